@@ -20,9 +20,9 @@ import ray
 from ray import exceptions
 
 from ..envs.errors import InputError
+from ..envs.version import code_version
 from .job import Job, Shared
 from .ray_head import ONE_THREAD
-from .store import code_version
 from .tasks import Failure, Raised
 
 # A task costs a millisecond or two, so batches of this length waste about 1%.
@@ -53,7 +53,7 @@ def _entry_point(version: str | None) -> Callable[..., Any]:
 
         os.environ.update(threads)
         try:
-            found = version and importlib.import_module("codwell.codesign.store").code_version()
+            found = version and importlib.import_module("codwell.envs.version").code_version()
         except (ImportError, AttributeError) as error:
             found = f"missing ({error})"
         if found != version:

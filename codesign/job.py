@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..envs.version import code_version
 from .encoding import fingerprint, importable_name
-from .store import Store, code_version
+from .store import Store
 from .tasks import Failure
 
 

@@ -18,7 +18,8 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from ..envs.errors import InputError
-from .store import Store, code_version
+from ..envs.version import code_version
+from .store import Store
 
 __all__ = ["Manifest", "RunFolder", "read_manifest"]
 

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
-import hashlib
-import importlib.metadata
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,31 +12,8 @@ from typing import Any, Self
 from ..envs.errors import InputError
 from .encoding import decode, encode
 
-__all__ = ["Store", "code_version"]
-
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"cdwl")
-_PACKAGES = ("envs", "controllers", "codesign", "experiments")
-_SOURCE_SUFFIXES = (".py", ".toml", ".json")
-
-
-@functools.cache
-def code_version() -> str:
-    """The package's version and a digest of its source, the same for a checkout and for its wheel."""
-    try:
-        version = importlib.metadata.version("codwell")
-    except importlib.metadata.PackageNotFoundError:  # shipped to a cluster as plain files
-        version = "unknown"
-    return f"{version}+{_source_digest(Path(__file__).parents[1])}"
-
-
-def _source_digest(root: Path) -> str:
-    files = [path for package in _PACKAGES for path in (root / package).rglob("*")]
-    names = [path.relative_to(root).as_posix() for path in files if path.suffix in _SOURCE_SUFFIXES]
-    digest = hashlib.sha256()
-    for name in sorted(name for name in names if "/." not in name):
-        digest.update(name.encode() + b"\0" + (root / name).read_bytes().replace(b"\r\n", b"\n") + b"\0")
-    return digest.hexdigest()[:16]
 
 
 class Store:

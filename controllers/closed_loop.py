@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..envs._numba.jit import Record, compiled, inlined
 from ..envs.forecasts import Forecaster, fill_forecast
-from ..envs.jit import Record, compiled, inlined
 from ..envs.physics import OUTDOOR, Conditions, Table, advance, conditions_at
 from ..envs.world import World
 from .network.graph import Network

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..envs._numba.jit import Record
 from ..envs.clock import MINUTE, to_index
 from ..envs.episodes import Episode
 from ..envs.errors import InputError
 from ..envs.home import Design
-from ..envs.jit import Record
 from ..envs.physics import OUTDOOR, Conditions, Table, with_step
 from ..envs.view import View
 from ..envs.world import World

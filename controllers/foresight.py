@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..envs._numba.jit import Record
 from ..envs.episodes import Episode
 from ..envs.home import Design
-from ..envs.jit import Record
 from ..envs.physics import CARBON, EXPORT, IMPORT, Conditions, Table, drift_k, import_cost_gbp_per_kwh
 from ..envs.world import World
 from . import highs, programme

@@ -7,8 +7,8 @@ home's demand, rests, takes the spare PV, or fills flat out. Between two levels 
 
 from __future__ import annotations
 
+from ..envs._numba.jit import Record, inlined
 from ..envs.guard import pump_kw_to_reach
-from ..envs.jit import Record, inlined
 from ..envs.physics import (
     Conditions,
     Table,

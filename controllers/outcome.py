@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..envs._numba.jit import inlined
 from ..envs.clock import to_index
 from ..envs.episodes import Episode
-from ..envs.jit import inlined
 from ..envs.physics import Conditions, Flows, Table
 from ..envs.world import World
 

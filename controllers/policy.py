@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..envs._numba.jit import Record, compiled, inlined
 from ..envs.clock import HOUR, MINUTE
 from ..envs.episodes import Episode
 from ..envs.errors import InputError
 from ..envs.forecasts import Forecaster, fill_forecast
 from ..envs.home import Design
-from ..envs.jit import Record, compiled, inlined
 from ..envs.physics import Conditions, Table, advance, conditions_at
 from ..envs.view import View
 from ..envs.world import World

@@ -11,8 +11,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from ..envs._numba.jit import Record, inlined, subroutine
 from ..envs.guard import safe_range_c
-from ..envs.jit import Record, inlined, subroutine
 from ..envs.physics import (
     Table,
     conditions_at,

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..envs.jit import Record, compiled, inlined
+from ..envs._numba.jit import Record, compiled, inlined
 from ..envs.physics import LOWER, Conditions, Table, heating_cop, import_cost_gbp_per_kwh, to_action
 
 PLAN_COLUMNS = ("temperature_c", "charge_kwh", "heating_kw", "cooling_kw", "charging_kw", "discharging_kw")

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..envs._numba.jit import Record, compiled, inlined
 from ..envs.clock import HOUR
 from ..envs.episodes import Episode
 from ..envs.forecasts import Forecaster, fill_forecast
 from ..envs.guard import safe_range_c
 from ..envs.home import Design
-from ..envs.jit import Record, compiled, inlined
 from ..envs.physics import (
     Conditions,
     Table,

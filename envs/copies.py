@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from ._numba.jit import Record, compiled
 from .forecasts import Forecaster, fill_forecast
 from .guard import guarded_pump
-from .jit import Record, compiled
 from .observation import COLUMNS, STATE_SIZE, Observation, observe_forecast, observe_mean, observe_state
 from .physics import Table, advance, conditions_at
 from .world import World

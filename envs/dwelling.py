@@ -11,14 +11,14 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
+from ._numba.direct import Direct
+from ._numba.jit import Record, compiled
 from .clock import HOUR, Instant
-from .direct import Direct
 from .episodes import Episode
 from .errors import InputError
 from .forecasts import Forecaster, fill_forecast
 from .guard import guarded_pump
 from .home import Design
-from .jit import Record, compiled
 from .observation import COLUMNS, Observation, observation_space, observe_forecast, observe_state
 from .parameters import Timing, resolve_world
 from .physics import Flows, Table, advance, conditions_at

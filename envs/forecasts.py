@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from ._numba.jit import compiled, inlined
 from .clock import DAY, HOUR, Seconds
 from .home import Home
-from .jit import compiled, inlined
 from .physics import CARBON, EXPORT, HIGHEST, IMPORT, LOAD, LOWER, LOWEST, OUTDOOR, PV, Table
 from .settings import Settings
 

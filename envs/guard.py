@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .jit import Record, compiled, inlined, subroutine
+from ._numba.jit import Record, compiled, inlined, subroutine
 from .physics import LOWER, UPPER, Table, conditions_at, drift_k, heating_cop, to_action
 
 # Later steps are counted on for this share of the heat pump's power. The rest absorbs forecast errors.

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from .jit import Record, inlined
+from ._numba.jit import Record, inlined
 from .physics import HIGHEST, LOWEST, Conditions, Table
 
 Observation = NDArray[np.float32]

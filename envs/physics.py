@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ._numba.jit import Record, inlined
 from .home import Design, Home
-from .jit import Record, inlined
 
 Table = NDArray[np.float64]
 

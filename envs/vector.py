@@ -12,8 +12,8 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from ._numba.direct import Direct
 from .copies import STATE, advance_copies, guard_copies, hourly_table, observe_copies
-from .direct import Direct
 from .dwelling import DwellingEnv, iso_time
 from .errors import InputError
 from .home import Design

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ._numba.jit import Record
 from .clock import HOUR, to_timestamp
 from .guard import guarded_pump
 from .home import Design
-from .jit import Record
 from .observation import Observation
 from .physics import Conditions, Table, to_action
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ._numba.jit import Record
 from .clock import DAY, HOUR, MINUTE, YEAR, local_seconds, to_text
 from .conditions import comfort_band, tabulate, unused_settings
 from .data import Signals
@@ -14,7 +15,6 @@ from .episodes import Episode, describe, usable_spans
 from .errors import InputError
 from .forecasts import Forecast, make_forecaster
 from .home import Design, Home
-from .jit import Record
 from .physics import HIGHEST, LOWER, LOWEST, make_plant, with_values
 
 

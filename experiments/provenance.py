@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..codesign.encoding import fingerprint
-from ..codesign.store import code_version
 from ..controllers.simulator import Simulator
 from ..envs.episodes import describe
 from ..envs.physics import Conditions, import_cost_gbp_per_kwh
+from ..envs.version import code_version
 from .study import Study
 
 _NOTABLE_SHARE = 0.02

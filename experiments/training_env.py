@@ -18,12 +18,12 @@ from gymnasium.vector.utils import batch_space
 from ..controllers.foresight import foresight_duals
 from ..controllers.levels import spare_pv_kw
 from ..controllers.policy_io import FORECAST_HOURS, INPUT_SCALES, Vector, action_of_outputs, read_inputs
+from ..envs._numba.jit import Record, compiled, inlined
 from ..envs.clock import DAY
 from ..envs.copies import Records
 from ..envs.episodes import Episode
 from ..envs.forecasts import Forecaster, fill_forecast
 from ..envs.home import Design
-from ..envs.jit import Record, compiled, inlined
 from ..envs.physics import Table, conditions_at, drift_k, heating_cop, heating_limit_kw
 from ..envs.vector import DwellingVectorEnv
 from ..envs.world import World

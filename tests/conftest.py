@@ -51,11 +51,11 @@ def steady_data():
 @pytest.fixture(scope="module")
 def installation(tmp_path_factory):
     """A copy of codwell for other processes, which an edit during the tests cannot change."""
-    from codwell.codesign import store
+    from codwell.envs.version import LAYERS, ROOT
 
     folder = tmp_path_factory.mktemp("site")
-    for package in store._PACKAGES:
-        shutil.copytree(Path(store.__file__).parents[1] / package, folder / "codwell" / package)
+    for package in LAYERS:
+        shutil.copytree(ROOT / package, folder / "codwell" / package)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(folder))
         yield folder

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...envs.jit import Record, inlined
+from ...envs._numba.jit import Record, inlined
 
 Index = Any
 """An integer of any width."""

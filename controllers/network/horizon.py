@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...envs.jit import Record, compiled, inlined, subroutine
+from ...envs._numba.jit import Record, compiled, inlined, subroutine
 from ...envs.physics import Table, conditions_at
 from ..problem import Terminal
 from .graph import (

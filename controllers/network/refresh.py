@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...envs.jit import Record, inlined, subroutine
+from ...envs._numba.jit import Record, inlined, subroutine
 from .graph import NONE, Index, Network, list_if_infeasible, make_nonbasic, price, set_gain, set_segment
 from .simplex import LARGE_FLOW, PRICE_TOLERANCE, pivot_entry, push, shift_duals
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ...envs.jit import Record, inlined, subroutine
+from ...envs._numba.jit import Record, inlined, subroutine
 from .graph import (
     FLOW_TOLERANCE,
     NONE,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...envs.jit import Record, compiled
+from ...envs._numba.jit import Record, compiled
 from ...envs.physics import Table, conditions_at
 from ..problem import PLAN_COLUMNS, SHORTFALL_GBP_PER_KWH, Plan, Problem, Terminal, planned_export_gbp_per_kwh
 from .graph import Network, cost_between

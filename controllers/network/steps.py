@@ -14,7 +14,7 @@ import itertools
 
 import numpy as np
 
-from ...envs.jit import Record, inlined, subroutine
+from ...envs._numba.jit import Record, inlined, subroutine
 from ...envs.physics import Conditions, drift_k, heating_cop, heating_limit_kw, import_cost_gbp_per_kwh
 from ..problem import SHORTFALL_GBP_PER_KWH, Terminal, planned_export_gbp_per_kwh
 from .graph import RISE, Network, add_segment, allocate, begin_cost

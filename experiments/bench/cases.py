@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...controllers.problem import Plan, Problem, Solver, Terminal
+from ...envs._numba.jit import Record
 from ...envs.home import Design, Home
-from ...envs.jit import Record
 from ...envs.physics import CARBON, EXPORT, IMPORT, LOAD, OUTDOOR, PV, Table, make_plant, with_step
 
 PRICES = ("agile", "flat", "zero", "negative", "two-rate", "spikes", "export above import")

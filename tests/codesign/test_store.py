@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from codwell.codesign import store as store_module
 from codwell.codesign.encoding import fingerprint
 from codwell.codesign.run_folder import RunFolder, read_manifest
 from codwell.codesign.store import Store
 from codwell.codesign.workers import Failure, Workers
 from codwell.envs.errors import InputError
 from codwell.envs.settings import Settings
+from codwell.envs.version import source_digest
 
 FORMAT_1 = Path(__file__).parent / "formats" / "run_folder_1"
 RESULT = {
@@ -67,11 +67,11 @@ def test_fingerprints_tell_items_apart_but_ignore_the_order_of_keys():
 def test_the_code_version_follows_the_source_and_not_its_caches(tmp_path):
     (tmp_path / "envs").mkdir()
     (tmp_path / "envs" / "a.py").write_text("x = 1")
-    before = store_module._source_digest(tmp_path)
+    before = source_digest(root=tmp_path)
     (tmp_path / "envs" / "a.pyc").write_text("compiled")
-    assert store_module._source_digest(tmp_path) == before
+    assert source_digest(root=tmp_path) == before
     (tmp_path / "envs" / "a.py").write_text("x = 2")
-    assert store_module._source_digest(tmp_path) != before
+    assert source_digest(root=tmp_path) != before
 
 
 def test_results_are_reused_only_for_the_same_data_and_code(tmp_path, monkeypatch):

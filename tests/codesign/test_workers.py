@@ -13,9 +13,10 @@ from pathlib import Path
 import psutil
 import pytest
 
-from codwell.codesign import cluster, store
+from codwell.codesign import cluster
 from codwell.codesign.workers import Failure, Workers
 from codwell.envs.errors import InputError
+from codwell.envs.version import code_version, source_digest
 
 DRIVER = Path(__file__).parent / "driver"
 
@@ -150,7 +151,7 @@ class TestTwoNodes:
     @classmethod
     def nodes(cls, installation):
         shutil.copy(DRIVER / "ray_items.py", installation)
-        version = store.code_version().split("+")[0] + "+" + store._source_digest(installation / "codwell")
+        version = code_version().split("+")[0] + "+" + source_digest(root=installation / "codwell")
         with cluster.local_cluster([1, 1]) as nodes, pytest.MonkeyPatch.context() as patch:
             patch.setattr("codwell.codesign.dispatch.code_version", lambda: version)
             yield nodes

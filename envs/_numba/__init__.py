@@ -1,0 +1,1 @@
+"""Compiling kernels with Numba, caching them, and calling them quickly."""
