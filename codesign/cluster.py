@@ -21,7 +21,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ..envs.errors import InputError
-from . import ray_head
+from .parallel import ray_head
 
 __all__ = ["local_cluster", "local_ray", "usable_cores"]
 

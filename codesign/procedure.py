@@ -7,19 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..envs.home import Design
-from .certificate import Certificate
-from .clusters import Clusters, cluster, cluster_points
-from .estimator import Estimator
-from .evaluator import Evaluator
-from .joint import solve_jointly
+from ..envs.model.home import Design
+from .evaluation.evaluator import Evaluator
+from .evaluation.windows import cut
 from .settings import Method
-from .sizing import Sizing
-from .subsamples import cut_subsamples, size_each
-from .surface import map_surface
-from .tuning import Tuned, retune, tune
-from .validation import Check, validate, with_worst_represented
-from .weeks import cut
+from .sizing.certificate import Certificate
+from .sizing.joint import solve_jointly
+from .sizing.search import Sizing
+from .sizing.surface import map_surface
+from .subsamples.estimator import Estimator
+from .subsamples.importance import cut_subsamples, size_each
+from .subsamples.medoids import Clusters, cluster, cluster_points
+from .subsamples.validation import Check, validate, with_worst_represented
+from .tuning.tuner import Tuned, retune, tune
 
 
 class CoDesign:

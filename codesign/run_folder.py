@@ -19,7 +19,7 @@ from pydantic_core import to_jsonable_python
 
 from ..envs.errors import InputError
 from ..envs.version import code_version
-from .store import Store
+from .storage.store import Store
 
 __all__ = ["Manifest", "RunFolder", "read_manifest"]
 

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from ..controllers.settings import ControllerSettings
 from ..envs.clock import StepMinutes
-from ..envs.conditions import MAX_FORECAST_HOURS
 from ..envs.errors import InputError
+from ..envs.model.conditions import MAX_FORECAST_HOURS
 from ..envs.settings import Settings, Years
 
 TIMING_KEYS = frozenset({"horizon_hours", "step_minutes", "sampling_minutes"})

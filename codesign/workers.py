@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from ..envs.errors import InputError
 from . import cluster
-from .job import Cost, Job, Shared
-from .store import Store
-from .tasks import Failure
+from .parallel.job import Cost, Job, Shared
+from .parallel.tasks import Failure
+from .storage.store import Store
 
 if TYPE_CHECKING:
-    from .dispatch import Dispatcher
+    from .parallel.dispatch import Dispatcher
 
 __all__ = ["Failure", "Shared", "Workers"]
 
@@ -110,7 +110,7 @@ class Workers:
         if self._address is not None and not cluster.ray_is_running():
             self._resources.enter_context(cluster.joined(self._address))
         if cluster.ray_is_running():
-            from .dispatch import Dispatcher
+            from .parallel.dispatch import Dispatcher
 
             self._dispatcher = Dispatcher(self._limit, own=False)
 
@@ -144,7 +144,7 @@ class Workers:
         if self._dispatcher is None:
             assert self._head is not None
             self._resources.enter_context(self._head.connected())
-            from .dispatch import Dispatcher
+            from .parallel.dispatch import Dispatcher
 
             self._dispatcher = Dispatcher(self._limit, own=True)
         return self._dispatcher

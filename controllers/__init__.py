@@ -1,22 +1,5 @@
 """One controller interface, and behind it the economic MPC, rules and learned policies."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from ..envs.exports import on_demand
-
-if TYPE_CHECKING:
-    from .base import Controller
-    from .empc import EMPC
-    from .policy import Policy
-    from .rules import PriceRule, SelfConsumption, Thermostat
-
-__all__ = ["EMPC", "Controller", "Policy", "PriceRule", "SelfConsumption", "Thermostat"]
-__getattr__ = on_demand(
-    __name__,
-    {
-        "base": "Controller",
-        "empc": "EMPC",
-        "policy": "Policy",
-        "rules": "PriceRule SelfConsumption Thermostat",
-    },
-)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..envs.clock import HOUR
 from ..envs.dwelling import DwellingEnv
-from ..envs.episodes import Episode
 from ..envs.errors import InputError
-from ..envs.home import Design
-from ..envs.physics import Flows, Table
-from ..envs.view import View
-from ..envs.world import World
+from ..envs.gym.view import View
+from ..envs.model.episodes import Episode
+from ..envs.model.home import Design
+from ..envs.model.physics import Flows, Table
+from ..envs.model.world import World
 from .outcome import Outcome, add_to_tally, new_tally
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..envs._numba.jit import inlined
 from ..envs.clock import to_index
-from ..envs.episodes import Episode
-from ..envs.physics import Conditions, Flows, Table
-from ..envs.world import World
+from ..envs.model.episodes import Episode
+from ..envs.model.physics import Conditions, Flows, Table
+from ..envs.model.world import World
 
 # A tally has a row for each period: the state at its end, the sums of the other flows, and the peak import.
 STATES, PEAK = 2, len(Flows._fields)

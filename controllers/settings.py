@@ -10,12 +10,12 @@ from pydantic import field_validator, model_validator
 
 from ..envs.errors import InputError
 from .base import Controller
-from .empc import EMPC
-from .empc_settings import EmpcSettings
-from .policy import Policy
-from .rule_settings import RuleSettings
-from .rules import PriceRule, SelfConsumption, Thermostat
-from .user_code import UserController
+from .learned.policy import Policy
+from .mpc.empc import EMPC
+from .mpc.settings import EmpcSettings
+from .rules.baselines import PriceRule, SelfConsumption, Thermostat
+from .rules.settings import RuleSettings
+from .user.controller import UserController
 
 KINDS = ("empc", "thermostat", "self_consumption", "price_rule", "policy")
 USER_KIND = re.compile(r"[\w.]+:[\w.]+")

@@ -9,15 +9,15 @@ from typing import Any
 
 from ..envs.clock import MINUTE
 from ..envs.data import Signals
-from ..envs.episodes import Episode, Span
-from ..envs.forecasts import Forecast
-from ..envs.home import Design, Home
-from ..envs.sampling import default_design
-from ..envs.world import World
+from ..envs.gym.sampling import default_design
+from ..envs.model.episodes import Episode, Span
+from ..envs.model.forecasts import Forecast
+from ..envs.model.home import Design, Home
+from ..envs.model.world import World
 from .base import Controller, rollout
+from .learned.policy import Policy
 from .outcome import Outcome
-from .policy import Policy
-from .rule_tuning import tune_price_rule
+from .rules.tuning import tune_price_rule
 from .settings import ControllerSettings, make_controller
 
 _KEPT_EMPCS = 16

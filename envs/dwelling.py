@@ -14,18 +14,18 @@ from gymnasium.spaces import Box
 from ._numba.direct import Direct
 from ._numba.jit import Record, compiled
 from .clock import HOUR, Instant
-from .episodes import Episode
 from .errors import InputError
-from .forecasts import Forecaster, fill_forecast
-from .guard import guarded_pump
-from .home import Design
-from .observation import COLUMNS, Observation, observation_space, observe_forecast, observe_state
-from .parameters import Timing, resolve_world
-from .physics import Flows, Table, advance, conditions_at
-from .rendering import Film
-from .sampling import Sampler, Size
-from .view import View
-from .world import World
+from .gym.observation import COLUMNS, Observation, observation_space, observe_forecast, observe_state
+from .gym.parameters import Timing, resolve_world
+from .gym.rendering import Film
+from .gym.sampling import Sampler, Size
+from .gym.view import View
+from .model.episodes import Episode
+from .model.forecasts import Forecaster, fill_forecast
+from .model.guard import guarded_pump
+from .model.home import Design
+from .model.physics import Flows, Table, advance, conditions_at
+from .model.world import World
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 

@@ -13,13 +13,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ._numba.direct import Direct
-from .copies import STATE, advance_copies, guard_copies, hourly_table, observe_copies
 from .dwelling import DwellingEnv, iso_time
 from .errors import InputError
-from .home import Design
-from .observation import Observation
-from .physics import PLANT, Flows, Table
-from .rendering import Film
+from .gym.copies import STATE, advance_copies, guard_copies, hourly_table, observe_copies
+from .gym.observation import Observation
+from .gym.rendering import Film
+from .model.home import Design
+from .model.physics import PLANT, Flows, Table
 
 Infos = dict[str, Any]
 _RESET_KEYS = ("temperature_c", "charge_kwh", "battery_kwh", "pv_panels", "start")

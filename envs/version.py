@@ -23,7 +23,7 @@ def code_version() -> str:
 
 def source_digest(layers: Iterable[str] = LAYERS, root: Path = ROOT) -> str:
     files = [path for layer in layers for path in (root / layer).rglob("*")]
-    names = [path.relative_to(root).as_posix() for path in files if path.suffix in (".py", ".toml", ".json")]
+    names = [path.relative_to(root).as_posix() for path in files if path.suffix in (".py", ".pyi", ".json")]
     digest = hashlib.sha256()
     for name in sorted(name for name in names if "/." not in name):
         digest.update(name.encode() + b"\0" + (root / name).read_bytes().replace(b"\r\n", b"\n") + b"\0")

@@ -15,7 +15,7 @@ from gymnasium.vector.utils import batch_space
 
 from .dwelling import DwellingEnv
 from .errors import InputError
-from .physics import Table
+from .model.physics import Table
 from .vector import DwellingVectorEnv
 
 __all__ = ["ComfortGuard", "DiscreteActions", "VectorComfortGuard", "VectorDiscreteActions"]

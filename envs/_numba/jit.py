@@ -58,7 +58,8 @@ def compiled(function: Function) -> Function:
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
-        kernel: Any = numba.njit(**_OPTIONS, cache=bool(folder), nogil=True, no_cfunc_wrapper=True)(function)
+        options = {**_OPTIONS, "cache": bool(folder), "nogil": True, "no_cfunc_wrapper": True}
+        kernel: Any = numba.njit(**options)(function)
     finally:
         config.CACHE_DIR = users_folder
     if folder and kernel is not function:  # NUMBA_DISABLE_JIT leaves the function as it is

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...controllers.problem import Plan, Problem, Solver, Terminal
+from ...controllers.mpc.problem import Plan, Problem, Solver, Terminal
 from ...envs._numba.jit import Record
-from ...envs.home import Design, Home
-from ...envs.physics import CARBON, EXPORT, IMPORT, LOAD, OUTDOOR, PV, Table, make_plant, with_step
+from ...envs.model.home import Design, Home
+from ...envs.model.physics import CARBON, EXPORT, IMPORT, LOAD, OUTDOOR, PV, Table, make_plant, with_step
 
 PRICES = ("agile", "flat", "zero", "negative", "two-rate", "spikes", "export above import")
 HOMES = ("ordinary", "no battery", "lossless battery", "tiny mass", "huge mass", "tight grid", "anything")

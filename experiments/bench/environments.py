@@ -8,7 +8,7 @@ from typing import Any
 
 import gymnasium
 
-from ...envs.world import World
+from ...envs.model.world import World
 from .figures import DESIGN, Figure, least_seconds, longest_episode
 from .peers import NotMeasured, ask_peer
 

@@ -9,10 +9,10 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ...envs.clock import DAY, HOUR
-from ...envs.episodes import Episode
-from ...envs.home import Design
-from ...envs.world import World
-from ..tables import aligned
+from ...envs.model.episodes import Episode
+from ...envs.model.home import Design
+from ...envs.model.world import World
+from ..results.tables import aligned
 
 DESIGN = Design(16, 53)
 REPEATS = 3

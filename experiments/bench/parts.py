@@ -13,8 +13,8 @@ from typing import Any
 
 from ...codesign.cluster import usable_cores
 from ...controllers.simulator import Simulator
-from ..provenance import data_facts, versions
-from ..study import Study
+from ..studies.provenance import data_facts, versions
+from ..studies.study import Study
 from . import environments, projection, scaling, soak, solvers
 from .figures import Figure
 

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 from ...codesign.workers import Workers
 from ...controllers.simulator import Simulator
-from ..running import solve
-from ..simulation import warm_up
-from ..study import Study
+from ..runs.running import solve
+from ..simulations.running import warm_up
+from ..studies.study import Study
 from .figures import Figure
 
 HOMES, NODES, CORES_PER_NODE = 10_000, 100, 16

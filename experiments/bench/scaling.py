@@ -14,22 +14,22 @@ from collections.abc import Callable, Iterator
 from ...codesign.cluster import usable_cores
 from ...codesign.workers import Workers
 from ...controllers.base import rollout
-from ...controllers.empc import EMPC
+from ...controllers.mpc.empc import EMPC
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, HOUR
-from ...envs.episodes import Episode
-from ...envs.home import Design
-from ...envs.world import World
+from ...envs.model.episodes import Episode
+from ...envs.model.home import Design
+from ...envs.model.world import World
 from .figures import DESIGN, Figure, least_seconds, longest_episode, spread
 
 _SWEEP_STEPS = 8_000_000
 _FIRST_ROLLOUT = """
 import time
 from codwell.controllers.base import rollout
-from codwell.controllers.empc import EMPC
+from codwell.controllers import EMPC
 from codwell.envs import Design, Episode
-from codwell.envs.parameters import make_world
+from codwell.envs.gym.parameters import make_world
 world, started = make_world(years=2015), time.process_time()
 rollout(EMPC(), world, Design(16, 53), Episode.of("2015-01-01", 1))
 print(time.process_time() - started)

@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from ...controllers import programme as lp
-from ...controllers.closed_loop import ClosedLoop
-from ...controllers.highs import HighsSolver, solution_of
-from ...controllers.network.solver import NetworkSolver
+from ...controllers.mpc import programme as lp
+from ...controllers.mpc.closed_loop import ClosedLoop
+from ...controllers.mpc.problem import SHORTFALL_GBP_PER_KWH, Plan, Problem, Terminal
+from ...controllers.mpc.solvers.highs import HighsSolver, solution_of
+from ...controllers.mpc.solvers.network.solver import NetworkSolver
 from ...controllers.outcome import COST, STATES, new_tally
-from ...controllers.problem import SHORTFALL_GBP_PER_KWH, Plan, Problem, Terminal
 from ...envs.clock import DAY
-from ...envs.home import Design
-from ...envs.parameters import make_world
-from ...envs.physics import Conditions, Table, drift_k, import_cost_gbp_per_kwh
+from ...envs.gym.parameters import make_world
+from ...envs.model.home import Design
+from ...envs.model.physics import Conditions, Table, drift_k, import_cost_gbp_per_kwh
 from .cases import Case, draw_case, play
 
 TOLERANCE = 1e-7

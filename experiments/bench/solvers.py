@@ -9,15 +9,22 @@ from pathlib import Path
 import numpy as np
 
 from ...controllers.base import rollout
-from ...controllers.empc import EMPC
-from ...controllers.highs import HighsSolver
-from ...controllers.ipopt import IpoptSolver
-from ...controllers.network.solver import NetworkSolver
-from ...controllers.problem import Problem, Terminal, one_way_action, planned_export_gbp_per_kwh
+from ...controllers.mpc.empc import EMPC
+from ...controllers.mpc.problem import Problem, Terminal, one_way_action, planned_export_gbp_per_kwh
+from ...controllers.mpc.solvers.highs import HighsSolver
+from ...controllers.mpc.solvers.ipopt import IpoptSolver
+from ...controllers.mpc.solvers.network.solver import NetworkSolver
 from ...envs.clock import DAY, HOUR
-from ...envs.forecasts import Forecast, fill_forecast
-from ...envs.physics import OUTDOOR, Conditions, advance, conditions_at, drift_k, import_cost_gbp_per_kwh
-from ...envs.world import World
+from ...envs.model.forecasts import Forecast, fill_forecast
+from ...envs.model.physics import (
+    OUTDOOR,
+    Conditions,
+    advance,
+    conditions_at,
+    drift_k,
+    import_cost_gbp_per_kwh,
+)
+from ...envs.model.world import World
 from .figures import DESIGN, REPEATS, Figure, least_seconds, longest_episode, spread
 from .peers import NotMeasured, ask_peer
 from .soak import difference

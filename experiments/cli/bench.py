@@ -47,7 +47,7 @@ def bench(
     from ...envs.errors import InputError
     from ..bench.figures import as_text
     from ..bench.parts import TITLES, Bench
-    from ..study import load_study
+    from ..studies.study import load_study
 
     if peers is not None and shutil.which(peers) is None:
         raise InputError(f"--peers {peers} is not a program. Give a Python, such as peers/bin/python.")

@@ -40,10 +40,10 @@ def compare(
     ray_address: options.RayAddress = None,
 ) -> None:
     """Compare controllers with each other and with the best possible, on held-out years."""
-    from ..comparing import Contest, run_contest
-    from ..contenders import contenders
-    from ..provenance import default_folder
-    from ..study import load_study
+    from ..comparisons.contenders import contenders
+    from ..comparisons.running import Contest, run_contest
+    from ..studies.provenance import default_folder
+    from ..studies.study import load_study
     from .console import StageBars, warn
 
     study = with_training(

@@ -12,7 +12,7 @@ from typing import Self
 from rich import progress as bars
 from rich.console import Console
 
-from ...codesign.stages import Progress
+from ...codesign.evaluation.stages import Progress
 
 
 def paragraphs(texts: Iterable[str]) -> str:

@@ -98,7 +98,7 @@ def _settings(
 ) -> DataSettings:
     from ...envs.data import DataSettings
     from ...envs.errors import InputError
-    from ..overrides import parse_override, read_keys, with_keys
+    from ..studies.overrides import parse_override, read_keys, with_keys
 
     for key, _ in map(parse_override, overrides or ()):
         if not key.startswith("data."):

@@ -24,7 +24,7 @@ def init(
 ) -> None:
     """Write a commented study file that lists every key."""
     from ...envs.errors import InputError
-    from ..templates import study_text
+    from ..studies.templates import study_text
 
     if file.exists():
         raise InputError(

@@ -30,8 +30,8 @@ def reproduce(
 ) -> None:
     """Run the studies of the paper (arXiv 2410.10446) on any data."""
     from ..paper.running import choose_parts, reproduce_loaded, reproduction_identity
-    from ..provenance import default_folder
-    from ..study import load_study
+    from ..studies.provenance import default_folder
+    from ..studies.study import load_study
     from .console import StageBars, warn
 
     study, chosen = load_study(study_file, data, years, overrides), choose_parts(parts)

@@ -17,10 +17,10 @@ def run(
     ray_address: options.RayAddress = None,
 ) -> None:
     """Choose the battery, the PV panels and the controller."""
-    from ..answer import answer
-    from ..provenance import cautions, default_folder, identity
-    from ..running import run_loaded
-    from ..study import load_study
+    from ..runs.running import run_loaded
+    from ..runs.words import answer
+    from ..studies.provenance import cautions, default_folder, identity
+    from ..studies.study import load_study
     from .console import StageBars, paragraphs, warn
 
     study = load_study(study_file, data, years, overrides)

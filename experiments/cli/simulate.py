@@ -39,10 +39,10 @@ def simulate(
     """Simulate one design with the study's controller."""
     from ...envs.clock import to_timestamp
     from ...envs.errors import InputError
-    from ..provenance import cautions
-    from ..simulation import load_for_window, owned_unless_given, simulate_loaded
-    from ..study import load_study
-    from ..tables import to_csv
+    from ..results.tables import to_csv
+    from ..simulations.running import load_for_window, owned_unless_given, simulate_loaded
+    from ..studies.provenance import cautions
+    from ..studies.study import load_study
     from .console import warn
 
     if plot is not None and plot.suffix.lower() not in (".html", ".htm"):
@@ -58,7 +58,7 @@ def simulate(
         trajectory.write_text(to_csv(outcome.trajectory), encoding="utf-8")
     if plot is not None:
         from ..report.render import render
-        from ..report.simulation_page import simulation_page
+        from ..simulations.page import simulation_page
 
         page = simulation_page(study, simulator, owned_unless_given(simulator.home, battery, panels), outcome)
         plot.parent.mkdir(parents=True, exist_ok=True)
@@ -77,7 +77,7 @@ def simulate(
 
 
 def _as_text(figures: dict[str, Any]) -> str:
-    from ..answer import pounds
+    from ..runs.words import pounds
 
     rows = [
         (

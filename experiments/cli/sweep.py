@@ -39,11 +39,11 @@ def sweep(
     A cell with a size, given or varied, simulates that design on all the data; the other size defaults to what
     is owned. Any other cell runs the whole co-design. The exit code is 1 if a cell failed.
     """
-    from ..provenance import default_folder
-    from ..study import load_study
-    from ..sweep_grid import Grid, read_axes
-    from ..sweep_plan import Plan
-    from ..sweeping import run_plan
+    from ..studies.provenance import default_folder
+    from ..studies.study import load_study
+    from ..sweeps.axes import Grid, read_axes
+    from ..sweeps.plan import Plan
+    from ..sweeps.running import run_plan
     from .console import StageBars, warn
 
     study, cells = load_study(study_file, data, years, overrides), Grid(read_axes(grid, vary or ()))

@@ -10,7 +10,7 @@ import typer
 from . import options
 
 if TYPE_CHECKING:
-    from ..study import Study
+    from ..studies.study import Study
 
 EPILOG = "Example: codwell train --data my-downloads --test-years 2017-2019 --out runs/ppo"
 
@@ -44,11 +44,11 @@ def train(
     overrides: options.Overrides = None,
 ) -> None:
     """Train a policy with PPO or SAC."""
-    from ...controllers.policy_file import FILE_NAME
+    from ...controllers.learned.saved import FILE_NAME
     from ...envs.settings import format_years
-    from ..provenance import cautions, default_folder
-    from ..study import load_study
-    from ..training import train_loaded, training_identity
+    from ..learning.running import train_loaded, training_identity
+    from ..studies.provenance import cautions, default_folder
+    from ..studies.study import load_study
     from .console import StageBars, paragraphs, warn
 
     study = with_training(

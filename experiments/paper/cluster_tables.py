@@ -7,11 +7,11 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from ...codesign.clusters import cluster, cluster_points
 from ...codesign.settings import SubsampleSettings
-from ...codesign.subsamples import Subsamples
-from ...envs.physics import Table
-from ..findings import subsample_table
+from ...codesign.subsamples.importance import Subsamples
+from ...codesign.subsamples.medoids import cluster, cluster_points
+from ...envs.model.physics import Table
+from ..runs.findings import subsample_table
 from .sizing_tables import seeds
 
 _COUNTS = (2, 5, 10, 15, 20, 30, 40, 50, 75, 100, 150, 200, 300)

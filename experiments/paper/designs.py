@@ -5,13 +5,13 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ...codesign.certificate import Certificate
-from ...codesign.clusters import Clusters, cluster
-from ...codesign.estimator import Estimator
 from ...codesign.settings import Method, Risk
-from ...codesign.sizing import Sizing
-from ...codesign.subsamples import Subsamples, cut_subsamples, size_each
-from ...envs.home import Design
+from ...codesign.sizing.certificate import Certificate
+from ...codesign.sizing.search import Sizing
+from ...codesign.subsamples.estimator import Estimator
+from ...codesign.subsamples.importance import Subsamples, cut_subsamples, size_each
+from ...codesign.subsamples.medoids import Clusters, cluster
+from ...envs.model.home import Design
 from .meter import Bill, Meter
 
 ESTIMATORS = ("paper", "corrected")

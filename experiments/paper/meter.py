@@ -9,13 +9,13 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from ...codesign.evaluator import Evaluator, Rollout, window_cost
-from ...controllers.foresight import foresight_bound_gbp
+from ...codesign.evaluation.evaluator import Evaluator, Rollout, window_cost
+from ...controllers.bound import foresight_bound_gbp
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.clock import HOUR
-from ...envs.episodes import Episode
-from ..simulation import warm_up
+from ...envs.model.episodes import Episode
+from ..simulations.running import warm_up
 
 Function = Callable[[Simulator, Any], dict[str, Any]]
 

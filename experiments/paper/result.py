@@ -9,8 +9,8 @@ from typing import Any, Self
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
-from ..result import REPORT, StoredResult, read_summary, read_tables
-from ..study import Study
+from ..runs.result import REPORT, StoredResult, read_summary, read_tables
+from ..studies.study import Study
 
 FORMAT_VERSION = 1
 TABLES = ("years", "formulations", "clusters", "spread", "seeds", "tuning", "timings", "solvers")
@@ -60,7 +60,7 @@ class Reproduction(StoredResult):
         return Study.parse(self.summary.study)
 
     def __str__(self) -> str:
-        from .text import as_text
+        from .words import as_text
 
         return as_text(self)
 

@@ -9,18 +9,18 @@ from typing import Any
 
 import pandas as pd
 
+from ...codesign.evaluation.stages import Progress, Stages
+from ...codesign.evaluation.windows import cut
 from ...codesign.run_folder import RunFolder
 from ...codesign.settings import Method, SearchSettings
-from ...codesign.stages import Progress, Stages
-from ...codesign.subsamples import cut_subsamples
-from ...codesign.weeks import cut
+from ...codesign.subsamples.importance import cut_subsamples
 from ...codesign.workers import Workers
 from ...controllers.simulator import Simulator
 from ...envs.data import DataLike
-from ...envs.episodes import scenarios
 from ...envs.errors import InputError
-from ..provenance import cautions, data_facts, identity, versions
-from ..study import Study
+from ...envs.model.episodes import scenarios
+from ..studies.provenance import cautions, data_facts, identity, versions
+from ..studies.study import Study
 from .cluster_tables import clusters_table, spread_table
 from .designs import Designs
 from .meter import Meter, compile_kernels

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...codesign.certificate import Certificate
-from ...codesign.evaluator import Evaluator
+from ...codesign.evaluation.evaluator import Evaluator
 from ...codesign.settings import Risk, SearchSettings, SubsampleSettings
-from ...codesign.sizing import Sizing
+from ...codesign.sizing.certificate import Certificate
+from ...codesign.sizing.search import Sizing
 from ...codesign.workers import Workers
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
-from ...envs.episodes import Scenario
-from ...envs.home import Design
+from ...envs.model.episodes import Scenario
+from ...envs.model.home import Design
 from .designs import ESTIMATORS, Designs, Sized, percent_above
 
 SEEDS = 5

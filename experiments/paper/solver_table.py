@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from ...codesign.evaluator import Rollout
+from ...codesign.evaluation.evaluator import Rollout
 from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, HOUR
-from ...envs.episodes import Episode
-from ...envs.sampling import default_design
-from ..simulation import warm_up
+from ...envs.gym.sampling import default_design
+from ...envs.model.episodes import Episode
+from ..simulations.running import warm_up
 from .designs import Designs
 
 # Long enough for the first plan, which has no basis to start from, not to count.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
-from ...codesign.evaluator import Evaluator
+from ...codesign.evaluation.evaluator import Evaluator
 from ...codesign.settings import Method
-from ...codesign.tuning import make_yardstick, timing_of, tune
+from ...codesign.tuning.tuner import make_yardstick, timing_of, tune
 
 _SHARES = (0.5, 1.0)
 _PAPERS_TIMINGS = {

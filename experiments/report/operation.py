@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import plotly.graph_objects as go
 
-from .parts import money
+from .blocks import money
 from .style import BLUE, GREY, INK, ORANGE, RED, SKY, Panel, Spec, axis, stacked, to_plotly
 
 READING = "Read down from a peak in the price to see how the home responds."

@@ -8,13 +8,13 @@ from typing import Any
 
 from ...codesign.run_folder import MANIFEST, RunFolder, read_manifest
 from ...envs.errors import InputError
-from ..comparison import Comparison
+from ..comparisons.page import comparison_page
+from ..comparisons.result import Comparison
+from ..paper.page import paper_page
 from ..paper.result import Reproduction
-from ..result import REPORT, RunResult, StoredResult
-from .comparison_page import comparison_page
-from .paper_page import paper_page
-from .parts import Page
-from .run_page import run_page
+from ..runs.page.outline import run_page
+from ..runs.result import REPORT, RunResult, StoredResult
+from .blocks import Page
 
 # By the kind in a folder's manifest.
 _KINDS: dict[str, tuple[Any, Callable[[Any], Page]]] = {

@@ -14,7 +14,7 @@ from markupsafe import Markup, escape
 from plotly.offline import get_plotlyjs
 from plotly.utils import PlotlyJSONEncoder
 
-from .parts import Chart, Page, Table
+from .blocks import Chart, Page, Table
 
 _UNBROKEN = re.compile(r"-£\d[\d,.]*|\b\d[\d,.]{0,12} (?:h|kWh|m²|K·h)\b")
 

@@ -5,19 +5,19 @@ import itertools
 import numpy as np
 import pytest
 
-from codwell.codesign.certificate import Certificate
-from codwell.codesign.clusters import Clusters
-from codwell.codesign.cyclic import size_cyclic
-from codwell.codesign.estimator import Estimator
-from codwell.codesign.evaluator import Evaluator
+from codwell.codesign.evaluation.evaluator import Evaluator
 from codwell.codesign.procedure import CoDesign
 from codwell.codesign.settings import Risk
-from codwell.codesign.subsamples import cut_subsamples, size_each
-from codwell.codesign.timings import Timings, effort_formula
-from codwell.codesign.tuning import make_yardstick, tune
+from codwell.codesign.sizing.certificate import Certificate
+from codwell.codesign.subsamples.cyclic import size_cyclic
+from codwell.codesign.subsamples.estimator import Estimator
+from codwell.codesign.subsamples.importance import cut_subsamples, size_each
+from codwell.codesign.subsamples.medoids import Clusters
+from codwell.codesign.tuning.timings import Timings, effort_formula
+from codwell.codesign.tuning.tuner import make_yardstick, tune
 from codwell.codesign.workers import Workers
 from codwell.envs import Design, Episode
-from codwell.envs.episodes import Scenario
+from codwell.envs.model.episodes import Scenario
 from codwell.experiments import Study
 
 # A household load and a poor export price put the best design inside the grid.

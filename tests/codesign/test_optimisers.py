@@ -6,8 +6,8 @@ import signal
 import psutil
 import pytest
 
-from codwell.codesign import nomad
-from codwell.codesign.optimisers import minimise
+from codwell.codesign.optimisers import nomad
+from codwell.codesign.optimisers.interface import minimise
 from codwell.envs.errors import InputError
 
 GRID = [(0, 60), (0, 53)]

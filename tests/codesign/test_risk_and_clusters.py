@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from codwell.codesign.clusters import cluster, cluster_points
-from codwell.codesign.risk import measure
+from codwell.codesign.evaluation.risk import measure
 from codwell.codesign.settings import Risk, SubsampleSettings
+from codwell.codesign.subsamples.medoids import cluster, cluster_points
 
 COSTS = np.array([30.0, 10, 50, 20, 40])
 

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from codwell.codesign.encoding import fingerprint
+from codwell.codesign.parallel.tasks import Failure
 from codwell.codesign.run_folder import RunFolder, read_manifest
-from codwell.codesign.store import Store
-from codwell.codesign.workers import Failure, Workers
+from codwell.codesign.storage.encoding import fingerprint
+from codwell.codesign.storage.store import Store
+from codwell.codesign.workers import Workers
 from codwell.envs.errors import InputError
 from codwell.envs.settings import Settings
 from codwell.envs.version import source_digest
@@ -88,7 +89,7 @@ def test_results_are_reused_only_for_the_same_data_and_code(tmp_path, monkeypatc
         assert computed("a", [0, 1, 2]) == [0, 1, 2]
         assert computed("a", [0, 1, 2, 3]) == [0, 3]
         assert computed("b", [0, 1]) == [0, 1]
-        monkeypatch.setattr("codwell.codesign.job.code_version", lambda: "next")
+        monkeypatch.setattr("codwell.codesign.parallel.job.code_version", lambda: "next")
         assert computed("a", [0, 1]) == [0, 1]
 
 

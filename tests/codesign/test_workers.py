@@ -14,7 +14,8 @@ import psutil
 import pytest
 
 from codwell.codesign import cluster
-from codwell.codesign.workers import Failure, Workers
+from codwell.codesign.parallel.tasks import Failure
+from codwell.codesign.workers import Workers
 from codwell.envs.errors import InputError
 from codwell.envs.version import code_version, source_digest
 
@@ -153,11 +154,11 @@ class TestTwoNodes:
         shutil.copy(DRIVER / "ray_items.py", installation)
         version = code_version().split("+")[0] + "+" + source_digest(root=installation / "codwell")
         with cluster.local_cluster([1, 1]) as nodes, pytest.MonkeyPatch.context() as patch:
-            patch.setattr("codwell.codesign.dispatch.code_version", lambda: version)
+            patch.setattr("codwell.codesign.parallel.dispatch.code_version", lambda: version)
             yield nodes
 
     def test_a_worker_with_other_code_is_refused(self, nodes, items, monkeypatch):
-        monkeypatch.setattr("codwell.codesign.dispatch.code_version", lambda: "0.0.1+old")
+        monkeypatch.setattr("codwell.codesign.parallel.dispatch.code_version", lambda: "0.0.1+old")
         with Workers(address=nodes.address) as workers:
             with pytest.raises(InputError, match=r"here it is 0\.0\.1\+old\. Install the same codwell"):
                 workers.map(items.root, workers.share(None, key="t"), [1])

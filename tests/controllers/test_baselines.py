@@ -6,12 +6,12 @@ import pytest
 
 from codwell.controllers import EMPC, Policy, PriceRule, SelfConsumption, Thermostat
 from codwell.controllers.base import rollout, step_environment
-from codwell.controllers.foresight import foresight_bound_gbp
+from codwell.controllers.bound import foresight_bound_gbp
 from codwell.controllers.settings import ControllerSettings
 from codwell.controllers.simulator import Simulator
 from codwell.envs import Design, DwellingEnv, Episode, Home, InputError
 from codwell.envs.data import DataSettings, load_signals
-from codwell.envs.parameters import make_world
+from codwell.envs.gym.parameters import make_world
 
 POLICY = Path(__file__).parent / "formats" / "policy_1.json"
 WEEK, DESIGN = Episode.of("2015-03-25", 7), Design(16, 53)

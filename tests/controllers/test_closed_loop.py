@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from codwell.controllers import EMPC, foresight
+from codwell.controllers import EMPC
+from codwell.controllers import bound as foresight
 from codwell.controllers.base import rollout, step_environment
-from codwell.controllers.network.steps import make_network
+from codwell.controllers.mpc.solvers.network.steps import make_network
 from codwell.envs import Design, Episode
-from codwell.envs.parameters import make_world
+from codwell.envs.gym.parameters import make_world
 
 DESIGN, DAYS = Design(16, 53), Episode.of("2015-03-10", 2, temperature_c=15, charge_kwh=3)
 WORLDS = [

@@ -5,7 +5,7 @@ import pytest
 from codwell.controllers import EMPC
 from codwell.controllers.base import rollout
 from codwell.envs import Design, Episode, InputError
-from codwell.envs.parameters import make_world
+from codwell.envs.gym.parameters import make_world
 
 
 def started(data, options=None, **parameters):

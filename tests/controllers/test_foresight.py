@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from codwell.controllers import EMPC, Controller
 from codwell.controllers.base import rollout
-from codwell.controllers.foresight import foresight_bound_gbp, foresight_bounds_gbp
-from codwell.controllers.highs import HighsSolver
-from codwell.controllers.problem import Problem, Terminal
+from codwell.controllers.bound import foresight_bound_gbp, foresight_bounds_gbp
+from codwell.controllers.mpc.problem import Problem, Terminal
+from codwell.controllers.mpc.solvers.highs import HighsSolver
 from codwell.envs import Design, Episode
-from codwell.envs.parameters import make_world
+from codwell.envs.gym.parameters import make_world
 
 DESIGNS = st.builds(Design, st.integers(0, 60), st.integers(0, 53))
 TWO_DAYS = Episode.of("2021-01-04", 2)
@@ -73,7 +73,7 @@ def test_at_ordinary_prices_the_bound_is_the_optimum_of_the_whole_episode(spring
 
 def test_the_bound_is_the_same_to_the_last_digit_on_a_worker_with_one_thread():
     script = (
-        "from codwell.controllers.foresight import *; from codwell.envs.parameters import make_world;"
+        "from codwell.controllers.bound import *; from codwell.envs.gym.parameters import make_world;"
         "world = make_world(years=2015, household={'annual_kwh': 3000});"
         "print([foresight_bound_gbp(world, Design(0, n), Episode.of('2015-01-01', 365)) for n in (5, 20, 53)])"
     )

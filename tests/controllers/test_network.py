@@ -6,11 +6,11 @@ import itertools
 import numpy as np
 import pytest
 
-from codwell.controllers.highs import HighsSolver
-from codwell.controllers.network.graph import NONE
-from codwell.controllers.network.horizon import PLANS_BETWEEN_REFRESHES
-from codwell.controllers.network.solver import NetworkSolver
-from codwell.controllers.problem import Terminal
+from codwell.controllers.mpc.problem import Terminal
+from codwell.controllers.mpc.solvers.highs import HighsSolver
+from codwell.controllers.mpc.solvers.network.graph import NONE
+from codwell.controllers.mpc.solvers.network.horizon import PLANS_BETWEEN_REFRESHES
+from codwell.controllers.mpc.solvers.network.solver import NetworkSolver
 from codwell.experiments.bench.cases import HOMES, PRICES, draw_case, play
 from codwell.experiments.bench.soak import audit, optimal_costs_gbp
 

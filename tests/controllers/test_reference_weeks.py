@@ -5,7 +5,7 @@ import pytest
 from codwell.controllers import EMPC
 from codwell.controllers.base import rollout
 from codwell.envs import Design, Episode
-from codwell.envs.parameters import make_world
+from codwell.envs.gym.parameters import make_world
 
 WEEKS = [
     ("2012-01-30", 0, 0, 24, 37.960),

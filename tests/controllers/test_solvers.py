@@ -6,11 +6,11 @@ import pytest
 
 from codwell.controllers import EMPC
 from codwell.controllers.base import rollout
-from codwell.controllers.highs import HighsSolver
-from codwell.controllers.ipopt import IpoptSolver
-from codwell.controllers.network.solver import NetworkSolver
+from codwell.controllers.mpc.solvers.highs import HighsSolver
+from codwell.controllers.mpc.solvers.ipopt import IpoptSolver
+from codwell.controllers.mpc.solvers.network.solver import NetworkSolver
 from codwell.envs import Design, Episode
-from codwell.envs.parameters import make_world
+from codwell.envs.gym.parameters import make_world
 from codwell.experiments.bench.cases import draw_case, play
 from codwell.experiments.bench.soak import audit
 

@@ -4,9 +4,9 @@ import sys
 import pytest
 
 from codwell.controllers.base import rollout
-from codwell.controllers.user_code import UserController
+from codwell.controllers.user.controller import UserController
 from codwell.envs import Design, Episode, InputError
-from codwell.envs.parameters import make_world
+from codwell.envs.gym.parameters import make_world
 
 SOURCE = """
 import pathlib, sys, threading

@@ -4,8 +4,8 @@ import pytest
 
 from codwell.envs import Episode, InputError
 from codwell.envs.clock import to_seconds
-from codwell.envs.parameters import make_world
-from codwell.envs.physics import Conditions
+from codwell.envs.gym.parameters import make_world
+from codwell.envs.model.physics import Conditions
 
 
 def at(world, time):

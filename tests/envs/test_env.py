@@ -10,8 +10,8 @@ from gymnasium.utils.env_checker import check_env
 
 from codwell.envs import DwellingEnv, InputError, split_years
 from codwell.envs.data.synthetic import synthetic_table
-from codwell.envs.observation import observation_layout
-from codwell.envs.physics import Flows
+from codwell.envs.gym.observation import observation_layout
+from codwell.envs.model.physics import Flows
 
 ID = "codwell.envs:codwell/Dwelling-v0"
 

@@ -1,5 +1,5 @@
 from codwell.envs.data import load_signals
-from codwell.envs.episodes import scenarios
+from codwell.envs.model.episodes import scenarios
 
 
 def named(data, **settings):

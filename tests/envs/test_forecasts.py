@@ -7,8 +7,8 @@ import pytest
 from codwell.controllers import EMPC, Policy, PriceRule, SelfConsumption, Thermostat
 from codwell.controllers.base import rollout
 from codwell.envs import Design, DwellingEnv, Episode
-from codwell.envs.parameters import make_world
-from codwell.envs.physics import IMPORT, LOWER, OUTDOOR
+from codwell.envs.gym.parameters import make_world
+from codwell.envs.model.physics import IMPORT, LOWER, OUTDOOR
 
 POLICY = Path(__file__).parents[1] / "controllers" / "formats" / "policy_1.json"
 CONTROLLERS = [EMPC, PriceRule, Thermostat, SelfConsumption, lambda: Policy(POLICY)]

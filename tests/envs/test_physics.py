@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from codwell.envs import Design, Home
-from codwell.envs.physics import Conditions, advance, make_plant
+from codwell.envs.model.physics import Conditions, advance, make_plant
 
 MILD = Conditions(7.0, 0.0, 20.0, 5.0, 0.0, 0.0, 17.0, 24.0)
 

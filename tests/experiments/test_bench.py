@@ -6,9 +6,9 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from codwell.controllers.network.solver import NetworkSolver
+from codwell.controllers.mpc.solvers.network.solver import NetworkSolver
 from codwell.envs import InputError
-from codwell.envs.parameters import make_world
+from codwell.envs.gym.parameters import make_world
 from codwell.experiments.bench import soak, solvers
 from codwell.experiments.bench.figures import Figure, as_text
 from codwell.experiments.bench.peers import NotMeasured, ask_peer

@@ -10,9 +10,10 @@ from typer.testing import CliRunner
 
 from codwell.envs import InputError
 from codwell.envs.data.synthetic import synthetic_table
-from codwell.experiments import Comparison, Study, compare, comparing, run
+from codwell.experiments import Comparison, Study, compare, run
 from codwell.experiments.cli import app
-from codwell.experiments.contenders import parse_contender
+from codwell.experiments.comparisons import running as comparing
+from codwell.experiments.comparisons.contenders import parse_contender
 
 POLICY = str(Path(__file__).parents[1] / "controllers" / "formats" / "policy_1.json")
 AGENT = """

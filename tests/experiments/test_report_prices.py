@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from codwell.envs.home import Design, Home
-from codwell.experiments.break_even import break_even_prices
-from codwell.experiments.report.cost_map import near_best
-from codwell.experiments.report.prices import price_blocks
+from codwell.envs.model.home import Design, Home
+from codwell.experiments.runs.break_even import break_even_prices
+from codwell.experiments.runs.page.cost_map import near_best
+from codwell.experiments.runs.page.prices import price_blocks
 
 PRICE_KEYS = {"battery": "cost_gbp_per_kwh", "pv": "cost_gbp_per_m2"}
 

@@ -5,8 +5,8 @@ import pytest
 
 from codwell.envs import InputError
 from codwell.experiments import Study
-from codwell.experiments.study import load_study
-from codwell.experiments.templates import study_text
+from codwell.experiments.studies.study import load_study
+from codwell.experiments.studies.templates import study_text
 
 
 def test_flags_override_the_file_and_its_paths_are_taken_from_its_folder(tmp_path):

@@ -5,12 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from codwell.codesign.store import Store
+from codwell.codesign.storage.store import Store
 from codwell.envs import InputError
 from codwell.envs.data import load_signals
-from codwell.experiments import Study, Sweep, run, simulate, sweep, sweep_plan
-from codwell.experiments.sweep_grid import read_axes
-from codwell.experiments.tables import to_csv
+from codwell.experiments import Study, Sweep, run, simulate, sweep
+from codwell.experiments.results.tables import to_csv
+from codwell.experiments.sweeps import plan as sweep_plan
+from codwell.experiments.sweeps.axes import read_axes
 
 AGENTS = """
 class Tiring:
@@ -128,7 +129,7 @@ def test_cases_read_each_data_set_once_wherever_it_is_kept(codwell, days, tmp_pa
     )
     loads = []
     monkeypatch.setattr(
-        "codwell.experiments.study.load_signals", lambda *a, **k: loads.append(a) or load_signals(*a, **k)
+        "codwell.experiments.studies.study.load_signals", lambda *a, **k: loads.append(a) or load_signals(*a, **k)
     )
     for out, limit in (("shared", 1 << 30), ("spared", 0)):
         monkeypatch.setattr(sweep_plan, "_SHARED_BYTES", limit)

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from codwell.codesign.cluster import local_cluster
-from codwell.codesign.store import Store
+from codwell.codesign.storage.store import Store
 
 # `Counted` logs each run. `Held` also says which process has it, and waits while the file `hold` exists.
 AGENTS = """

@@ -1,6 +1,6 @@
 import pandas as pd
 
-from codwell.experiments.tables import read_csv, to_csv
+from codwell.experiments.results.tables import read_csv, to_csv
 
 
 def test_text_that_looks_like_a_formula_is_written_as_text_and_read_back(tmp_path):

@@ -9,10 +9,10 @@ from typer.testing import CliRunner
 from codwell.controllers import Policy, Thermostat
 from codwell.controllers.base import rollout
 from codwell.envs import Design, DwellingEnv, Episode, InputError
-from codwell.envs.parameters import make_world
+from codwell.envs.gym.parameters import make_world
 from codwell.experiments import Study, train
 from codwell.experiments.cli import app
-from codwell.experiments.training_env import TrainingEnv, worth_table
+from codwell.experiments.learning.environment import TrainingEnv, worth_table
 
 needs_sb3 = pytest.mark.skipif(not importlib.util.find_spec("stable_baselines3"), reason="needs the rl extra")
 
@@ -35,7 +35,7 @@ def test_ppo_learns_to_beat_the_thermostat(spring_weeks):
 def test_the_seed_decides_the_policy_and_the_saved_one_acts_as_the_agent(
     spring_weeks, monkeypatch, algorithm
 ):
-    from codwell.experiments import agents
+    from codwell.experiments.learning import agents
 
     made, make_agent = [], agents.make_agent
     monkeypatch.setattr(agents, "make_agent", lambda *given: made.append(make_agent(*given)) or made[-1])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from codwell.codesign.optimisers import minimise
+from codwell.codesign.optimisers.interface import minimise
 from codwell.envs.errors import InputError
 
 

@@ -1,0 +1,171 @@
+"""The costs of designs and controllers, from rollouts spread over the workers. None is run twice."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ...controllers.outcome import COST
+from ...controllers.settings import ControllerSettings
+from ...controllers.simulator import Simulator
+from ...envs.clock import DAY, YEAR
+from ...envs.model.episodes import Episode, Scenario
+from ...envs.model.home import Design
+from ...envs.model.physics import Table
+from ..settings import Risk
+from ..storage.encoding import fingerprint
+from ..workers import Workers
+from .catalogue import Sizes
+from .risk import measure
+from .stages import Stages
+
+
+@dataclass(frozen=True)
+class Window:
+    """Whole days whose cost counts, after `warmup_days` that only bring the home to a natural state."""
+
+    start: int
+    end: int
+    warmup_days: int = 0
+
+    @property
+    def episode(self) -> Episode:
+        return Episode(self.start - self.warmup_days * DAY, self.end)
+
+
+class Rollout(NamedTuple):
+    controller: ControllerSettings
+    design: Design
+    period: Any
+    """An `Episode` or a `Window`."""
+
+
+def window_cost(simulator: Simulator, rollout: Rollout) -> dict[str, Any]:
+    controller, design, window = rollout
+    outcome = simulator.run(controller, design, window.episode, DAY)
+    cost = float(outcome.tally[window.warmup_days :, COST].sum())
+    return {"cost": cost, "steps": outcome.steps, "fallbacks": outcome.fallbacks}
+
+
+def episode_totals(simulator: Simulator, rollout: Rollout) -> dict[str, Any]:
+    outcome = simulator.run(*rollout, DAY)
+    daily = outcome.tally[:, COST].copy()
+    return {"totals": outcome.totals, "daily": daily, "steps": outcome.steps, "fallbacks": outcome.fallbacks}
+
+
+class Evaluator:
+    """`key` is the digest of whatever else decides a result, such as a policy's file."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        scenarios: Sequence[Scenario],
+        risk: Risk,
+        workers: Workers,
+        stages: Stages | None = None,
+        key: str = "",
+    ) -> None:
+        self.simulator, self.scenarios, self.risk = simulator, list(scenarios), risk
+        self.home, self.sizes, self.stage = simulator.home, Sizes(simulator.home), stages or Stages()
+        identity = (
+            simulator.home,
+            simulator.signals.fingerprint,
+            simulator.forecast,
+            simulator.step_minutes,
+            key,
+        )
+        self._workers, self._shared = workers, workers.share(simulator, key=fingerprint(identity))
+        self._results: dict[tuple[Any, Hashable], dict[str, Any]] = {}
+
+    def on(self, scenarios: Sequence[Scenario] | None = None, risk: Risk | None = None) -> Self:
+        """The same evaluator, with all that it knows, for other years or another risk measure."""
+        other = copy.copy(self)
+        other.scenarios, other.risk = list(scenarios or self.scenarios), risk or self.risk
+        return other
+
+    @property
+    def episodes(self) -> list[Episode]:
+        return [episode for scenario in self.scenarios for episode in scenario.episodes]
+
+    @property
+    def fallbacks(self) -> int:
+        return sum(result.get("fallbacks", 0) for result in self._results.values())
+
+    def map(
+        self, function: Callable[[Simulator, Any], dict[str, Any]], items: Sequence[Hashable]
+    ) -> list[dict[str, Any]]:
+        """The function's result for each item. A result's `steps` count towards the stage."""
+        new = [item for item in dict.fromkeys(items) if (function, item) not in self._results]
+        results = self._workers.map(
+            function, self._shared, new, on_done=self.stage.progress.advance, keep=True
+        )
+        for item, result in zip(new, results, strict=True):
+            self._results[function, item] = result
+            self.stage.steps += result.get("steps", 0)
+        return [self._results[function, item] for item in items]
+
+    def remember(self, rollout: Rollout, cost: float) -> None:
+        """Take note of a window's cost that a search on a worker found."""
+        self._results.setdefault((window_cost, rollout), {"cost": cost})
+
+    def window_costs(
+        self, choices: Sequence[tuple[ControllerSettings, Design]], windows: Sequence[Window]
+    ) -> Table:
+        """Operating costs by choice and window."""
+        results = self.map(
+            window_cost, [Rollout(*choice, window) for choice in choices for window in windows]
+        )
+        return np.reshape([result["cost"] for result in results], (len(choices), len(windows)))
+
+    def by_year(self, by_episode: Table) -> Table:
+        """From sums for each episode, along the last axis, to each scenario's rate per year."""
+        firsts = np.cumsum([0, *(len(scenario.episodes) for scenario in self.scenarios[:-1])])
+        years = np.array([scenario.days * DAY / YEAR for scenario in self.scenarios])
+        return np.add.reduceat(by_episode, firsts, axis=-1) / years
+
+    def annual_cost(self, design: Design, operating_by_year: Table) -> float:
+        return float(measure(self.risk, operating_by_year)) + self.home.annual_investment_gbp(design)
+
+    def simulate(self, controller: ControllerSettings, designs: Sequence[Design]) -> list[float]:
+        """The annual cost of each design on all the data, under the risk measure."""
+        results = self._episodes(controller, designs)
+        costs = np.reshape(
+            [result["totals"]["operating_cost_gbp"] for result in results], (-1, len(self.episodes))
+        )
+        return [
+            self.annual_cost(design, row) for design, row in zip(designs, self.by_year(costs), strict=True)
+        ]
+
+    def years(self, controller: ControllerSettings, design: Design) -> pd.DataFrame:
+        """For each scenario: energies and costs scaled to 365.25 days, and the peak import."""
+        totals = pd.DataFrame([result["totals"] for result in self._episodes(controller, [design])])
+        names = [scenario.name for scenario in self.scenarios]
+        table = pd.DataFrame(
+            self.by_year(totals.to_numpy().T).T, pd.Index(names, name="year"), totals.columns
+        )
+        owners = [scenario.name for scenario in self.scenarios for _ in scenario.episodes]
+        table["peak_import_kw"] = totals["peak_import_kw"].groupby(np.array(owners)).max()
+        table["bill_gbp"] = table["import_gbp"] - table["export_gbp"]
+        table["annual_cost_gbp"] = table["operating_cost_gbp"] + self.home.annual_investment_gbp(design)
+        return table
+
+    def costs_within(
+        self, controller: ControllerSettings, design: Design, windows: Sequence[Window]
+    ) -> Table:
+        """What each window costs within the simulation of all the data."""
+        results = self._episodes(controller, [design])
+        ends = [np.minimum(np.arange(e.start + DAY, e.end + DAY, DAY), e.end) for e in self.episodes]
+        spent = np.cumsum(np.concatenate([[0], *(result["daily"] for result in results)]))
+        times = np.concatenate([[self.episodes[0].start], *ends])
+        edges = np.array([(window.start, window.end) for window in windows])
+        return np.diff(np.interp(edges, times, spent))[:, 0]
+
+    def _episodes(self, controller: ControllerSettings, designs: Sequence[Design]) -> list[dict[str, Any]]:
+        return self.map(
+            episode_totals, [Rollout(controller, design, e) for design in designs for e in self.episodes]
+        )

@@ -1,0 +1,1 @@
+"""NOMAD and Optuna behind one interface."""

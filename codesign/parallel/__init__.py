@@ -1,0 +1,1 @@
+"""How `Workers` runs a job, in this process or on Ray."""

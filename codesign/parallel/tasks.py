@@ -1,0 +1,105 @@
+"""What a worker does with a batch of items, and how failures travel back."""
+
+from __future__ import annotations
+
+import pickle
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+
+_SHARED_OBJECTS_KEPT = 4
+
+_shared_objects: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the result of an item that raised, or that killed its worker every time."""
+
+    cause: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> Failure:
+        return cls(f"{type(error).__name__}: {error}" if str(error) else type(error).__name__)
+
+
+@dataclass(frozen=True)
+class Raised:
+    """An exception on its way from a worker. Not every exception survives pickling, so its text goes too."""
+
+    failure: Failure
+    trace: str
+    pickled: bytes
+
+    @classmethod
+    def of(cls, error: BaseException) -> Raised:
+        try:
+            pickled = cloudpickle.dumps(error)
+        except Exception:
+            pickled = b""
+        return cls(Failure.of(error), "".join(traceback.format_exception(error)), pickled)
+
+    def exception(self) -> BaseException:
+        try:
+            error: BaseException = pickle.loads(self.pickled)
+        except Exception:
+            error = RuntimeError(self.failure.cause)
+        error.__cause__ = RuntimeError(f"in a worker:\n{self.trace}")
+        return error
+
+
+def run_batch(
+    work: bytes, shared: list[Any], paths: list[str], stop_at_error: bool, longest_s: float
+) -> list[tuple[Any, float]]:
+    """The result and the seconds of each item.
+
+    A batch that proves slow is handed back unfinished after `longest_s`, so that its results are stored and
+    other workers take the rest.
+    `shared` is a list of one object reference, because Ray would fetch a bare reference for every task.
+    """
+    sys.path.extend(path for path in paths if path not in sys.path)
+    try:
+        fn, items = pickle.loads(work)
+        obj = _shared_object(shared[0])
+    except (ImportError, AttributeError) as error:
+        from ...envs.errors import InputError
+
+        fix = "Install it on every node, or send it along with `ray job submit --working-dir`."
+        return [(Raised.of(InputError(f"A worker cannot import your code: {error}. {fix}")), 0.0)]
+    deadline = time.perf_counter() + longest_s
+    outcomes = []
+    for item in items:
+        outcomes.append(_timed(fn, obj, item))
+        if time.perf_counter() > deadline or (stop_at_error and isinstance(outcomes[-1][0], Raised)):
+            break
+    return outcomes
+
+
+def _timed(fn: Callable[[Any, Any], Any], obj: Any, item: Any) -> tuple[Any, float]:
+    start = time.perf_counter()
+    try:
+        result = fn(obj, item)
+    except Exception as error:
+        result = Raised.of(error)
+    return result, time.perf_counter() - start
+
+
+def _shared_object(reference: Any) -> Any:
+    """Unpickle once per process.
+
+    The object is a private copy. Ray's own views of the object store would be read-only arrays, for which
+    Numba compiles everything a second time.
+    """
+    import ray
+
+    name = reference.hex()
+    obj = _shared_objects.pop(name) if name in _shared_objects else pickle.loads(ray.get(reference))
+    _shared_objects[name] = obj
+    if len(_shared_objects) > _SHARED_OBJECTS_KEPT:
+        del _shared_objects[next(iter(_shared_objects))]
+    return obj

@@ -1,0 +1,1 @@
+"""The searches over sizes, and the proof of how good their answer is."""

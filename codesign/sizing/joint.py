@@ -1,0 +1,55 @@
+"""Sizes and controller in one problem with three objectives: annual cost, distance from the reference, effort."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..evaluation.catalogue import Point
+from ..optimisers.interface import minimise
+from ..settings import Method
+from ..subsamples.estimator import Choice, Estimator
+from ..tuning.tuner import make_timings, make_yardstick, timing_of
+
+
+def solve_jointly(estimator: Estimator, method: Method, start: Sequence[int]) -> tuple[Choice, pd.DataFrame]:
+    """The preferred point and the Pareto set, searching from the sizes at `start`.
+
+    Among the points within the weekly tolerance, the preferred one has the least effort of those within the
+    yearly tolerance of the cheapest.
+    """
+    evaluator, tuning, search = estimator.evaluator, method.tuning, method.search
+    yardstick, timings = (
+        make_yardstick(evaluator, method),
+        make_timings(method, tuning.reference_horizon_hours),
+    )
+
+    def choice(point: Point) -> Choice:
+        return timings.controller(point[2:]), evaluator.sizes.design(point[:2])
+
+    def objectives(points: Sequence[Point]) -> list[tuple[float, ...]]:
+        choices = [choice(point) for point in points]
+        pairs = zip(estimator.estimate(choices), yardstick.scores(choices), strict=True)
+        return [(cost, *score) for cost, score in pairs]
+
+    found = minimise(
+        objectives,
+        [*evaluator.sizes.bounds, *timings.bounds],
+        optimiser=search.optimiser,
+        objectives=3,
+        start=[(*start, *timing) for timing in timings.spread()],
+        budget=search.budget,
+        seed=search.seed,
+    )
+    values = dict(zip(found.points, found.values, strict=True))
+    choices = [choice(point) for point in found.pareto]
+    front = pd.DataFrame([design._asdict() | timing_of(controller) for controller, design in choices])
+    front[["estimated_cost_gbp", "distance_gbp", "effort"]] = [values[point] for point in found.pareto]
+
+    close = front[front["distance_gbp"] <= max(tuning.tolerance_gbp_per_week, front["distance_gbp"].min())]
+    cheap = close[
+        close["estimated_cost_gbp"] <= close["estimated_cost_gbp"].min() + tuning.tolerance_gbp_per_year
+    ]
+    preferred = int(cheap["effort"].idxmin())
+    return choices[preferred], front.assign(chosen=front.index == preferred)

@@ -1,0 +1,1 @@
+"""Algorithm 2: importance subsamples, and the estimate that they give."""

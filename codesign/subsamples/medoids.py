@@ -1,0 +1,66 @@
+"""Algorithm 2, second half: group the subsamples' points by k-medoids."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import kmedoids
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from ...envs.model.physics import Table
+from ..settings import SubsampleSettings
+
+COST_RANGE = 60.0
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    medoid_of: Indices
+    """For each subsample, the subsample that stands for it."""
+
+    @classmethod
+    def singletons(cls, count: int) -> Clusters:
+        return cls(np.arange(count))
+
+    @property
+    def medoids(self) -> Indices:
+        return np.unique(self.medoid_of)
+
+    def with_own_clusters(self, subsamples: Indices) -> Clusters:
+        medoid_of = self.medoid_of.copy()
+        medoid_of[subsamples] = subsamples
+        return Clusters(medoid_of)
+
+    def distances(self, points: Table) -> Table:
+        """How far each point lies from its medoid."""
+        return np.linalg.norm(points - points[self.medoid_of], axis=1)
+
+
+def cluster_points(optima: Table, scale_cost: bool) -> Table:
+    """The points to cluster. Scaling keeps pounds from outweighing kWh and m²."""
+    points, costs = optima.copy(), optima[:, 2]
+    if scale_cost:
+        points[:, 2] = COST_RANGE * (2 * (costs - costs.min()) / (np.ptp(costs) or 1) - 1)
+    return points
+
+
+def cluster(optima: Table, settings: SubsampleSettings) -> Clusters:
+    points = cluster_points(optima, settings.scale_cost)
+    distances, most = cdist(points, points), min(settings.clusters, len(points))
+    if settings.max_distance is not None:
+        for count in range(1, most):
+            clusters = _k_medoids(distances, count, settings.seed)
+            if clusters.distances(points).max() <= settings.max_distance:
+                return clusters
+    return _k_medoids(distances, most, settings.seed)
+
+
+def _k_medoids(distances: Table, count: int, seed: int) -> Clusters:
+    if count == len(distances):
+        return Clusters.singletons(count)
+    result = kmedoids.fasterpam(distances, count, random_state=seed, n_cpu=1)
+    medoids = np.asarray(result.medoids, np.int64)
+    return Clusters(medoids[result.labels]).with_own_clusters(medoids)

@@ -1,0 +1,134 @@
+"""The controllers that tuning chooses among, and the two objectives by which it compares them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...controllers.outcome import COST
+from ...controllers.settings import ControllerSettings
+from ...controllers.simulator import Simulator
+from ...envs.clock import HOUR, MINUTE, QUARTER
+from ...envs.model.episodes import Episode
+from ...envs.model.home import Design
+from ..evaluation.evaluator import Evaluator, Rollout, Window
+from ..settings import Tuning
+
+
+def effort_formula(controller: ControllerSettings) -> float:
+    """The paper's J3 = n_f - 1/(4 n_x) - 1/(4 n_x n_s), which is horizon less sampling time less step, in hours."""
+    return controller.horizon_hours - controller.step_minutes * (controller.sampling_steps + 1) / 60
+
+
+class Timings:
+    """A point is (pace, horizon in hours). A pace is a pair (n_s, n_x), and they are listed by rising effort.
+
+    One variable for the pair keeps every point of the grid within the limit on the step.
+    """
+
+    def __init__(self, base: ControllerSettings, settings: Tuning, longest_hours: int) -> None:
+        self._base = base
+        most = max(int(15 // settings.reference_step_minutes), 1)
+        pairs = itertools.product(range(1, most + 1), repeat=2)
+        paces = [
+            (QUARTER / (n_s * n_x), n_s)
+            for n_s, n_x in pairs
+            if n_s * n_x <= most and QUARTER % (n_s * n_x) == 0
+        ]
+        if settings.variables == "horizon":
+            paces = [(base.step_seconds, base.sampling_steps)]
+        self._paces = sorted(paces, key=lambda pace: -pace[0] * (pace[1] + 1))
+        shortest_hours = math.ceil(max(seconds * n_s for seconds, n_s in paces) / HOUR)
+        self.bounds = [(0, len(paces) - 1), (shortest_hours, max(longest_hours, shortest_hours))]
+
+    def controller(self, point: Sequence[int]) -> ControllerSettings:
+        seconds, n_s = self._paces[point[0]]
+        step = seconds / MINUTE
+        return self._base.replace(step_minutes=step, sampling_minutes=n_s * step, horizon_hours=int(point[1]))
+
+    def spread(self) -> list[tuple[int, int]]:
+        """Starting points: the quickest pace over a range of horizons, and the finest at the longest."""
+        (_, finest), (shortest, longest) = self.bounds
+        horizons = np.linspace(shortest, longest, 7).round().astype(int).tolist()
+        return [*((0, hours) for hours in horizons), (finest, longest)]
+
+
+def reference_controller(base: ControllerSettings, settings: Tuning) -> ControllerSettings:
+    step = settings.reference_step_minutes
+    return base.replace(
+        step_minutes=step, sampling_minutes=step, horizon_hours=settings.reference_horizon_hours
+    )
+
+
+class Score(NamedTuple):
+    distance_gbp: float
+    """J2: the largest distance from the reference's cost over the training periods, per week."""
+    effort: float
+    """J3."""
+
+
+def interval_costs(simulator: Simulator, rollout: Rollout) -> dict[str, Any]:
+    """The cost in each of the data's price intervals, or the shortest period that the steps also divide."""
+    signals, step = simulator.signals, round(simulator.step_minutes * MINUTE)
+    outcome = simulator.run(*rollout, math.lcm(int(signals.step.total_seconds()), step, QUARTER))
+    counts = {"steps": outcome.steps, "fallbacks": outcome.fallbacks}
+    return {"costs": outcome.tally[:, COST].copy(), "seconds": outcome.seconds, **counts}
+
+
+class Yardstick:
+    """Scores controllers against a reference, each training period starting where the reference costs most."""
+
+    def __init__(
+        self, evaluator: Evaluator, reference: ControllerSettings, windows: Sequence[Window], settings: Tuning
+    ) -> None:
+        self.reference = reference
+        self._evaluator, self._windows, self._settings = evaluator, windows, settings
+        self._hardest: dict[Design, list[Episode]] = {}
+
+    def scores(self, choices: Sequence[tuple[ControllerSettings, Design]]) -> list[Score]:
+        self._find_hardest([design for _, design in choices])
+        rollouts = [
+            Rollout(controller, design, e) for controller, design in choices for e in self._hardest[design]
+        ]
+        results = self._evaluator.map(interval_costs, rollouts)
+        wanted = self._evaluator.map(
+            interval_costs, [r._replace(controller=self.reference) for r in rollouts]
+        )
+        shape = len(choices), len(self._windows)
+        distances = np.reshape([self._distance(*pair) for pair in zip(results, wanted, strict=True)], shape)
+        efforts = np.reshape([result["seconds"] for result in results], shape).mean(axis=1).tolist()
+        if self._settings.effort == "formula":
+            efforts = [effort_formula(controller) for controller, _ in choices]
+        return [Score(*pair) for pair in zip(distances.max(axis=1).tolist(), efforts, strict=True)]
+
+    def _distance(self, result: dict[str, Any], wanted: dict[str, Any]) -> float:
+        differences, weeks = result["costs"] - wanted["costs"], self._settings.days / 7
+        return {
+            "total": abs(differences.sum()) / weeks,
+            "l1": np.abs(differences).sum() / weeks,
+            "l2": np.linalg.norm(differences) / math.sqrt(weeks),
+            "max": np.abs(differences).max(),
+        }[self._settings.distance]
+
+    def _find_hardest(self, designs: Sequence[Design]) -> None:
+        comfort = self._evaluator.home.comfort
+        temperatures = (None, min(comfort.day_max_c, comfort.night_max_c))
+        for design in sorted(set(designs) - self._hardest.keys()):
+            states = list(itertools.product(temperatures, (0.0, design.battery_kwh)))
+            episodes = [
+                replace(window.episode, temperature_c=temperature_c, charge_kwh=charge_kwh)
+                for window in self._windows
+                for temperature_c, charge_kwh in states
+            ]
+            results = self._evaluator.map(
+                interval_costs, [Rollout(self.reference, design, e) for e in episodes]
+            )
+            costs = np.reshape([result["costs"].sum() for result in results], (-1, len(states)))
+            self._hardest[design] = [
+                episodes[len(states) * row + at] for row, at in enumerate(costs.argmax(axis=1))
+            ]

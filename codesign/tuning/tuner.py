@@ -1,0 +1,168 @@
+"""Algorithm 1: the quickest EMPC that stays close to a reference."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ...controllers.settings import ControllerSettings
+from ...envs.model.home import Design
+from ..evaluation.catalogue import Point
+from ..evaluation.evaluator import Evaluator
+from ..evaluation.windows import cut, rich_windows
+from ..optimisers.interface import minimise
+from ..settings import Method
+from .timings import Score, Timings, Yardstick, effort_formula, reference_controller
+
+_MOST_ANNUAL_TRIALS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    controller: ControllerSettings
+    reference: ControllerSettings
+    distance_gbp: float
+    """The chosen controller's J2, at the design where it is largest."""
+    fronts: pd.DataFrame
+    """Every controller tried for each design, with its objectives and whether it is on the front or chosen."""
+
+
+def make_yardstick(
+    evaluator: Evaluator, method: Method, reference: ControllerSettings | None = None
+) -> Yardstick:
+    windows = rich_windows(evaluator.simulator.world(), cut(evaluator.episodes, method.tuning.days))
+    reference = reference or reference_controller(method.controller, method.tuning)
+    return Yardstick(evaluator, reference, list(dict.fromkeys(windows.values())), method.tuning)
+
+
+def make_timings(method: Method, longest_hours: int) -> Timings:
+    if method.search.method != "direct":
+        longest_hours = min(longest_hours, method.subsamples.days * 12)
+    return Timings(method.controller, method.tuning, longest_hours)
+
+
+def tune(evaluator: Evaluator, method: Method, designs: Sequence[Design]) -> Tuned:
+    """Find each design's front, and prefer the least effort within the tolerance for all of them."""
+    tuner = _Tuner(evaluator, method, designs, None)
+    acceptable = tuner.acceptable()
+    return tuner.result(acceptable[0] if acceptable else tuner.closest())
+
+
+def retune(evaluator: Evaluator, method: Method, design: Design, first: ControllerSettings) -> Tuned:
+    """Tune for one design against the first controller, which stays unless a quicker one holds on all the data.
+
+    A few pence in each training week can be pounds a year, hence the second test.
+    """
+    tuner = _Tuner(evaluator, method, [design], first)
+    limit = evaluator.simulate(first, [design])[0] + method.tuning.tolerance_gbp_per_year
+    quicker = [option for option in tuner.acceptable() if effort_formula(option) < effort_formula(first)]
+    chosen = first
+    for _ in range(_MOST_ANNUAL_TRIALS):  # A bisection, since cost mostly falls as effort rises.
+        if not quicker:
+            break
+        middle = (len(quicker) - 1) // 2
+        if evaluator.simulate(quicker[middle], [design])[0] <= limit:
+            chosen, quicker = quicker[middle], quicker[:middle]
+        else:
+            quicker = quicker[middle + 1 :]
+    return tuner.result(chosen)
+
+
+class _Tuner:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        method: Method,
+        designs: Sequence[Design],
+        reference: ControllerSettings | None,
+    ) -> None:
+        self._method, self._designs = method, list(dict.fromkeys(designs))
+        self._yardstick = make_yardstick(evaluator, method, reference)
+        self._timings = make_timings(method, self._yardstick.reference.horizon_hours)
+        self._scores: dict[tuple[ControllerSettings, Design], Score] = {}
+        self._candidates = list(
+            dict.fromkeys(point for design in self._designs for point in self._front(design))
+        )
+
+    def _front(self, design: Design) -> list[Point]:
+        def objectives(points: Sequence[Point]) -> list[Score]:
+            return self._score([(self._timings.controller(point), design) for point in points])
+
+        search, timings = self._method.search, self._timings
+        return minimise(
+            objectives,
+            timings.bounds,
+            optimiser=search.optimiser,
+            objectives=2,
+            start=timings.spread(),
+            budget=self._method.tuning.budget,
+            seed=search.seed,
+        ).pareto
+
+    def _score(self, choices: Sequence[tuple[ControllerSettings, Design]]) -> list[Score]:
+        scores = self._yardstick.scores(choices)
+        self._scores.update(zip(choices, scores, strict=True))
+        return scores
+
+    def _worst(self, controllers: Sequence[ControllerSettings]) -> dict[ControllerSettings, Score]:
+        """Each controller's objectives at the designs where they are largest."""
+        self._score([(controller, design) for controller in controllers for design in self._designs])
+        scores = {c: [self._scores[c, design] for design in self._designs] for c in controllers}
+        return {controller: Score(*map(max, zip(*rows, strict=True))) for controller, rows in scores.items()}
+
+    def _passes(self, controllers: Sequence[ControllerSettings]) -> list[ControllerSettings]:
+        """Those within the tolerance for every design, by rising effort. Large designs fail most, so go first."""
+        for design in sorted(self._designs, reverse=True):
+            self._score([(controller, design) for controller in self._not_failed(controllers)])
+        worst = self._worst(self._not_failed(controllers))
+        return sorted(worst, key=lambda controller: worst[controller].effort)
+
+    def _not_failed(self, controllers: Sequence[ControllerSettings]) -> list[ControllerSettings]:
+        tolerance = self._method.tuning.tolerance_gbp_per_week
+        failed = {
+            controller for (controller, _), score in self._scores.items() if score.distance_gbp > tolerance
+        }
+        return [controller for controller in controllers if controller not in failed]
+
+    def acceptable(self) -> list[ControllerSettings]:
+        """The points of the fronts that pass for every design, by rising effort.
+
+        A point can pass for all designs yet be on no design's front, so the quickest pace is also tried at
+        each horizon up to the best one's.
+        """
+        fronts = [self._timings.controller(point) for point in self._candidates]
+        (shortest, longest), passed = self._timings.bounds[1], self._passes(fronts)
+        longest = passed[0].horizon_hours if passed else longest
+        return self._passes(
+            passed + [self._timings.controller((0, hours)) for hours in range(shortest, longest + 1)]
+        )
+
+    def closest(self) -> ControllerSettings:
+        worst = self._worst([self._timings.controller(point) for point in self._candidates])
+        return min(worst, key=worst.__getitem__)
+
+    def result(self, chosen: ControllerSettings) -> Tuned:
+        distance = self._worst([chosen])[chosen].distance_gbp
+        rows = [
+            {**design._asdict(), **timing_of(controller), **score._asdict()}
+            | {"on_front": not self._dominated(design, score), "chosen": controller == chosen}
+            for (controller, design), score in self._scores.items()
+        ]
+        return Tuned(chosen, self._yardstick.reference, distance, pd.DataFrame(rows))
+
+    def _dominated(self, design: Design, score: Score) -> bool:
+        rivals = (other for (_, owner), other in self._scores.items() if owner == design and other != score)
+        return any(
+            other.distance_gbp <= score.distance_gbp and other.effort <= score.effort for other in rivals
+        )
+
+
+def timing_of(controller: ControllerSettings) -> dict[str, Any]:
+    return {
+        "horizon_hours": controller.horizon_hours,
+        "step_minutes": controller.step_minutes,
+        "sampling_minutes": controller.sampling_steps * controller.step_minutes,
+    }

@@ -1,0 +1,7 @@
+# The public names. Each loads its module on first use.
+from .base import Controller as Controller
+from .learned.policy import Policy as Policy
+from .mpc.empc import EMPC as EMPC
+from .rules.baselines import PriceRule as PriceRule
+from .rules.baselines import SelfConsumption as SelfConsumption
+from .rules.baselines import Thermostat as Thermostat

@@ -1,0 +1,1 @@
+"""Policies that `codwell train` saved."""

@@ -1,0 +1,132 @@
+"""What a learned policy's network reads, and what its two outputs mean.
+
+Saved policies depend on every number here. A change needs a new format version, beside this one.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...envs._numba.jit import Record, inlined, subroutine
+from ...envs.model.guard import safe_range_c
+from ...envs.model.physics import Table, conditions_at, import_cost_gbp_per_kwh
+from ..rules.levels import action_at_levels, heat_price_p, spare_pv_kw
+
+Vector = NDArray[np.float32]
+
+FORECAST_HOURS = 24
+_EDGES_HOURS = (0, 1, 2, 4, 8, 14, FORECAST_HOURS)
+
+# Each input x reaches the network as 2x / (|x| + scale), which keeps small differences and tames spikes.
+_NOW = {
+    "above_20_k": 3.0,
+    "above_floor_k": 1.0,
+    "charge_minus_half": 0.5,
+    "battery_kw": 10.0,
+    "spare_pv_kw": 2.0,
+    "outdoor_minus_12_k": 8.0,
+    "buy_minus_12_p": 10.0,
+    "buy_minus_sell_p": 5.0,
+    "gain_from_grid_p": 4.0,
+    "gain_from_pv_p": 4.0,
+    "gain_to_grid_p": 4.0,
+    "gain_to_home_p": 4.0,
+}
+_AHEAD = {
+    "least_buy_p": 2.0,
+    "most_sell_p": 2.0,
+    "cheaper_share": 0.7,
+    "dearer_share": 0.7,
+    "heat_price_p": 1.0,
+    "spare_pv_kw": 2.0,
+    "outdoor_k": 8.0,
+    "lower_limit_k": 3.0,
+}
+INPUT_SCALES = {f"now.{name}": scale for name, scale in _NOW.items()} | {
+    f"hours_{first}_{last}.{name}": scale
+    for first, last in pairwise(_EDGES_HOURS)
+    for name, scale in _AHEAD.items()
+}
+_NOW_SIZE, _AHEAD_SIZE = len(_NOW), len(_AHEAD)
+
+
+@subroutine
+def read_inputs(
+    plant: Record, forecast: Table, temperature_c: float, charge_kwh: float, scales: Vector, out: Vector
+) -> tuple[float, float]:
+    """Write the network's inputs, and return the comfort guard's range. Prices ahead are relative to now."""
+    now, range_c = conditions_at(forecast, 0), safe_range_c(plant, forecast)
+    buy, sell = 100.0 * import_cost_gbp_per_kwh(plant, now), now.export_p_per_kwh
+    least_buy, most_sell = _read_ahead(plant, forecast, temperature_c, buy, sell, out)
+    kept = plant.charge_efficiency * plant.discharge_efficiency
+    fraction = charge_kwh / plant.battery_kwh if plant.battery_kwh > 0.0 else 0.0
+    state = (temperature_c - 20.0, temperature_c - range_c[0], fraction - 0.5, plant.battery_kw)
+    outside = (spare_pv_kw(plant, now), now.outdoor_c - 12.0, buy - 12.0, buy - sell)
+    gains = (kept * most_sell - buy, kept * most_sell - sell, kept * sell - least_buy, kept * buy - least_buy)
+    for index, value in enumerate(state + outside + gains):
+        out[index] = value
+    for index in range(len(out)):
+        out[index] = 2 * out[index] / (abs(out[index]) + scales[index])
+    return range_c
+
+
+@inlined
+def _read_ahead(
+    plant: Record, forecast: Table, temperature_c: float, buy: float, sell: float, out: Vector
+) -> tuple[float, float]:
+    """Sum up each window of the forecast. Returns the lowest cost of import and the highest export price."""
+    hour_rows, heat_now = len(forecast) // FORECAST_HOURS, heat_price_p(plant, conditions_at(forecast, 0))
+    least_of_all, most_of_all, heat_left = buy, sell, 1.0
+    for window in range(len(_EDGES_HOURS) - 1):
+        first = _EDGES_HOURS[window] * hour_rows + 1
+        end = min(_EDGES_HOURS[window + 1] * hour_rows + 1, len(forecast))
+        least, most = math.inf, -math.inf
+        cheaper = dearer = heat = spare = outdoor = lower = 0.0
+        for lead in range(first, end):
+            then = conditions_at(forecast, lead)
+            cost = 100.0 * import_cost_gbp_per_kwh(plant, then)
+            least, most = min(least, cost), max(most, then.export_p_per_kwh)
+            cheaper += cost < buy
+            dearer += then.export_p_per_kwh > sell
+            heat_left *= plant.retention
+            heat += heat_left * heat_price_p(plant, then)
+            spare += spare_pv_kw(plant, then)
+            outdoor += then.outdoor_c
+            lower += then.lower_c
+        share = 1.0 / (end - first)
+        prices = (
+            least - buy,
+            most - sell,
+            cheaper * share - 0.5,
+            dearer * share - 0.5,
+            heat * share - heat_now,
+        )
+        others = (spare * share, outdoor * share + 6.0 - temperature_c, lower * share - temperature_c)
+        for index, value in enumerate(prices + others):
+            out[_NOW_SIZE + window * _AHEAD_SIZE + index] = value
+        least_of_all, most_of_all = min(least_of_all, least), max(most_of_all, most)
+    return least_of_all, most_of_all
+
+
+@inlined
+def action_of_outputs(
+    plant: Record,
+    forecast: Table,
+    temperature_c: float,
+    range_c: tuple[float, float],
+    heating: float,
+    battery: float,
+) -> tuple[float, float]:
+    """Outputs run from -1 to 1 over the levels, with a plateau at each so that noise does not miss it."""
+    heating_level = _ramp(heating, 0.0, 0.2) + _ramp(heating, 0.5, 0.8)
+    battery_level = math.copysign(_ramp(abs(battery), 0.15, 0.25) + _ramp(abs(battery), 0.55, 0.85), battery)
+    return action_at_levels(plant, forecast, temperature_c, range_c, heating_level, battery_level)
+
+
+@inlined
+def _ramp(value: float, start: float, end: float) -> float:
+    return min(max((value - start) / (end - start), 0.0), 1.0)

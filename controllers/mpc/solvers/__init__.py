@@ -1,0 +1,1 @@
+"""Three solvers for the EMPC's problem."""

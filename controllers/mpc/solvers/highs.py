@@ -1,0 +1,131 @@
+"""HiGHS: the judge of the network simplex, and its fallback."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from ....envs.model.physics import Table
+from ..problem import Plan, Problem
+from ..programme import CHARGE, COLUMNS, IMPORT, INSIDE, ROWS, Indices, Programme, build, to_plan
+
+_ALWAYS = {
+    "output_flag": False,
+    # The defaults of 1e-7 are coarse against costs of a fraction of a penny per step.
+    "dual_feasibility_tolerance": 1e-10,
+    "primal_feasibility_tolerance": 1e-9,
+}
+# The fastest settings found. A warm solve takes a few pivots, which do not repay scaling, perturbation or
+# steepest-edge weights; without them it takes about half the time.
+_COLD = {"presolve": "off"}
+_WARM = _COLD | {
+    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
+_LAST_RESORTS: tuple[dict[str, Any], ...] = (_COLD, {}, {"solver": "ipm"})
+
+_LOWER, _BASIC, _UPPER = range(3)
+_STATUSES = np.array(
+    [getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper")], object
+)
+_NEW_STEP = [_BASIC if column in (INSIDE, CHARGE, IMPORT) else _LOWER for column in range(COLUMNS)]
+
+
+class HighsSolver:
+    """Each plan starts from the last one's basis, shifted, unless `warm` is false."""
+
+    def __init__(self, warm: bool = True) -> None:
+        self.solve_seconds = 0.0
+        """CPU time spent in HiGHS's own solve, without building and passing the model and the basis."""
+        self._cold = new_highs()
+        self._warm = new_highs(_WARM) if warm else None
+        self._basis: tuple[Indices, Indices] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return HighsSolver, (self._warm is not None,)
+
+    def solve(self, problem: Problem, shift: int, changed: bool) -> Plan:
+        programme = build(problem)
+        basis = self._basis if shift < len(problem.forecast) else None
+        highs: Any = self._cold if basis is None else self._warm
+        load(highs, programme)
+        if basis is not None:
+            highs.setBasis(_shifted(*basis, shift))
+        started = time.thread_time()
+        highs = _solved(highs)
+        self.solve_seconds += time.thread_time() - started
+        solution = np.array(highs.getSolution().col_value)
+        if self._warm is not None:
+            self._basis = _basis_of(highs, programme, solution)
+        return to_plan(programme, solution)
+
+
+def solution_of(programme: Programme, basic: NDArray[np.bool_]) -> Table:
+    """The optimum, from a first basis of the marked columns."""
+    highs = new_highs()
+    load(highs, programme)
+    highs.setBasis(_basis(np.where(basic, _BASIC, _LOWER), np.full(len(programme.demand), _LOWER)))
+    return np.array(_solved(highs).getSolution().col_value)
+
+
+def row_duals(programme: Programme) -> Table:
+    highs = new_highs({})
+    load(highs, programme)
+    return np.array(_solved(highs).getSolution().row_dual)
+
+
+def new_highs(options: dict[str, Any] = _COLD) -> Any:
+    highs = highspy.Highs()
+    for name, value in (_ALWAYS | options).items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def load(highs: Any, programme: Programme) -> None:
+    cost, lower, upper, matrix, demand = programme
+    shape = len(cost), len(demand), len(matrix.values)
+    form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
+    continuous = np.zeros(len(cost), np.int32)
+    highs.passModel(*shape, *form, cost, lower, upper, demand, demand, *matrix, continuous)
+
+
+def _solved(highs: Any) -> Any:
+    """An instance that holds the optimum of the loaded programme. After a failure, other settings are tried."""
+    for options in (None, *_LAST_RESORTS):
+        if options is not None:
+            programme, highs = highs.getLp(), new_highs(options)
+            highs.passModel(programme)
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            return highs
+    raise RuntimeError(f"HiGHS found no plan: {highs.modelStatusToString(highs.getModelStatus())}.")
+
+
+def _basis_of(highs: Any, programme: Programme, solution: Table) -> tuple[Indices, Indices]:
+    """The statuses of columns and rows. `getBasis` would make a Python object of each, which takes longer."""
+    columns, rows = (
+        np.where(solution >= programme.upper, _UPPER, _LOWER),
+        np.full(len(programme.demand), _LOWER),
+    )
+    basic = highs.getBasicVariables()[1]
+    columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = _BASIC
+    return columns, rows
+
+
+def _shifted(columns: Indices, rows: Indices, shift: int) -> Any:
+    """The statuses moved forward. HiGHS completes the basis where a dropped step leaves it short."""
+    columns = np.concatenate([columns[COLUMNS * shift : -2], _NEW_STEP * shift, columns[-2:]])
+    rows = np.concatenate([rows[ROWS * shift : -1], [_LOWER] * (ROWS * shift), rows[-1:]])
+    return _basis(columns, rows)
+
+
+def _basis(columns: Indices, rows: Indices) -> Any:
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = _STATUSES[columns].tolist(), _STATUSES[rows].tolist()
+    basis.alien = True
+    return basis

@@ -1,0 +1,78 @@
+"""IPOPT through CasADi: the paper's solver, and the place to start for a model that is not linear."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import casadi
+import numpy as np
+
+from ....envs.model.physics import Table
+from ..problem import Plan, Problem
+from ..programme import COLUMNS, ROWS, Programme, build, to_plan
+
+_COLD: dict[str, Any] = {"print_level": 0, "sb": "yes", "jac_c_constant": "yes", "hessian_constant": "yes"}
+# Starting near the last optimum, with its multipliers, takes under half the iterations of IPOPT's defaults.
+_WARM = _COLD | {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    "warm_start_bound_push": 1e-5,
+    "warm_start_mult_bound_push": 1e-5,
+    "max_iter": 100,
+}
+
+
+class IpoptSolver:
+    """Each plan starts from the last one, shifted. The first starts cold, as does one for which that fails."""
+
+    def __init__(self) -> None:
+        self.solve_seconds = 0.0
+        """CPU time spent in IPOPT's own solve."""
+        self._nlps: dict[bool, Any] = {}
+        self._last: tuple[Table, Table, Table] | None = None
+
+    def solve(self, problem: Problem, shift: int, changed: bool) -> Plan:
+        programme, found = build(problem), None
+        if self._last is not None and shift < len(problem.forecast):
+            x, on_bounds, on_rows = self._last
+            x, on_bounds = _shifted(x, COLUMNS, shift), _shifted(on_bounds, COLUMNS, shift)
+            found = self._run(programme, True, x0=x, lam_x0=on_bounds, lam_g0=_shifted(on_rows, ROWS, shift))
+        self._last = found or self._run(programme, False, x0=programme.lower)
+        if self._last is None:
+            raise RuntimeError(f"IPOPT found no plan: {self._nlps[False].stats()['return_status']}.")
+        return to_plan(programme, np.clip(self._last[0], programme.lower, programme.upper))
+
+    def _run(self, programme: Programme, warm: bool, **start: Table) -> tuple[Table, Table, Table] | None:
+        """The solution, and the multipliers of its bounds and of its rows."""
+        if warm not in self._nlps:
+            self._nlps[warm] = _nlp(programme, _WARM if warm else _COLD)
+        cost, lower, upper, matrix, demand = programme
+        nlp, parameters, started = self._nlps[warm], np.r_[cost, matrix.values], time.thread_time()
+        result = nlp(p=parameters, lbx=lower, ubx=upper, lbg=demand, ubg=demand, **start)
+        self.solve_seconds += time.thread_time() - started
+        x, on_bounds, on_rows = (result[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
+        return (x, on_bounds, on_rows) if nlp.stats()["success"] else None
+
+
+def _nlp(programme: Programme, options: dict[str, Any]) -> Any:
+    """A solver whose parameters are the costs and the matrix's entries, so that it is built once."""
+    matrix = programme.compressed
+    rows, columns = len(programme.demand), len(programme.cost)
+    pattern = casadi.Sparsity(rows, columns, matrix.starts.tolist(), matrix.rows.tolist())
+    x, cost = (casadi.SX.sym(name, columns) for name in ("x", "cost"))
+    entries = casadi.SX.sym("entries", len(matrix.values))
+    nlp = {
+        "x": x,
+        "p": casadi.vertcat(cost, entries),
+        "f": casadi.dot(cost, x),
+        "g": casadi.SX(pattern, entries) @ x,
+    }
+    return casadi.nlpsol("empc", "ipopt", nlp, {"print_time": False, "ipopt": options})
+
+
+def _shifted(values: Table, width: int, shift: int) -> Table:
+    """Each step's `width` values moved forward, with the last step repeated and the terminal values kept."""
+    steps, terminal = np.split(values, [len(values) // width * width])
+    steps = steps.reshape(-1, width)
+    return np.r_[steps[np.minimum(np.arange(len(steps)) + shift, len(steps) - 1)].ravel(), terminal]

@@ -1,0 +1,170 @@
+"""A user's own controller, named as `module:callable`."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import importlib
+import inspect
+import pickle
+import sys
+import traceback
+from collections.abc import Iterator
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from ...envs.clock import to_text
+from ...envs.errors import InputError
+from ...envs.gym.view import View
+from ...envs.model.conditions import MAX_FORECAST_HOURS
+from ..base import Controller
+from .files import digest_of, files_read, is_local, own_modules
+
+# What cloudpickle puts in place of the file's name.
+_SHIPPED = "<dynamic-code>"
+_ACCEPTED = (
+    "Name a function that takes a View and returns an action, a Controller, "
+    "or a class or function without arguments that makes one of those."
+)
+
+
+class UserController(Controller):
+    """Checks each action, and says where and why the user's code failed.
+
+    Pickled, it takes along the modules from the working folder, so a worker needs none of the user's files.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        with files_read(name.partition(":")[0]) as files:
+            self._target = _imported(name)
+            self._agent: Any = self._made()
+        modules = own_modules(name.partition(":")[0])
+        self._modules = [module.__name__ for module in modules if is_local(Path(str(module.__file__)))]
+        sources = {Path(str(module.__file__)).resolve() for module in modules}
+        self.digest = digest_of(files | sources) if sources else hashlib.sha256(self._pack()).hexdigest()[:16]
+        """Covers the source, and the files in the working folder that loading it read. A notebook has none."""
+        self.forecast_hours = getattr(self._agent, "forecast_hours", Controller.forecast_hours)
+        if self.forecast_hours not in range(1, MAX_FORECAST_HOURS + 1):
+            raise InputError(f"{name}: set forecast_hours to a whole number from 1 to {MAX_FORECAST_HOURS}.")
+        self._packed = b""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_target": None, "_agent": None, "_packed": self._packed or self._pack()}
+
+    @property
+    def fallbacks(self) -> int:  # type: ignore[override]
+        return getattr(self._agent, "fallbacks", 0)
+
+    def reset(self) -> None:
+        if self._agent is None:
+            with _blamed(f"{self.name} cannot be loaded on a worker"):
+                self._target, self._agent = pickle.loads(self._packed)
+            self._agent = self._agent or self._made()
+        with _blamed(f"{self.name} failed in reset()"):
+            getattr(self._agent, "reset", lambda: None)()
+
+    def act(self, view: View) -> np.ndarray:
+        try:
+            action = getattr(self._agent, "act", self._agent)(view)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{self.name} failed at {to_text(view.seconds)} UTC: {_cause(error)}") from error
+        with contextlib.suppress(TypeError, ValueError, RuntimeError):
+            array = np.asarray(action, np.float64)
+            if array.shape == (2,) and np.isfinite(array).all():
+                return array
+        raise InputError(
+            f"{self.name} returned {action!r:.80} at {to_text(view.seconds)} UTC. "
+            "Return two finite numbers within [-1, 1], for the heat pump and the battery."
+        )
+
+    def _made(self) -> Any:
+        agent = self._target
+        if inspect.isclass(agent) or not (hasattr(agent, "act") or _takes(agent, 1, needed=True)):
+            if not _takes(agent, 0):
+                raise InputError(f"{self.name} is not a controller. {_ACCEPTED}")
+            with _blamed(f"{self.name} failed when it was called"):
+                agent = agent()
+        if not _takes(getattr(agent, "act", agent), 1):
+            raise InputError(f"{self.name} gives {agent!r:.80}, which is not a controller. {_ACCEPTED}")
+        return agent
+
+    def _pack(self) -> bytes:
+        """The agent as it is. One that cannot be pickled is made again where it arrives."""
+        registered = cloudpickle.list_registry_pickle_by_value()
+        modules = [
+            sys.modules[name] for name in self._modules if name in sys.modules and name not in registered
+        ]
+        with contextlib.ExitStack() as undo:
+            for module in modules:
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+            with contextlib.suppress(Exception):
+                return cloudpickle.dumps((None, self._agent))
+            with contextlib.suppress(Exception):
+                return cloudpickle.dumps((self._target, None))
+        return pickle.dumps(_ByName(self.name))
+
+
+class _ByName(str):
+    """The last resort: the worker imports the module itself."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _target_alone, (str(self),)
+
+
+def _target_alone(name: str) -> tuple[Any, None]:
+    return _imported(name), None
+
+
+def _imported(name: str) -> Any:
+    module, _, attribute = name.partition(":")
+    if (folder := str(Path.cwd())) not in sys.path:
+        sys.path.insert(0, folder)
+    importlib.invalidate_caches()
+    try:
+        loaded = importlib.import_module(module)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}."):
+            fix = f"Put {module.replace('.', '/')}.py in the working folder, or install it"
+            raise InputError(f"{name}: there is no module {module}. {fix}, and leave out the .py.") from None
+        raise InputError(f"{name} cannot be imported: {_cause(error)}") from error
+    try:
+        return reduce(getattr, attribute.split("."), loaded)
+    except AttributeError:
+        raise InputError(f"{name}: {loaded.__file__ or module} defines no {attribute}. {_ACCEPTED}") from None
+
+
+def _takes(function: Any, count: int, needed: bool = False) -> bool:
+    """Whether it can be called with `count` arguments and, if they are `needed`, not with fewer."""
+    try:
+        inspect.signature(function).bind(*[None] * count)
+    except TypeError:
+        return False
+    except ValueError:  # compiled code may have no signature
+        return count == 1
+    return not (needed and _takes(function, count - 1))
+
+
+@contextlib.contextmanager
+def _blamed(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{what}: {_cause(error)}") from error
+
+
+def _cause(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    frames = [
+        frame for frame in frames if frame.filename == _SHIPPED or is_local(Path(frame.filename))
+    ] or frames
+    place = ""
+    if frames:
+        where = frames[-1].name if frames[-1].filename == _SHIPPED else Path(frames[-1].filename).name
+        place = f" ({where}, line {frames[-1].lineno})"
+    return f"{type(error).__name__}: {error}{'' if isinstance(error, SyntaxError) else place}"

@@ -1,0 +1,1 @@
+"""Each part of a home, in one file."""

@@ -1,0 +1,164 @@
+"""What a controller is told about the future.
+
+A forecast is a function of the data, the settings and the instant at which it is made, so every controller
+gets the same one. The step under way and the comfort band are always known exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from .._numba.jit import compiled, inlined
+from ..clock import DAY, HOUR, Seconds
+from ..settings import Settings
+from .home import Home
+from .physics import CARBON, EXPORT, HIGHEST, IMPORT, LOAD, LOWER, LOWEST, OUTDOOR, PV, Table
+
+EXACT, NOISY, PERSISTENT, PUBLISHED = range(4)
+_COLUMNS, _LOWEST = len(LOWEST), np.array(LOWEST)
+PUBLISHED_AT, PUBLISHED_THROUGH = 16 * HOUR, 23 * HOUR
+
+# The error for a target hour is a random walk in lead time, with independent legs between these leads. As the
+# hour nears, legs drop away: plans in a row share most of their error, yet do not reveal the rest of it.
+LEG_HOURS = (0, 1, 3, 6, 12, 24, 48, 168)
+NOISE_HOURS = 8191  # The noise repeats after this prime number of hours, so it meets each year differently.
+
+
+class Forecast(Settings):
+    """The errors of forecasts. Noise has its stated size a day ahead and grows with the root of the lead."""
+
+    kind: Literal["perfect", "noisy", "persistence", "published", "realistic"] = "perfect"
+    """`persistence` repeats the last day. `published` knows prices only as Agile publishes them, and all else
+    exactly. `realistic` has published prices, noisy weather and carbon, and persistence for the load."""
+    temperature_sd_c: float = Field(1.5, ge=0, le=20)
+    """Standard deviation of the outdoor temperature's error."""
+    pv_sd: float = Field(0.3, ge=0, le=2)
+    """Relative error of PV power."""
+    price_sd: float = Field(0.15, ge=0, le=2)
+    """Relative error of prices that vary. Fixed and time-of-use rates are always known."""
+    carbon_sd: float = Field(0.1, ge=0, le=2)
+    """Relative error of carbon intensity."""
+    load_sd: float = Field(0.3, ge=0, le=2)
+    """Relative error of the household's load."""
+    correlation_hours: float = Field(6, gt=0, le=168)
+    """How long an error lasts along a forecast."""
+    seed: int = Field(0, ge=0)
+    """Seeds the noise."""
+
+
+class Forecaster(NamedTuple):
+    """The arrays from which `fill_forecast` works."""
+
+    perfect: bool
+    hour_rows: int
+    first_hour: int
+    truth: Table
+    methods: NDArray[np.int64]
+    """For each column before the comfort band: EXACT, NOISY, PERSISTENT or PUBLISHED."""
+    highest: Table
+    published_until: NDArray[np.int32]
+    """For each row, the first row whose price is not yet out."""
+    noise: Table
+    """By target hour, end of leg and column."""
+    legs: Table
+    """For each lead in rows, its place among the legs: 2.5 is half way along the third."""
+
+
+def make_forecaster(
+    settings: Forecast, home: Home, signals: Collection[str], starts: Seconds, local: Seconds, truth: Table
+) -> Forecaster:
+    hour_rows = HOUR // int(starts[1] - starts[0])
+    methods = _methods(settings, home, signals)
+    highest = np.array(HIGHEST)
+    highest[LOAD] = min(highest[LOAD], home.grid.import_limit_kw)
+    leads = np.arange(LEG_HOURS[-1] * hour_rows) / hour_rows
+    return Forecaster(
+        perfect=bool((methods == EXACT).all()),
+        hour_rows=hour_rows,
+        first_hour=int(starts[0]) // HOUR,
+        truth=truth,
+        methods=methods,
+        highest=highest,
+        published_until=_published_until(local if PUBLISHED in methods else local[:0]),
+        noise=_noise(settings) if NOISY in methods else np.empty((0, 0, 0)),
+        legs=np.interp(leads, LEG_HOURS, range(len(LEG_HOURS))),
+    )
+
+
+def _methods(settings: Forecast, home: Home, signals: Collection[str]) -> NDArray[np.int64]:
+    weather, price, load = {
+        "perfect": (EXACT, EXACT, EXACT),
+        "noisy": (NOISY, NOISY, NOISY),
+        "persistence": (PERSISTENT, PERSISTENT, PERSISTENT),
+        "published": (EXACT, PUBLISHED, EXACT),
+        "realistic": (NOISY, PUBLISHED, PERSISTENT),
+    }[settings.kind]
+    imports = price if home.tariff.import_source(signals) in ("agile", "data") else EXACT
+    exports = {"share": imports, "fixed": EXACT}.get(home.tariff.export_source(signals), price)
+    return np.array([weather, weather, imports, exports, weather, load], np.int64)
+
+
+def _published_until(local: Seconds) -> NDArray[np.int32]:
+    through = (local + DAY - PUBLISHED_AT) // DAY * DAY + PUBLISHED_THROUGH
+    return np.searchsorted(np.maximum.accumulate(local), through).astype(np.int32)
+
+
+def _noise(settings: Forecast) -> Table:
+    white = np.random.default_rng(settings.seed).standard_normal((NOISE_HOURS, len(LEG_HOURS), LOWER))
+    memory = np.exp(-np.arange(NOISE_HOURS) / settings.correlation_hours)
+    response = np.fft.rfft(memory / np.linalg.norm(memory))[:, None, None]
+    unit = np.fft.irfft(np.fft.rfft(white, axis=0) * response, NOISE_HOURS, axis=0)
+    unit[..., EXPORT] = unit[..., IMPORT]
+    sizes = np.empty(LOWER)
+    sizes[[OUTDOOR, PV, CARBON]] = settings.temperature_sd_c, settings.pv_sd, settings.carbon_sd
+    sizes[[IMPORT, EXPORT, LOAD]] = settings.price_sd, settings.price_sd, settings.load_sd
+    leg_sizes = np.sqrt(np.diff(LEG_HOURS, prepend=0) / 24)
+    return np.ascontiguousarray(np.cumsum(unit * leg_sizes[:, None], axis=1) * sizes)
+
+
+@compiled
+def fill_forecast(source: Forecaster, now: int, out: Table) -> None:
+    """Write the forecast made at row `now` into `out`, one row of `Conditions` for each step ahead."""
+    truth = source.truth[now:]
+    for lead in range(len(out)):
+        for column in range(_COLUMNS):
+            out[lead, column] = truth[lead, column]
+    if len(source.noise):
+        _add_noise(source, now, out)
+    for column in range(LOWER):
+        method = source.methods[column]
+        if method == PERSISTENT or method == PUBLISHED:  # noqa: SIM109
+            _repeat_known(
+                source, now, now + 1 if method == PERSISTENT else source.published_until[now], column, out
+            )
+
+
+@inlined
+def _add_noise(source: Forecaster, now: int, out: Table) -> None:
+    hour, phase = (source.first_hour + now // source.hour_rows) % NOISE_HOURS, now % source.hour_rows
+    for lead in range(len(out)):
+        leg = int(source.legs[lead])
+        near, far, along = source.noise[hour, leg], source.noise[hour, leg + 1], source.legs[lead] - leg
+        for column in range(LOWER):
+            if source.methods[column] == NOISY:
+                value, error = out[lead, column], near[column] + along * (far[column] - near[column])
+                value = value + error if column == OUTDOOR else value * max(1.0 + error, 0.0)
+                out[lead, column] = min(max(value, _LOWEST[column]), source.highest[column])
+        phase += 1
+        if phase == source.hour_rows:
+            hour, phase = (hour + 1) % NOISE_HOURS, 0
+
+
+@inlined
+def _repeat_known(source: Forecaster, now: int, unknown: int, column: int, out: Table) -> None:
+    """From row `unknown` on, repeat the day before it. Before the data's start, the present stands in."""
+    day_rows = 24 * source.hour_rows
+    row = unknown - day_rows
+    for lead in range(unknown - now, len(out)):
+        out[lead, column] = source.truth[row if row >= 0 else now, column]
+        row = row + 1 if row + 1 < unknown else unknown - day_rows

@@ -1,0 +1,51 @@
+"""Which years a controller may learn from, and which are held out to judge it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ..clock import DAY, to_timestamp
+from ..data import DataLike, DataSettings, load_signals
+from ..errors import InputError
+from ..settings import format_years, parse_years
+from .episodes import FULL_YEAR_DAYS, Span, usable_spans, within_years
+
+YearsLike = int | str | Iterable[int] | None
+
+
+class YearSplit(NamedTuple):
+    """Each part can be an environment's `years`."""
+
+    train: tuple[int, ...]
+    test: tuple[int, ...]
+
+
+def split_years(data: DataLike | None = None, train: YearsLike = None, test: YearsLike = None) -> YearSplit:
+    """By default the last quarter of the data's whole years is for testing, and the rest for training.
+
+    Given one part, the other is the remaining years. Where none remains, as in data of one year, both are the same.
+    """
+    return split_spans(usable_spans(load_signals(data, DataSettings())), train, test)
+
+
+def split_spans(spans: list[Span], train: YearsLike, test: YearsLike) -> YearSplit:
+    years = range(to_timestamp(spans[0][0]).year, to_timestamp(spans[-1][1] - 1).year + 1)
+    days = {year: sum(end - start for start, end in within_years(spans, [year])) / DAY for year in years}
+    present = tuple(year for year in years if days[year])
+    usable = tuple(year for year in years if days[year] >= FULL_YEAR_DAYS) or present
+    train_years, test_years = _checked("training", train, present), _checked("test", test, present)
+    if not train_years and not test_years:
+        test_years = usable[-max(round(len(usable) / 4), 1) :]
+    rest = tuple(year for year in usable if year not in train_years + test_years)
+    return YearSplit(train_years or rest or test_years, test_years or rest or train_years)
+
+
+def _checked(part: str, wanted: YearsLike, present: tuple[int, ...]) -> tuple[int, ...]:
+    years = () if wanted is None else parse_years(wanted)
+    if missing := set(years) - set(present):
+        raise InputError(
+            f"The {part} years include {format_years(missing)}, but the data in use cover "
+            f"{format_years(present)}. Choose among those, or give more data or years."
+        )
+    return years

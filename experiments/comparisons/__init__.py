@@ -1,0 +1,1 @@
+"""`codwell compare`: controllers on the same held-out episodes."""

@@ -1,0 +1,103 @@
+"""From a comparison's episodes to yearly figures, and to paired differences with confidence intervals."""
+
+from __future__ import annotations
+
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from ...controllers.outcome import Outcome
+from ...envs.clock import DAY, YEAR
+from ...envs.model.physics import Flows
+
+CONFIDENCE = 0.95
+SUMS = (
+    "operating_cost_gbp",
+    "bill_gbp",
+    "carbon_kg",
+    "discomfort_kh",
+    "battery_cycles",
+    "pv_kwh",
+    "pv_used_kwh",
+    "demand_kwh",
+    "demand_covered_kwh",
+)
+MEASURES = (*SUMS, "peak_import_kw", "decision_us", "solver_fallbacks")
+
+# Each figure is one sum over the episodes, divided by another.
+_RATIOS = {
+    **{name: (name, "years") for name in ("operating_cost_gbp", "gap_gbp", *SUMS[1:5])},
+    "self_consumption": ("pv_used_kwh", "pv_kwh"),
+    "self_sufficiency": ("demand_covered_kwh", "demand_kwh"),
+}
+
+
+def measure(outcome: Outcome, battery_kwh: float) -> dict[str, float]:
+    """The `MEASURES` of an episode whose every step was kept."""
+    totals, hours = outcome.totals, outcome.world.step_hours
+    steps: Any = Flows(*outcome.tally.T[: len(Flows._fields)])
+    demand_kw = steps.load_kw + steps.heating_kw + steps.cooling_kw
+    drawn_kwh = totals["discharging_kwh"] / outcome.world.home.battery.discharge_efficiency
+    figures = totals | {
+        "bill_gbp": totals["import_gbp"] - totals["export_gbp"],
+        "battery_cycles": drawn_kwh / battery_kwh if battery_kwh else 0.0,
+        "pv_used_kwh": hours
+        * np.minimum(steps.pv_kw - steps.curtailed_kw, demand_kw + steps.charging_kw).sum(),
+        "demand_kwh": hours * demand_kw.sum(),
+        "demand_covered_kwh": hours * np.maximum(demand_kw - steps.import_kw, 0).sum(),
+        "decision_us": 1e6 * outcome.seconds / outcome.steps,
+        "solver_fallbacks": outcome.fallbacks,
+    }
+    return {name: float(figures[name]) for name in MEASURES}
+
+
+def score(episodes: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each controller, and one for each ordered pair and figure. A failed episode leaves no figures."""
+    episodes = episodes.assign(
+        years=episodes["days"] * DAY / YEAR, gap_gbp=episodes["operating_cost_gbp"] - episodes["bound_gbp"]
+    )
+    rows, estimates = [], {}
+    for name, own in episodes.groupby("controller", sort=False):
+        row: dict[str, Any] = {"controller": name, "failed_episodes": int(own["failure"].notna().sum())}
+        if not row["failed_episodes"]:
+            estimates[name] = {
+                key: _estimates(own[top], own[bottom]) for key, (top, bottom) in _RATIOS.items()
+            }
+            row |= {key: values[0] for key, values in estimates[name].items()}
+            row["gap_low_gbp"], row["gap_high_gbp"] = _interval(estimates[name]["gap_gbp"])
+            row |= {"peak_import_kw": own["peak_import_kw"].max(), "decision_us": own["decision_us"].median()}
+        rows.append(row)
+    pairs = [
+        (
+            one,
+            other,
+            key,
+            (difference := estimates[one][key] - estimates[other][key])[0],
+            *_interval(difference),
+        )
+        for one, other in permutations(estimates, 2)
+        for key in _RATIOS
+    ]
+    extras = ["gap_low_gbp", "gap_high_gbp", "peak_import_kw", "decision_us", "failed_episodes"]
+    return (
+        pd.DataFrame(rows, columns=["controller", *_RATIOS, *extras]),
+        pd.DataFrame(pairs, columns=["controller", "versus", "figure", "difference", "low", "high"]),
+    )
+
+
+def _estimates(top: pd.Series, bottom: pd.Series) -> np.ndarray:
+    """The ratio of two sums over all episodes, and then without each episode in turn."""
+    tops, bottoms = (part.sum() - np.r_[0, part.to_numpy()] for part in (top, bottom))
+    return np.divide(tops, bottoms, out=np.full(len(tops), np.nan), where=bottoms > 0)
+
+
+def _interval(estimates: np.ndarray) -> tuple[float, float]:
+    """Student's interval with the jackknife's error. For episodes of equal length it is the paired t interval."""
+    count = len(estimates) - 1
+    if count < 2:
+        return np.nan, np.nan
+    margin = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.sqrt((count - 1) * estimates[1:].var())
+    return estimates[0] - margin, estimates[0] + margin

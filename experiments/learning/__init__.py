@@ -1,0 +1,1 @@
+"""`codwell train`: learning a policy."""

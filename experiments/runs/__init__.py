@@ -1,0 +1,1 @@
+"""`codwell run`: the co-design of one study."""

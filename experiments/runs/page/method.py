@@ -1,0 +1,243 @@
+"""How the answer was found: tuning, clusters and the search."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...report.blocks import Block, Chart, Table, counted, money, number, records, sizes_text
+from ...report.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    ORANGE,
+    SILVER,
+    STAR,
+    SYMBOLS,
+    Panel,
+    Spec,
+    axis,
+    figure,
+    level,
+    log_axis,
+    points,
+    stacked,
+)
+from ..result import Summary
+
+# A logarithmic axis has no zero, so smaller amounts are drawn here.
+_FLOOR_GBP = 0.001
+_BASES = {
+    "estimated": ("Estimated", {"color": BLUE, "size": 7}),
+    "simulated": ("Simulated", {"color": ORANGE, "size": 8, "symbol": "square"}),
+    "bound": ("Ruled out by its bound", {"color": GREY, "size": 8, "symbol": "x"}),
+}
+
+
+def tuning_charts(tried: pd.DataFrame, tuning: Mapping[str, Any]) -> Iterator[Chart]:
+    first, *later = (rows for _, rows in tried.groupby("tuning"))
+    caption = (
+        f"Each point is a controller, compared with one that looks {tuning['reference_horizon_hours']} h ahead in "
+        f"{tuning['reference_step_minutes']:g}-minute steps. Lines join the Pareto front of each design. The stars "
+        f"mark the quickest that is under the tolerance for every design, or else the closest: {chosen_timing(first)}."
+    )
+    yield Chart("tuning", "Tuning the controller", fronts_figure(first, tuning), caption, half=bool(later))
+    for rows in later:
+        caption = (
+            "Here the reference is the first choice, or the untuned controller if that is cheaper on all the data. "
+            "A quicker controller replaces it only if it adds at most "
+            f"{money(tuning['tolerance_gbp_per_year'])} a year on all the data. The star marks the final choice: "
+            f"{chosen_timing(rows)}."
+        )
+        yield Chart(
+            "retuning", "Tuning again for one design", fronts_figure(rows, tuning), caption, half=True
+        )
+
+
+def fronts_figure(tried: pd.DataFrame, tuning: Mapping[str, Any]) -> Spec:
+    """Distance from the reference against effort, with a front for each design."""
+    traces = [_controllers("Dominated", tried[~tried["on_front"]], {"color": SILVER, "size": 4})]
+    for index, (_, rows) in enumerate(tried[tried["on_front"]].groupby(["battery_kwh", "pv_panels"])):
+        marker = {"color": COLOURS[index % len(COLOURS)], "symbol": SYMBOLS[index % len(SYMBOLS)], "size": 6}
+        name = sizes_text(rows["battery_kwh"].iloc[0], rows["pv_panels"].iloc[0])
+        front = _controllers(name, rows.sort_values("effort"), marker)
+        traces.append(front | {"mode": "lines+markers", "line": {"width": 1.3}})
+    traces += [_tolerance(tried, tuning), _controllers("Chosen", tried[tried["chosen"]], STAR)]
+    return figure(traces, _effort_axis(tuning), log_axis("Distance from the reference (£ a week)"), 420)
+
+
+def pareto_chart(pareto: pd.DataFrame, tuning: Mapping[str, Any]) -> Chart:
+    groups = (("Pareto set", pareto, {"color": BLUE, "size": 7}), ("Chosen", pareto[pareto["chosen"]], STAR))
+    least = pareto["estimated_cost_gbp"].min()
+    costs = [
+        _controllers(name, rows, marker)
+        | {"y": (rows["estimated_cost_gbp"] - least).clip(lower=_FLOOR_GBP), "showlegend": False}
+        for name, rows, marker in groups
+    ]
+    distances = [*(_controllers(*group) for group in groups), _tolerance(pareto, tuning)]
+    panels = [
+        Panel(costs, log_axis("Extra cost (£ a year)")),
+        Panel(distances, log_axis("Distance (£ a week)")),
+    ]
+    caption = (
+        f"Each point is a design with a controller that no other beats on all of cost, distance from the reference "
+        f"and effort. Extra cost is over the set's least estimate, {money(least)}. The star is the quickest of the "
+        f"cheapest under the tolerance: {chosen_timing(pareto)}."
+    )
+    return Chart(
+        "pareto", "Sizes and controller together", stacked(panels, _effort_axis(tuning), 170), caption
+    )
+
+
+def _controllers(name: str, rows: pd.DataFrame, marker: Spec) -> Spec:
+    text = [
+        f"{sizes_text(row.battery_kwh, row.pv_panels)}<br>{row.horizon_hours} h ahead, {row.step_minutes:g}-minute "
+        f"steps<br>{money(row.distance_gbp, 3)} a week from the reference"
+        for row in records(rows)
+    ]
+    distance = rows["distance_gbp"].clip(lower=_FLOOR_GBP)
+    return points(name, rows["effort"], distance, marker, hovertext=text, hoverinfo="text")
+
+
+def _tolerance(tried: pd.DataFrame, tuning: Mapping[str, Any]) -> Spec:
+    limit = tuning["tolerance_gbp_per_week"]
+    return level(f"Tolerance, {money(limit)}", [0, tried["effort"].max()], max(limit, _FLOOR_GBP))
+
+
+def _effort_axis(tuning: Mapping[str, Any]) -> Spec:
+    is_timed = tuning["effort"] == "time"
+    return axis(
+        "Effort: time per period (s)" if is_timed else "Effort J3: about the horizon (h)", zeroline=False
+    )
+
+
+def chosen_timing(tried: pd.DataFrame) -> str:
+    row = records(tried[tried["chosen"]])[0]
+    return f"{row.horizon_hours} h ahead in {row.step_minutes:g}-minute steps. Amounts under 0.1p are drawn at 0.1p"
+
+
+def cluster_blocks(subsamples: pd.DataFrame, study: Mapping[str, Any]) -> Iterator[Block]:
+    title, caption = "What each subsample would choose alone", clusters_caption(subsamples, study)
+    yield Chart("clusters", title, clusters_figure(subsamples), caption, half=True)
+    medoids = _medoids(subsamples)
+    heaviest = records(medoids)[0]
+    stems = {"type": "data", "symmetric": False, "array": [0] * len(medoids), "arrayminus": medoids["weight"]}
+    stems |= {"width": 0, "thickness": 1, "color": BLUE}
+    dates = points("Medoid", medoids["start"], medoids["weight"], {"color": BLUE, "size": 7}, error_y=stems)
+    weights = axis("Weight (subsamples)", rangemode="tozero", dtick=1 if heaviest.weight < 6 else None)
+    first, last = pd.Timestamp(subsamples["start"].min()), pd.Timestamp(subsamples["start"].max())
+    margin = pd.Timedelta(days=3) + (last - first) / 50
+    period = [f"{first - margin:%Y-%m-%d}", f"{last + margin:%Y-%m-%d}"]
+    drawn = figure([dates], axis("First day (date)", type="date", range=period), weights, 420)
+    caption = (
+        f"The sizing simulates {counted(len(medoids), 'medoid')}, each weighted by the subsamples in its "
+        f"cluster. The heaviest starts on {heaviest.start} and stands for {heaviest.weight:,}."
+    )
+    yield Chart("medoids", "The medoids' dates and weights", drawn, caption, half=True)
+    yield medoids_table(subsamples, "Every medoid")
+
+
+def clusters_caption(subsamples: pd.DataFrame, study: Mapping[str, Any]) -> str:
+    return (
+        f"Each dot is one of {counted(len(subsamples), 'subsample')} of {counted(study['subsamples']['days'], 'day')}, "
+        "at its own best sizes and its cost if it lasted all year. Rings are the medoids that stand for them, and "
+        "a ring's area shows its weight."
+    )
+
+
+def medoids_table(subsamples: pd.DataFrame, title: str) -> Table:
+    rows = [
+        [
+            row.start,
+            f"{row.weight:,}",
+            f"{row.battery_kwh:g}",
+            number(row.pv_area_m2, ".1f"),
+            money(row.annual_cost_gbp),
+        ]
+        for row in records(_medoids(subsamples))
+    ]
+    return Table(title, ["First day", "Weight", "Battery (kWh)", "PV (m²)", "Annual cost"], rows, folded=True)
+
+
+def _medoids(subsamples: pd.DataFrame) -> pd.DataFrame:
+    return subsamples[subsamples["weight"] > 0].sort_values("weight", ascending=False, kind="stable")
+
+
+def clusters_figure(subsamples: pd.DataFrame) -> Spec:
+    """Each subsample's optimum, with a ring around each medoid."""
+    medoids = _medoids(subsamples)
+    scale = {
+        "title": {"text": "Best PV area (m²)", "side": "right"},
+        "thickness": 12,
+        "outlinewidth": 0,
+        "xpad": 4,
+    }
+    dots = {
+        "color": subsamples["pv_area_m2"],
+        "colorscale": [[0, BLUE], [1, ORANGE]],
+        "colorbar": scale,
+        "size": 5,
+    }
+    dots |= {"cmin": 0, "cmax": max(subsamples["pv_area_m2"].max(), 1)}
+    rings = {
+        "symbol": "circle-open",
+        "color": INK,
+        "size": 24 * np.sqrt(medoids["weight"] / medoids["weight"].max()),
+    }
+    hover = "%{text}<br>%{x} kWh, £%{y:,.0f} a year<extra></extra>"
+    traces = [
+        points(
+            name,
+            rows["battery_kwh"],
+            rows["annual_cost_gbp"],
+            marker,
+            text=text.tolist(),
+            hovertemplate=hover,
+        )
+        for name, rows, marker, text in (
+            (
+                "Subsample",
+                subsamples,
+                dots,
+                subsamples["start"] + ", in the cluster of " + subsamples["medoid_start"],
+            ),
+            ("Medoid", medoids, rings, medoids["start"] + ", weight " + medoids["weight"].astype(str)),
+        )
+    ]
+    x, y = axis("Best battery (kWh)", zeroline=False), axis("Annual cost (£ a year)")
+    return figure(traces, x, y, 420, legend={"itemsizing": "constant"})
+
+
+def search_chart(summary: Summary, history: pd.DataFrame) -> Chart | None:
+    if history.empty:
+        return None
+    history = history.assign(order=np.arange(1, len(history) + 1))
+    costs, traces = history["cost_gbp"], []
+    for basis, rows in history.groupby("basis", sort=False):
+        name, marker = _BASES[str(basis)]
+        text = [
+            f"{sizes_text(row.battery_kwh, row.pv_panels)}: {money(row.cost_gbp)}" for row in records(rows)
+        ]
+        traces.append(points(name, rows["order"], rows["cost_gbp"], marker, hovertext=text, hoverinfo="text"))
+        if basis != "bound":
+            line = {"shape": "hv", "color": marker["color"], "width": 1.3}
+            best = {"mode": "lines", "line": line, "hoverinfo": "skip", "showlegend": False}
+            traces.append(points(name, rows["order"], rows["cost_gbp"].cummin(), {}) | best)
+    if summary.lower_bound_gbp is not None:
+        traces.append(level("Proven bound", [1, len(history)], summary.lower_bound_gbp))
+    # The first tries are far dearer than the rest, and would flatten the end of the search.
+    bound = np.inf if summary.lower_bound_gbp is None else summary.lower_bound_gbp
+    least, typical, most = costs.quantile([0, 0.6, 1]).tolist()
+    low = min(least, summary.annual_cost_gbp, bound)
+    high = min(most, low + 2 * (max(typical, summary.annual_cost_gbp) - low))
+    margin = 0.06 * (high - low) or 1
+    y = axis("Annual cost (£ a year)", range=[low - margin, high + margin])
+    caption = "Each point is a design that the search tried, and lines follow the least cost so far."
+    if hidden := int((costs > high + margin).sum()):
+        caption += f" Off the top: {counted(hidden, 'dearer design')}, up to {money(most, 0)}."
+    x = axis("Designs tried (number)", dtick=1 if len(history) < 8 else None, zeroline=False)
+    return Chart("search", "The search's progress", figure(traces, x, y, showlegend=True), caption)

@@ -1,0 +1,1 @@
+"""`codwell simulate`: one design over one episode."""

@@ -1,0 +1,1 @@
+"""Study files: their keys, their templates and their identity."""

@@ -1,0 +1,88 @@
+"""The keys of a study: those in its file, overlaid with `--set KEY=VALUE`."""
+
+from __future__ import annotations
+
+import codecs
+import copy
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...envs.errors import InputError
+
+MAX_STUDY_BYTES = 1 << 20
+
+
+def read_keys(study_file: Path | None, overrides: Sequence[str] = ()) -> dict[str, Any]:
+    """All keys as a nested dictionary. Relative paths in a file are taken from the file's folder."""
+    keys: dict[str, Any] = {}
+    if study_file is not None:
+        anchor_paths(keys := read_toml(study_file), study_file.parent)
+    return with_keys(keys, dict(parse_override(text) for text in overrides))
+
+
+def with_keys(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of nested `keys` with the dotted keys of `changes` set."""
+    result = copy.deepcopy(dict(keys))
+    for dotted, value in changes.items():
+        *sections, name = dotted.split(".")
+        table = result
+        for section in sections:
+            table = table.setdefault(section, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{dotted}: {section} is a value, not a section. Set {section} itself.")
+        table[name] = value
+    return result
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text}: write KEY=VALUE, as in --set controller.horizon_hours=12.")
+    return key.strip(), parse_value(value)
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself, so that words need no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such study file. `codwell init` writes one.")
+    if path.stat().st_size > MAX_STUDY_BYTES:
+        raise InputError(f"{path}: this is too large for a study file. Data files go after --data.")
+    try:
+        keys = tomllib.loads(_decode(path.read_bytes()))
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise InputError(
+            f"{path}: this is not valid TOML: {error}. Put text in straight quotes, write paths with /, "
+            "and give data files after --data."
+        ) from None
+    return keys
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252")
+
+
+def anchor_paths(keys: dict[str, Any], folder: Path) -> None:
+    """Take the relative paths among a study's keys from this folder."""
+
+    def anchored(value: Any) -> Any:
+        if isinstance(value, list):
+            return [anchored(item) for item in value]
+        return str(folder / Path(value).expanduser()) if isinstance(value, str) else value
+
+    for section, name in (("data", "paths"), ("controller", "policy")):
+        if isinstance(keys.get(section), dict) and name in keys[section]:
+            keys[section][name] = anchored(keys[section][name])

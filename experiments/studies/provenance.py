@@ -1,0 +1,72 @@
+"""Where a result came from: its data, its software, and the folder that it belongs in."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ...codesign.storage.encoding import fingerprint
+from ...controllers.simulator import Simulator
+from ...envs.model.episodes import describe
+from ...envs.model.physics import Conditions, import_cost_gbp_per_kwh
+from ...envs.version import code_version
+from .study import Study
+
+_NOTABLE_SHARE = 0.02
+_LIBRARIES = ("numpy", "pandas", "numba", "highspy", "casadi", "PyNomadBBO", "optuna", "kmedoids", "ray")
+
+
+def versions() -> dict[str, str]:
+    found = {"codwell": code_version(), "python": platform.python_version()}
+    for name in _LIBRARIES:
+        found[name] = next((item.version for item in metadata.distributions(name=name)), "not installed")
+    return found
+
+
+def data_facts(simulator: Simulator) -> dict[str, Any]:
+    signals = simulator.signals
+    return {
+        "fingerprint": signals.fingerprint,
+        "synthetic": signals.synthetic,
+        "period": describe(simulator.world().spans),
+        "sources": list(signals.sources),
+    }
+
+
+def cautions(simulator: Simulator) -> list[str]:
+    """What a reader must know before trusting any figure from this home and its data."""
+    world, signals, tariff = simulator.world(), simulator.signals, simulator.home.tariff
+    notes = []
+    if signals.synthetic:
+        notes.append("The data are synthetic GB years, not observations. Give --data for a real home.")
+    if tariff.export_source(signals.table.columns) == "share" and tariff.export_share:
+        generous = ", a generous assumption from the paper. Real export tariffs pay far less"
+        notes.append(
+            f"Exports earn {tariff.export_share:.0%} of the import price{generous * (tariff.export_share > 0.5)}. "
+            "Set tariff.export_p_per_kwh, or give your export rates."
+        )
+    now = Conditions(*world.table.T)
+    import_cost_p = 100 * import_cost_gbp_per_kwh(world.plant(simulator.home.owned), now)
+    if (share := (now.export_p_per_kwh > import_cost_p + 1e-9).mean()) > _NOTABLE_SHARE:
+        notes.append(
+            f"Export pays more than import costs {share:.0%} of the time. The EMPC never buys to sell, but the "
+            "lower bound allows for a controller that does, so the gap between them can be wide."
+        )
+    return list(dict.fromkeys([*notes, *world.warnings]))
+
+
+def identity(study: Study, simulator: Simulator) -> dict[str, Any]:
+    """What makes two runs the same study. The data count by content, so their files may move."""
+    return dict(study) | {
+        "data": study.data.replace(paths=()),
+        "data_fingerprint": simulator.signals.fingerprint,
+        "controller_digest": simulator.digest(study.controller),
+    }
+
+
+def default_folder(kind: str, identity: Mapping[str, Any]) -> Path:
+    """The same command finds the same folder again, and resumes. Another study gets another."""
+    return Path("runs") / f"{kind}-{fingerprint(identity)[:8]}"

@@ -1,0 +1,83 @@
+"""A study: everything that decides a result, as read from a TOML file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import field_validator
+
+from ...codesign.settings import Method
+from ...controllers.simulator import Simulator
+from ...envs.clock import StepMinutes
+from ...envs.data import DataLike, DataSettings, load_signals
+from ...envs.errors import InputError
+from ...envs.model.forecasts import Forecast
+from ...envs.model.home import Home
+from ...envs.settings import Settings
+from .overrides import read_keys, with_keys
+from .training import Training
+
+FORMAT_VERSION = 1
+
+
+class Simulation(Settings):
+    """The plant."""
+
+    step_minutes: StepMinutes = 15
+    """The plant's step. An EMPC with a finer step gets a plant to match."""
+
+
+class _Inputs(Settings):
+    format_version: int = FORMAT_VERSION
+    """The version of the study file's format."""
+    data: DataSettings = DataSettings()
+    simulation: Simulation = Simulation()
+    forecast: Forecast = Forecast()
+    training: Training = Training()
+
+    @field_validator("format_version")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if not 1 <= version <= FORMAT_VERSION:
+            raise InputError(f"this codwell reads formats up to {FORMAT_VERSION}. Upgrade codwell")
+        return version
+
+
+class Study(Method, Home, _Inputs):
+    """The sections of a study file. `Study()` is the paper's case on synthetic years."""
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a study file."""
+        return cls.parse(read_keys(Path(path)))
+
+    @property
+    def home(self) -> Home:
+        return Home(**{name: getattr(self, name) for name in Home.model_fields})
+
+    def with_keys(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with dotted keys set, as `--set` sets them."""
+        return self.parse(with_keys(self.model_dump(exclude_unset=True), changes))
+
+    def simulator(self, data: DataLike | None = None) -> Simulator:
+        """Load the data, from `data` if given, and check them against the home."""
+        home = self.home
+        signals = load_signals(data, self.data, needs=home.needs())
+        simulator = Simulator(home, signals, self.forecast, self.simulation.step_minutes)
+        simulator.world()
+        return simulator
+
+
+def load_study(
+    study_file: Path | None,
+    data: Sequence[Path] | None = None,
+    years: str | None = None,
+    overrides: Sequence[str] | None = None,
+) -> Study:
+    """The study that a command line describes."""
+    flags = {"data.paths": [str(path) for path in data or ()], "data.years": years}
+    keys = read_keys(study_file, overrides or ())
+    return Study.parse(with_keys(keys, {key: value for key, value in flags.items() if value}))

@@ -1,0 +1,1 @@
+"""`codwell sweep`: a grid of studies."""

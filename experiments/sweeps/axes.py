@@ -1,0 +1,169 @@
+"""The grid of a sweep: its axes, as a command line, a file or a mapping gives them, and its cells."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
+
+from ...envs.errors import InputError
+from ..studies.overrides import anchor_paths, parse_value, read_toml, with_keys
+
+CASE = "case"
+"""The axis whose values are tables of any keys. A table's `name` goes in the column of the same name."""
+MOST_CELLS = 1_000_000
+
+Keys = dict[str, Any]
+
+
+class Grid:
+    """Every combination of the axes' values. The last axis changes fastest."""
+
+    def __init__(self, vary: Mapping[str, Iterable[Any]]) -> None:
+        if not vary:
+            raise InputError("there is nothing to vary. Give an axis, as in --vary battery_kwh=0:20:5.")
+        self.axes = {key: _values(key, values) for key, values in vary.items()}
+        self.size = math.prod(map(len, self.axes.values()))
+        if self.size > MOST_CELLS:
+            raise InputError(
+                f"the grid has {self.size:,} cells. Split it into sweeps of at most {MOST_CELLS:,}."
+            )
+        self._changes = [[_as_keys(key, value) for value in values] for key, values in self.axes.items()]
+        owners: dict[str, str] = {}
+        for axis, changes in zip(self.axes, self._changes, strict=True):
+            for key in (key for keys in changes for key in flattened(keys)):
+                if owners.setdefault(key, axis) != axis:
+                    raise InputError(f"{key} is set by two axes, {owners[key]} and {axis}. Keep it in one.")
+        self.columns = list(owners)
+        """The dotted keys that any cell sets."""
+
+    def __iter__(self) -> Iterator[Keys]:
+        """The nested keys that each cell sets."""
+        return (merged(*changes) for changes in itertools.product(*self._changes))
+
+
+def merged(*layers: Mapping[str, Any]) -> Keys:
+    """Nested keys, each layer's over those before it."""
+    result: Keys = {}
+    for key, value in itertools.chain.from_iterable(layer.items() for layer in layers):
+        both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
+        result[key] = merged(result[key], value) if both_tables else value
+    return result
+
+
+def flattened(keys: Mapping[str, Any], prefix: str = "") -> Keys:
+    result: Keys = {}
+    for key, value in keys.items():
+        result |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return result
+
+
+def read_axes(grid_file: Path | None, texts: Sequence[str]) -> dict[str, Any]:
+    """The axes of a grid file, then those of `--vary KEY=VALUES`."""
+    axes = {} if grid_file is None else _read_grid(grid_file)
+    for text in texts:
+        key, equals, values = (part.strip() for part in text.partition("="))
+        if not (key and equals and values):
+            raise InputError(
+                f"--vary {text}: write KEY=V1,V2 or KEY=FIRST:LAST:STEP, as in battery_kwh=0:20:5."
+            )
+        if key in axes:
+            raise InputError(f"{key} is varied twice. Give all its values at once, as in {key}=V1,V2.")
+        axes[key] = _parse_values(key, values)
+    return axes
+
+
+def _read_grid(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(
+            f"{path}: there is no such grid file. Write one with lines like pv_panels = [0, 10]."
+        )
+    axes = flattened(read_toml(path))
+    for key, values in axes.items():
+        if not isinstance(values, list):
+            raise InputError(f"{path}: {key} is not a list. Write {key} = [V1, V2], or move it to the study.")
+        axes[key] = [_anchored(key, value, path.parent) for value in values]
+    return axes
+
+
+def _anchored(key: str, value: Any, folder: Path) -> Any:
+    """As in a study file, relative paths are taken from the file's folder."""
+    keys = with_keys({}, {key: value})
+    anchor_paths(value if key == CASE and isinstance(value, dict) else keys, folder)
+    for name in key.split("."):
+        keys = keys[name]
+    return value if key == CASE else keys
+
+
+def _parse_values(key: str, text: str) -> list[Any]:
+    if isinstance(values := parse_value(f"[{text}]"), list):
+        return values
+    parts = text.split(",")
+    if any(not part.strip() or part.strip()[0] in "[{" for part in parts):
+        raise InputError(
+            f"--vary {key}={text}: put one value between commas, and write lists and tables as TOML, with their "
+            "text in quotes. A --grid file is easier for those."
+        )
+    return [value for part in parts for value in _range(key, part) or [parse_value(part)]]
+
+
+def _range(key: str, text: str) -> list[Any]:
+    """The numbers of FIRST:LAST:STEP, with both ends. Empty if the text is something else, such as 07:00."""
+    numbers = [parse_value(part) for part in text.split(":")]
+    if len(numbers) != 3 or any(type(number) not in (int, float) for number in numbers):
+        return []
+    first, last, step = (Decimal(str(number)) for number in numbers)
+    if not (all(map(math.isfinite, numbers)) and step and 0 <= (last - first) / step < MOST_CELLS):
+        raise InputError(
+            f"--vary {key}={text}: a range is FIRST:LAST:STEP, with a step that leads from first to last in "
+            f"fewer than {MOST_CELLS:,} values, as in 0:20:5."
+        )
+    kind = int if all(isinstance(number, int) for number in numbers) else float
+    return [kind(first + index * step) for index in range(int((last - first) / step) + 1)]
+
+
+def _values(key: str, values: Iterable[Any]) -> list[Any]:
+    """An axis in JSON's own types, so that it can be stored and compared."""
+    is_list = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping | BaseModel)
+    if not is_list or not (plain := [_plain(key, value) for value in values]):
+        raise InputError(f"{key} = {values!r:.80}: give a list of the values to try.")
+    seen = set()
+    for value in plain:
+        if (text := json.dumps(value, sort_keys=True)) in seen:
+            raise InputError(f"{key} has the value {text:.80} twice. List each once.")
+        seen.add(text)
+    return plain
+
+
+def _plain(key: str, value: Any) -> Any:
+    def other(part: Any) -> Any:
+        if isinstance(part, np.ndarray | np.generic):
+            return part.tolist()
+        if isinstance(part, range | os.PathLike):
+            return list(part) if isinstance(part, range) else os.fspath(part)
+        raise InputError(f"{key}: a {type(part).__name__} is not a value that a study file can hold.")
+
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {str(name): _plain(key, part) for name, part in value.items()}
+    return to_jsonable_python(value, fallback=other)
+
+
+def _as_keys(axis: str, value: Any) -> Keys:
+    if axis != CASE:
+        return with_keys({}, {axis: value})
+    if not isinstance(value, dict):
+        raise InputError(
+            f"case = {value!r:.80}: a case is a table of study keys, such as [[case]] in a grid file."
+        )
+    return with_keys({}, {CASE if key == "name" else key: part for key, part in value.items()})

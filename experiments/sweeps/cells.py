@@ -1,0 +1,144 @@
+"""What a worker does with a cell of a sweep, and what it is sent to do it with."""
+
+from __future__ import annotations
+
+import functools
+import math
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ...codesign.evaluation.evaluator import Evaluator
+from ...codesign.evaluation.risk import measure
+from ...codesign.workers import Workers
+from ...controllers.simulator import Simulator
+from ...envs.data import Signals
+from ...envs.model.episodes import scenarios
+from ...envs.model.home import Design
+from ..runs.running import solve
+from ..studies.provenance import cautions
+from ..studies.study import Study
+
+_MEANS = (
+    "bill_gbp",
+    "carbon_gbp",
+    "discomfort_gbp",
+    "wear_gbp",
+    "import_kwh",
+    "export_kwh",
+    "carbon_kg",
+    "discomfort_kh",
+)
+
+
+@dataclass
+class DataSet:
+    """Names the data of a cell. Those that are not in the `Supplies` are read when the cell is sent or run."""
+
+    key: str
+
+    def __post_init__(self) -> None:
+        self.read: Callable[[], bytes] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"key": self.key, "read": self.read and functools.partial(bytes, self.read())}
+
+
+class Cell(NamedTuple):
+    """All that decides a cell's result, and so its key in the store."""
+
+    keys: dict[str, Any]
+    """Those of its study, but for [data]."""
+    design: Design | None
+    """None is for the co-design to choose."""
+    data: DataSet
+    controller_digest: str
+
+
+@dataclass
+class Supplies:
+    """What the driver has read from its disk for the cells. It is sent to each worker once."""
+
+    signals: dict[str, Signals] = field(default_factory=dict)
+    controllers: dict[str, bytes] = field(default_factory=dict)
+    """Pickled, by their settings. Each cell gets a new copy, so that none sees another's state."""
+    workers: Workers | None = None
+    """If cells run in the driver: the workers over which each spreads its rollouts."""
+    _last: tuple[Any, Simulator] | None = None
+
+    def simulator(self, study: Study, data: DataSet) -> Simulator:
+        """Neighbouring cells often differ only in sizes or controller, and can then share a simulator."""
+        home, step_minutes = study.home, study.simulation.step_minutes
+        key = data.key, home, study.forecast, step_minutes
+        if self._last is None or self._last[0] != key:
+            signals = pickle.loads(data.read()) if data.read else self.signals[data.key]
+            self._last = key, Simulator(home, signals, study.forecast, step_minutes)
+        simulator = self._last[1]
+        if packed := self.controllers.get(study.controller.model_dump_json()):
+            simulator.adopt(study.controller, pickle.loads(packed))
+        return simulator
+
+
+def run_cell(supplies: Supplies, cell: Cell) -> dict[str, Any]:
+    study = Study.parse(cell.keys)
+    simulator, workers = supplies.simulator(study, cell.data), supplies.workers or Workers(1)
+    if cell.design is None:
+        return _co_design(study, simulator, workers)
+    return _simulate(study, simulator, workers, cell.design)
+
+
+def _simulate(study: Study, simulator: Simulator, workers: Workers, design: Design) -> dict[str, Any]:
+    years, warnings = scenarios(simulator.signals)
+    controller = simulator.prepare(study.controller, design=design)
+    evaluator = Evaluator(simulator, years, study.risk, workers, key=simulator.digest(controller))
+    table = evaluator.years(controller, design)
+    figures = {"solver_fallbacks": evaluator.fallbacks}
+    return _result(study, design, table, figures, [*cautions(simulator), *warnings])
+
+
+def _co_design(study: Study, simulator: Simulator, workers: Workers) -> dict[str, Any]:
+    """The cost surface only serves a report, so it is left out."""
+    result = solve(
+        study.model_copy(update={"search": study.search.replace(surface=False)}), simulator, workers
+    )
+    summary, years = result.summary, result.tables["years"]
+    seen = years[(years["design"] == "chosen") & ~years["held_out"]]
+    timing = ("horizon_hours", "step_minutes", "sampling_minutes") if study.controller.kind == "empc" else ()
+    figures = {
+        **{key: summary.controller[key] for key in timing},
+        **summary.model_dump(include={"estimated_cost_gbp", "lower_bound_gbp"}),
+        **summary.economics.model_dump(include={"mean_saving_gbp", "payback_years", "npv_gbp"}),
+        **({"held_out_cost_gbp": summary.held_out.annual_cost_gbp} if summary.held_out else {}),
+        "solver_fallbacks": summary.solver_fallbacks,
+    }
+    table = seen.drop(columns=["design", "held_out"]).set_index("year")
+    return _result(study, result.design, table, figures, summary.warnings)
+
+
+def _result(
+    study: Study, design: Design, years: pd.DataFrame, more: dict[str, Any], warnings: list[str]
+) -> dict[str, Any]:
+    annual = years["annual_cost_gbp"].to_numpy()
+    figures = {
+        **design._asdict(),
+        "annual_cost_gbp": measure(study.risk, annual),
+        "mean_cost_gbp": annual.mean(),
+        "best_year_gbp": annual.min(),
+        "worst_year_gbp": annual.max(),
+        "investment_gbp": study.home.annual_investment_gbp(design),
+        **{name: years[name].mean() for name in _MEANS},
+        "peak_import_kw": years["peak_import_kw"].max(),
+    }
+    if not math.isfinite(figures["annual_cost_gbp"]):
+        raise ArithmeticError("the annual cost is not a finite number")
+    return {
+        "figures": {name: value if name == "pv_panels" else float(value) for name, value in figures.items()}
+        | more,
+        "year_columns": " ".join(years.columns),
+        "year_names": years.index.tolist(),
+        "year_figures": years.to_numpy(float),
+        "warnings": list(warnings),
+    }
