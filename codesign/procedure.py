@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..envs.model.home import Design
+from ..envs.devices.sizes import Design
 from .evaluation.evaluator import Evaluator
 from .evaluation.windows import cut
 from .settings import Method
@@ -29,7 +29,7 @@ class CoDesign:
         method.check_subsample_length()
         self.warnings: list[str] = []
         self.evaluator, self.method = evaluator, self._fit_to_data(evaluator, method)
-        self.controller, self.design = method.controller, evaluator.sizes.at_share(0)
+        self.controller, self.design = method.controller, evaluator.catalogue.at_share(0)
         self.sizing = Sizing(evaluator, method.search)
         self.tunings: list[Tuned] = []
         self.checks: list[Check] = []
@@ -63,7 +63,7 @@ class CoDesign:
             return
         with evaluator.stage("Tuning the controller"):
             tuned = tune(
-                evaluator, method, [evaluator.sizes.at_share(share) for share in method.tuning.sizes]
+                evaluator, method, [evaluator.catalogue.at_share(share) for share in method.tuning.sizes]
             )
         self.tunings.append(tuned)
         self.controller = tuned.controller
@@ -95,7 +95,7 @@ class CoDesign:
             self.design = self.sizing.on_estimate(estimator, self.controller)
         if self.method.search.method == "joint":
             with self.evaluator.stage("Sizes and controller together"):
-                start = self.evaluator.sizes.point(self.design)
+                start = self.evaluator.catalogue.point(self.design)
                 (self.controller, self.design), self.pareto = solve_jointly(estimator, self.method, start)
 
     def _size_directly(self) -> None:
@@ -159,7 +159,7 @@ class CoDesign:
         if self.method.search.surface:
             is_quick = self.estimator is not None and self.estimator.simulated_share < 0.5
             with self.evaluator.stage("Mapping the costs"):
-                self.surface = map_surface(self.evaluator.sizes, costs, self.design, refine=is_quick)
+                self.surface = map_surface(self.evaluator.catalogue, costs, self.design, refine=is_quick)
 
     def _tune_again(self) -> bool:
         """Whether the controller changed."""

@@ -19,7 +19,7 @@ from pydantic_core import to_jsonable_python
 
 from ..envs.errors import InputError
 from ..envs.version import code_version
-from .storage.store import Store
+from .storage.store import EvaluationStore
 
 __all__ = ["Manifest", "RunFolder", "read_manifest"]
 
@@ -67,7 +67,7 @@ class RunFolder:
     `outputs` names the files that the run will write, so that one in the way is found before any long work.
     """
 
-    store: Store
+    store: EvaluationStore
 
     def __init__(
         self,
@@ -95,7 +95,7 @@ class RunFolder:
                     f"{self.path} is in use by another run. {_ELSEWHERE}, or wait for it to end."
                 ) from None
             self._claim()
-            self.store = held.enter_context(Store(self.path / STORE))
+            self.store = held.enter_context(EvaluationStore(self.path / STORE))
             self._held = held.pop_all()
         return self
 

@@ -33,7 +33,7 @@ class SearchSettings(Settings):
     optimiser: Literal["nomad", "optuna"] = "nomad"
     """The optimiser of every search."""
     budget: int = Field(200, ge=1)
-    """The most points that one sizing search tries."""
+    """The most points that one sizing search tries, for every two sizes."""
     seed: int = Field(0, ge=0, lt=2**31)
     """Seeds the optimiser."""
     check_neighbours: bool = True
@@ -41,7 +41,7 @@ class SearchSettings(Settings):
     certificate: bool = True
     """Prove a lower bound on the cost of any design with any controller."""
     surface: bool = True
-    """Map the cost over all sizes, for the report."""
+    """Map the cost over the sizes, for the report."""
 
 
 class Tuning(Settings):
@@ -86,7 +86,7 @@ class SubsampleSettings(Settings):
     sizing: Literal["closed_loop", "cyclic"] = "closed_loop"
     """Size each subsample in closed loop, or in one LP whose initial state equals its final one."""
     budget: int = Field(40, ge=1)
-    """The most designs that the search for one subsample tries."""
+    """The most designs that the search for one subsample tries, for every two sizes."""
     clusters: int = Field(50, ge=1)
     """The number of clusters or, with `max_distance`, the most."""
     max_distance: float | None = Field(None, gt=0)

@@ -3,151 +3,163 @@
 A whole episode is solved as one LP with perfect foresight. Its duals are then put into the Lagrangian of the
 plant's own problem. By weak duality that gives a true bound whatever the duals are, for every design at once,
 and it is tight at the design that was solved. So the bound does not rest on the solver being right.
+
+Terms here are linear in the model's `sizes`: an array of them has a first axis with the coefficient of each.
 """
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..envs._numba.jit import Record
+from ..envs.devices.parts import Table
+from ..envs.devices.sizes import Design
 from ..envs.model.episodes import Episode
-from ..envs.model.home import Design
-from ..envs.model.physics import CARBON, EXPORT, IMPORT, Conditions, Table, drift_k, import_cost_gbp_per_kwh
+from ..envs.model.order import CARBON, EXPORT, IMPORT
+from ..envs.model.physics import import_cost_gbp_per_kwh, limit_kw, spare_kw, total_kw
+from ..envs.model.tables import Model, with_sizes
 from ..envs.model.world import World
-from .mpc import programme
 from .mpc.problem import Problem, Terminal
+from .mpc.programme import Variable, build, by_size, lay_out
 from .mpc.solvers import highs
 from .mpc.solvers.network.horizon import replan
-from .mpc.solvers.network.steps import ROWS, make_network
+from .mpc.solvers.network.steps import make_network
 
-# With no battery, any value of stored energy is optimal, and most would say nothing about other sizes.
-_SMALLEST_BATTERY_KWH = 0.01
-_BLOCK_STEPS = 256
+# In a store of no size any value of stored energy is optimal, and most would say nothing about other sizes.
+_SMALLEST_STORE = 0.01
 
 
-class Duals(NamedTuple):
-    """For each step, the worth of a kelvin, of a stored kWh and of a kW at the meter."""
+class Cut(NamedTuple):
+    """A bound on the operating cost of every design: its value at one, and each size's slope on either side of it."""
 
-    heat: Table
-    charge: Table
-    power: Table
+    value_gbp: Any
+    below: Table
+    above: Table
+
+    def change_gbp(self, moves: Table) -> Table:
+        """What moving each size, on the last axis, adds to the bound."""
+        return moves * np.where(moves > 0, self.above, self.below)
 
 
 def foresight_bound_gbp(world: World, design: Design, episode: Episode) -> float:
     """No sequence of actions has a lower operating cost in this episode."""
-    sizes = np.array([float(design.battery_kwh)]), np.array([float(design.pv_panels)])
-    return float(foresight_bounds_gbp(world, design, episode, *sizes)[0, 0])
+    return foresight_cut(world, design, episode, for_other_sizes=False).value_gbp
 
 
-def foresight_bounds_gbp(
-    world: World, design: Design, episode: Episode, battery_kwh: Table, pv_panels: Table
-) -> Table:
-    """Bounds on the operating cost, by battery size and number of panels, that are tightest near `design`."""
-    plant = world.plant(design)
-    table = world.table[slice(*world.rows(episode))]
-    state = world.initial_state(episode, design)
-    hours = world.home.battery.hours
-    if design.battery_kwh < _SMALLEST_BATTERY_KWH <= battery_kwh.max():
-        plant["battery_kwh"], plant["battery_kw"] = _SMALLEST_BATTERY_KWH, _SMALLEST_BATTERY_KWH / hours
-    duals = _solve(plant, table, *state)
-    now = Conditions(*table.T)
-    return (
-        _without_sizes(plant, now, duals, *state)
-        + _per_kwh(plant, duals, hours) * battery_kwh[:, None]
-        - _dot(now.pv_kw_per_panel, np.maximum(duals.power, 0)) * pv_panels
-        + _meter(plant, now, duals, battery_kwh / hours, pv_panels)
+def foresight_cut(world: World, design: Design, episode: Episode, for_other_sizes: bool = True) -> Cut:
+    """Without `for_other_sizes` it is exact at an empty store too, but may say little elsewhere."""
+    (plant, _, table, levels), largest = (
+        _problem(world, design, episode),
+        world.plant(world.assembly.sizes.largest).sizes,
     )
+    solved = plant.sizes.copy()
+    if for_other_sizes:
+        of_stores = plant.stores["highest"]["size"]
+        solved[of_stores] = np.clip(solved[of_stores], _SMALLEST_STORE, largest[of_stores])
+    duals = _solve(Problem(with_sizes(plant, solved), Terminal(), table, levels))
+    linear, rivals = _lagrangian(plant, table, duals)
+    linear[0] += (duals[:-1, 0] * plant.stores["retention"] * levels).sum()
+    value_gbp, below, above = (linear * plant.sizes).sum(), linear, linear
+    for first, second in rivals:
+        least = _least_of(first, second, plant.sizes, largest)
+        value_gbp, below, above = value_gbp + least.value_gbp, below + least.below, above + least.above
+    return Cut(float(value_gbp), below[1:], above[1:])
 
 
-def foresight_duals(world: World, design: Design, episode: Episode) -> Duals:
-    """The duals of the episode's LP. Those of heat and charge are costs, so stored energy has negative ones."""
-    plant, table = world.plant(design), world.table[slice(*world.rows(episode))]
-    return _solve(plant, table, *world.initial_state(episode, design))
+def foresight_duals(world: World, design: Design, episode: Episode) -> Table:
+    """By row and step: what a unit more in each store costs, which is mostly negative, and a kW at the meter."""
+    return _solve(_problem(world, design, episode))
 
 
-def _solve(plant: Record, table: Table, temperature_c: float, charge_kwh: float) -> Duals:
-    table = _convex_prices(plant, table)
-    net = make_network(len(table))
-    if replan(net, plant, Terminal(), table, len(table), False, temperature_c, charge_kwh):
-        duals = net.rows["dual"][ROWS:-1]
+def _problem(world: World, design: Design, episode: Episode) -> Problem:
+    levels = np.array(world.initial_levels(episode, world.assembly.sizes.design(design)))
+    return Problem(world.plant(design), Terminal(), world.table[slice(*world.rows(episode))], levels)
+
+
+def _solve(problem: Problem) -> Table:
+    model, terminal, table, levels = problem = problem._replace(
+        forecast=_convex_prices(problem.model, problem.forecast)
+    )
+    net, rows = make_network(model, len(table)), len(levels) + 1
+    if replan(net, model, terminal, table, len(table), False, levels):
+        duals = net.rows["dual"][rows:-1]
     else:
-        problem = Problem(plant, Terminal(), table, temperature_c, charge_kwh)
-        duals = highs.row_duals(programme.build(problem))[:-1]
-    return Duals(*duals.reshape(-1, ROWS).T.copy())
+        duals = highs.row_duals(build(problem))
+    return duals.reshape(-1, rows).T.copy()
 
 
-def _reach_kw(plant: Record, load_kw: Table, pv_kw: Table, battery_kw: Table) -> tuple[Table, Table]:
-    """The most that the home can import and export."""
-    pump_kw = max(plant.max_heating_kw, plant.max_cooling_kw)
-    return (
-        np.minimum(load_kw + pump_kw + battery_kw, plant.import_limit_kw),
-        np.clip(pv_kw + battery_kw - load_kw, 0, plant.export_limit_kw),
-    )
-
-
-def _convex_prices(plant: Record, table: Table) -> Table:
+def _convex_prices(plant: Model, table: Table) -> Table:
     """Where export pays more than import the cost is concave, so take its chord over the home's reach."""
-    now = Conditions(*table.T)
-    buy_p = 100 * import_cost_gbp_per_kwh(plant, now)
-    concave = now.export_p_per_kwh > buy_p
-    if not concave.any():
-        return table
-    most_in, most_out = _reach_kw(plant, now.load_kw, plant.pv_panels * now.pv_kw_per_panel, plant.battery_kw)
-    chord_p = buy_p + (now.export_p_per_kwh - buy_p) * most_out / np.maximum(most_in + most_out, 1e-9)
-    table = table.copy()
-    table[concave, IMPORT] = table[concave, EXPORT] = chord_p[concave]
+    buy_p = 100 * import_cost_gbp_per_kwh(plant, table.T)
+    concave, table = table[:, EXPORT] > buy_p, table.copy()
+    most_in, most_out = (np.maximum(_at(reach, plant.sizes), 0) for reach in _reach_kw(plant, table[concave]))
+    export_share = most_out / np.maximum(most_in + most_out, 1e-9)
+    chord_p = buy_p[concave] + (table[concave, EXPORT] - buy_p[concave]) * export_share
+    table[concave, IMPORT] = table[concave, EXPORT] = chord_p
     table[concave, CARBON] = 0
     return table
 
 
-def _without_sizes(
-    plant: Record, now: Conditions, duals: Duals, temperature_c: float, charge_kwh: float
-) -> float:
-    """The terms of the demands, the temperature and the heat pump, which runs one way at a time."""
-    demands = _dot(duals.heat, drift_k(plant, now)) + _dot(duals.power, now.load_kw)
-    start = duals.heat[0] * plant.retention * temperature_c + duals.charge[0] * charge_kwh
-
-    price = duals.heat - plant.retention * np.r_[duals.heat[1:], 0]
-    penalty = plant.discomfort_gbp_per_kh * plant.step_hours
-    too_cold = penalty * (now.lower_c - plant.coldest_c) - price * plant.coldest_c
-    too_hot = penalty * (plant.hottest_c - now.upper_c) - price * plant.hottest_c
-    temperature = np.minimum.reduce([too_cold, -price * now.lower_c, -price * now.upper_c, too_hot])
-
-    cop = np.maximum(plant.cop + plant.cop_per_k * (now.outdoor_c - plant.cop_outdoor_c), plant.min_cop)
-    heat_worth = duals.heat * plant.response_k_per_kw
-    heating = (duals.power + cop * heat_worth) * np.minimum(plant.max_heating_kw, plant.max_heat_kw / cop)
-    cooling = (duals.power - plant.cooling_cop * heat_worth) * plant.max_cooling_kw
-    return float(demands + start + temperature.sum() + np.minimum(np.minimum(heating, cooling), 0).sum())
-
-
-def _per_kwh(plant: Record, duals: Duals, battery_hours: float) -> float:
-    """The battery's terms, which are proportional to its size. It too runs one way at a time."""
-    storing = np.minimum(np.r_[duals.charge[1:], 0] - duals.charge, 0)
-    charging = duals.power + plant.step_hours * plant.charge_efficiency * duals.charge
-    discharging = (
-        plant.step_hours * (plant.wear_gbp_per_kwh - duals.charge / plant.discharge_efficiency) - duals.power
+def _reach_kw(plant: Model, table: Table) -> tuple[Table, Table]:
+    """No design can import more than the first, nor export more than the second unless that is below zero."""
+    model, now = by_size(plant), table.T
+    most_in, most_out = total_kw(model, model.loads, now), spare_kw(model, now)
+    for link in model.links:
+        if link.direction > 0:
+            drawn = [each.draw * limit_kw(model, each, now) for each in (link, model.links[link.twin])]
+            most_in = most_in + np.maximum(np.maximum(*drawn), 0)
+            most_out = most_out - np.minimum(np.minimum(*drawn), 0)
+    meter, one = model.meter, model.sizes[0]
+    return (
+        np.where(_at(most_in, plant.sizes) < meter.import_limit_kw, most_in, meter.import_limit_kw * one),
+        np.where(_at(most_out, plant.sizes) < meter.export_limit_kw, most_out, meter.export_limit_kw * one),
     )
-    return float(storing.sum() + np.minimum(np.minimum(charging, discharging), 0).sum() / battery_hours)
 
 
-def _meter(plant: Record, now: Conditions, duals: Duals, battery_kw: Table, pv_panels: Table) -> Table:
-    """The meter's terms: it imports or exports, whichever gains more against the dual, as far as it can."""
-    importing = np.minimum(import_cost_gbp_per_kwh(plant, now) * plant.step_hours - duals.power, 0)
-    exporting = np.minimum(duals.power - now.export_p_per_kwh / 100 * plant.step_hours, 0)
-    at_limits = np.minimum(importing * plant.import_limit_kw, exporting * plant.export_limit_kw)
-    # Only where both gain does the home's reach matter, and that depends on the sizes.
-    concave = np.flatnonzero(now.export_p_per_kwh > 100 * import_cost_gbp_per_kwh(plant, now))
-    total = np.full((len(battery_kw), len(pv_panels)), at_limits.sum() - at_limits[concave].sum())
-    for first in range(0, len(concave), _BLOCK_STEPS):
-        block = concave[first : first + _BLOCK_STEPS, None, None]
-        pv_kw = now.pv_kw_per_panel[block] * pv_panels
-        most_in, most_out = _reach_kw(plant, now.load_kw[block], pv_kw, battery_kw[:, None])
-        total += np.minimum(importing[block] * most_in, exporting[block] * most_out).sum(axis=0)
-    return total
+def _lagrangian(plant: Model, table: Table, duals: Table) -> tuple[Table, list[tuple[Table, Table]]]:
+    """Every variable at whichever limit is cheaper against the duals.
+
+    Returns the sum of the terms that count in full, and the pairs of which a step has only the lesser: the plant
+    runs a link or its twin, and imports or exports.
+    """
+    model, now = by_size(plant), table.T
+    (*others, importing, exporting, curtailing), demands = lay_out(model, table, Terminal())
+    most_in, most_out = _reach_kw(plant, table)
+    importing = importing._replace(upper=most_in)
+    exporting = exporting._replace(cost=-0.01 * now[EXPORT] * model.step_hours, upper=most_out)
+    prices = [*duals, *np.pad(duals[:, 1:], ((0, 0), (0, 1)))]  # of a step's rows, and of the next step's
+
+    def term(variable: Variable) -> Table:
+        reduced = variable.cost - sum(coefficient * prices[row] for row, coefficient in variable.entries)
+        return reduced * np.where(reduced < 0, variable.upper, variable.lower)
+
+    levels, links = others[: -len(model.links)], list(map(term, others[-len(model.links) :]))
+    in_full = [
+        *map(term, [*levels, curtailing]),
+        *(dual * demand for dual, demand in zip(duals, demands, strict=True)),
+    ]
+    twins = [(links[index], links[link.twin]) for index, link in enumerate(model.links) if link.direction > 0]
+    return sum((terms.sum(axis=-1) for terms in in_full), np.zeros(len(plant.sizes))), [
+        *twins,
+        (term(importing), term(exporting)),
+    ]
 
 
-def _dot(first: Table, second: Table | float) -> float:
-    """Not BLAS's, whose rounding depends on its number of threads, and so on where the work runs."""
-    return float((first * second).sum())
+def _least_of(first: Table, second: Table, sizes: Table, largest: Table) -> Cut:
+    """A cut under the sum, over the steps, of the lesser of two terms.
+
+    Away from `sizes` the other term may become the lesser. Its lead is shared among the sizes in which the two
+    differ, and each of those takes the chord to its own end, which lies under a concave function.
+    """
+    lead = _at(second, sizes) - _at(first, sizes)
+    lesser, other = np.where(lead >= 0, first, second), np.where(lead >= 0, second, first)
+    steeper = other - lesser
+    share = np.abs(lead) / np.maximum(np.count_nonzero(steeper[1:], axis=0), 1)
+    to_zero, to_largest = (np.maximum(span, 1e-12)[:, None] for span in (sizes, largest - sizes))
+    below = lesser + np.maximum(steeper - share / to_zero, 0)
+    above = lesser + np.minimum(steeper + share / to_largest, 0)
+    return Cut(_at(lesser, sizes).sum(), below.sum(axis=1), above.sum(axis=1))
+
+
+def _at(terms: Table, sizes: Table) -> Table:
+    """Not by BLAS, whose rounding depends on its number of threads, and so on where the work runs."""
+    return (terms * sizes[:, None]).sum(axis=0)

@@ -9,24 +9,25 @@ import pandas as pd
 
 from ..envs._numba.jit import inlined
 from ..envs.clock import to_index
+from ..envs.devices.parts import Table
 from ..envs.model.episodes import Episode
-from ..envs.model.physics import Conditions, Flows, Table
+from ..envs.model.order import COST, IMPORT_KW
+from ..envs.model.tables import Model
 from ..envs.model.world import World
-
-# A tally has a row for each period: the state at its end, the sums of the other flows, and the peak import.
-STATES, PEAK = 2, len(Flows._fields)
-COST = Flows._fields.index("operating_cost_gbp")
 
 
 @inlined
-def add_to_tally(row: Table, flows: Flows) -> None:
-    for index, value in enumerate(flows):
-        row[index] = value if index < STATES else row[index] + value
-    row[PEAK] = max(row[PEAK], flows.import_kw)
+def add_to_tally(plant: Model, flows: Table, row: Table) -> None:
+    """A tally has a row for each period: the levels at its end, the sums of the other flows, and the peak import."""
+    for index in range(len(flows)):
+        row[index] += flows[index]
+    for store in plant.stores:
+        row[store.out] = flows[store.out]
+    row[-1] = max(row[-1], flows[IMPORT_KW])
 
 
-def new_tally(steps: int, period_steps: int) -> Table:
-    return np.zeros((-(-steps // period_steps), PEAK + 1))
+def new_tally(world: World, steps: int, period_steps: int) -> Table:
+    return np.zeros((-(-steps // period_steps), len(world.assembly.flow_names) + 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,21 +54,22 @@ class Outcome:
     @property
     def totals(self) -> dict[str, float]:
         """Energies in kWh, carbon, discomfort, the cost part by part, and the peak import."""
-        sums = dict(zip(Flows._fields[STATES:], self.tally[:, STATES:PEAK].sum(axis=0).tolist(), strict=True))
+        assembly = self.world.assembly
+        columns = zip(assembly.flow_names, self.tally.sum(axis=0).tolist(), strict=False)
+        sums = {name: total for name, total in columns if name not in assembly.store_names}
         energies = {
             f"{name}h": kw * self.world.step_hours for name, kw in sums.items() if name.endswith("_kw")
         }
         others = {name: value for name, value in sums.items() if not name.endswith("_kw")}
-        return energies | others | {"peak_import_kw": float(self.tally[:, PEAK].max())}
+        return energies | others | {"peak_import_kw": float(self.tally[:, -1].max())}
 
     @property
     def trajectory(self) -> pd.DataFrame:
-        """Each step's conditions and flows. Temperature, charge and the band are those at the step's end."""
+        """Each step's conditions and flows. Levels and the band are those at the step's end."""
         if self.period_steps != 1:
             raise ValueError("This rollout kept only sums. Run it with period_steps=1 for a trajectory.")
         first, end = self.world.rows(self.episode)
         times = to_index(np.arange(self.episode.start, self.episode.end, self.world.step_seconds))
-        conditions = pd.DataFrame(self.world.table[first:end], times, Conditions._fields).drop(
-            columns="load_kw"
-        )
-        return conditions.join(pd.DataFrame(self.tally[:, :PEAK], times, Flows._fields))
+        conditions = pd.DataFrame(self.world.table[first:end], times, self.world.assembly.column_names)
+        flows = pd.DataFrame(self.tally[:, :-1], times, self.world.assembly.flow_names)
+        return conditions.drop(columns=flows.columns, errors="ignore").join(flows)

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..envs.clock import MINUTE
+from ..envs.clock import HOUR, MINUTE
 from ..envs.data import Signals
-from ..envs.gym.sampling import default_design
+from ..envs.devices.sizes import Design, listed
 from ..envs.model.episodes import Episode, Span
 from ..envs.model.forecasts import Forecast
-from ..envs.model.home import Design, Home
+from ..envs.model.home import Home
 from ..envs.model.world import World
 from .base import Controller, rollout
 from .learned.policy import Policy
@@ -31,6 +31,8 @@ class Simulator:
     signals: Signals
     forecast: Forecast = field(default_factory=Forecast)
     step_minutes: float = 15
+    belief: Home | None = None
+    """The home as controllers take it to be. Default: as it is."""
     _worlds: dict[int, World] = field(default_factory=dict, init=False, repr=False)
     _empcs: dict[ControllerSettings, Controller] = field(default_factory=dict, init=False, repr=False)
     _others: dict[ControllerSettings, Controller] = field(default_factory=dict, init=False, repr=False)
@@ -44,7 +46,7 @@ class Simulator:
         if controller is not None and controller.kind == "empc":
             step = math.gcd(step, controller.step_seconds)
         if step not in self._worlds:
-            self._worlds[step] = World(self.home, self.signals, self.forecast, step)
+            self._worlds[step] = World(self.home, self.signals, self.forecast, step, self.belief)
         return self._worlds[step]
 
     def controller(self, settings: ControllerSettings) -> Controller:
@@ -69,21 +71,31 @@ class Simulator:
         """
         if settings.kind == "price_rule" and settings.rule is None:
             world = self.world()
-            rule = tune_price_rule(world, design or default_design(self.home), spans or world.spans)
+            rule = tune_price_rule(world, design or self.home.sizes.usual, spans or world.spans)
             return settings.replace(rule=rule)
         if settings.kind != "empc" and isinstance(controller := self.controller(settings), Policy):
             controller.check_step(self.world().step_seconds)
         return settings
 
+    def warm_up(self, controller: ControllerSettings) -> None:
+        """Run one hour, so that compiling is done once, and is in no timing."""
+        start = self.world().spans[0][0]
+        self.run(controller, self.home.owned, Episode(start, start + HOUR))
+
     def sizing_warnings(self, settings: ControllerSettings) -> list[str]:
-        """A policy that has met only some sizes may run the others badly, and so count against them."""
+        """A controller that runs some equipment badly, or not at all, counts against it."""
+        further = [control.name.removesuffix("_kw") for control in self.world().assembly.controls[2:]]
+        if further and settings.kind != "empc" and not settings.is_users:
+            return [
+                f"The {settings.kind} controller leaves {listed(further)} at rest. Only the EMPC runs it."
+            ]
         policy = self.controller(settings) if settings.kind == "policy" else None
-        least, most = self.home.owned, Design(self.home.battery.max_kwh, self.home.pv.max_panels)
+        least, most = self.home.owned, self.home.sizes.largest
         if not isinstance(policy, Policy) or all(map(policy.saved.trained.covers, (least, most))):
             return []
         return [
             f"The policy was trained on {policy.saved.trained.sizes}, and may run other sizes badly. For sizing, "
-            f"train it with --battery {least[0]:g}-{most[0]} --panels {least[1]}-{most[1]}."
+            f"train it with --battery {least[0]:g}-{most[0]:g} --panels {least[1]}-{most[1]}."
         ]
 
     def digest(self, settings: ControllerSettings) -> str:

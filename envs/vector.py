@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,19 +11,15 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ._numba.direct import Direct
+from .devices.parts import Table
 from .dwelling import DwellingEnv, iso_time
 from .errors import InputError
-from .gym.copies import STATE, advance_copies, guard_copies, hourly_table, observe_copies
+from .gym.copies import Copies
 from .gym.observation import Observation
 from .gym.rendering import Film
-from .model.home import Design
-from .model.physics import PLANT, Flows, Table
+from .model.order import COST
 
 Infos = dict[str, Any]
-_RESET_KEYS = ("temperature_c", "charge_kwh", "battery_kwh", "pv_panels", "start")
-_MASK_KEYS = tuple(f"_{name}" for name in Flows._fields)
-_DRAWN = ("battery_kwh", "pv_panels", "start", "days")
 
 
 class DwellingVectorEnv(VectorEnv):
@@ -48,26 +43,26 @@ class DwellingVectorEnv(VectorEnv):
         self.num_envs = int(num_envs)
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = DwellingEnv.metadata | {"autoreset_mode": self.autoreset_mode}
-        arrays = {key: parameters[key] for key in _DRAWN if isinstance(parameters.get(key), np.ndarray)}
+        arrays = {
+            key: given
+            for key, given in parameters.items()
+            if isinstance(given, np.ndarray) and key != "years"
+        }
         self._own = self._per_copy(arrays)
         single = DwellingEnv(**(parameters | self._own[0]))
         self.render_mode = single.render_mode
         self.forecast_hours = single.forecast_hours
-        self._world, self._sampler, self._forecast = single._world, single._sampler, single._forecast
-        self._plant_of = functools.lru_cache(maxsize=4096)(self._world.plant)
+        self._world, self._sampler = single._world, single._sampler
+        self._copies = Copies(self._world, self.num_envs, self.forecast_hours)
+        self._mask_keys = [f"_{name}" for name in self._world.assembly.flow_names]
+
         self.single_observation_space = single.observation_space
         self.single_action_space = single.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._plants, self._states = np.zeros(self.num_envs, PLANT), np.zeros(self.num_envs, STATE)
-        self._designs: list[Design | None] = [None] * self.num_envs
-        self._generators: list[np.random.Generator | None] = [None] * self.num_envs
+        self._generators: list[Any] = [None] * self.num_envs
         self._films = [Film(self._world) for _ in range(self.num_envs)] if self.render_mode else []
-        self._advance_copies, self._observe_copies = Direct(advance_copies), Direct(observe_copies)
         self._ended, self._started = np.zeros(self.num_envs, bool), False
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_plant_of": self._world.plant}
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
@@ -88,14 +83,13 @@ class DwellingVectorEnv(VectorEnv):
             raise ResetNeeded(
                 f"Copy {waiting.argmax()} has ended: reset it with options={{'reset_mask': ...}}."
             )
-        flows, stepped = np.zeros((self.num_envs, len(Flows._fields))), ~waiting
-        rewards = self._advance(actions, flows)
+        (flows, rewards), stepped = self._advance(actions), ~waiting
         for copy, film in enumerate(self._films):
             film.add(flows[copy].tolist())
-        truncated = stepped & (self._states["row"] == self._states["end"])
+        truncated = stepped & (self._copies.rows == self._copies.ends)
         self._ended = truncated.copy()
-        infos = _step_infos(flows, stepped)
-        if waiting.any():
+        infos = self._step_infos(flows, stepped)
+        if np.count_nonzero(waiting):
             infos = self._begin(waiting, None, infos)
         elif self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             infos = self._begin(truncated, None, self._final_infos(flows, truncated))
@@ -106,62 +100,53 @@ class DwellingVectorEnv(VectorEnv):
         self._require_start("render")
         return tuple(film.frame() for film in self._films) or None
 
-    def _advance(self, actions: Table, flows: Table) -> Table:
-        """Fill `flows`, and return the rewards."""
-        self._advance_copies(self._plants, self._states, self._world.table, actions, flows)
-        return -flows[:, -1]
+    def _advance(self, actions: Table) -> tuple[Table, Table]:
+        """The flows and the rewards."""
+        flows = self._copies.advance(actions)
+        return flows, -flows[:, COST]
 
     def _observe(self) -> Observation:
-        world, out = self._world, np.empty(self.observation_space.shape or (), np.float32)
-        self._observe_copies(
-            self._plants,
-            self._states,
-            world.forecaster,
-            world.clock,
-            hourly_table(world),
-            self._forecast,
-            out,
-        )
-        return out
+        return self._copies.observe()
 
     def _guarded(self, actions: Any) -> Table:
-        actions = self._checked(actions)
-        guard_copies(self._plants, self._states, self._world.forecaster, self._forecast, actions)
-        return actions
+        return self._copies.guard(self._checked(actions))
 
     def _begin(self, chosen: np.ndarray, options: list[dict[str, Any]] | None, infos: Infos) -> Infos:
         """Start new episodes in the chosen copies, and add what `DwellingEnv.reset` reports to `infos`."""
-        world, copies, reports = self._world, np.flatnonzero(chosen), []
-        for copy in copies.tolist():
-            generator = self._generators[copy]
-            assert generator is not None
-            design, episode = self._sampler.draw(
-                generator, self._own[copy] | (options[copy] if options else {})
-            )
-            rows, state = world.rows(episode), world.initial_state(episode, design)
-            self._states[copy] = (*rows, *state)
-            if design != self._designs[copy]:
-                self._plants[copy], self._designs[copy] = self._plant_of(design), design
-            if self._films:
-                self._films[copy].begin(design, rows[0], *state)
-            reports.append((*state, *design, iso_time(episode.start)))
+        assembly, copies, draw = self._world.assembly, np.flatnonzero(chosen).tolist(), self._sampler.draw
+        if not copies:
+            return infos
+        starts = [
+            draw(self._generators[at], self._own[at] | (options[at] if options else {})) for at in copies
+        ]
+        self._copies.begin(copies, starts)
         self._ended[copies] = False
-        for key, values in zip(_RESET_KEYS, zip(*reports, strict=True), strict=False):
-            if key not in infos:
-                kind = type(values[0])
-                infos[key] = np.full(self.num_envs, None) if kind is str else np.zeros(self.num_envs, kind)
-            infos[key][copies] = values
+        designs, episodes = zip(*starts, strict=True)
+        for copy, design in zip(copies, designs, strict=True) if self._films else ():
+            self._films[copy].begin(design, int(self._copies.rows[copy]), self._copies.levels[copy].tolist())
+        times = np.array([iso_time(episode.start) for episode in episodes], object)
+        reports = *self._copies.levels[copies].T, *map(np.array, zip(*designs, strict=True)), times
+        for key, values in zip([*assembly.store_names, *assembly.sizes.names, "start"], reports, strict=True):
+            infos.setdefault(key, np.full(self.num_envs, None if key == "start" else 0, values.dtype))[
+                copies
+            ] = values
             infos[f"_{key}"] = infos.get(f"_{key}", False) | chosen
         return infos
+
+    def _step_infos(self, flows: Table, stepped: np.ndarray) -> Infos:
+        if not np.count_nonzero(stepped):
+            return {}
+        names, masks = self._world.assembly.flow_names, np.repeat(stepped[None], len(self._mask_keys), axis=0)
+        return dict(zip(names, flows.T, strict=True)) | dict(zip(self._mask_keys, masks, strict=True))
 
     def _final_infos(self, flows: Table, ended: np.ndarray) -> Infos:
         last, observations = np.full(self.num_envs, None), self._observe()
         for copy in np.flatnonzero(ended):
             last[copy] = observations[copy].copy()
-        return _step_infos(np.where(ended[:, None], 0.0, flows), ~ended) | {
+        return self._step_infos(np.where(ended[:, None], 0.0, flows), ~ended) | {
             "final_obs": last,
             "_final_obs": ended.copy(),
-            "final_info": _step_infos(np.where(ended[:, None], flows, 0.0), ended),
+            "final_info": self._step_infos(np.where(ended[:, None], flows, 0.0), ended),
             "_final_info": ended.copy(),
         }
 
@@ -176,15 +161,16 @@ class DwellingVectorEnv(VectorEnv):
             array = np.array(actions, np.float64, order="C")
         except (TypeError, ValueError):
             array = np.empty(0)
-        if array.shape != (self.num_envs, 2):
+        if array.shape != self.action_space.shape:
             raise InputError(
-                f"The actions must be numbers in an array of shape ({self.num_envs}, 2): a row for each copy, "
-                "with the heat pump and the battery."
+                f"The actions must be an array of shape {self.action_space.shape}, in which each copy has a row of "
+                f"{self._world.assembly.action_text}."
             )
         if not np.isfinite(array).all():
             copy = int(np.isfinite(array).all(axis=1).argmin())
             raise InputError(
-                f"actions[{copy}] = {array[copy]}: an action is two finite numbers. Check the controller for NaN."
+                f"actions[{copy}] = {array[copy]}: an action is {self._world.assembly.action_text}. "
+                "Check the controller for NaN."
             )
         return array
 
@@ -213,13 +199,6 @@ class DwellingVectorEnv(VectorEnv):
                 )
             columns[key] = list(value) if isinstance(value, np.ndarray) else [value] * self.num_envs
         return [{key: column[copy] for key, column in columns.items()} for copy in range(self.num_envs)]
-
-
-def _step_infos(flows: Table, stepped: np.ndarray) -> Infos:
-    if not stepped.any():
-        return {}
-    masks = np.repeat(stepped[None], len(_MASK_KEYS), axis=0)
-    return dict(zip(Flows._fields, flows.T, strict=True)) | dict(zip(_MASK_KEYS, masks, strict=True))
 
 
 def _mode(mode: AutoresetMode | str) -> AutoresetMode:

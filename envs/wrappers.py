@@ -8,14 +8,14 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from .devices.parts import Table
 from .dwelling import DwellingEnv
 from .errors import InputError
-from .model.physics import Table
 from .vector import DwellingVectorEnv
 
 __all__ = ["ComfortGuard", "DiscreteActions", "VectorComfortGuard", "VectorDiscreteActions"]
@@ -58,7 +58,7 @@ class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
     ) -> None:
         RecordConstructorArgs.__init__(self, pump=pump, battery=battery)
         gymnasium.ActionWrapper.__init__(self, env)
-        self._pairs = _pairs(pump, battery)
+        self._pairs = _pairs(pump, battery, env.action_space)
         self.action_space = Discrete(len(self._pairs))
 
     def action(self, action: Any) -> Table:
@@ -72,7 +72,7 @@ class VectorDiscreteActions(VectorActionWrapper):
         self, env: VectorEnv, pump: Sequence[float] = _PUMP_LEVELS, battery: Sequence[float] = _BATTERY_LEVELS
     ) -> None:
         super().__init__(env)
-        self._pairs = _pairs(pump, battery)
+        self._pairs = _pairs(pump, battery, env.single_action_space)
         self.single_action_space = Discrete(len(self._pairs))
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
@@ -81,7 +81,8 @@ class VectorDiscreteActions(VectorActionWrapper):
 
 
 def _dwelling_in(env: Any, space: gymnasium.Space, kind: type) -> Any:
-    if not isinstance(env.unwrapped, kind) or space != Box(-1.0, 1.0, (2,), np.float32):
+    own = getattr(env.unwrapped, "single_action_space", env.unwrapped.action_space)
+    if not isinstance(env.unwrapped, kind) or space != own:
         raise InputError(
             f"This comfort guard needs a {kind.__name__} with its own actions. Apply it before any wrapper that "
             "changes actions, and use ComfortGuard for gymnasium.make and VectorComfortGuard for make_vec."
@@ -89,11 +90,12 @@ def _dwelling_in(env: Any, space: gymnasium.Space, kind: type) -> Any:
     return env.unwrapped
 
 
-def _pairs(pump: Sequence[float], battery: Sequence[float]) -> Table:
+def _pairs(pump: Sequence[float], battery: Sequence[float], space: gymnasium.Space) -> Table:
+    """Further devices rest."""
     pairs = np.array(list(product(pump, battery)), np.float64)
     if not (len(pairs) and (np.abs(pairs) <= 1).all()):
         raise InputError(f"pump = {pump}, battery = {battery}: give each at least one level, from -1 to 1.")
-    return pairs
+    return np.pad(pairs, ((0, 0), (0, max(space.shape or (2,)) - 2)))
 
 
 def _look_up(pairs: Table, action: Any) -> Table:

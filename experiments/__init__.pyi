@@ -1,10 +1,10 @@
 # The public names. Each loads its module on first use.
-from .comparisons.result import Comparison as Comparison
+from .comparisons.running import Comparison as Comparison
 from .comparisons.running import compare as compare
 from .learning.running import train as train
-from .paper.result import Reproduction as Reproduction
+from .paper.running import Reproduction as Reproduction
 from .paper.running import reproduce as reproduce
-from .runs.result import RunResult as RunResult
+from .runs.running import RunResult as RunResult
 from .runs.running import run as run
 from .simulations.running import simulate as simulate
 from .studies.study import Study as Study

@@ -1,72 +1,103 @@
-"""The grid of designs. Searches work on its indices: the whole kWh and the panels added to those owned."""
+"""The designs that a search may choose. A point has an index for each size, which counts up from what is owned.
 
-from __future__ import annotations
+There are exponentially many, so nothing here lists them: each set of points grows with the number of sizes alone.
+"""
 
-import itertools
+import functools
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from ...envs.model.home import Design, Home
-from ...envs.model.physics import Table
+from ...envs.devices.parts import Table
+from ...envs.devices.sizes import Design
+from ...envs.model.home import Home
 
 Point = tuple[int, ...]
+AnnualCosts = Callable[[Sequence[Design]], list[float]]
 
 # Operating cost bends most at small sizes, where the home uses its own power.
 _ANCHOR_SHARES = (0, 0.08, 0.3, 1)
 
 
-class Sizes:
+class Catalogue:
     def __init__(self, home: Home) -> None:
-        self._home = home
-        self.tops = (
-            math.floor(home.battery.max_kwh - home.battery.owned_kwh),
-            home.pv.max_panels - home.pv.owned_panels,
-        )
+        self.sizes, self._finance = home.sizes, home.finance
+        self.values = [np.array(size.values, float) for size in self.sizes]
+        self.tops = tuple(len(values) - 1 for values in self.values)
         self.bounds = [(0, top) for top in self.tops]
-        self.battery_kwh = home.battery.owned_kwh + np.arange(self.tops[0] + 1.0)
-        self.pv_panels = home.pv.owned_panels + np.arange(self.tops[1] + 1.0)
-        self.anchor_levels = [sorted({round(share * top) for share in _ANCHOR_SHARES}) for top in self.tops]
-        self.anchors: list[Point] = list(itertools.product(*self.anchor_levels))
-        """A coarse grid of designs, at which every subsample is simulated."""
+        self.count = math.prod(map(len, self.values))
+        self.anchor_levels = [[round(share * top) for share in _ANCHOR_SHARES] for top in self.tops]
+        self.anchors = _each_against_the_rest(self.anchor_levels)
+        """The designs at which every subsample is simulated."""
+        self.corners = [*_each_against_the_rest(self.bounds), tuple(top // 4 for top in self.tops)]
+        paid = (size.fixed_gbp and top for size, top in zip(self.sizes, self.tops, strict=True))
+        apart = [
+            [(0, 0), (1, top)] if jumps else [(0, top)] * 2
+            for jumps, top in zip(paid, self.tops, strict=True)
+        ]
+        self.regions = _each_against_the_rest(apart)
+        """Bounds within which the investment has no jump. A fixed cost makes adding nothing a region apart."""
 
     def design(self, point: Sequence[int]) -> Design:
-        return Design(float(self.battery_kwh[point[0]]), int(self.pv_panels[point[1]]))
+        return self.sizes.design([values[at] for values, at in zip(self.values, point, strict=True)])
 
-    def point(self, design: Design) -> Point:
-        return round(design.battery_kwh - self.battery_kwh[0]), round(design.pv_panels - self.pv_panels[0])
+    def point(self, design: Sequence[float]) -> Point:
+        """The nearest."""
+        return tuple(self.points(np.array(design)).tolist())
+
+    def points(self, designs: Table) -> Any:
+        """Here and below, an array has the sizes on its last axis."""
+        places = [np.interp(designs[..., axis], x, range(len(x))) for axis, x in enumerate(self.values)]
+        return np.stack(places, axis=-1).round().astype(int)
+
+    def values_at(self, points: Any) -> Table:
+        return np.stack([values[points[..., axis]] for axis, values in enumerate(self.values)], axis=-1)
+
+    def investments_gbp(self, points: Any) -> Table:
+        """The annual investment in each size."""
+        return np.stack(
+            [costs[points[..., axis]] for axis, costs in enumerate(self._investments_gbp)], axis=-1
+        )
 
     def at_share(self, share: float) -> Design:
         return self.design([round(share * top) for top in self.tops])
 
-    def neighbours(self, design: Design) -> list[Design]:
-        """The designs one kWh, one panel or one of each away."""
-        around = (
-            range(max(at - 1, 0), min(at + 1, top) + 1)
-            for at, top in zip(self.point(design), self.tops, strict=True)
+    def budget(self, for_two_sizes: int) -> int:
+        """A search gets more evaluations in step with the sizes that it can move."""
+        return for_two_sizes * max(int(np.count_nonzero(self.tops)), 2) // 2
+
+    def anchor_weights(self, designs: Sequence[Design]) -> Table:
+        """For each design, each anchor's weight in an interpolation.
+
+        The kernel is linear in each size on either side of an anchor. So on a full grid, as for two sizes, this is
+        multilinear interpolation. On any anchors it is exact at them, and for a sum of terms linear in one size.
+        """
+        least, most = np.array(self.at_share(0)), np.array(self.at_share(1))
+        anchors, wanted = (
+            (values - least) / np.maximum(most - least, 1e-9)
+            for values in (self.values_at(np.array(self.anchors)), np.array(designs))
         )
-        return [near for near in map(self.design, itertools.product(*around)) if near != design]
+        among, towards = ((1 + np.minimum(anchors[:, None], x)).prod(axis=-1) for x in (anchors, wanted))
+        return np.linalg.solve(among, towards).T
 
-    @property
-    def regions(self) -> list[tuple[tuple[int, int], ...]]:
-        """Bounds within which the investment has no jump. A fixed cost makes adding nothing a region apart."""
-        fixed = self._home.battery.fixed_cost_gbp, self._home.pv.fixed_cost_gbp
-        axes = (
-            [(0, 0), (1, top)] if cost and top else [(0, top)]
-            for cost, top in zip(fixed, self.tops, strict=True)
-        )
-        return list(itertools.product(*axes))
-
-    @cached_property
-    def investment_gbp(self) -> Table:
-        """The annual investment of every design."""
-        batteries = [self._home.annual_investment_gbp(self.design((at, 0))) for at in range(self.tops[0] + 1)]
-        arrays = [self._home.annual_investment_gbp(self.design((0, at))) for at in range(self.tops[1] + 1)]
-        return np.add.outer(batteries, arrays)
+    @functools.cached_property
+    def _investments_gbp(self) -> list[Table]:
+        return [np.array([self._finance.annual_gbp(size, x) for x in size.values]) for size in self.sizes]
 
 
-def interpolation_weights(levels: Sequence[int], at: Sequence[int] | range) -> Table:
-    """For each of `at`, the weight of each level in a linear interpolation."""
-    return np.column_stack([np.interp(at, levels, unit) for unit in np.eye(len(levels))])
+def _each_against_the_rest(choices: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:
+    """Each axis at each of its choices, while all the others take their first, then their second, and so on.
+
+    For two axes that is every combination.
+    """
+    together = list(zip(*choices, strict=True))
+    return sorted(
+        {
+            (*rest[:axis], x, *rest[axis + 1 :])
+            for rest in together
+            for axis, own in enumerate(choices)
+            for x in own
+        }
+    )

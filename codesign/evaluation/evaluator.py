@@ -4,38 +4,25 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from ...controllers.outcome import COST
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, YEAR
+from ...envs.devices.parts import Table
+from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode, Scenario
-from ...envs.model.home import Design
-from ...envs.model.physics import Table
+from ...envs.model.order import COST
 from ..settings import Risk
 from ..storage.encoding import fingerprint
 from ..workers import Workers
-from .catalogue import Sizes
+from .catalogue import Catalogue
 from .risk import measure
 from .stages import Stages
-
-
-@dataclass(frozen=True)
-class Window:
-    """Whole days whose cost counts, after `warmup_days` that only bring the home to a natural state."""
-
-    start: int
-    end: int
-    warmup_days: int = 0
-
-    @property
-    def episode(self) -> Episode:
-        return Episode(self.start - self.warmup_days * DAY, self.end)
+from .windows import Window
 
 
 class Rollout(NamedTuple):
@@ -71,14 +58,9 @@ class Evaluator:
         key: str = "",
     ) -> None:
         self.simulator, self.scenarios, self.risk = simulator, list(scenarios), risk
-        self.home, self.sizes, self.stage = simulator.home, Sizes(simulator.home), stages or Stages()
-        identity = (
-            simulator.home,
-            simulator.signals.fingerprint,
-            simulator.forecast,
-            simulator.step_minutes,
-            key,
-        )
+        self.home, self.catalogue, self.stage = simulator.home, Catalogue(simulator.home), stages or Stages()
+        homes, data = (simulator.home, simulator.belief), simulator.signals.fingerprint
+        identity = homes, data, simulator.forecast, simulator.step_minutes, key
         self._workers, self._shared = workers, workers.share(simulator, key=fingerprint(identity))
         self._results: dict[tuple[Any, Hashable], dict[str, Any]] = {}
 

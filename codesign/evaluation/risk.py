@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...envs.model.physics import Table
+from ...envs.devices.parts import Table
 from ..settings import Risk
 
 
 def measure(risk: Risk, costs: Table) -> Table:
     """Reduce the last axis, whose entries are equally likely years."""
-    if risk.measure == "mean":
-        return costs.mean(axis=-1)
-    if risk.measure == "worst":
-        return costs.max(axis=-1)
-    tail = (1 - risk.cvar_alpha) * costs.shape[-1]
-    shares = np.clip(tail - np.arange(costs.shape[-1]), 0, 1)
-    return np.sort(costs, axis=-1)[..., ::-1] @ shares / tail
+    return np.average(costs, axis=-1, weights=year_weights(risk, costs))
+
+
+def year_weights(risk: Risk, costs: Table) -> Table:
+    """How far each year counts, from 0 to 1. For any other costs, these weights give at most their measure."""
+    years = costs.shape[-1]
+    tail = {"mean": years, "worst": 1, "cvar": (1 - risk.cvar_alpha) * years}[risk.measure]
+    rank = np.argsort(np.argsort(-costs, axis=-1, kind="stable"), axis=-1)
+    return np.clip(tail - rank, 0.0, 1.0)

@@ -3,14 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from ...envs.clock import DAY
+from ...controllers.settings import ControllerSettings
+from ...controllers.simulator import Simulator
+from ...envs.clock import DAY, to_timestamp
+from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode, join
-from ...envs.model.physics import IMPORT, OUTDOOR, PV
+from ...envs.model.order import IMPORT, OUTDOOR, PV
 from ...envs.model.world import World
-from .evaluator import Window
+
+
+@dataclass(frozen=True)
+class Window:
+    """Whole days whose cost counts, after `warmup_days` that only bring the home to a natural state."""
+
+    start: int
+    end: int
+    warmup_days: int = 0
+
+    @property
+    def episode(self) -> Episode:
+        return Episode(self.start - self.warmup_days * DAY, self.end)
+
+    def trajectory(
+        self, simulator: Simulator, controller: ControllerSettings, design: Design
+    ) -> pd.DataFrame:
+        return simulator.run(controller, design, self.episode, 0).trajectory[to_timestamp(self.start) :]
 
 
 def cut(episodes: Sequence[Episode], days: int, warmup_days: int = 0) -> list[Window]:
@@ -32,3 +54,11 @@ def rich_windows(world: World, windows: Sequence[Window]) -> dict[str, Window]:
         "volatile": [table[:, IMPORT].std() for table in tables],
     }
     return {name: windows[int(np.argmax(score))] for name, score in scores.items()}
+
+
+def telling_weeks(world: World, episodes: Sequence[Episode]) -> dict[str, Window]:
+    """The coldest and the sunniest week, under the names of their tables. Shorter data stand for both."""
+    rich = rich_windows(
+        world, cut(episodes, 7, warmup_days=1) or [Window(episodes[0].start, episodes[0].end)]
+    )
+    return {"winter_week": rich["cold"], "summer_week": rich["sunny"]}

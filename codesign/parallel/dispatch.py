@@ -120,8 +120,8 @@ class Dispatcher:
     def _take_batch(self, job: Job) -> list[int]:
         """Batches shrink towards the end of a job, so that the workers finish together."""
         size = 1.0
-        if job.cost.samples:
-            seconds, workers = max(job.cost.seconds, 1e-5), self._limit or self.count_cores()
+        if job.pace.samples:
+            seconds, workers = max(job.pace.seconds, 1e-5), self._limit or self.count_cores()
             share = len(job.pending) / (2 * workers)
             worth_a_task = min(_SHORTEST_BATCH_S / seconds, len(job.items) / workers)
             size = min(self._batch_s() / seconds, max(share, worth_a_task))
@@ -147,7 +147,7 @@ def _collect(job: Job, batch: list[int], outcomes: list[tuple[Any, float]] | str
             if not job.raises:
                 results[index] = result.failure
         else:
-            job.cost.add(seconds)
+            job.pace.add(seconds)
             results[index] = result
     job.finish(results)
     if errors and job.raises:

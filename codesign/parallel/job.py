@@ -9,7 +9,7 @@ from typing import Any
 
 from ...envs.version import code_version
 from ..storage.encoding import fingerprint, importable_name
-from ..storage.store import Store
+from ..storage.store import EvaluationStore
 from .tasks import Failure
 
 
@@ -22,7 +22,7 @@ class Shared:
 
 
 @dataclass
-class Cost:
+class Pace:
     """The measured time of one function's items."""
 
     seconds: float = 0.0
@@ -41,9 +41,9 @@ class Job:
     fn: Callable[[Any, Any], Any]
     shared: Shared
     items: list[Any]
-    cost: Cost
+    pace: Pace
     raises: bool
-    store: Store | None
+    store: EvaluationStore | None
     on_done: Callable[[int], object] | None
 
     def __post_init__(self) -> None:

@@ -1,77 +1,157 @@
 """A proven lower bound on the annual cost of every design, whatever its controller."""
 
-from __future__ import annotations
-
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...controllers.bound import foresight_bounds_gbp
+from ...controllers.bound import Cut, foresight_cut
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
-from ...envs.model.home import Design
-from ..evaluation.catalogue import Point, Sizes
+from ...envs.devices.parts import Table
+from ...envs.devices.sizes import Design
+from ..evaluation.catalogue import Point
 from ..evaluation.evaluator import Evaluator, Rollout
-from ..evaluation.risk import measure
+from ..evaluation.risk import year_weights
 
 TOLERANCE_GBP = 0.02
 MOST_CUTS = 25
+"""For every two sizes."""
+_ROUNDING_GBP = 1e-9
+# A search of the designs stops here, and its bound is then true but less tight.
+_MOST_ROUNDS, _BOXES_PER_ROUND = 300, 256
+
+
+class _Found(NamedTuple):
+    bound_gbp: float
+    """No design in the box has a lower one."""
+    point: Any
+    """The design of least bound that the search met."""
+    left: int
+    """How many designs it could not show to be above its limit."""
 
 
 class Certificate:
     """Cutting planes on the perfect-foresight cost, which is convex in the sizes.
 
-    Each cut bounds every design, so `bounds_gbp` is true at any time. Cuts are added until its least value is
-    met by a design that was solved. The bound holds at the plant step that `controller` runs on.
+    Each cut bounds every design, so the bounds are true at any time. Cuts are added until the least bound is met
+    by a design that was solved. The bound holds at the plant step that `controller` runs on.
     """
 
     def __init__(self, evaluator: Evaluator, controller: ControllerSettings, start: Design) -> None:
-        self._evaluator, self._sizes = evaluator, evaluator.sizes
-        step_minutes = evaluator.simulator.world(controller).step_seconds / 60
-        self._plant_step = ControllerSettings(step_minutes=step_minutes)
-        self._by_episode = np.full((*self._sizes.investment_gbp.shape, len(evaluator.episodes)), -np.inf)
+        self._evaluator, self._catalogue = evaluator, evaluator.catalogue
+        self._plant_step = ControllerSettings(
+            step_minutes=evaluator.simulator.world(controller).step_seconds / 60
+        )
+        self._yearly = evaluator.by_year(np.eye(len(evaluator.episodes)))
+        """By episode and scenario: what a pound in the one adds to a year of the other."""
+        self._everything = np.transpose(self._catalogue.bounds)
+        self._by_point: list[list[Any]] = []
         self.solved: list[Point] = []
-        point: Point | None = self._sizes.point(start)
-        while point is not None and len(self.solved) < MOST_CUTS:
+        point: Point | None = self._catalogue.point(start)
+        while point is not None and len(self.solved) < self._catalogue.budget(MOST_CUTS):
             self._cut(point)
             point = self._next_point()
-
-    @property
-    def lower_bound_gbp(self) -> float:
-        return float(self.bounds_gbp.min())
+        self.lower_bound_gbp = self._search(self._everything).bound_gbp
 
     @property
     def best(self) -> Design:
         """The solved design of least cost under perfect foresight."""
-        return self._sizes.design(min(self.solved, key=self.bounds_gbp.__getitem__))
+        return self._catalogue.design(self.solved[self.bounds_gbp(np.array(self.solved)).argmin()])
 
     def bound_gbp(self, design: Design) -> float:
-        return float(self.bounds_gbp[self._sizes.point(design)])
+        return float(self.bounds_gbp(np.array([self._catalogue.point(design)]))[0])
+
+    def bounds_gbp(self, points: Any) -> Table:
+        batches = np.array_split(points, 1 + len(points) // (2 * _BOXES_PER_ROUND))
+        return np.concatenate([self._bound(np.stack([batch, batch], axis=1))[0] for batch in batches])
+
+    def count_above(self, cost_gbp: float) -> int:
+        """How many designs are proven to cost more."""
+        return self._catalogue.count - self._search(self._everything, cost_gbp + 1e-6).left
 
     def _cut(self, point: Point) -> None:
-        evaluator, design = self._evaluator, self._sizes.design(point)
-        cuts = evaluator.map(
-            _cut, [Rollout(self._plant_step, design, episode) for episode in evaluator.episodes]
-        )
-        self._by_episode = np.maximum(self._by_episode, np.stack([cut["bounds"] for cut in cuts], axis=-1))
-        self.bounds_gbp = (
-            measure(evaluator.risk, evaluator.by_year(self._by_episode)) + self._sizes.investment_gbp
-        )
+        design = self._catalogue.design(point)
+        rollouts = [Rollout(self._plant_step, design, episode) for episode in self._evaluator.episodes]
+        self._by_point.append([result["cut"] for result in self._evaluator.map(_cut, rollouts)])
         self.solved.append(point)
+        self._cuts = Cut(
+            *(np.array([[cut[part] for cut in cuts] for cuts in self._by_point]) for part in range(3))
+        )
+        """By solved design and episode."""
 
     def _next_point(self) -> Point | None:
         """The most promising design near the best one. Cuts from nearby close a convex bound soonest."""
-        centre = self._sizes.point(self.best)
-        promising = np.argwhere(self.bounds_gbp < self.bounds_gbp[centre] - TOLERANCE_GBP)
-        if not len(promising):
-            return None
-        distance = np.abs(promising - centre).max(axis=1)
-        travelled = int(np.abs(np.subtract(centre, self.solved[0])).max())
-        near = promising[distance <= max(distance.min(), 1 + 2 * travelled)]
-        return tuple(near[self.bounds_gbp[tuple(near.T)].argmin()].tolist())
+        centre = np.array(self._catalogue.point(self.best))
+        to_beat, radius = (
+            self.bound_gbp(self.best) - TOLERANCE_GBP,
+            1 + 2 * np.abs(centre - self.solved[0]).max(),
+        )
+        while True:
+            near = np.clip([centre - radius, centre + radius], *self._everything)
+            point = self._search(near).point
+            if self.bounds_gbp(point[None])[0] < to_beat:
+                return tuple(point.tolist())
+            if (near == self._everything).all():
+                return None
+            radius *= 2
+
+    def _search(self, box: Any, limit_gbp: float | None = None) -> _Found:
+        """Branch and bound: halve the boxes of least bound, and drop those above the limit or the best point met."""
+        boxes, bounds, fresh = np.empty((0, *box.shape), int), np.empty(0), box[None]
+        least_gbp, point = math.inf, box[0]
+        for _ in range(_MOST_ROUNDS):
+            fresh_bounds, corners = self._bound(fresh)
+            if (met := self.bounds_gbp(corners)).min() < least_gbp:
+                least_gbp, point = met.min(), corners[met.argmin()]
+            boxes, bounds = np.concatenate([boxes, fresh]), np.concatenate([bounds, fresh_bounds])
+            kept = bounds < (least_gbp - _ROUNDING_GBP if limit_gbp is None else limit_gbp)
+            boxes, bounds = boxes[kept], bounds[kept]
+            left, lowest = (
+                sum(map(math.prod, (boxes[:, 1] - boxes[:, 0] + 1).tolist())),
+                bounds.min(initial=least_gbp),
+            )
+            wide = np.flatnonzero((boxes[:, 0] < boxes[:, 1]).any(axis=1))
+            if not len(wide):
+                break
+            chosen = wide[np.argsort(bounds[wide], kind="stable")[:_BOXES_PER_ROUND]]
+            fresh, boxes, bounds = (
+                _halves(boxes[chosen]),
+                np.delete(boxes, chosen, 0),
+                np.delete(bounds, chosen),
+            )
+        return _Found(float(lowest), point, left)
+
+    def _bound(self, boxes: Any) -> tuple[Table, Any]:
+        """A bound on all the designs in each box, given by its least and its greatest point, and where it is lowest.
+
+        At a box's centre, take each episode's highest cut and each year's weight in the risk measure. Their sum, with
+        the investment, is a concave term for each size, so each is least at one of its ends.
+        """
+        catalogue, cuts, episodes = self._catalogue, self._cuts, np.arange(len(self._yearly))
+        solved, ends = catalogue.values_at(np.array(self.solved)), catalogue.values_at(boxes)
+        at_centre = cuts.value_gbp + cuts.change_gbp(ends.mean(axis=1)[:, None, None] - solved[:, None]).sum(
+            axis=-1
+        )
+        highest, shares = (
+            at_centre.argmax(axis=1),
+            year_weights(self._evaluator.risk, self._evaluator.by_year(at_centre.max(axis=1))),
+        )
+        weights = np.einsum("by,ey->be", shares / shares.sum(axis=1, keepdims=True), self._yearly)
+        chosen = Cut(*(part[highest, episodes] for part in cuts))
+        changes = chosen.change_gbp(ends.swapaxes(0, 1)[:, :, None] - solved[highest])
+        terms = np.einsum("be,kbes->bks", weights, changes) + catalogue.investments_gbp(boxes)
+        bounds = (weights * chosen.value_gbp).sum(axis=1) + terms.min(axis=1).sum(axis=1)
+        return bounds, np.where(terms[:, 0] <= terms[:, 1], boxes[:, 0], boxes[:, 1])
+
+
+def _halves(boxes: Any) -> Any:
+    """Each box cut across its longest side."""
+    each, axis = np.arange(len(boxes)), (boxes[:, 1] - boxes[:, 0]).argmax(axis=1)
+    lower, upper, middle = boxes.copy(), boxes.copy(), boxes[each, :, axis].sum(axis=1) // 2
+    lower[each, 1, axis], upper[each, 0, axis] = middle, middle + 1
+    return np.concatenate([lower, upper])
 
 
 def _cut(simulator: Simulator, rollout: Rollout) -> dict[str, Any]:
-    controller, design, episode = rollout
-    sizes, world = Sizes(simulator.home), simulator.world(controller)
-    return {"bounds": foresight_bounds_gbp(world, design, episode, sizes.battery_kwh, sizes.pv_panels)}
+    return {"cut": tuple(foresight_cut(simulator.world(rollout.controller), rollout.design, rollout.period))}

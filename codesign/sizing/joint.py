@@ -26,7 +26,7 @@ def solve_jointly(estimator: Estimator, method: Method, start: Sequence[int]) ->
     )
 
     def choice(point: Point) -> Choice:
-        return timings.controller(point[2:]), evaluator.sizes.design(point[:2])
+        return timings.controller(point[-2:]), evaluator.catalogue.design(point[:-2])
 
     def objectives(points: Sequence[Point]) -> list[tuple[float, ...]]:
         choices = [choice(point) for point in points]
@@ -35,11 +35,11 @@ def solve_jointly(estimator: Estimator, method: Method, start: Sequence[int]) ->
 
     found = minimise(
         objectives,
-        [*evaluator.sizes.bounds, *timings.bounds],
+        [*evaluator.catalogue.bounds, *timings.bounds],
         optimiser=search.optimiser,
         objectives=3,
         start=[(*start, *timing) for timing in timings.spread()],
-        budget=search.budget,
+        budget=evaluator.catalogue.budget(search.budget),
         seed=search.seed,
     )
     values = dict(zip(found.points, found.values, strict=True))

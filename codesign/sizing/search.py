@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...controllers.settings import ControllerSettings
-from ...envs.model.home import Design
-from ..evaluation.catalogue import Point
+from ...envs.devices.sizes import Design
+from ..evaluation.catalogue import AnnualCosts, Point
 from ..evaluation.evaluator import Evaluator
 from ..optimisers.interface import minimise
 from ..settings import SearchSettings
@@ -20,13 +22,15 @@ from .certificate import Certificate
 
 class Sizing:
     def __init__(self, evaluator: Evaluator, settings: SearchSettings) -> None:
-        self._evaluator, self._sizes, self._settings = evaluator, evaluator.sizes, settings
+        self._evaluator, self._catalogue, self._settings = evaluator, evaluator.catalogue, settings
         self._tried: list[dict[str, Any]] = []
 
     @property
     def history(self) -> pd.DataFrame:
         """Each design tried, in order, with a cost that is `estimated`, `simulated` or, if ruled out, a `bound`."""
-        return pd.DataFrame(self._tried, columns=["search", *Design._fields, "cost_gbp", "basis"])
+        return pd.DataFrame(
+            self._tried, columns=["search", *self._catalogue.sizes.names, "cost_gbp", "basis"]
+        )
 
     def on_estimate(self, estimator: Estimator, controller: ControllerSettings) -> Design:
         """The design of least estimated cost."""
@@ -38,7 +42,7 @@ class Sizing:
 
         # Sizing each subsample has already simulated the anchors.
         known = estimator.subsamples.optima is not None
-        return self._minimise(costs, self._sizes.anchors if known else self._corners())
+        return self._minimise(costs, self._catalogue.anchors if known else self._catalogue.corners)
 
     def on_all_data(self, controller: ControllerSettings, certificate: Certificate | None) -> Design:
         """The design of least simulated cost, starting from the best under perfect foresight if that is known."""
@@ -51,7 +55,7 @@ class Sizing:
             return values
 
         return self._minimise(
-            costs, [self._sizes.point(certificate.best)] if certificate else self._corners()
+            costs, [self._catalogue.point(certificate.best)] if certificate else self._catalogue.corners
         )
 
     def among_neighbours(
@@ -68,14 +72,33 @@ class Sizing:
         costs = {design: self._simulate("neighbours", controller, [design], None, math.inf)[0]}
         hints = [certificate.best] if certificate else []
         while True:
-            around = dict.fromkeys(self._sizes.neighbours(design) + hints)
-            new, to_beat = [near for near in around if near not in costs], costs[design] - gain_gbp
-            values = self._simulate("neighbours", controller, new, certificate, to_beat)
-            costs.update(zip(new, values, strict=True))
+            to_beat = costs[design] - gain_gbp
+            for neighbours in self._around(design, hints, costs):
+                new = [near for near in dict.fromkeys(neighbours) if near not in costs]
+                costs.update(
+                    zip(new, self._simulate("neighbours", controller, new, certificate, to_beat), strict=True)
+                )
             best = min(costs, key=costs.__getitem__)
             if costs[best] >= to_beat:
                 return design
             design = best
+
+    def _around(
+        self, design: Design, hints: list[Design], costs: dict[Design, float]
+    ) -> Iterator[list[Design]]:
+        """The designs one step away in one size and, once `costs` has those, the likeliest pairs of such steps.
+
+        Two pairs are tried for each size, which for two sizes is all of them.
+        """
+        catalogue, centre = self._catalogue, np.array(self._catalogue.point(design))
+        steps = [sign * unit for unit in np.eye(len(centre), dtype=int) for sign in (-1, 1)]
+        steps = [
+            step for step in steps if (centre + step >= 0).all() and (centre + step <= catalogue.tops).all()
+        ]
+        yield [*(catalogue.design(centre + step) for step in steps), *hints]
+        pairs = [pair for pair in itertools.combinations(steps, 2) if (pair[0] + pair[1]).any()]
+        pairs.sort(key=lambda pair: sum(costs[catalogue.design(centre + step)] for step in pair))
+        yield [catalogue.design(centre + sum(pair)) for pair in pairs[: 2 * len(centre)]]
 
     def _note(self, search: str, designs: Sequence[Design], costs: Sequence[float], basis: str) -> None:
         for design, cost in zip(designs, costs, strict=True):
@@ -99,21 +122,17 @@ class Sizing:
         costs.update(zip(open_designs, simulated, strict=True))
         return [costs[design] for design in designs]
 
-    def _corners(self) -> list[Point]:
-        battery, panels = self._sizes.tops
-        return [(0, 0), (0, panels), (battery, 0), (battery, panels), (battery // 4, panels // 4)]
-
-    def _minimise(self, costs: Callable[[Sequence[Design]], list[float]], start: Sequence[Point]) -> Design:
-        sizes, settings = self._sizes, self._settings
+    def _minimise(self, costs: AnnualCosts, start: Sequence[Point]) -> Design:
+        catalogue, settings = self._catalogue, self._settings
         searches = [
             minimise(
-                lambda points: costs([sizes.design(point) for point in points]),
+                lambda points: costs([catalogue.design(point) for point in points]),
                 region,
                 optimiser=settings.optimiser,
                 start=start,
-                budget=settings.budget,
+                budget=catalogue.budget(settings.budget),
                 seed=settings.seed,
             )
-            for region in sizes.regions
+            for region in catalogue.regions
         ]
-        return sizes.design(min(searches, key=lambda search: search.best_value).best)
+        return catalogue.design(min(searches, key=lambda search: search.best_value).best)

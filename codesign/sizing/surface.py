@@ -1,42 +1,54 @@
-"""The annual cost of every design, interpolated from a coarse grid that is finer near the chosen one."""
-
-from __future__ import annotations
+"""The annual cost around the chosen design: over the plane of the first two sizes, and along each further one."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import RegularGridInterpolator
 
-from ...envs.model.home import Design
-from ..evaluation.catalogue import Sizes, interpolation_weights
+from ...envs.devices.sizes import Design, Sizes
+from ..evaluation.catalogue import AnnualCosts, Catalogue
 
 _NEAR_SHARE = 0.04
 
 
-def map_surface(
-    sizes: Sizes, costs: Callable[[Sequence[Design]], list[float]], chosen: Design, refine: bool
+def slices(sizes: Sizes) -> list[list[int]]:
+    """The axes of each slice through the chosen design. Sizes that cannot move are in none."""
+    free = [axis for axis, size in enumerate(sizes) if len(size.values) > 1]
+    return [free[:2], *([axis] for axis in free[2:])]
+
+
+def map_surface(catalogue: Catalogue, costs: AnnualCosts, chosen: Design, refine: bool) -> pd.DataFrame:
+    """A row for each design in a slice, interpolated from a coarse grid that is finer near the chosen one."""
+    parts = [
+        _slice(catalogue, costs, catalogue.point(chosen), axes or [0], refine)
+        for axes in slices(catalogue.sizes)
+    ]
+    surface = pd.concat(parts).drop_duplicates(list(catalogue.sizes.names)).reset_index(drop=True)
+    return surface.astype({size.name: int for size in catalogue.sizes if size.counted})
+
+
+def _slice(
+    catalogue: Catalogue, costs: AnnualCosts, centre: Sequence[int], axes: list[int], refine: bool
 ) -> pd.DataFrame:
-    """A row for each design. Only operating costs are interpolated: the investment may jump at zero."""
-    levels = []
-    for anchors, at, top in zip(sizes.anchor_levels, sizes.point(chosen), sizes.tops, strict=True):
+    """Only operating costs are interpolated: the investment may jump at zero."""
+    levels, every = [[at] for at in centre], [np.array([at]) for at in centre]
+    for axis in axes:
+        at, top = centre[axis], catalogue.tops[axis]
         step = max(round(_NEAR_SHARE * top), 1) * refine
-        levels.append(sorted({*anchors, max(at - step, 0), at, min(at + step, top)}))
-    points = list(itertools.product(*levels))
-    known = np.ix_(*levels)
-    annual = np.reshape(costs([sizes.design(point) for point in points]), [len(axis) for axis in levels])
-    across, along = (
-        interpolation_weights(axis, range(top + 1)) for axis, top in zip(levels, sizes.tops, strict=True)
+        levels[axis] = sorted({*catalogue.anchor_levels[axis], max(at - step, 0), at, min(at + step, top)})
+        every[axis] = np.arange(top + 1)
+    known = np.array(list(itertools.product(*levels)))
+    operating = costs(list(map(catalogue.design, known))) - catalogue.investments_gbp(known).sum(axis=1)
+    grid = [catalogue.values[axis][levels[axis]] for axis in axes]
+    between = RegularGridInterpolator(grid, operating.reshape([len(side) for side in grid]))
+
+    points = np.stack(np.meshgrid(*every, indexing="ij"), axis=-1).reshape(-1, len(centre))
+    values = catalogue.values_at(points)
+    operating = between(values[:, axes])
+    return pd.DataFrame(values, columns=catalogue.sizes.names).assign(
+        operating_cost_gbp=operating,
+        annual_cost_gbp=operating + catalogue.investments_gbp(points).sum(axis=1),
+        evaluated=np.all([np.isin(points[:, axis], levels[axis]) for axis in axes], axis=0),
     )
-    operating = across @ (annual - sizes.investment_gbp[known]) @ along.T
-    evaluated = np.zeros(operating.shape, bool)
-    evaluated[known] = True
-    battery_kwh, pv_panels = np.meshgrid(sizes.battery_kwh, sizes.pv_panels.astype(int), indexing="ij")
-    columns = {
-        "battery_kwh": battery_kwh,
-        "pv_panels": pv_panels,
-        "operating_cost_gbp": operating,
-        "annual_cost_gbp": operating + sizes.investment_gbp,
-        "evaluated": evaluated,
-    }
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})

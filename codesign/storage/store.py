@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"cdwl")
 
 
-class Store:
+class EvaluationStore:
     """Results by key, in one file. Each `put` is a transaction that survives `kill -9`."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:

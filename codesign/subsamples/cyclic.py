@@ -6,66 +6,59 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from ...controllers.mpc import programme as lp
-from ...controllers.mpc.problem import Problem, Terminal
+from ...controllers.mpc.problem import Terminal
+from ...controllers.mpc.programme import Variable, by_size, by_step, entries_of, in_every_step, lay_out
 from ...envs.clock import DAY, YEAR
+from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode
-from ...envs.model.home import Design
-from ...envs.model.physics import LOAD, PV, Table
 from ...envs.model.world import World
-from ..evaluation.catalogue import Sizes
+from ..evaluation.catalogue import Catalogue
 
 
 def size_cyclic(world: World, episode: Episode) -> tuple[Design, float]:
-    """The best sizes, rounded to the grid, and their annual cost if the episode repeated all year."""
-    home, sizes = world.home, Sizes(world.home)
-    table, plant = world.table[slice(*world.rows(episode))], world.plant(sizes.at_share(1))
-    steps = len(table)
-    base = lp.build(Problem(plant, Terminal(), table, 0.0, 0.0))
-    width, last = lp.COLUMNS * steps, lp.COLUMNS * (steps - 1)
-    battery, panels = width, width + 1  # The sizes take the place of the terminal columns.
+    """The best sizes, rounded to the nearest on offer, and their annual cost if the episode repeated all year.
 
-    balances = sparse.lil_array(base.matrix[:-1])
-    for column, sign in lp.TEMPERATURE_PARTS:
-        balances[lp.HEAT_ROW, last + column] -= plant.retention * sign
-    balances[lp.CHARGE_ROW, last + lp.CHARGE] -= 1
-    balances[lp.ROWS * np.arange(steps) + lp.POWER_ROW, panels] = table[:, PV]
-    demand = base.demand[:-1].copy()
-    demand[lp.POWER_ROW :: lp.ROWS] = table[:, LOAD]
-
-    per_hour = 1 / home.battery.hours
-    within_sizes = sparse.vstack(
-        [
-            _limit(steps, lp.CHARGE, battery, 1.0),
-            _limit(steps, lp.CHARGING, battery, per_hour),
-            _limit(steps, lp.DISCHARGING, battery, per_hour),
-            _limit(steps, lp.CURTAILED, panels, table[:, PV]),
-        ]
+    The LP's columns are those of a plan, and then the model's `sizes`, of which the first is held at 1.
+    """
+    home, catalogue, table = world.home, Catalogue(world.home), world.table[slice(*world.rows(episode))]
+    variables, demands = lay_out(by_size(world.plant(home.owned)), table, Terminal())
+    steps, leading = len(table), (1 + len(catalogue.sizes),)
+    lower, upper = (
+        by_step([getattr(x, side) for x in variables], steps, leading).T for side in ("lower", "upper")
     )
-
-    annuity = home.finance.annuity
-    unit_costs = (
-        home.battery.cost_gbp_per_kwh * annuity(home.battery.life_years),
-        home.pv.cost_gbp_per_m2 * home.pv.panel_m2 * annuity(home.pv.life_years),
+    balances = sparse.hstack(
+        [_round_the_cycle(variables, len(demands), steps), -by_step(demands, steps, leading).T]
     )
-    operating = base.cost[:width] * YEAR / (episode.days * DAY)
+    # A limit that moves with a size is a row of its own, and any other is a bound.
+    low, high, each = (
+        lower[:, 1:].any(axis=1),
+        upper[:, 1:].any(axis=1),
+        sparse.eye_array(len(lower), format="csr"),
+    )
+    within_sizes = sparse.block_array([[-each[low], lower[low]], [each[high], -upper[high]]])
+    lowest, highest = np.where(low, -np.inf, lower[:, 0]), np.where(high, np.inf, upper[:, 0])
     bounds = np.column_stack(
-        [np.r_[base.lower[:width], home.owned], np.r_[base.upper[:width], sizes.at_share(1)]]
+        [np.r_[lowest, 1, catalogue.at_share(0)], np.r_[highest, 1, catalogue.at_share(1)]]
     )
-    best = linprog(
-        np.r_[operating, unit_costs], within_sizes, np.zeros(4 * steps), balances.tocsc(), demand, bounds
-    )
+
+    unit_costs = [
+        size.price_gbp * size.measured[2] * home.finance.annuity(size.life_years) for size in catalogue.sizes
+    ]
+    operating = by_step([variable.cost for variable in variables], steps) * YEAR / (episode.days * DAY)
+    rows = within_sizes, np.zeros(within_sizes.shape[0]), balances, np.zeros(balances.shape[0])
+    best = linprog(np.r_[operating, 0, unit_costs], *rows, bounds)
     if not best.success:
         raise RuntimeError(f"The cyclic sizing problem was not solved: {best.message}")
-    exact = Design(*best.x[width:])
-    design = sizes.design(sizes.point(exact))
-    rounding = np.dot(unit_costs, np.subtract(exact, design))
-    return design, float((operating * best.x[:width]).sum() + rounding) + home.annual_investment_gbp(design)
+    exact = best.x[len(operating) + 1 :]
+    design = catalogue.design(catalogue.point(exact))
+    rounding = np.dot(unit_costs, exact - design)
+    return design, float(
+        (operating * best.x[: len(operating)]).sum() + rounding
+    ) + home.annual_investment_gbp(design)
 
 
-def _limit(steps: int, column: int, size: int, per_unit: float | Table) -> sparse.coo_array:
-    """The rows of: a step's variable, less `per_unit` times a size, is at most zero."""
-    step = np.arange(steps)
-    values = np.r_[np.ones(steps), -np.broadcast_to(per_unit, steps)]
-    places = np.r_[step, step], np.r_[lp.COLUMNS * step + column, np.full(steps, size)]
-    return sparse.coo_array((values, places), shape=(steps, lp.COLUMNS * steps + 2))
+def _round_the_cycle(variables: list[Variable], height: int, steps: int) -> sparse.coo_array:
+    """A plan's matrix, in which the step after the last is the first."""
+    places, values = entries_of(variables)
+    rows, columns = in_every_step(places, steps, height, len(variables))
+    return sparse.coo_array((by_step(values, steps), (rows % (height * steps), columns)))

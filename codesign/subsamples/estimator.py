@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...controllers.settings import ControllerSettings
-from ...envs.model.home import Design
-from ...envs.model.physics import Table
-from ..evaluation.catalogue import interpolation_weights
+from ...envs.devices.parts import Table
+from ...envs.devices.sizes import Design
 from ..evaluation.evaluator import Evaluator
 from .importance import Subsamples
 from .medoids import Clusters
@@ -41,7 +40,7 @@ class Estimator:
         simulated = self.evaluator.window_costs(choices, [self.subsamples.windows[at] for at in medoids])
         costs = simulated[:, np.searchsorted(medoids, medoid_of)]
         if (anchor_costs := self.subsamples.anchor_costs) is not None:
-            weights = np.array([self._anchor_weights(design) for _, design in choices])
+            weights = self.evaluator.catalogue.anchor_weights([design for _, design in choices])
             costs += np.einsum("ca,sa->cs", weights, anchor_costs - anchor_costs[medoid_of])
         return costs
 
@@ -51,8 +50,3 @@ class Estimator:
             self.evaluator.annual_cost(design, (self.subsamples.repeats * costs).sum(axis=1))
             for (_, design), costs in zip(choices, self.predict(choices), strict=True)
         ]
-
-    def _anchor_weights(self, design: Design) -> Table:
-        sizes = self.evaluator.sizes
-        axes = zip(sizes.anchor_levels, sizes.point(design), strict=True)
-        return np.outer(*(interpolation_weights(levels, [at]) for levels, at in axes)).ravel()

@@ -11,11 +11,11 @@ import numpy as np
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, YEAR
+from ...envs.devices.parts import Table
 from ...envs.model.episodes import Episode
-from ...envs.model.physics import Table
-from ..evaluation.catalogue import Point, Sizes
-from ..evaluation.evaluator import Evaluator, Rollout, Window, window_cost
-from ..evaluation.windows import cut
+from ..evaluation.catalogue import Catalogue, Point
+from ..evaluation.evaluator import Evaluator, Rollout, window_cost
+from ..evaluation.windows import Window, cut
 from ..optimisers.interface import Optimiser, minimise
 from ..settings import Method, SubsampleSettings
 
@@ -28,7 +28,7 @@ class Subsamples:
     anchor_costs: Table | None = None
     """The operating cost of each window at each anchor design, if the estimate is to be corrected."""
     optima: Table | None = None
-    """For each window sized alone: battery kWh, PV m² and annual cost."""
+    """For each window sized alone: each size in its measure, such as kWh or m², and the annual cost."""
 
     @property
     def cover_every_scenario(self) -> bool:
@@ -65,46 +65,48 @@ def cut_subsamples(evaluator: Evaluator, settings: SubsampleSettings) -> Subsamp
 
 def size_each(evaluator: Evaluator, method: Method, controller: ControllerSettings) -> Subsamples:
     """The subsamples with the point that each gives."""
-    settings, search, sizes = method.subsamples, method.search, evaluator.sizes
+    settings, search, catalogue = method.subsamples, method.search, evaluator.catalogue
     bare = cut_subsamples(evaluator, settings)
     tasks = [
-        _Task(controller, window, search.optimiser, settings.budget, search.seed) for window in bare.windows
+        _Task(controller, window, search.optimiser, catalogue.budget(settings.budget), search.seed)
+        for window in bare.windows
     ]
     results = evaluator.map(_size_cyclic if settings.sizing == "cyclic" else _size_in_closed_loop, tasks)
     for window, result in zip(bare.windows, results, strict=True):
         for point, cost in result["costs"].items():
-            evaluator.remember(Rollout(controller, sizes.design(point), window), cost)
-    optima = np.array([result["optimum"] for result in results]) * (1, evaluator.home.pv.panel_m2, 1)
+            evaluator.remember(Rollout(controller, catalogue.design(point), window), cost)
+    optima = np.array([result["optimum"] for result in results])
+    optima[:, :-1] *= [size.measured[2] for size in catalogue.sizes]
     anchor_costs = None
     if settings.estimator == "corrected":
-        anchors = [(controller, sizes.design(point)) for point in sizes.anchors]
+        anchors = [(controller, catalogue.design(point)) for point in catalogue.anchors]
         anchor_costs = evaluator.window_costs(anchors, bare.windows).T
     return Subsamples(bare.windows, bare.repeats, anchor_costs, optima)
 
 
 def _size_in_closed_loop(simulator: Simulator, task: _Task) -> dict[str, Any]:
-    home, sizes = simulator.home, Sizes(simulator.home)
+    catalogue = Catalogue(simulator.home)
     repeats = YEAR / (task.window.end - task.window.start)
     results: dict[Point, dict[str, Any]] = {}
 
     def annual_cost(point: Point) -> float:
-        design = sizes.design(point)
+        design = catalogue.design(point)
         results[point] = window_cost(simulator, Rollout(task.controller, design, task.window))
-        return repeats * results[point]["cost"] + home.annual_investment_gbp(design)
+        return repeats * results[point]["cost"] + simulator.home.annual_investment_gbp(design)
 
     def annual_costs(points: Sequence[Point]) -> list[float]:
         return [annual_cost(point) for point in points]
 
     search = minimise(
         annual_costs,
-        sizes.bounds,
+        catalogue.bounds,
         optimiser=task.optimiser,
-        start=sizes.anchors,
+        start=catalogue.anchors,
         budget=task.budget,
         seed=task.seed,
     )
     return {
-        "optimum": [*sizes.design(search.best), search.best_value],
+        "optimum": [*catalogue.design(search.best), search.best_value],
         "costs": {point: result["cost"] for point, result in results.items()},
         **{count: sum(result[count] for result in results.values()) for count in ("steps", "fallbacks")},
     }

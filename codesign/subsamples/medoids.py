@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from ...envs.model.physics import Table
+from ...envs.devices.parts import Table
 from ..settings import SubsampleSettings
 
 COST_RANGE = 60.0
@@ -41,9 +41,9 @@ class Clusters:
 
 def cluster_points(optima: Table, scale_cost: bool) -> Table:
     """The points to cluster. Scaling keeps pounds from outweighing kWh and m²."""
-    points, costs = optima.copy(), optima[:, 2]
+    points, costs = optima.copy(), optima[:, -1]
     if scale_cost:
-        points[:, 2] = COST_RANGE * (2 * (costs - costs.min()) / (np.ptp(costs) or 1) - 1)
+        points[:, -1] = COST_RANGE * (2 * (costs - costs.min()) / (np.ptp(costs) or 1) - 1)
     return points
 
 

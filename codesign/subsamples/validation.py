@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...controllers.settings import ControllerSettings
-from ...envs.model.home import Design
+from ...envs.devices.sizes import Design
 from ..settings import Validation
 from .estimator import Estimator
 

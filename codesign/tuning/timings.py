@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...controllers.outcome import COST
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.clock import HOUR, MINUTE, QUARTER
+from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode
-from ...envs.model.home import Design
-from ..evaluation.evaluator import Evaluator, Rollout, Window
+from ...envs.model.order import COST
+from ..evaluation.evaluator import Evaluator, Rollout
+from ..evaluation.windows import Window
 from ..settings import Tuning
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ...controllers.settings import ControllerSettings
-from ...envs.model.home import Design
+from ...envs.devices.sizes import Design
 from ..evaluation.catalogue import Point
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.windows import cut, rich_windows

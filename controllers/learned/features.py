@@ -11,10 +11,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ...envs._numba.jit import Record, inlined, subroutine
+from ...envs._numba.jit import inlined, subroutine
+from ...envs.devices.parts import Table
 from ...envs.model.guard import safe_range_c
-from ...envs.model.physics import Table, conditions_at, import_cost_gbp_per_kwh
-from ..rules.levels import action_at_levels, heat_price_p, spare_pv_kw
+from ...envs.model.order import CHARGE, HEAT, LOWER, OUTDOOR
+from ...envs.model.physics import spare_kw
+from ...envs.model.tables import Model
+from ..rules.levels import action_at_levels, battery_of, heat_price_p, prices_p
 
 Vector = NDArray[np.float32]
 
@@ -56,16 +59,15 @@ _NOW_SIZE, _AHEAD_SIZE = len(_NOW), len(_AHEAD)
 
 @subroutine
 def read_inputs(
-    plant: Record, forecast: Table, temperature_c: float, charge_kwh: float, scales: Vector, out: Vector
+    model: Model, forecast: Table, levels: Table, scales: Vector, out: Vector
 ) -> tuple[float, float]:
     """Write the network's inputs, and return the comfort guard's range. Prices ahead are relative to now."""
-    now, range_c = conditions_at(forecast, 0), safe_range_c(plant, forecast)
-    buy, sell = 100.0 * import_cost_gbp_per_kwh(plant, now), now.export_p_per_kwh
-    least_buy, most_sell = _read_ahead(plant, forecast, temperature_c, buy, sell, out)
-    kept = plant.charge_efficiency * plant.discharge_efficiency
-    fraction = charge_kwh / plant.battery_kwh if plant.battery_kwh > 0.0 else 0.0
-    state = (temperature_c - 20.0, temperature_c - range_c[0], fraction - 0.5, plant.battery_kw)
-    outside = (spare_pv_kw(plant, now), now.outdoor_c - 12.0, buy - 12.0, buy - sell)
+    now, temperature_c, range_c = forecast[0], levels[HEAT], safe_range_c(model, forecast)
+    (buy, sell), (capacity_kwh, battery_kw, stored, delivered) = prices_p(model, now), battery_of(model, now)
+    least_buy, most_sell = _read_ahead(model, forecast, temperature_c, buy, sell, out)
+    kept, fraction = stored * delivered, levels[CHARGE] / capacity_kwh if capacity_kwh > 0.0 else 0.0
+    state = (temperature_c - 20.0, temperature_c - range_c[0], fraction - 0.5, battery_kw)
+    outside = (spare_kw(model, now), now[OUTDOOR] - 12.0, buy - 12.0, buy - sell)
     gains = (kept * most_sell - buy, kept * most_sell - sell, kept * sell - least_buy, kept * buy - least_buy)
     for index, value in enumerate(state + outside + gains):
         out[index] = value
@@ -76,10 +78,10 @@ def read_inputs(
 
 @inlined
 def _read_ahead(
-    plant: Record, forecast: Table, temperature_c: float, buy: float, sell: float, out: Vector
+    model: Model, forecast: Table, temperature_c: float, buy: float, sell: float, out: Vector
 ) -> tuple[float, float]:
     """Sum up each window of the forecast. Returns the lowest cost of import and the highest export price."""
-    hour_rows, heat_now = len(forecast) // FORECAST_HOURS, heat_price_p(plant, conditions_at(forecast, 0))
+    hour_rows, heat_now = len(forecast) // FORECAST_HOURS, heat_price_p(model, forecast[0])
     least_of_all, most_of_all, heat_left = buy, sell, 1.0
     for window in range(len(_EDGES_HOURS) - 1):
         first = _EDGES_HOURS[window] * hour_rows + 1
@@ -87,16 +89,16 @@ def _read_ahead(
         least, most = math.inf, -math.inf
         cheaper = dearer = heat = spare = outdoor = lower = 0.0
         for lead in range(first, end):
-            then = conditions_at(forecast, lead)
-            cost = 100.0 * import_cost_gbp_per_kwh(plant, then)
-            least, most = min(least, cost), max(most, then.export_p_per_kwh)
+            then = forecast[np.uint64(lead)]
+            cost, price = prices_p(model, then)
+            least, most = min(least, cost), max(most, price)
             cheaper += cost < buy
-            dearer += then.export_p_per_kwh > sell
-            heat_left *= plant.retention
-            heat += heat_left * heat_price_p(plant, then)
-            spare += spare_pv_kw(plant, then)
-            outdoor += then.outdoor_c
-            lower += then.lower_c
+            dearer += price > sell
+            heat_left *= model.stores[HEAT].retention
+            heat += heat_left * heat_price_p(model, then)
+            spare += spare_kw(model, then)
+            outdoor += then[OUTDOOR]
+            lower += then[LOWER]
         share = 1.0 / (end - first)
         prices = (
             least - buy,
@@ -114,8 +116,8 @@ def _read_ahead(
 
 @inlined
 def action_of_outputs(
-    plant: Record,
-    forecast: Table,
+    model: Model,
+    now: Table,
     temperature_c: float,
     range_c: tuple[float, float],
     heating: float,
@@ -124,7 +126,7 @@ def action_of_outputs(
     """Outputs run from -1 to 1 over the levels, with a plateau at each so that noise does not miss it."""
     heating_level = _ramp(heating, 0.0, 0.2) + _ramp(heating, 0.5, 0.8)
     battery_level = math.copysign(_ramp(abs(battery), 0.15, 0.25) + _ramp(abs(battery), 0.55, 0.85), battery)
-    return action_at_levels(plant, forecast, temperature_c, range_c, heating_level, battery_level)
+    return action_at_levels(model, now, temperature_c, range_c, heating_level, battery_level)
 
 
 @inlined

@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from ...envs.clock import StepMinutes
+from ...envs.devices.sizes import Design
 from ...envs.errors import InputError
-from ...envs.model.home import Design
 from ...envs.settings import Settings, Years
 from .features import FORECAST_HOURS, INPUT_SCALES
 
@@ -41,7 +41,7 @@ class Provenance(Settings):
     """For the reader: the algorithm, seed, steps, data fingerprint and versions."""
 
     def covers(self, design: Design) -> bool:
-        ranges = zip(design, (self.battery_kwh, self.pv_panels), strict=True)
+        ranges = zip(design, (self.battery_kwh, self.pv_panels), strict=False)  # It runs no further device.
         return all(low <= size <= high for size, (low, high) in ranges)
 
     @property

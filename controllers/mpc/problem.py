@@ -2,39 +2,39 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...envs._numba.jit import Record, compiled, inlined
-from ...envs.model.physics import LOWER, Conditions, Table, heating_cop, import_cost_gbp_per_kwh, to_action
-
-PLAN_COLUMNS = ("temperature_c", "charge_kwh", "heating_kw", "cooling_kw", "charging_kw", "discharging_kw")
-_COLUMNS = len(Conditions._fields)
+from ...envs._numba.jit import compiled, inlined, smaller
+from ...envs.devices.parts import Table
+from ...envs.model.order import EXPORT
+from ...envs.model.physics import action_for, gain_of, import_cost_gbp_per_kwh
+from ...envs.model.tables import Model
 
 # The terminal constraint is soft, like comfort, so that a plan exists when the target is out of reach.
 SHORTFALL_GBP_PER_KWH = 25.0
 
 
 class Terminal(NamedTuple):
-    """The least charge that a plan should leave, and what each kWh left is worth."""
+    """For each store without a band: the share that a plan should leave in it, and what each kWh left is worth."""
 
-    target_kwh: float = 0.0
+    share: float = 0.0
     value_gbp_per_kwh: float = 0.0
 
 
 class Problem(NamedTuple):
-    model: Record
-    """A plant record, at the plan's step and with the plan's way of integrating."""
+    model: Model
+    """At the plan's step, and with the plan's way of integrating."""
     terminal: Terminal
     forecast: Table
-    temperature_c: float
-    charge_kwh: float
+    levels: Table
 
 
 class Plan(NamedTuple):
     steps: Table
-    """One row of `PLAN_COLUMNS` for each step. Temperature and charge are those at the step's end."""
+    """For each step, every store's level at its end and then every link's power."""
     cost_gbp: float
 
 
@@ -47,41 +47,48 @@ class Solver(Protocol):
 
 
 @inlined
-def planned_export_gbp_per_kwh(model: Record, now: Conditions) -> float:
+def planned_export_gbp_per_kwh(model: Model, now: Table) -> Any:
     """The export price, capped at the cost of importing so that a plan never buys to sell."""
-    return min(0.01 * now.export_p_per_kwh, import_cost_gbp_per_kwh(model, now))
+    return smaller(0.01 * now[EXPORT], import_cost_gbp_per_kwh(model, now))
 
 
 @inlined
-def one_way_action(
-    model: Record, outdoor_c: float, heating: float, cooling: float, charging: float, discharging: float
-) -> tuple[float, float]:
-    """The action with a planned step's effect on temperature and charge, though the step may run both ways."""
-    cop = heating_cop(model, outdoor_c)
-    heat = cop * heating - model.cooling_cop * cooling
-    stored = model.charge_efficiency * charging - discharging / model.discharge_efficiency
-    pump_kw = heat / (cop if heat > 0.0 else model.cooling_cop)
-    battery_kw = stored / model.charge_efficiency if stored > 0.0 else stored * model.discharge_efficiency
-    return to_action(model, pump_kw, battery_kw)
+def one_way_action(model: Model, now: Table, planned: Table, action: Table) -> None:
+    """Write the action with a planned step's effect on every store, though the step may run both ways."""
+    powers = planned[len(model.stores) :]
+    for index, link in enumerate(model.links):
+        if link.direction > 0.0:
+            up, down = gain_of(link, now), gain_of(model.links[link.twin], now)
+            net = up * powers[index] - (down * powers[link.twin] if link.twin != index else 0.0)
+            action[link.action] = action_for(model, index, now, net / (up if net > 0.0 else down))
 
 
 @compiled
-def take_forecast(forecast: Table, stride: int, shift: int, held: Table) -> bool:
-    """Average each `stride` rows of a forecast into a row of `held`, with the comfort band of the last.
+def take_forecast(forecast: Table, is_limit: NDArray[np.bool_], stride: int, shift: int, held: Table) -> bool:
+    """Average each `stride` rows of a forecast into a row of `held`, with the limits of the last.
 
-    Returns whether that differs from what `held` said of the same steps, `shift` rows further on.
+    Returns whether that differs from what `held` said of the same steps, `shift` rows further on. The means
+    overwrite `forecast`.
     """
+    if stride > 1:
+        _average(forecast, is_limit, stride, len(held))
+    new, old, offset = forecast.flat, held.flat, shift * held.shape[1]
     changed = False
-    for step in range(len(held)):
-        last = (step + 1) * stride - 1
-        compare = not changed and step + shift < len(held)
-        for column in range(_COLUMNS):
-            value = forecast[np.uint64(last), column]
-            if stride > 1 and column < LOWER:
-                for row in range(step * stride, last):
-                    value += forecast[np.uint64(row), column]
-                value /= stride
-            if compare:
-                changed |= value != held[np.uint64(step + shift), column]
-            held[step, column] = value
+    for index in range(held.size - offset):
+        changed |= new[index] != old[index + offset]
+    for index in range(held.size):
+        old[index] = new[index]
     return changed
+
+
+@inlined
+def _average(forecast: Table, is_limit: NDArray[np.bool_], stride: int, steps: int) -> None:
+    for step in range(steps):
+        last = (step + 1) * stride - 1
+        for column in range(len(is_limit)):
+            mean = forecast[last, column]
+            if not is_limit[column]:
+                for row in range(step * stride, last):
+                    mean += forecast[row, column]
+                mean /= stride
+            forecast[step, column] = mean

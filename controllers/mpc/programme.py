@@ -1,25 +1,45 @@
-"""The EMPC's problem as an ordinary sparse LP, for general solvers. It shares no code with the network."""
+"""A plan as an ordinary linear programme: for general solvers, and for the bound.
 
-from __future__ import annotations
+Each step has a row for each store and a last one for power, and the same variables.
+"""
 
 import functools
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...envs.model.physics import Conditions, Table, drift_k, import_cost_gbp_per_kwh
-from .problem import SHORTFALL_GBP_PER_KWH, Plan, Problem
-
-COLUMNS, ROWS = 11, 3
-INSIDE, UNDER, OVER, CHARGE, HEATING, COOLING, CHARGING, DISCHARGING, IMPORT, EXPORT, CURTAILED = range(
-    COLUMNS
+from ...envs.devices.parts import Table
+from ...envs.model.physics import (
+    drift,
+    effect,
+    hard_limits,
+    import_cost_gbp_per_kwh,
+    limit_kw,
+    spare_kw,
+    total_kw,
+    value,
 )
-HEAT_ROW, CHARGE_ROW, POWER_ROW = range(ROWS)
-TEMPERATURE_PARTS = ((INSIDE, 1.0), (UNDER, -1.0), (OVER, 1.0))
+from ...envs.model.tables import Model, unpacked
+from .problem import SHORTFALL_GBP_PER_KWH, Plan, Problem, Terminal, planned_export_gbp_per_kwh
+
 Indices = NDArray[np.integer]
+Places = tuple[tuple[int, int], ...]
+
+
+class Variable(NamedTuple):
+    """Each number is one for all steps, or an array with the steps on its last axis."""
+
+    entries: list[tuple[int, Any]]
+    """Its rows and its coefficients there. Rows beyond a step's last are the next step's."""
+    cost: Any
+    lower: Any
+    upper: Any
+    shown: tuple[int, float] = (0, 0.0)
+    """The column of a `Plan` to which it adds, and its sign there."""
+    is_idle: bool = False
+    """Whether it is basic in a step in which no link runs."""
 
 
 class Compressed(NamedTuple):
@@ -31,89 +51,117 @@ class Compressed(NamedTuple):
 
 
 class Programme(NamedTuple):
-    """Minimise cost·x with matrix·x = demand and lower ≤ x ≤ upper.
-
-    Each step has `COLUMNS` columns and `ROWS` rows. One more row ends the matrix, with two more columns: the
-    last charge, plus a shortfall, less a surplus, is the terminal target.
-    """
+    """Minimise cost·x with matrix·x = demand and lower ≤ x ≤ upper."""
 
     cost: Table
     lower: Table
     upper: Table
     compressed: Compressed
     demand: Table
+    variables: list[Variable]
+    """Those of one step."""
+    step_rows: int
 
     @property
     def matrix(self) -> sparse.csc_array:
         return sparse.csc_array(self.compressed[::-1], shape=(len(self.demand), len(self.cost)), copy=True)
 
 
-def build(problem: Problem) -> Programme:
-    model, terminal, now = problem.model, problem.terminal, Conditions(*problem.forecast.T)
-    model = SimpleNamespace(**dict(zip(model.dtype.names, model.item(), strict=True)))  # Quicker to read.
-    steps, hours = len(problem.forecast), model.step_hours
-    cop = np.maximum(model.cop + model.cop_per_k * (now.outdoor_c - model.cop_outdoor_c), model.min_cop)
-    pv_kw, buy = model.pv_panels * now.pv_kw_per_panel, import_cost_gbp_per_kwh(model, now)
-
-    columns = np.zeros((3, COLUMNS * steps + 2))
-    columns[0, -2], columns[2, -2:] = SHORTFALL_GBP_PER_KWH, np.inf
-    cost, lower, upper = (part[:-2].reshape(steps, COLUMNS).T for part in columns)
-    cost[UNDER] = cost[OVER] = model.discomfort_gbp_per_kh * hours
-    cost[DISCHARGING] = model.wear_gbp_per_kwh * hours
-    cost[IMPORT], cost[EXPORT] = buy * hours, -np.minimum(now.export_p_per_kwh / 100, buy) * hours
-    cost[CHARGE, -1] = -terminal.value_gbp_per_kwh
-    lower[INSIDE], upper[INSIDE] = now.lower_c, now.upper_c
-    upper[UNDER] = upper[OVER] = np.inf
-    upper[CHARGE] = model.battery_kwh
-    upper[CHARGING] = upper[DISCHARGING] = model.battery_kw
-    upper[HEATING] = np.minimum(model.max_heating_kw, model.max_heat_kw / cop)
-    upper[COOLING], upper[CURTAILED] = model.max_cooling_kw, pv_kw
-    upper[IMPORT], upper[EXPORT] = model.import_limit_kw, model.export_limit_kw
-
-    demand = np.zeros(ROWS * steps + 1)
-    demand[HEAT_ROW:-1:ROWS], demand[POWER_ROW::ROWS] = drift_k(model, now), now.load_kw - pv_kw
-    demand[HEAT_ROW] += model.retention * problem.temperature_c
-    demand[CHARGE_ROW], demand[-1] = problem.charge_kwh, terminal.target_kwh
-
-    entries = _entries(model, cop)
-    starts, rows, order = _pattern(steps, tuple(entry[:2] for entry in entries))
-    values = np.empty((len(entries), steps))
-    for place, entry in enumerate(entries):
-        values[place] = entry[2]
-    matrix = Compressed(starts, rows, np.concatenate([values.ravel(), (1, 1, -1)])[order])
-    return Programme(columns[0], columns[1], columns[2], matrix, demand)
+def by_size(model: Model) -> Model:
+    """An unpacked model whose limits and demands gain a first axis, with their coefficient for each of `sizes`."""
+    return unpacked(model)._replace(sizes=np.eye(len(model.sizes))[:, :, None])
 
 
-def _entries(model: Any, cop: Table) -> list[tuple[int, int, Any]]:
-    """The row, column and value of a step's coefficients. Rows from `ROWS` on are the next step's."""
-    return [
-        *((HEAT_ROW, column, sign) for column, sign in TEMPERATURE_PARTS),
-        (HEAT_ROW, HEATING, -model.response_k_per_kw * cop),
-        (HEAT_ROW, COOLING, model.response_k_per_kw * model.cooling_cop),
-        (CHARGE_ROW, CHARGE, 1.0),
-        (CHARGE_ROW, CHARGING, -model.step_hours * model.charge_efficiency),
-        (CHARGE_ROW, DISCHARGING, model.step_hours / model.discharge_efficiency),
-        *((POWER_ROW, column, 1.0) for column in (DISCHARGING, IMPORT)),
-        *((POWER_ROW, column, -1.0) for column in (HEATING, COOLING, CHARGING, EXPORT, CURTAILED)),
-        *((ROWS + HEAT_ROW, column, -model.retention * sign) for column, sign in TEMPERATURE_PARTS),
-        (ROWS + CHARGE_ROW, CHARGE, -1.0),
+def lay_out(model: Model, table: Table, terminal: Terminal) -> tuple[list[Variable], list[Any]]:
+    """For an unpacked model: a step's variables, which end with the links' and the meter's, and its rows' demands."""
+    now, hours, power, one = table.T, model.step_hours, len(model.stores), model.sizes[0]
+    variables = [part for index in range(power) for part in _level(model, index, now, terminal)]
+    for place, link in enumerate(model.links, power):
+        entries = [(link.store, -effect(link, now)), (power, -link.draw)]
+        variables.append(
+            Variable(entries, link.wear_gbp_per_kwh * hours, 0.0, limit_kw(model, link, now), (place, 1.0))
+        )
+    buy, sell = import_cost_gbp_per_kwh(model, now) * hours, planned_export_gbp_per_kwh(model, now) * hours
+    variables += [
+        Variable([(power, 1.0)], buy, 0.0, model.meter.import_limit_kw * one, is_idle=True),
+        Variable([(power, -1.0)], -sell, 0.0, model.meter.export_limit_kw * one),
+        Variable([(power, -1.0)], 0.0, 0.0, total_kw(model, model.supplies, now)),  # curtailed
     ]
+    return variables, [*(drift(model, store, now) for store in model.stores), -spare_kw(model, now)]
+
+
+def _level(model: Model, index: int, now: Table, terminal: Terminal) -> list[Variable]:
+    """A level is a part inside its band, less one under it, plus one over it. A terminal target is such a band."""
+    store = model.stores[index]
+    (lowest, highest), lower, upper = (
+        hard_limits(model, store),
+        value(model, store.lower, now),
+        value(model, store.upper, now),
+    )
+
+    def part(sign: float, cost: Any, least: Any, most: Any, is_idle: bool = False) -> Variable:
+        entries = [(index, sign), (index + len(model.stores) + 1, -store.retention * sign)]
+        return Variable(entries, cost, least, most, (index, sign), is_idle)
+
+    if store.has_band:
+        penalty = store.penalty_gbp * model.step_hours
+        outside = part(-1.0, penalty, 0.0, lower - lowest), part(1.0, penalty, 0.0, highest - upper)
+        return [part(1.0, 0.0, lower, upper, is_idle=True), *outside]
+    is_last = np.arange(1, now.shape[1] + 1) == now.shape[1]
+    worth = terminal.value_gbp_per_kwh * is_last
+    if not terminal.share:
+        return [part(1.0, -worth, lowest, highest, is_idle=True)]
+    target = np.where(is_last, np.maximum(terminal.share * highest, lowest), lowest)
+    shortfall = part(-1.0, worth + SHORTFALL_GBP_PER_KWH, 0.0, target - lowest)
+    return [part(1.0, -worth, target, highest, is_idle=True), shortfall]
+
+
+def build(problem: Problem) -> Programme:
+    model, steps = unpacked(problem.model), len(problem.forecast)
+    variables, demands = lay_out(model, problem.forecast, problem.terminal)
+    demand = by_step(demands, steps)
+    demand[: len(model.stores)] += [store.retention for store in model.stores] * problem.levels
+    cost, lower, upper = (
+        by_step([getattr(x, name) for x in variables], steps) for name in ("cost", "lower", "upper")
+    )
+    places, values = entries_of(variables)
+    starts, rows, order = _pattern(places, steps, len(demands), len(variables))
+    matrix = Compressed(starts, rows, by_step(values, steps)[order])
+    return Programme(cost, lower, upper, matrix, demand, variables, len(demands))
+
+
+def by_step(numbers: list[Any], steps: int, leading: tuple[int, ...] = ()) -> Table:
+    """All the first step's numbers, then the second's, and so on."""
+    table = np.empty((*leading, steps, len(numbers)))
+    for place, number in enumerate(numbers):
+        table[..., place] = number
+    return table.reshape(*leading, -1)
+
+
+def entries_of(variables: list[Variable]) -> tuple[Places, list[Any]]:
+    """The row and column of each of a step's coefficients, and their values."""
+    places = tuple((row, column) for column, variable in enumerate(variables) for row, _ in variable.entries)
+    return places, [coefficient for variable in variables for _, coefficient in variable.entries]
+
+
+def in_every_step(places: Places, steps: int, height: int, width: int) -> Indices:
+    """The rows and the columns of all the steps' coefficients."""
+    return (places + np.arange(steps)[:, None, None] * (height, width)).reshape(-1, 2).T
 
 
 @functools.lru_cache(maxsize=8)
-def _pattern(steps: int, places: tuple[tuple[int, int], ...]) -> tuple[Indices, Indices, Indices]:
-    """The matrix's starts and rows, and the order in which it takes the entries, with the terminal row's last."""
-    step, last_row, end = np.arange(steps), ROWS * steps, COLUMNS * steps
-    rows = np.concatenate([row + ROWS * step for row, _ in places])
-    columns = np.concatenate([column + COLUMNS * step for _, column in places])
-    kept = np.flatnonzero(np.r_[rows < last_row, [True] * 3])
-    rows, columns = np.r_[rows, [last_row] * 3], np.r_[columns, end - COLUMNS + CHARGE, end, end + 1]
+def _pattern(places: Places, steps: int, height: int, width: int) -> tuple[Indices, Indices, Indices]:
+    """The matrix's starts and rows, and the order in which it takes the entries."""
+    rows, columns = in_every_step(places, steps, height, width)
+    kept = np.flatnonzero(rows < height * steps)
     order = kept[np.lexsort((rows[kept], columns[kept]))]
-    starts = np.searchsorted(columns[order], np.arange(end + 3))
+    starts = np.searchsorted(columns[order], np.arange(width * steps + 1))
     return starts.astype(np.int32), rows[order].astype(np.int32), order
 
 
 def to_plan(programme: Programme, solution: Table) -> Plan:
-    x = solution[:-2].reshape(-1, COLUMNS)
-    temperature_c = x[:, INSIDE] - x[:, UNDER] + x[:, OVER]
-    return Plan(np.column_stack([temperature_c, x[:, CHARGE:IMPORT]]), float(programme.cost @ solution))
+    x, shown = solution.reshape(-1, len(programme.variables)), [each.shown for each in programme.variables]
+    steps = np.zeros((len(x), 1 + max(shown)[0]))
+    for column, (place, sign) in enumerate(shown):
+        steps[:, place] += sign * x[:, column]
+    return Plan(steps, float(programme.cost @ solution))

@@ -24,9 +24,9 @@ class EmpcSettings(Settings):
     solver: Literal["network", "highs", "ipopt"] = "network"
     """Three solvers for one problem. `highs` is some hundred times slower, and `ipopt` some thousand."""
     terminal_charge_fraction: float = Field(0, ge=0, le=1)
-    """The share of the battery that a plan must leave charged, where it can."""
+    """The share of each battery that a plan must leave charged, where it can."""
     terminal_value_p_per_kwh: float = Field(0, ge=0, le=1000)
-    """What each kWh that a plan leaves in the battery is worth."""
+    """What each kWh that a plan leaves in a battery is worth."""
 
     @property
     def step_seconds(self) -> int:

@@ -7,53 +7,56 @@ from typing import Any
 
 import numpy as np
 
-from ...envs._numba.jit import Record, compiled, inlined
-from ...envs.clock import HOUR
-from ...envs.gym.view import View
-from ...envs.model.episodes import Episode
-from ...envs.model.forecasts import Forecaster, fill_forecast
-from ...envs.model.guard import safe_range_c
-from ...envs.model.home import Design
-from ...envs.model.physics import (
-    Conditions,
-    Table,
-    advance,
-    conditions_at,
-    drift_k,
+from ...envs._numba.jit import Record, inlined, subroutine
+from ...envs.devices.parts import Table
+from ...envs.model.guard import coasting_c, safe_range_c
+from ...envs.model.order import CHARGE, HEAT, LOWER, OUTDOOR
+from ...envs.model.physics import spare_kw
+from ...envs.model.tables import Model
+from ..feedback import Feedback, kernels_of
+from .levels import (
+    FLAT_OUT,
+    REST,
+    SPARE_PV,
+    action_at_levels,
+    battery_of,
+    heat_price_p,
     heating_cop,
-    import_cost_gbp_per_kwh,
+    prices_p,
 )
-from ...envs.model.world import World
-from ..base import Controller, forecast_of
-from ..outcome import add_to_tally
-from .levels import FLAT_OUT, REST, SPARE_PV, action_at_levels, heat_price_p, spare_pv_kw
 from .settings import RULE_FORECAST_HOURS, RuleSettings
 
 _THERMOSTAT, _SELF_CONSUMPTION, _PRICES = range(3)
 _RULE = np.dtype([("kind", np.int64), *((name, np.float64) for name in RuleSettings.model_fields)])
 
 
-class _Rule(Controller):
+@subroutine
+def _follow_rule(rule: Record, model: Model, forecast: Table, levels: Table) -> tuple[float, float]:
+    now, temperature_c = forecast[0], levels[HEAT]
+    range_c, heating, charging, discharging = safe_range_c(model, forecast), REST, REST, REST
+    if rule.kind == _SELF_CONSUMPTION:
+        charging = discharging = SPARE_PV
+    elif rule.kind == _PRICES:
+        charging, discharging = _battery_levels(rule, model, forecast, levels[CHARGE])
+        heating, target_c = _preheating(rule, model, forecast)
+        range_c = (
+            range_c[0],
+            min(range_c[1], max(target_c, coasting_c(model, now, temperature_c), range_c[0])),
+        )
+    pump, fill = action_at_levels(model, now, temperature_c, range_c, heating, charging)
+    drain = action_at_levels(model, now, temperature_c, range_c, heating, -discharging)[1]
+    return pump, drain if discharging == FLAT_OUT or fill == 0.0 else fill
+
+
+class _Rule(Feedback):
     forecast_hours = RULE_FORECAST_HOURS
+    _kernels = kernels_of(_follow_rule)
 
     def __init__(self, kind: int, settings: RuleSettings) -> None:
-        self._rule = np.array([(kind, *dict(settings).values())], _RULE)[0]
-
-    def act(self, view: View) -> np.ndarray:
-        forecast = forecast_of(view, self.forecast_hours, type(self).__name__)
-        return np.array(_decide(self._rule, view.plant, forecast, view.temperature_c, view.charge_kwh))
-
-    def _roll(self, world: World, design: Design, episode: Episode, tally: Table, period_steps: int) -> None:
-        if type(self).act is not _Rule.act:
-            return super()._roll(world, design, episode, tally, period_steps)
-        forecast = np.empty((self.forecast_hours * HOUR // world.step_seconds, len(Conditions._fields)))
-        where = (
-            world.plant(design),
-            world.forecaster,
-            world.rows(episode),
-            world.initial_state(episode, design),
+        self._parameters, self._name = (
+            np.array([(kind, *dict(settings).values())], _RULE)[0],
+            type(self).__name__,
         )
-        _run(self._rule, *where, forecast, tally, period_steps)
 
 
 class Thermostat(_Rule):
@@ -82,71 +85,27 @@ class PriceRule(_Rule):
         super().__init__(_PRICES, self.settings)
 
 
-@compiled
-def _run(
-    rule: Record,
-    plant: Record,
-    source: Forecaster,
-    rows: tuple[int, int],
-    state: tuple[float, float],
-    forecast: Table,
-    tally: Table,
-    period_steps: int,
-) -> None:
-    temperature_c, charge_kwh = state
-    for row in range(rows[0], rows[1]):
-        fill_forecast(source, row, forecast)
-        pump, battery = _decide(rule, plant, forecast, temperature_c, charge_kwh)
-        flows = advance(plant, conditions_at(source.truth, row), temperature_c, charge_kwh, pump, battery)
-        add_to_tally(tally[(row - rows[0]) // period_steps], flows)
-        temperature_c, charge_kwh = flows.temperature_c, flows.charge_kwh
-
-
-@compiled
-def _decide(
-    rule: Record, plant: Record, forecast: Table, temperature_c: float, charge_kwh: float
-) -> tuple[float, float]:
-    range_c, heating, charging, discharging = safe_range_c(plant, forecast), REST, REST, REST
-    if rule.kind == _SELF_CONSUMPTION:
-        charging = discharging = SPARE_PV
-    elif rule.kind == _PRICES:
-        charging, discharging = _battery_levels(rule, plant, forecast, charge_kwh)
-        heating, target_c = _preheating(rule, plant, forecast)
-        coasting_c = plant.retention * temperature_c + drift_k(plant, conditions_at(forecast, 0))
-        range_c = range_c[0], min(range_c[1], max(target_c, coasting_c, range_c[0]))
-    pump, fill = action_at_levels(plant, forecast, temperature_c, range_c, heating, charging)
-    drain = action_at_levels(plant, forecast, temperature_c, range_c, heating, -discharging)[1]
-    return pump, drain if discharging == FLAT_OUT or fill == 0.0 else fill
-
-
 @inlined
-def _battery_levels(rule: Record, plant: Record, forecast: Table, charge_kwh: float) -> tuple[float, float]:
+def _battery_levels(rule: Record, model: Model, forecast: Table, charge_kwh: float) -> tuple[float, float]:
     """The levels up to which charging and discharging pass their tests."""
-    buy, sell = _prices_p(plant, conditions_at(forecast, 0))
-    hour_rows = len(forecast) // RULE_FORECAST_HOURS
-    charge_rows, discharge_rows = (
-        rule.charge_window_hours * hour_rows,
-        rule.discharge_window_hours * hour_rows,
-    )
+    (buy, sell), hour_rows = prices_p(model, forecast[0]), len(forecast) // RULE_FORECAST_HOURS
+    capacity_kwh, battery_kw, stored, delivered = battery_of(model, forecast[0])
     below_buy = below_sell = above_buy = above_sell = 0
-    cheapest, dearest, per_battery_kw = math.inf, -math.inf, 1.0 / max(plant.battery_kw, 1e-9)
+    cheapest, dearest, per_battery_kw = math.inf, -math.inf, 1.0 / max(battery_kw, 1e-9)
     for lead in range(1, len(forecast)):
-        then = conditions_at(forecast, lead)
-        (later_buy, later_sell), spare_kw = _prices_p(plant, then), spare_pv_kw(plant, then)
-        own = min(max(spare_kw * per_battery_kw, 0.0), 1.0)
+        (later_buy, later_sell), spare = prices_p(model, forecast[lead]), spare_kw(model, forecast[lead])
+        own = min(max(spare * per_battery_kw, 0.0), 1.0)
         cost = own * later_sell + (1.0 - own) * later_buy
-        cheapest, dearest = min(cheapest, cost), max(dearest, later_sell if spare_kw > 0.0 else later_buy)
-        if lead < charge_rows:
+        cheapest, dearest = min(cheapest, cost), max(dearest, later_sell if spare > 0.0 else later_buy)
+        if lead < rule.charge_window_hours * hour_rows:
             below_buy, below_sell = below_buy + (cost < buy), below_sell + (cost < sell)
-        if lead < discharge_rows:
+        if lead < rule.discharge_window_hours * hour_rows:
             above_buy, above_sell = above_buy + (later_sell > buy), above_sell + (later_sell > sell)
-    kept = plant.charge_efficiency * plant.discharge_efficiency
+
+    kept, steps_per_kwh = stored * delivered, per_battery_kw / model.step_hours
     most_p, least_p = kept * dearest - rule.charge_margin_p, (cheapest + rule.discharge_margin_p) / kept
-    steps_per_kwh = per_battery_kw / plant.step_hours
-    few_below = (
-        rule.charge_factor * (plant.battery_kwh - charge_kwh) / plant.charge_efficiency * steps_per_kwh
-    )
-    few_above = rule.discharge_factor * charge_kwh * plant.discharge_efficiency * steps_per_kwh
+    few_below = rule.charge_factor * (capacity_kwh - charge_kwh) / stored * steps_per_kwh
+    few_above = rule.discharge_factor * charge_kwh * delivered * steps_per_kwh
     return (
         _level(buy < most_p and below_buy < few_below, sell < most_p and below_sell < few_below),
         _level(sell > least_p and above_sell < few_above, buy > least_p and above_buy < few_above),
@@ -154,28 +113,27 @@ def _battery_levels(rule: Record, plant: Record, forecast: Table, charge_kwh: fl
 
 
 @inlined
-def _preheating(rule: Record, plant: Record, forecast: Table) -> tuple[float, float]:
+def _preheating(rule: Record, model: Model, forecast: Table) -> tuple[float, float]:
     """The level of heating that is cheap now, and the temperature up to which it is wanted."""
-    now, rows = (
-        conditions_at(forecast, 0),
-        int(rule.preheat_window_hours) * len(forecast) // RULE_FORECAST_HOURS,
-    )
-    price_p = outdoor_c = 0.0
-    lower_c = now.lower_c
+    now, decay = forecast[0], -math.log(max(model.stores[HEAT].retention, 1e-300))
+    rows = int(rule.preheat_window_hours) * len(forecast) // RULE_FORECAST_HOURS
+    price_p, outdoor_c, lower_c = 0.0, 0.0, now[LOWER]
     for lead in range(rows):
-        then = conditions_at(forecast, lead)
-        price_p += heat_price_p(plant, then)
-        outdoor_c, lower_c = outdoor_c + then.outdoor_c, max(lower_c, then.lower_c)
-    loss_k = lower_c - outdoor_c / rows - plant.gains_kw / plant.loss_kw_per_k
-    cheap_p = rule.preheat_ratio * price_p / rows * heating_cop(plant, now.outdoor_c)
-    buy, sell = _prices_p(plant, now)
+        price_p += heat_price_p(model, forecast[lead])
+        outdoor_c, lower_c = outdoor_c + forecast[lead, OUTDOOR], max(lower_c, forecast[lead, LOWER])
+    loss_k = lower_c - outdoor_c / rows - _steady_gains_k(model)
+    cheap_p, (buy, sell) = rule.preheat_ratio * price_p / rows * heating_cop(model, now), prices_p(model, now)
     level = _level(buy < cheap_p, sell < cheap_p) if loss_k > 0.0 else REST
-    return level, lower_c + loss_k * rule.preheat_hours / plant.time_constant_hours
+    return level, lower_c + loss_k * rule.preheat_hours * decay / model.step_hours
 
 
 @inlined
-def _prices_p(plant: Record, now: Conditions) -> tuple[float, float]:
-    return 100.0 * import_cost_gbp_per_kwh(plant, now), now.export_p_per_kwh
+def _steady_gains_k(model: Model) -> float:
+    """How far above the outdoor temperature the gains that never vary would hold the house."""
+    heat, gains_kw = model.stores[HEAT], 0.0
+    for gain in model.gains[heat.first_gain : heat.end_gain]:
+        gains_kw += gain.kw.constant * model.sizes[gain.kw.size]
+    return gains_kw * heat.response / (1.0 - heat.retention)
 
 
 @inlined

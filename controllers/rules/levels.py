@@ -7,17 +7,19 @@ home's demand, rests, takes the spare PV, or fills flat out. Between two levels 
 
 from __future__ import annotations
 
-from ...envs._numba.jit import Record, inlined
+from ...envs._numba.jit import inlined, subroutine
+from ...envs.devices.parts import Table
 from ...envs.model.guard import pump_kw_to_reach
+from ...envs.model.order import CHARGE, CHARGING, COOLING, DISCHARGING, EXPORT, HEATING
 from ...envs.model.physics import (
-    Conditions,
-    Table,
-    conditions_at,
-    heating_cop,
-    heating_limit_kw,
+    action_for,
+    gain_of,
+    hard_limits,
     import_cost_gbp_per_kwh,
-    to_action,
+    limit_kw,
+    spare_kw,
 )
+from ...envs.model.tables import Model
 
 REST, SPARE_PV, FLAT_OUT = 0.0, 1.0, 2.0
 """For the battery, the negative levels discharge: -1 covers the home's demand."""
@@ -25,41 +27,52 @@ _TYPICAL_PUMP_KW = 1.5
 
 
 @inlined
-def spare_pv_kw(plant: Record, now: Conditions) -> float:
-    """PV power less the household's load."""
-    return plant.pv_panels * now.pv_kw_per_panel - now.load_kw
+def battery_of(model: Model, now: Table) -> tuple[float, float, float, float]:
+    """Its capacity, its power, and its efficiencies in charging and in discharging."""
+    charging, discharging = model.links[CHARGING], model.links[DISCHARGING]
+    capacity_kwh, power_kw = hard_limits(model, model.stores[CHARGE])[1], limit_kw(model, charging, now)
+    return capacity_kwh, power_kw, gain_of(charging, now), 1.0 / gain_of(discharging, now)
 
 
 @inlined
-def heat_price_p(plant: Record, now: Conditions) -> float:
+def heating_cop(model: Model, now: Table) -> float:
+    return gain_of(model.links[HEATING], now)
+
+
+@inlined
+def prices_p(model: Model, now: Table) -> tuple[float, float]:
+    """What a kWh costs to import, with its carbon, and earns when exported."""
+    return 100.0 * import_cost_gbp_per_kwh(model, now), now[EXPORT]
+
+
+@inlined
+def heat_price_p(model: Model, now: Table) -> float:
     """What a kWh of heat costs, from spare PV as far as that goes and then from the grid."""
-    own = min(max(spare_pv_kw(plant, now) * (1 / _TYPICAL_PUMP_KW), 0.0), 1.0)
-    price = own * now.export_p_per_kwh + (1.0 - own) * 100.0 * import_cost_gbp_per_kwh(plant, now)
-    return price / heating_cop(plant, now.outdoor_c)
+    own, (buy, sell) = min(max(spare_kw(model, now) * (1 / _TYPICAL_PUMP_KW), 0.0), 1.0), prices_p(model, now)
+    return (own * sell + (1.0 - own) * buy) / heating_cop(model, now)
 
 
-@inlined
+@subroutine
 def action_at_levels(
-    plant: Record,
-    forecast: Table,
+    model: Model,
+    now: Table,
     temperature_c: float,
     range_c: tuple[float, float],
     heating: float,
     battery: float,
 ) -> tuple[float, float]:
     """The action for these levels, with the heat pump held to what ends the step within `range_c`."""
-    now = conditions_at(forecast, 0)
-    spare_kw, limit_kw = spare_pv_kw(plant, now), heating_limit_kw(plant, heating_cop(plant, now.outdoor_c))
-    least_kw = pump_kw_to_reach(plant, forecast, temperature_c, range_c[0])
-    most_kw = pump_kw_to_reach(plant, forecast, temperature_c, range_c[1])
-    pump_kw = min(max(_power_kw(heating, spare_kw, limit_kw), least_kw), most_kw)
-    pump_kw = min(max(pump_kw, -plant.max_cooling_kw), limit_kw)
+    spare, heating_kw = spare_kw(model, now), limit_kw(model, model.links[HEATING], now)
+    least_kw = pump_kw_to_reach(model, now, temperature_c, range_c[0])
+    most_kw = pump_kw_to_reach(model, now, temperature_c, range_c[1])
+    pump_kw = min(max(_power_kw(heating, spare, heating_kw), least_kw), most_kw)
+    pump_kw = min(max(pump_kw, -limit_kw(model, model.links[COOLING], now)), heating_kw)
     sign = 1.0 if battery > 0.0 else -1.0
-    battery_kw = sign * _power_kw(abs(battery), sign * (spare_kw - abs(pump_kw)), plant.battery_kw)
-    return to_action(plant, pump_kw, battery_kw)
+    battery_kw = sign * _power_kw(abs(battery), sign * (spare - abs(pump_kw)), battery_of(model, now)[1])
+    return action_for(model, HEATING, now, pump_kw), action_for(model, CHARGING, now, battery_kw)
 
 
 @inlined
-def _power_kw(level: float, balancing_kw: float, limit_kw: float) -> float:
-    middle_kw = min(max(balancing_kw, 0.0), limit_kw)
-    return min(level, 1.0) * middle_kw + max(level - 1.0, 0.0) * (limit_kw - middle_kw)
+def _power_kw(level: float, balancing_kw: float, most_kw: float) -> float:
+    middle_kw = min(max(balancing_kw, 0.0), most_kw)
+    return min(level, 1.0) * middle_kw + max(level - 1.0, 0.0) * (most_kw - middle_kw)

@@ -7,8 +7,8 @@ import math
 from collections.abc import Sequence
 
 from ...envs.clock import DAY
+from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode, Span
-from ...envs.model.home import Design
 from ...envs.model.world import World
 from ..base import rollout
 from .baselines import PriceRule

@@ -73,13 +73,14 @@ class UserController(Controller):
             action = getattr(self._agent, "act", self._agent)(view)
         except (Exception, SystemExit) as error:
             raise InputError(f"{self.name} failed at {to_text(view.seconds)} UTC: {_cause(error)}") from error
+        assembly = view.believed[0]
         with contextlib.suppress(TypeError, ValueError, RuntimeError):
             array = np.asarray(action, np.float64)
-            if array.shape == (2,) and np.isfinite(array).all():
+            if array.shape == (len(assembly.controls),) and np.isfinite(array).all():
                 return array
         raise InputError(
             f"{self.name} returned {action!r:.80} at {to_text(view.seconds)} UTC. "
-            "Return two finite numbers within [-1, 1], for the heat pump and the battery."
+            f"Return {assembly.action_text}, within [-1, 1]."
         )
 
     def _made(self) -> Any:

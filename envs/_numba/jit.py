@@ -16,9 +16,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core.errors import NumbaError
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from ..version import LAYERS, source_digest
 
@@ -95,3 +96,18 @@ def _writable(folder: Path) -> Path | None:
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     return folder if os.access(folder, os.W_OK) else None
+
+
+def _elementwise(in_python: Any, in_kernels: Any) -> Any:
+    """NumPy's function in Python, and in a kernel the built-in, which is quicker as it has no case for NaN."""
+
+    def either(first: Any, second: Any) -> Any:
+        return in_python(first, second)
+
+    overload(either, jit_options={"forceinline": True})(
+        lambda first, second: lambda first, second: in_kernels(first, second)
+    )
+    return either
+
+
+larger, smaller = _elementwise(np.maximum, max), _elementwise(np.minimum, min)

@@ -1,78 +1,110 @@
-"""The observation: state, sizes, clock, the step under way, and hourly means of the forecast."""
+"""The observation: levels, sizes, clock, the step under way, and hourly means of the forecast.
 
-from __future__ import annotations
+An entry is (value - centre) / scale. Neither depends on the data or the home, so policies carry over. Further
+devices add their levels, their sizes and their conditions at the end, in that order.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from .._numba.jit import Record, inlined
-from ..model.physics import HIGHEST, LOWEST, Conditions, Table
+from .._numba.jit import inlined
+from ..devices.parts import Table
+from ..model.assembly import Assembly
+from ..model.order import USUAL_COLUMNS
+from ..model.physics import hard_limits
+from ..model.tables import Model, unpacked
 
 Observation = NDArray[np.float32]
 
-# An entry is (value - centre) / scale. Neither depends on the data or the home, so policies carry over.
-STATE_SCALING = {
-    "temperature_c": (20.0, 5.0),
-    "charge_fraction": (0.5, 0.5),
-    "battery_kwh": (0.0, 30.0),
-    "pv_panels": (0.0, 30.0),
-    "day_sin": (0.0, 1.0),
-    "day_cos": (0.0, 1.0),
-    "year_sin": (0.0, 1.0),
-    "year_cos": (0.0, 1.0),
-}
-CENTRES = Conditions(10.0, 0.0, 10.0, 10.0, 250.0, 0.0, 20.0, 20.0)
-SCALES = Conditions(10.0, 0.1, 10.0, 10.0, 200.0, 1.0, 5.0, 5.0)
-
-STATE_SIZE, COLUMNS = len(STATE_SCALING), len(Conditions._fields)
-_STATE_CENTRES, _STATE_SCALES = np.array(list(STATE_SCALING.values())).T.copy()
-_STATE_GAINS, _CENTRES, _GAINS = 1 / _STATE_SCALES, np.array(CENTRES), 1 / np.array(SCALES)
+_CLOCK = ("day_sin", "day_cos", "year_sin", "year_cos")
+CLOCK_AT, CONDITIONS_AT = 4, 8
+_SHARE_SCALING, _SIZE_SCALING = (0.5, 0.5), (0.0, 30.0)
+_SCALING = np.dtype([("centre", "f8"), ("gain", "f8"), ("at", "u4"), ("is_share", "?")], align=True)
 
 
-def observation_layout(forecast_hours: int) -> dict[str, tuple[float, float]]:
-    """The name, centre and scale of each entry, in order."""
+class Observer(NamedTuple):
+    """For each store, size and column, a `_SCALING` record. A column's `at` is its entry for the step under way."""
+
+    stores: Any
+    sizes: Any
+    columns: Any
+    hours: int
+
+
+def observation_layout(
+    assembly: Assembly, forecast_hours: int
+) -> dict[str, tuple[float, float, float, float]]:
+    """The name of each entry, in order, with its centre and scale and its lowest and highest value."""
+    largest = unpacked(assembly.model(assembly.sizes.largest, 1))
+    levels = [
+        (
+            store.name,
+            (*store.scaling, *hard_limits(largest, row)) if store.scaling else (*_SHARE_SCALING, 0, 1),
+        )
+        for store, row in zip(assembly.stores, largest.stores, strict=True)
+    ]
+    sizes = [(size.name, (*_SIZE_SCALING, 0, max(size.largest, 1))) for size in assembly.sizes]
     slots = ["now", *(f"hour_{hour}" for hour in range(forecast_hours))]
-    columns = list(zip(Conditions._fields, CENTRES, SCALES, strict=True))
-    return STATE_SCALING | {f"{slot}.{name}": (mid, size) for slot in slots for name, mid, size in columns}
+    usual, further = (
+        [
+            (f"{slot}.{column.name}", (*column.scaling, *column.extremes))
+            for slot in slots
+            for column in columns
+        ]
+        for columns in (assembly.columns[:USUAL_COLUMNS], assembly.columns[USUAL_COLUMNS:])
+    )
+    clock = [(name, (0, 1, -1, 1)) for name in _CLOCK]
+    return dict([*levels[:2], *sizes[:2], *clock, *usual, *levels[2:], *sizes[2:], *further])
 
 
-def observation_space(largest: Record, forecast_hours: int) -> Box:
-    """Bounds that hold for any data and actions, given the plant with the largest sizes."""
-    centres, scales = np.array(list(observation_layout(forecast_hours).values())).T
-    sizes = (max(largest.battery_kwh, 1), max(largest.pv_panels, 1))
-    low = np.r_[largest.coldest_c, 0, 0, 0, [-1] * 4, np.tile(LOWEST, forecast_hours + 1)]
-    high = np.r_[largest.hottest_c, 1, sizes, [1] * 4, np.tile(HIGHEST, forecast_hours + 1)]
-    low, high = (((bound - centres) / scales).astype(np.float32) for bound in (low, high))
-    return Box(low, high, dtype=np.float32)
+def make_observer(assembly: Assembly, forecast_hours: int) -> tuple[Observer, Box]:
+    """With the space, whose bounds hold for any data and actions."""
+    layout = observation_layout(assembly, forecast_hours)
+    places, shares = list(layout), [store.name for store in assembly.stores if not store.scaling]
+    stores, sizes, columns = (
+        np.array([(layout[n][0], 1 / layout[n][1], places.index(n), n in shares) for n in names], _SCALING)
+        for names in (assembly.store_names, assembly.sizes.names, [f"now.{n}" for n in assembly.column_names])
+    )
+    centres, scales, *bounds = np.array(list(layout.values())).T
+    low, high = (((bound - centres) / scales).astype(np.float32) for bound in bounds)
+    return Observer(stores, sizes, columns, forecast_hours), Box(low, high, dtype=np.float32)
 
 
 @inlined
-def observe_state(
-    plant: Record, clock: Observation, temperature_c: float, charge_kwh: float, out: Observation
-) -> None:
-    """Write the first `STATE_SIZE` entries. `clock` is the step's row of `World.clock`."""
-    fraction = charge_kwh / plant.battery_kwh if plant.battery_kwh > 0.0 else 0.0
-    for index, value in enumerate((temperature_c, fraction, plant.battery_kwh, plant.pv_panels)):
-        out[index] = (value - _STATE_CENTRES[index]) * _STATE_GAINS[index]
-    for index in range(4):
-        out[4 + index] = clock[index]
+def observe_state(how: Observer, plant: Model, levels: Table, out: Observation) -> None:
+    """Write the levels and the sizes."""
+    for index, entry in enumerate(how.stores):
+        level = levels[index]
+        if entry.is_share:
+            highest = hard_limits(plant, plant.stores[index])[1]
+            level = level / highest if highest > 0.0 else 0.0
+        out[entry.at] = (level - entry.centre) * entry.gain
+    for index, entry in enumerate(how.sizes):
+        out[entry.at] = (plant.sizes[1 + index] - entry.centre) * entry.gain
 
 
 @inlined
-def observe_mean(table: Table, first: int, rows: int, out: Observation, at: int) -> None:
-    """Write the scaled mean of some rows of `Conditions`, from entry `at` on."""
+def observe_mean(how: Observer, table: Table, rows: int, first: int, end: int, out: Observation) -> None:
+    """Write the scaled mean of a table's first rows, for the columns from `first` up to `end`."""
     share = 1.0 / rows
-    for column in range(COLUMNS):
-        total = 0.0
-        for row in range(first, first + rows):
+    for place in range(end - first):
+        column, total = np.uint64(first + place), 0.0
+        for row in range(rows):
             total += table[row, column]
-        out[at + column] = (total * share - _CENTRES[column]) * _GAINS[column]
+        out[place] = (total * share - how.columns[column].centre) * how.columns[column].gain
 
 
 @inlined
-def observe_forecast(forecast: Table, hour_rows: int, out: Observation) -> None:
-    """Write the entries after the state: the forecast's first row, then the mean of each hour."""
-    observe_mean(forecast, 0, 1, out, STATE_SIZE)
-    for hour in range(len(forecast) // hour_rows):
-        observe_mean(forecast, hour * hour_rows, hour_rows, out, STATE_SIZE + (hour + 1) * COLUMNS)
+def observe_forecast(
+    how: Observer, forecast: Table, hour_rows: int, first: int, end: int, out: Observation
+) -> None:
+    """For the columns from `first` up to `end`, write the forecast's first row, then the mean of each hour."""
+    out = out[how.columns[first].at :]
+    observe_mean(how, forecast, 1, first, end, out)
+    for hour in range(how.hours):
+        observe_mean(
+            how, forecast[hour * hour_rows :], hour_rows, first, end, out[(hour + 1) * (end - first) :]
+        )

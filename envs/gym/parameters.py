@@ -49,10 +49,11 @@ def make_world(
     return world
 
 
-def resolve_world(world: World | None, parameters: Mapping[str, Any]) -> World:
-    """A ready-made world, or one from the arguments of `make_world`."""
-    if world is None:
-        return make_world(**parameters)
-    if parameters:
-        raise InputError(f"{next(iter(parameters))}: a ready-made world fixes this. Give one or the other.")
-    return world
+def resolve_world(world: World | None, parameters: Mapping[str, Any]) -> tuple[World, dict[str, Any]]:
+    """A ready-made world, or one from the arguments of `make_world`, and the further sizes among the parameters."""
+    home = world.home if world else Home.among(parameters)
+    sizes = {name: parameters[name] for name in home.sizes.names if name in parameters}
+    others = {key: given for key, given in parameters.items() if key not in sizes}
+    if world and others:
+        raise InputError(f"{next(iter(others))}: a ready-made world fixes this. Give one or the other.")
+    return world or make_world(**others), sizes

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from ..clock import DAY, to_timestamp
-from ..model.home import Design
-from ..model.physics import Conditions, Flows, Table
+from ..devices.parts import Table
+from ..devices.sizes import Design
+from ..model.order import USUAL_COLUMNS, Conditions
 from ..model.world import World
 
 WIDTH, HEIGHT = 640, 480
@@ -28,8 +29,8 @@ class Film:
         self._world = world
         self._steps: deque[Sequence[float]] = deque(maxlen=DAY // world.step_seconds)
 
-    def begin(self, design: Design, row: int, temperature_c: float, charge_kwh: float) -> None:
-        self._design, self._row, self._state = design, row, (temperature_c, charge_kwh)
+    def begin(self, design: Design, row: int, levels: Sequence[float]) -> None:
+        self._design, self._row, self._state = design, row, (levels[0], levels[1])
         self._steps.clear()
 
     def add(self, flows: Sequence[float]) -> None:
@@ -52,8 +53,9 @@ class Film:
         return np.array(image)
 
     def _strips(self) -> dict[str, Lines]:
-        flows = Flows(*np.reshape(self._steps, (-1, len(Flows._fields))).T)._asdict()
-        then = Conditions(*self._world.table[self._row - len(self._steps) : self._row].T)
+        names = self._world.assembly.flow_names
+        flows = dict(zip(names, np.reshape(self._steps, (-1, len(names))).T, strict=True))
+        then = Conditions(*self._world.table[self._row - len(self._steps) : self._row, :USUAL_COLUMNS].T)
         return {
             "°C": {
                 "lower limit": (then.lower_c, _GREY),

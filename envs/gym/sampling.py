@@ -2,69 +2,62 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..clock import DAY, Instant, to_seconds
+from ..devices.sizes import Design, Size
 from ..errors import InputError
 from ..model.episodes import Episode, describe, duration
-from ..model.home import Design, Home
 from ..model.world import World
 
-Size = float | Sequence[float] | None
-OPTIONS = ("battery_kwh", "pv_panels", "start", "days", "temperature_c", "charge_kwh")
-
-
-def default_design(home: Home) -> Design:
-    """The paper's design, as far as the home can take it."""
-    return Design(min(16.0, float(home.battery.max_kwh)), min(53, home.pv.max_panels))
+SizeOrRange = float | Sequence[float] | None
 
 
 class Sampler:
     """Sizes are numbers, or (low, high) ranges to draw from. Without a start, a midnight (UTC) is drawn."""
 
     def __init__(
-        self, world: World, battery_kwh: Size, pv_panels: Size, start: Instant | None, days: float | None
+        self, world: World, sizes: Mapping[str, SizeOrRange], start: Instant | None, days: float | None
     ) -> None:
-        self._world = world
-        default = default_design(world.home)
-        self._defaults: dict[str, Any] = dict.fromkeys(OPTIONS) | {
-            "battery_kwh": default.battery_kwh if battery_kwh is None else battery_kwh,
-            "pv_panels": default.pv_panels if pv_panels is None else pv_panels,
-            "start": start,
-            "days": days,
-            "charge_kwh": 0.0,
-        }
+        self._world, self._sizes = world, world.assembly.sizes
+        self._further = world.assembly.store_names[2:]
+        usual = self._sizes.usual._asdict() | {name: size for name, size in sizes.items() if size is not None}
+        levels = dict.fromkeys(world.assembly.store_names) | {"charge_kwh": 0.0}
+        self._defaults: dict[str, Any] = usual | {"start": start, "days": days} | levels
         self._midnights: dict[int, np.ndarray] = {}
-        self._usual_ends = self._ends(self._defaults["battery_kwh"], self._defaults["pv_panels"])
+        self._usual_ends = self._ends(self._defaults)
         self._usual_length = 0 if days is None else duration(days)
         if start is not None:
             world.rows(Episode(*self._window(np.random.default_rng(0), start, days)))
 
     def draw(self, rng: np.random.Generator, options: Mapping[str, Any] | None) -> tuple[Design, Episode]:
         """The options hold for this episode alone."""
-        if options and (unknown := sorted(set(options) - set(OPTIONS))):
-            raise InputError(f"reset option {unknown[0]}: unknown key. Use one of: {', '.join(OPTIONS)}.")
-        keys = {**self._defaults, **options} if options else self._defaults
+        keys, (low, high) = self._defaults, self._usual_ends
+        if options:
+            if unknown := sorted(set(options) - set(keys)):
+                raise InputError(f"reset option {unknown[0]}: unknown key. Use one of: {', '.join(keys)}.")
+            keys = {**keys, **options}
+            low, high = self._ends(keys)
         start, end = self._window(rng, keys["start"], keys["days"])
-        design = self._design(rng, keys["battery_kwh"], keys["pv_panels"])
-        return design, Episode(start, end, keys["temperature_c"], keys["charge_kwh"])
+        design = (
+            low
+            if low == high
+            else self._sizes.design(list(map(functools.partial(_drawn, rng), self._sizes, low, high)))
+        )
+        further = tuple([(name, keys[name]) for name in self._further])
+        return design, Episode(start, end, keys["temperature_c"], keys["charge_kwh"], further)
 
-    def _design(self, rng: np.random.Generator, battery_kwh: Size, pv_panels: Size) -> Design:
-        usual = battery_kwh is self._defaults["battery_kwh"] and pv_panels is self._defaults["pv_panels"]
-        low, high = self._usual_ends if usual else self._ends(battery_kwh, pv_panels)
-        if low == high:
-            return low
-        added_kwh = int(rng.integers(int(high.battery_kwh - low.battery_kwh) + 1))
-        return Design(low.battery_kwh + added_kwh, int(rng.integers(low.pv_panels, high.pv_panels + 1)))
-
-    def _ends(self, battery_kwh: Size, pv_panels: Size) -> tuple[Design, Design]:
-        ends = zip(_range("battery_kwh", battery_kwh), _range("pv_panels", pv_panels), strict=True)
-        low, high = (self._world.home.design(*sizes) for sizes in ends)
-        if low.battery_kwh > high.battery_kwh or low.pv_panels > high.pv_panels:
-            raise InputError(f"battery_kwh = {battery_kwh}, pv_panels = {pv_panels}: put the low end first.")
+    def _ends(self, keys: Mapping[str, Any]) -> tuple[Design, Design]:
+        low, high = map(
+            self._sizes.design, zip(*(_range(name, keys[name]) for name in self._sizes.names), strict=True)
+        )
+        for name, least, most in zip(self._sizes.names, low, high, strict=True):
+            if least > most:
+                raise InputError(f"{name} = {keys[name]}: put the low end first.")
         return low, high
 
     def _window(self, rng: np.random.Generator, start: Instant | None, days: float | None) -> tuple[int, int]:
@@ -93,6 +86,13 @@ class Sampler:
                 )
             self._midnights[length] = starts
         return self._midnights[length]
+
+
+def _drawn(rng: np.random.Generator, size: Size, low: float, high: float) -> float:
+    """A whole number of units above `low` or, for a size that is a list, one of its values up to `high`."""
+    if size.is_listed and (values := [value for value in size.values if low <= value <= high]):
+        return values[rng.integers(len(values))]
+    return low + int(rng.integers(int(high - low) + 1))
 
 
 def _range(key: str, size: Any) -> tuple[Any, Any]:

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._numba.jit import Record
+from .._numba.direct import Direct
+from .._numba.jit import Record, compiled
 from ..clock import HOUR, to_timestamp
+from ..devices.parts import Table
+from ..devices.sizes import Design, named_like
+from ..errors import InputError
+from ..model.assembly import Assembly
+from ..model.constants import described_by
 from ..model.guard import guarded_pump
-from ..model.home import Design
-from ..model.physics import Conditions, Table, to_action
+from ..model.order import HEAT, PUMP, Conditions
+from ..model.physics import action_for
+from ..model.tables import Model
 from .observation import Observation
 
 
@@ -32,6 +40,10 @@ class View:
     """The forecast: one row for each step from now, with the columns of `Conditions`."""
     observation: Observation
     """What `reset` or `step` returned."""
+    further: Mapping[str, float] = field(default_factory=dict)
+    """The levels of further devices' stores, by name."""
+    assembly: Assembly | None = None
+    """The home as controllers take it to be, from which `plant` comes."""
 
     @property
     def time(self) -> pd.Timestamp:
@@ -43,20 +55,52 @@ class View:
 
     @property
     def design(self) -> Design:
-        return Design(float(self.plant.battery_kwh), int(self.plant.pv_panels))
+        return self.believed[1]
 
     @property
     def forecast(self) -> Conditions:
         """The forecast by name. Each array starts with the step under way, which is known exactly."""
-        return Conditions(*self.table.T)
+        return named_like(Conditions, self.believed[0].column_names, self.table.T)
 
-    def action(self, heat_pump_kw: float = 0.0, battery_kw: float = 0.0) -> Table:
+    @property
+    def believed(self) -> tuple[Assembly, Design]:
+        """The home and the sizes that `plant` describes."""
+        return described_by(self.plant.tobytes(), self.assembly)
+
+    def for_kernels(self) -> tuple[Model, Table, Table]:
+        """The believed model, the forecast and every store's level, in the types that compiled code takes."""
+        (assembly, design), levels = (
+            self.believed,
+            [self.temperature_c, self.charge_kwh, *self.further.values()],
+        )
+        table = np.ascontiguousarray(self.table, np.float64)
+        return assembly.model(design, self.step_hours), table, np.array(levels, np.float64)
+
+    def action(self, heat_pump_kw: float = 0.0, battery_kw: float = 0.0, **further_kw: float) -> Table:
         """The action that asks for these electric powers. Heating and charging are positive."""
-        return np.array(to_action(self.plant, heat_pump_kw, battery_kw))
+        names = [control.name for control in self.believed[0].controls]
+        if unknown := further_kw.keys() - names:
+            raise InputError(f"{min(unknown)}: this home has no such action. Use {', '.join(names)}.")
+        action = np.array(
+            [heat_pump_kw, battery_kw, *(further_kw.get(name, 0.0) for name in names[2:])], np.float64
+        )
+        _from_powers(*self.for_kernels()[:2], action)
+        return action
 
     def guarded(self, action: ArrayLike) -> Table:
         """The action as `ComfortGuard` would change it."""
-        pump, battery = np.asarray(action, np.float64).tolist()
-        if not math.isfinite(pump):  # left for the environment to refuse
-            return np.array([pump, battery])
-        return np.array([guarded_pump(self.plant, self.table, self.temperature_c, pump), battery])
+        action, (model, forecast, levels) = np.array(action, np.float64), self.for_kernels()
+        if math.isfinite(action[PUMP]):  # anything else is left for the environment to refuse
+            action[PUMP] = _guarded_pump(model, forecast, levels[HEAT], action[PUMP])
+        return action
+
+
+@Direct
+@compiled
+def _from_powers(model: Model, forecast: Table, powers: Table) -> None:
+    for index, link in enumerate(model.links):
+        if link.direction > 0.0:
+            powers[link.action] = action_for(model, index, forecast[0], powers[link.action])
+
+
+_guarded_pump = Direct(guarded_pump)

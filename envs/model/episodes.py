@@ -28,6 +28,8 @@ class Episode:
     temperature_c: float | None = None
     """None is the lower comfort limit."""
     charge_kwh: float = 0.0
+    further: tuple[tuple[str, float], ...] = ()
+    """The levels of further stores, by name. One that is left out starts at its lower limit."""
 
     @classmethod
     def of(

@@ -6,8 +6,9 @@ gets the same one. The step under way and the comfort band are always known exac
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Collection
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +16,12 @@ from pydantic import Field
 
 from .._numba.jit import compiled, inlined
 from ..clock import DAY, HOUR, Seconds
+from ..devices.parts import Column, Table
 from ..settings import Settings
-from .home import Home
-from .physics import CARBON, EXPORT, HIGHEST, IMPORT, LOAD, LOWER, LOWEST, OUTDOOR, PV, Table
+from .assembly import Assembly
+from .order import LOWER, USUAL_COLUMNS
 
 EXACT, NOISY, PERSISTENT, PUBLISHED = range(4)
-_COLUMNS, _LOWEST = len(LOWEST), np.array(LOWEST)
 PUBLISHED_AT, PUBLISHED_THROUGH = 16 * HOUR, 23 * HOUR
 
 # The error for a target hour is a random walk in lead time, with independent legs between these leads. As the
@@ -51,6 +52,9 @@ class Forecast(Settings):
     """Seeds the noise."""
 
 
+_ERRORS = np.dtype([("method", "i8"), ("lowest", "f8"), ("highest", "f8"), ("is_relative", "?")], align=True)
+
+
 class Forecaster(NamedTuple):
     """The arrays from which `fill_forecast` works."""
 
@@ -58,9 +62,8 @@ class Forecaster(NamedTuple):
     hour_rows: int
     first_hour: int
     truth: Table
-    methods: NDArray[np.int64]
-    """For each column before the comfort band: EXACT, NOISY, PERSISTENT or PUBLISHED."""
-    highest: Table
+    columns: Any
+    """An `_ERRORS` record for each."""
     published_until: NDArray[np.int32]
     """For each row, the first row whose price is not yet out."""
     noise: Table
@@ -70,27 +73,31 @@ class Forecaster(NamedTuple):
 
 
 def make_forecaster(
-    settings: Forecast, home: Home, signals: Collection[str], starts: Seconds, local: Seconds, truth: Table
+    settings: Forecast,
+    assembly: Assembly,
+    signals: Collection[str],
+    starts: Seconds,
+    local: Seconds,
+    truth: Table,
 ) -> Forecaster:
-    hour_rows = HOUR // int(starts[1] - starts[0])
-    methods = _methods(settings, home, signals)
-    highest = np.array(HIGHEST)
-    highest[LOAD] = min(highest[LOAD], home.grid.import_limit_kw)
-    leads = np.arange(LEG_HOURS[-1] * hour_rows) / hour_rows
+    hour_rows, known = HOUR // int(starts[1] - starts[0]), assembly.home.tariff.known_prices(signals)
+    columns = np.array(
+        [_errors(settings, column, column.name in known) for column in assembly.columns], _ERRORS
+    )
+    methods, leads = set(columns["method"]), np.arange(LEG_HOURS[-1] * hour_rows) / hour_rows
     return Forecaster(
-        perfect=bool((methods == EXACT).all()),
+        perfect=methods == {EXACT},
         hour_rows=hour_rows,
         first_hour=int(starts[0]) // HOUR,
         truth=truth,
-        methods=methods,
-        highest=highest,
+        columns=columns,
         published_until=_published_until(local if PUBLISHED in methods else local[:0]),
-        noise=_noise(settings) if NOISY in methods else np.empty((0, 0, 0)),
+        noise=_noise(settings, assembly.columns) if NOISY in methods else np.empty((0, 0, 0)),
         legs=np.interp(leads, LEG_HOURS, range(len(LEG_HOURS))),
     )
 
 
-def _methods(settings: Forecast, home: Home, signals: Collection[str]) -> NDArray[np.int64]:
+def _errors(settings: Forecast, column: Column, is_known: bool) -> tuple[Any, ...]:
     weather, price, load = {
         "perfect": (EXACT, EXACT, EXACT),
         "noisy": (NOISY, NOISY, NOISY),
@@ -98,9 +105,9 @@ def _methods(settings: Forecast, home: Home, signals: Collection[str]) -> NDArra
         "published": (EXACT, PUBLISHED, EXACT),
         "realistic": (NOISY, PUBLISHED, PERSISTENT),
     }[settings.kind]
-    imports = price if home.tariff.import_source(signals) in ("agile", "data") else EXACT
-    exports = {"share": imports, "fixed": EXACT}.get(home.tariff.export_source(signals), price)
-    return np.array([weather, weather, imports, exports, weather, load], np.int64)
+    methods = {"temperature": weather, "pv": weather, "carbon": weather, "price": price, "load": load}
+    method, (lowest, highest) = EXACT if is_known else methods.get(column.kind, EXACT), column.extremes
+    return method, lowest, min(highest, column.highest_forecast), column.kind != "temperature"
 
 
 def _published_until(local: Seconds) -> NDArray[np.int32]:
@@ -108,34 +115,41 @@ def _published_until(local: Seconds) -> NDArray[np.int32]:
     return np.searchsorted(np.maximum.accumulate(local), through).astype(np.int32)
 
 
-def _noise(settings: Forecast) -> Table:
-    white = np.random.default_rng(settings.seed).standard_normal((NOISE_HOURS, len(LEG_HOURS), LOWER))
+def _noise(settings: Forecast, columns: list[Column]) -> Table:
+    """The usual columns share one generator. Each further one has its own, so that no device changes another's."""
+    shape, names = (NOISE_HOURS, len(LEG_HOURS)), [column.name for column in columns]
+    white = np.zeros((*shape, len(columns)))
+    white[..., :LOWER] = np.random.default_rng(settings.seed).standard_normal((*shape, LOWER))
+    for index, name in list(enumerate(names))[USUAL_COLUMNS:]:
+        white[..., index] = np.random.default_rng([settings.seed, zlib.crc32(name.encode())]).standard_normal(
+            shape
+        )
+    white = white[..., [names.index(column.noise_of or column.name) for column in columns]]
     memory = np.exp(-np.arange(NOISE_HOURS) / settings.correlation_hours)
     response = np.fft.rfft(memory / np.linalg.norm(memory))[:, None, None]
     unit = np.fft.irfft(np.fft.rfft(white, axis=0) * response, NOISE_HOURS, axis=0)
-    unit[..., EXPORT] = unit[..., IMPORT]
-    sizes = np.empty(LOWER)
-    sizes[[OUTDOOR, PV, CARBON]] = settings.temperature_sd_c, settings.pv_sd, settings.carbon_sd
-    sizes[[IMPORT, EXPORT, LOAD]] = settings.price_sd, settings.price_sd, settings.load_sd
+    sds = {kind: getattr(settings, f"{kind}_sd") for kind in ("pv", "price", "carbon", "load")}
+    sds["temperature"] = settings.temperature_sd_c
     leg_sizes = np.sqrt(np.diff(LEG_HOURS, prepend=0) / 24)
-    return np.ascontiguousarray(np.cumsum(unit * leg_sizes[:, None], axis=1) * sizes)
+    walks = np.cumsum(unit * leg_sizes[:, None], axis=1)
+    sizes = np.trim_zeros(
+        [sds.get(column.kind, 0) for column in columns], "b"
+    )  # The last ones need no noise.
+    return np.ascontiguousarray(walks[..., : len(sizes)] * sizes)
 
 
 @compiled
 def fill_forecast(source: Forecaster, now: int, out: Table) -> None:
-    """Write the forecast made at row `now` into `out`, one row of `Conditions` for each step ahead."""
-    truth = source.truth[now:]
-    for lead in range(len(out)):
-        for column in range(_COLUMNS):
-            out[lead, column] = truth[lead, column]
+    """Write the forecast made at row `now` into `out`, one row of conditions for each step ahead."""
+    truth, cells = source.truth[now:].flat, out.flat
+    for index in range(out.size):
+        cells[index] = truth[index]
     if len(source.noise):
         _add_noise(source, now, out)
-    for column in range(LOWER):
-        method = source.methods[column]
-        if method == PERSISTENT or method == PUBLISHED:  # noqa: SIM109
-            _repeat_known(
-                source, now, now + 1 if method == PERSISTENT else source.published_until[now], column, out
-            )
+    for column, errors in enumerate(source.columns):
+        if errors.method >= PERSISTENT:
+            unknown = now + 1 if errors.method == PERSISTENT else source.published_until[now]
+            _repeat_known(source, now, unknown, column, out)
 
 
 @inlined
@@ -144,11 +158,12 @@ def _add_noise(source: Forecaster, now: int, out: Table) -> None:
     for lead in range(len(out)):
         leg = int(source.legs[lead])
         near, far, along = source.noise[hour, leg], source.noise[hour, leg + 1], source.legs[lead] - leg
-        for column in range(LOWER):
-            if source.methods[column] == NOISY:
+        for column in range(len(near)):
+            errors = source.columns[column]
+            if errors.method == NOISY:
                 value, error = out[lead, column], near[column] + along * (far[column] - near[column])
-                value = value + error if column == OUTDOOR else value * max(1.0 + error, 0.0)
-                out[lead, column] = min(max(value, _LOWEST[column]), source.highest[column])
+                value = value * max(1.0 + error, 0.0) if errors.is_relative else value + error
+                out[lead, column] = min(max(value, errors.lowest), errors.highest)
         phase += 1
         if phase == source.hour_rows:
             hour, phase = (hour + 1) % NOISE_HOURS, 0

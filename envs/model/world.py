@@ -7,45 +7,63 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._numba.jit import Record
 from ..clock import DAY, HOUR, MINUTE, YEAR, local_seconds, to_text
 from ..data import Signals
+from ..devices.parts import Table
+from ..devices.sizes import Design
 from ..errors import InputError
-from .conditions import comfort_band, tabulate, unused_settings
+from .assembly import Assembly
+from .conditions import tabulate, write_limits
 from .episodes import Episode, describe, usable_spans
 from .forecasts import Forecast, make_forecaster
-from .home import Design, Home
-from .physics import HIGHEST, LOWER, LOWEST, make_plant, with_values
+from .home import Home
+from .physics import hard_limits, value
+from .tables import Model, unpacked, with_sizes
 
 
 class World:
-    """Read-only, so any number of environments and rollouts can share one. A row is a step of the data."""
+    """Read-only, so any number of environments and rollouts can share one. A row is a step of the data.
 
-    def __init__(self, home: Home, signals: Signals, forecast: Forecast, step_seconds: int) -> None:
+    `belief` is the home as its controllers take it to be: the same devices, by default with the same numbers.
+    The conditions and their forecasts come from the true home.
+    """
+
+    def __init__(
+        self, home: Home, signals: Signals, forecast: Forecast, step_seconds: int, belief: Home | None = None
+    ) -> None:
         self.home, self.signals, self.forecast, self.step_seconds = home, signals, forecast, step_seconds
-        self.spans = usable_spans(signals)
-        self.warnings = (*signals.warnings, *unused_settings(home, signals))
-        starts, self.table = tabulate(home, signals, step_seconds)
+        self.assembly, self.believed = Assembly(home), Assembly(belief or home)
+        if self.believed.shape != self.assembly.shape:
+            raise InputError("belief: its devices differ from the home's. Give both the same sections.")
+        self.spans, self.step_hours = usable_spans(signals), step_seconds / HOUR
+        unused = (text for device in home.devices for text in device.warnings(home, signals))
+        self.warnings = (*signals.warnings, *unused)
+        starts, self.table = tabulate(self.assembly, signals, step_seconds)
         self.start = int(starts[0])
         local = local_seconds(starts, home.dwelling.timezone)
         angles = [(local % period * (2 * np.pi / period)).astype(np.float32) for period in (DAY, round(YEAR))]
         self.clock = np.column_stack([wave(angle) for angle in angles for wave in (np.sin, np.cos)])
         """For each row, the sine and cosine of the local time of day, and of the time of year."""
-        self.forecaster = make_forecaster(forecast, home, signals.table.columns, starts, local, self.table)
-        self._plant = make_plant(home, Design(0, 0), self.step_hours)
-        self._first_lower_c = float(comfort_band(home, starts[:1])[0][0])
+        self.forecaster = make_forecaster(
+            forecast, self.assembly, signals.table.columns, starts, local, self.table
+        )
+        self._row_before = self.table[:1].copy()
+        write_limits(self.assembly, starts[:1], self._row_before)
+        self._unpacked = unpacked(self.plant(home.owned))
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
 
-    @property
-    def step_hours(self) -> float:
-        return self.step_seconds / HOUR
+    def plant(self, design: Design) -> Model:
+        return self.assembly.model(self.assembly.sizes.design(design), self.step_hours)
 
-    def plant(self, design: Design) -> Record:
-        kwh, panels = self.home.design(*design)
-        battery_kw = kwh / self.home.battery.hours
-        return with_values(self._plant, battery_kwh=kwh, battery_kw=battery_kw, pv_panels=panels)
+    def belief(self, design: Design) -> Model:
+        """The model that rules, policies and the guard use in place of the plant."""
+        return self.believed.model(self.assembly.sizes.design(design), self.step_hours)
+
+    def forecast_room(self, hours: int) -> Table:
+        """An empty table for `fill_forecast`."""
+        return np.empty((hours * HOUR // self.step_seconds, self.table.shape[1]))
 
     def time(self, row: int) -> int:
         return self.start + row * self.step_seconds
@@ -65,19 +83,18 @@ class World:
         first = (episode.start - self.start) // self.step_seconds
         return first, first + (episode.end - episode.start) // self.step_seconds
 
-    def lower_limit_c(self, row: int) -> float:
-        """The lower comfort limit at the instant when a row starts."""
-        return float(self.table[row - 1, LOWER]) if row else self._first_lower_c
-
-    def initial_state(self, episode: Episode, design: Design) -> tuple[float, float]:
-        """The temperature and charge at an episode's start."""
-        temperature_c: Any = episode.temperature_c
-        if temperature_c is None:
-            temperature_c = self.lower_limit_c((episode.start - self.start) // self.step_seconds)
-        for key, value, low, high in (
-            ("temperature_c", temperature_c, LOWEST.outdoor_c, HIGHEST.outdoor_c),
-            ("charge_kwh", episode.charge_kwh, 0, design.battery_kwh),
-        ):
-            if not (isinstance(value, Real) and low <= float(value) <= high):
-                raise InputError(f"{key} = {value!r}: give an initial value from {low:g} to {high:g}.")
-        return float(temperature_c), float(episode.charge_kwh)
+    def initial_levels(self, episode: Episode, design: Design) -> list[float]:
+        """Each store's level at an episode's start: as given, or else its lower limit at that instant."""
+        row, sizes, levels = (episode.start - self.start) // self.step_seconds, (1.0, *design), []
+        plant = with_sizes(self._unpacked, sizes)
+        given = dict(episode.further, temperature_c=episode.temperature_c, charge_kwh=episode.charge_kwh)
+        for name, store in zip(self.assembly.store_names, plant.stores, strict=True):
+            level: Any = given.get(name)
+            if level is None:
+                level = value(plant, store.lower, self.table[row - 1] if row else self._row_before[0])
+            else:
+                low, high = hard_limits(plant, store)
+                if not (isinstance(level, float | Real) and low <= level <= high):
+                    raise InputError(f"{name} = {level!r}: give an initial value from {low:g} to {high:g}.")
+            levels.append(float(level))
+        return levels

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from ...controllers.mpc.problem import Plan, Problem, Solver, Terminal
-from ...envs._numba.jit import Record
-from ...envs.model.home import Design, Home
-from ...envs.model.physics import CARBON, EXPORT, IMPORT, LOAD, OUTDOOR, PV, Table, make_plant, with_step
+from ...envs.devices.parts import Table
+from ...envs.devices.sizes import Design
+from ...envs.model.assembly import Assembly
+from ...envs.model.home import Home
+from ...envs.model.order import CARBON, EXPORT, IMPORT, LOAD, OUTDOOR, PV
+from ...envs.model.tables import Model
 
 PRICES = ("agile", "flat", "zero", "negative", "two-rate", "spikes", "export above import")
 HOMES = ("ordinary", "no battery", "lossless battery", "tiny mass", "huge mass", "tight grid", "anything")
@@ -24,7 +27,7 @@ class Case:
     seed: int
     prices: str
     home: str
-    model: Record
+    model: Model
     terminal: Terminal
     table: Table
     horizon_steps: int
@@ -44,9 +47,11 @@ def draw_case(seed: int, horizon_steps: int, plans: int) -> Case:
     prices, kind = PRICES[seed % len(PRICES)], HOMES[seed // len(PRICES) % len(HOMES)]
     home, hours = _home(rng, kind), _pick(rng, 5, 7.5, 15, 15, 15, 30, 60) / 60
     kwh = 0 if kind == "no battery" else _pick(rng, 0.01, 1, 16, 60, rng.uniform(0, 60))
-    plant = make_plant(home, Design(kwh, _pick(rng, 0, 53, rng.integers(54))), hours)
-    model = with_step(plant, hours, euler=rng.random() < 0.3 and hours < home.dwelling.time_constant_hours)
-    terminal = Terminal(float(kwh * _pick(rng, 0, 0.5, 1)), _pick(rng, 0.0, 0.1, 10.0))
+    design = Design(kwh, _pick(rng, 0, 53, rng.integers(54)))
+    model = Assembly(home).model(
+        design, hours, rng.random() < 0.3 and hours < home.dwelling.time_constant_hours
+    )
+    terminal = Terminal(_pick(rng, 0.0, 0.5, 1.0), _pick(rng, 0.0, 0.1, 10.0))
     shift = min(_pick(rng, 1, 1, 1, 1, 2, 3, horizon_steps), horizon_steps)
     table = _conditions(rng, prices, home, hours * np.arange(plans * shift + horizon_steps))
     chances = _pick(rng, 0, 0, 0.1, 1), _pick(rng, 0, 0, 0.1, 1)
@@ -57,14 +62,14 @@ def draw_case(seed: int, horizon_steps: int, plans: int) -> Case:
 def play(case: Case, solvers: Sequence[Solver]) -> Iterator[tuple[Problem, list[Plan]]]:
     """Give each solver the same problems in turn. The state follows the first solver's plans."""
     rng, model = np.random.default_rng(case.seed), case.model
-    table, most_kwh = case.table.copy(), float(model.battery_kwh)
+    table, most_kwh = case.table.copy(), model.sizes[1]
     state = rng.uniform(5, 30), most_kwh * _pick(rng, 0, 1, rng.random())
     for count in range(case.plans):
         forecast = table[count * case.shift :][: case.horizon_steps]
         changed = rng.random() < case.revised
         if changed:
             _revise(rng, forecast, case.table[count * case.shift :][: case.horizon_steps])
-        problem = Problem(model, case.terminal, forecast.copy(), *state)
+        problem = Problem(model, case.terminal, forecast.copy(), np.array(state))
         plans = [solver.solve(problem, case.shift if count else len(forecast), changed) for solver in solvers]
         yield problem, plans
         temperature_c, charge_kwh = plans[0].steps[case.shift - 1, :2].tolist()

@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ...envs.clock import DAY, HOUR
+from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode
-from ...envs.model.home import Design
 from ...envs.model.world import World
 from ..results.tables import aligned
 

@@ -89,7 +89,7 @@ def _soak(plans: int, seed: int) -> Iterator[Figure]:
 
 
 def _drift(years: int) -> Iterator[Figure]:
-    drift = soak.drift(years)
+    drift = soak.long_episode(years)
     yield Figure(f"plans in {years} years", drift.plans, "")
     yield Figure("last plan: difference from HiGHS", drift.last_plan_difference, "", at_most=soak.TOLERANCE)
     yield Figure("last plan: imbalance", drift.last_plan_imbalance, "", at_most=soak.TOLERANCE)

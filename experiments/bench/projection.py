@@ -8,8 +8,7 @@ from collections.abc import Iterator
 
 from ...codesign.workers import Workers
 from ...controllers.simulator import Simulator
-from ..runs.running import solve
-from ..simulations.running import warm_up
+from ..runs.solving import solve
 from ..studies.study import Study
 from .figures import Figure
 
@@ -17,7 +16,7 @@ HOMES, NODES, CORES_PER_NODE = 10_000, 100, 16
 
 
 def projection(study: Study, simulator: Simulator) -> Iterator[Figure]:
-    warm_up(simulator, study.controller)
+    simulator.warm_up(study.controller)
     started = time.perf_counter()
     with Workers(1) as pool:
         solve(study, simulator, pool)

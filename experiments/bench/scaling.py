@@ -18,8 +18,8 @@ from ...controllers.mpc.empc import EMPC
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, HOUR
+from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode
-from ...envs.model.home import Design
 from ...envs.model.world import World
 from .figures import DESIGN, Figure, least_seconds, longest_episode, spread
 

@@ -9,16 +9,34 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from ...controllers.mpc import programme as lp
-from ...controllers.mpc.closed_loop import ClosedLoop
-from ...controllers.mpc.problem import SHORTFALL_GBP_PER_KWH, Plan, Problem, Terminal
+from ...controllers.base import rollout
+from ...controllers.mpc.empc import EMPC
+from ...controllers.mpc.problem import (
+    SHORTFALL_GBP_PER_KWH,
+    Plan,
+    Problem,
+    Terminal,
+    planned_export_gbp_per_kwh,
+)
+from ...controllers.mpc.programme import Compressed, build
 from ...controllers.mpc.solvers.highs import HighsSolver, solution_of
 from ...controllers.mpc.solvers.network.solver import NetworkSolver
-from ...controllers.outcome import COST, STATES, new_tally
 from ...envs.clock import DAY
+from ...envs.devices.parts import Table
+from ...envs.devices.sizes import Design
 from ...envs.gym.parameters import make_world
-from ...envs.model.home import Design
-from ...envs.model.physics import Conditions, Table, drift_k, import_cost_gbp_per_kwh
+from ...envs.model.episodes import Episode
+from ...envs.model.order import COST
+from ...envs.model.physics import (
+    drift,
+    effect,
+    hard_limits,
+    import_cost_gbp_per_kwh,
+    limit_kw,
+    total_kw,
+    value,
+)
+from ...envs.model.tables import unpacked
 from .cases import Case, draw_case, play
 
 TOLERANCE = 1e-7
@@ -47,73 +65,50 @@ def difference(cost_gbp: float, true_gbp: float) -> float:
 
 def audit(problem: Problem, plan: Plan) -> tuple[float, float]:
     """A plan's largest breach of a balance or a limit, and its cost, both worked out from its flows alone."""
-    model, terminal, now = problem.model, problem.terminal, Conditions(*problem.forecast.T)
-    temperature, charge, heating, cooling, charging, discharging = plan.steps.T
-    cop = np.maximum(model.cop + model.cop_per_k * (now.outdoor_c - model.cop_outdoor_c), model.min_cop)
-    heat = drift_k(model, now) + model.response_k_per_kw * (cop * heating - model.cooling_cop * cooling)
-    stored = model.step_hours * (
-        model.charge_efficiency * charging - discharging / model.discharge_efficiency
-    )
-    demand = now.load_kw + heating + cooling + charging - discharging
-    least = np.maximum(demand - model.pv_panels * now.pv_kw_per_panel, -model.export_limit_kw)
-    most = np.minimum(demand, model.import_limit_kw)
-    breaches = [
-        abs(temperature - model.retention * np.r_[problem.temperature_c, temperature[:-1]] - heat),
-        abs(np.diff(charge, prepend=problem.charge_kwh) - stored),
-        least - most,
-        -plan.steps[:, 1:].min(axis=1),
-        charge - model.battery_kwh,
-        np.maximum(charging, discharging) - model.battery_kw,
-        heating - np.minimum(model.max_heating_kw, model.max_heat_kw / cop),
-        cooling - model.max_cooling_kw,
-    ]
+    model, (share, worth), now = unpacked(problem.model), problem.terminal, problem.forecast.T
+    levels, powers = np.split(plan.steps.T, [len(model.stores)])
+    links = list(zip(model.links, powers, strict=True))
+    demand = total_kw(model, model.loads, now) + sum(link.draw * kw for link, kw in links)
+    least = np.maximum(demand - total_kw(model, model.supplies, now), -model.meter.export_limit_kw)
+    most = np.minimum(demand, model.meter.import_limit_kw)
     buy, meter = import_cost_gbp_per_kwh(model, now), np.array([least, np.clip(0, least, most), most])
-    bill = (meter * np.where(meter > 0, buy, np.minimum(now.export_p_per_kwh / 100, buy))).min(axis=0)
-    outside_k = np.maximum(np.maximum(now.lower_c - temperature, temperature - now.upper_c), 0)
-    hourly = bill + model.discomfort_gbp_per_kh * outside_k + model.wear_gbp_per_kwh * discharging
-    shortfall = SHORTFALL_GBP_PER_KWH * max(terminal.target_kwh - charge[-1], 0)
-    cost = model.step_hours * hourly.sum() + shortfall - terminal.value_gbp_per_kwh * charge[-1]
-    return float(np.max(breaches)), float(cost)
+    hourly = (meter * np.where(meter > 0, buy, planned_export_gbp_per_kwh(model, now))).min(axis=0)
+    hourly += sum(link.wear_gbp_per_kwh * kw for link, kw in links)
+    breaches, at_end = [least - most, *-powers, *(kw - limit_kw(model, link, now) for link, kw in links)], 0.0
+    for store, first, level in zip(model.stores, problem.levels, levels, strict=True):
+        added = drift(model, store, now) + sum(
+            effect(link, now) * kw for link, kw in links[store.first_link : store.end_link]
+        )
+        lowest, highest = hard_limits(model, store)
+        breaches += [
+            abs(level - store.retention * np.r_[first, level[:-1]] - added),
+            lowest - level,
+            level - highest,
+        ]
+        outside = np.maximum(value(model, store.lower, now) - level, level - value(model, store.upper, now))
+        hourly += store.penalty_gbp * np.maximum(outside, 0)
+        if not store.has_band:
+            at_end += (
+                SHORTFALL_GBP_PER_KWH * max(share * highest - level[-1], 0) * bool(share) - worth * level[-1]
+            )
+    return float(np.max(breaches)), float(model.step_hours * hourly.sum() + at_end)
 
 
 def optimal_costs_gbp(problems: Sequence[Problem]) -> Table:
     """HiGHS's optimum for each problem of a case. Side by side in one programme, they take far less time."""
-    model, terminal, count, steps = (
-        problems[0].model,
-        problems[0].terminal,
-        len(problems),
-        len(problems[0].forecast),
-    )
-    whole = lp.build(Problem(model, Terminal(), np.concatenate([one.forecast for one in problems]), 0.0, 0.0))
-    cost, lower, upper, demand = whole.cost[:-2], whole.lower[:-2], whole.upper[:-2], whole.demand[:-1]
-    height, width = lp.ROWS * steps, lp.COLUMNS * steps
-
-    # Cut the links from one problem to the next, and give each its own start and its own terminal row.
-    links = whole.matrix[:-1, :-2].tocoo()
-    links.data[links.row // height != links.col // width] = 0
-    links.eliminate_zeros()
-    demand[lp.HEAT_ROW :: height] += [model.retention * one.temperature_c for one in problems]
-    demand[lp.CHARGE_ROW :: height] += [one.charge_kwh for one in problems]
-    last_charges = np.arange(width - lp.COLUMNS + lp.CHARGE, len(cost), width)
-    cost[last_charges] = -terminal.value_gbp_per_kwh
-    ones, each = np.ones(count), sparse.eye_array(count)
-    left = sparse.coo_array((ones, (np.arange(count), last_charges)), (count, len(cost)))
-    matrix = sparse.block_array([[links, None, None], [left, each, -each]], format="csc")
-    programme = lp.Programme(
-        np.r_[cost, SHORTFALL_GBP_PER_KWH * ones, 0 * ones],
-        np.r_[lower, np.zeros(2 * count)],
-        np.r_[upper, np.full(2 * count, np.inf)],
-        lp.Compressed(matrix.indptr, matrix.indices, matrix.data),
-        np.r_[demand, terminal.target_kwh * ones],
-    )
-    idle = np.isin(range(lp.COLUMNS), (lp.INSIDE, lp.CHARGE, lp.IMPORT))
-    costs = programme.cost * solution_of(programme, np.r_[np.tile(idle, count * steps), 0 * ones, ones] > 0)
-    return costs[: len(cost)].reshape(count, width).sum(axis=1) + costs[len(cost) : -count]
+    each = list(map(build, problems))
+    matrix = sparse.block_diag([programme.matrix for programme in each], format="csc")
+    joined = {
+        name: np.concatenate([getattr(one, name) for one in each])
+        for name in ("cost", "lower", "upper", "demand")
+    }
+    whole = each[0]._replace(compressed=Compressed(matrix.indptr, matrix.indices, matrix.data), **joined)  # type: ignore[arg-type]
+    return (whole.cost * solution_of(whole)).reshape(len(each), -1).sum(axis=1)
 
 
 def judge(case: Case, verdict: Verdict) -> None:
     """Add a case to the verdict. A plan matches if its cost is HiGHS's and, when audited, its flows hold."""
-    solver, before = NetworkSolver(case.horizon_steps), verdict.mismatches
+    solver, before = NetworkSolver(case.model, case.horizon_steps), verdict.mismatches
     played = [(problem, plans[0]) for problem, plans in play(case, [solver])]
     size = max(_BATCH_STEPS // case.horizon_steps, 1)
     batches = (
@@ -156,25 +151,20 @@ class Drift:
     """Between a year's cost in the long episode and that of a fresh solver started from the same state."""
 
 
-def drift(years: int, horizon_steps: int = 96) -> Drift:
+def long_episode(years: int) -> Drift:
     """One episode of synthetic years at 16 kWh and 53 panels, on a basis that is never started afresh."""
     world = make_world(years=range(2000, 2000 + years))
-    plant, year_steps = world.plant(Design(16, 53)), 365 * DAY // world.step_seconds
-    first = (world.spans[0][0] - world.start) // world.step_seconds
-
-    def roll(row: int, count: int, state: list[float]) -> tuple[NetworkSolver, np.ndarray]:
-        solver, tally = NetworkSolver(horizon_steps), new_tally(count * year_steps, year_steps)
-        rows = row, row + count * year_steps
-        ClosedLoop(solver, plant, Terminal(), 1, 1).run(
-            world, plant, rows, (state[0], state[1]), tally, year_steps
-        )
-        return solver, tally
-
-    solver, tally = roll(first, years, [20.0, 0.0])
-    states = [[20.0, 0.0], *tally[:, :STATES].tolist()]
-    fresh = [roll(first + year * year_steps, 1, states[year])[1][0, COST] for year in range(years)]
-    last = Problem(plant, Terminal(), world.table[first + years * year_steps :][:horizon_steps], *states[-1])
-    plan, best = solver.solve(last, 1, False), HighsSolver(warm=False).solve(last, horizon_steps, True)
+    design, year, start = Design(16, 53), 365 * DAY, world.spans[0][0]
+    year_steps, agent = year // world.step_seconds, EMPC()
+    tally = rollout(agent, world, design, Episode(start, start + years * year, 20.0), year_steps).tally
+    solver, states = agent._solver, [[20.0, 0.0], *tally[:, :2].tolist()]
+    episodes = (Episode(start + at * year, start + (at + 1) * year, *states[at]) for at in range(years))
+    fresh = [rollout(EMPC(), world, design, episode).operating_cost_gbp for episode in episodes]
+    table = world.table[(start - world.start) // world.step_seconds + years * year_steps :]
+    last = Problem(
+        world.plant(design), Terminal(), table[: agent.settings.horizon_steps], np.array(states[-1])
+    )
+    plan, best = solver.solve(last, 1, False), HighsSolver(warm=False).solve(last, len(last.forecast), True)
     return Drift(
         years * year_steps,
         int(solver.network.state["restarts"]),

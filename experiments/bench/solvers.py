@@ -6,24 +6,21 @@ import functools
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 
 from ...controllers.base import rollout
 from ...controllers.mpc.empc import EMPC
-from ...controllers.mpc.problem import Problem, Terminal, one_way_action, planned_export_gbp_per_kwh
+from ...controllers.mpc.problem import Problem, Terminal, planned_export_gbp_per_kwh
 from ...controllers.mpc.solvers.highs import HighsSolver
 from ...controllers.mpc.solvers.ipopt import IpoptSolver
 from ...controllers.mpc.solvers.network.solver import NetworkSolver
 from ...envs.clock import DAY, HOUR
-from ...envs.model.forecasts import Forecast, fill_forecast
-from ...envs.model.physics import (
-    OUTDOOR,
-    Conditions,
-    advance,
-    conditions_at,
-    drift_k,
-    import_cost_gbp_per_kwh,
-)
+from ...envs.dwelling import DwellingEnv
+from ...envs.model.constants import constants_of
+from ...envs.model.forecasts import Forecast
+from ...envs.model.order import HEAT, Conditions
+from ...envs.model.physics import drift, import_cost_gbp_per_kwh
+from ...envs.model.tables import unpacked
 from ...envs.model.world import World
 from .figures import DESIGN, REPEATS, Figure, least_seconds, longest_episode, spread
 from .peers import NotMeasured, ask_peer
@@ -69,18 +66,14 @@ def _our_step(world: World, most_days: int) -> tuple[float, Figure]:
 
 def _windows(world: World, plans: int, count: int = _WINDOWS) -> Iterator[list[Problem]]:
     """Runs of problems as the closed loop meets them, across the data and the hours of the day."""
-    plant = world.plant(DESIGN)
     for place, episode in enumerate(spread(longest_episode(world), count, 2 * DAY)):
-        solver, problems, state = NetworkSolver(_HORIZON_STEPS), [], world.initial_state(episode, DESIGN)
-        first, end = world.rows(episode)
-        hours_on = (place * 24 // count - episode.start // HOUR) % 24
-        for row in range(first, min(first + hours_on * HOUR // world.step_seconds + plans + 1, end)):
-            forecast = np.empty((_HORIZON_STEPS, len(Conditions._fields)))
-            fill_forecast(world.forecaster, row, forecast)
-            problems.append(Problem(plant, Terminal(), forecast, *state))
-            powers = solver.solve(problems[-1], 1, True).steps[0, 2:]
-            action = one_way_action(plant, forecast[0, OUTDOOR], *powers)
-            state = advance(plant, conditions_at(world.table, row), *state, *action)[:2]
+        env, agent, problems = DwellingEnv(world=world, days=None), EMPC(), []
+        env.begin(DESIGN, episode)
+        hours_on, (first, end) = (place * 24 // count - episode.start // HOUR) % 24, world.rows(episode)
+        for _ in range(min(hours_on * HOUR // world.step_seconds + plans + 1, end - first)):
+            model, forecast, levels = env.view().for_kernels()
+            problems.append(Problem(model, Terminal(), forecast, levels))
+            env.step(agent.act(env.view()))
         yield problems[-plans - 1 :]
 
 
@@ -100,7 +93,10 @@ def _solve_seconds(world: World, make: Callable[[], HighsSolver | IpoptSolver], 
 
 
 def _do_mpc(world: World, peers: Path | None, ours: float) -> Figure:
-    windows, plant = list(_windows(world, 6, _WINDOWS // 2)), world.plant(DESIGN)
+    windows, plant = (
+        list(_windows(world, 6, _WINDOWS // 2)),
+        constants_of(world.assembly, DESIGN, world.step_hours),
+    )
     request = {
         "plant": dict(zip(plant.dtype.names, plant.item(), strict=True)),
         "windows": [list(map(_for_peer, window)) for window in windows],
@@ -109,21 +105,21 @@ def _do_mpc(world: World, peers: Path | None, ours: float) -> Figure:
         answer = ask_peer(peers, "do-mpc", request)
     except NotMeasured as reason:
         return Figure("do-mpc", None, "µs", note=str(reason))
-    optima = [NetworkSolver(_HORIZON_STEPS).solve(one, 1, True).cost_gbp for run in windows for one in run]
+    optima = [
+        NetworkSolver(one.model, _HORIZON_STEPS).solve(one, 1, True).cost_gbp
+        for run in windows
+        for one in run
+    ]
     apart = max(map(difference, answer["costs_gbp"], optima))
     note = f"do-mpc {answer['version']} gets the same problems. Its costs are within {apart:.0e} of ours."
     return Figure("do-mpc", answer["seconds"] * _US, "µs", answer["seconds"] / ours, note=note)
 
 
 def _for_peer(problem: Problem) -> dict[str, object]:
-    model, rows = problem.model, [Conditions(*row) for row in problem.forecast.tolist()]
-    steps = [
-        now._asdict()
-        | {
-            "drift_k": drift_k(model, now),
-            "buy": import_cost_gbp_per_kwh(model, now),
-            "sell": planned_export_gbp_per_kwh(model, now),
-        }
-        for now in rows
-    ]
-    return {"state": [problem.temperature_c, problem.charge_kwh], "steps": steps}
+    model, now = unpacked(problem.model), problem.forecast.T
+    columns = dict(zip(Conditions._fields, now, strict=True)) | {
+        "drift_k": drift(model, model.stores[HEAT], now),
+        "buy": import_cost_gbp_per_kwh(model, now),
+        "sell": planned_export_gbp_per_kwh(model, now),
+    }
+    return {"state": problem.levels.tolist(), "steps": pd.DataFrame(columns).to_dict("records")}

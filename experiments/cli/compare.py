@@ -29,6 +29,7 @@ def compare(
     ] = True,
     battery: Annotated[float | None, typer.Option(metavar="KWH", help="Battery size. Default: 16.")] = None,
     panels: Annotated[int | None, typer.Option(metavar="N", help="PV panels. Default: 53.")] = None,
+    sizes: options.FurtherSizes = None,
     days: Annotated[int, typer.Option(min=1, metavar="N", help="About how long each episode is.")] = 28,
     train_years: TrainYears = None,
     test_years: TestYears = None,
@@ -41,19 +42,19 @@ def compare(
 ) -> None:
     """Compare controllers with each other and with the best possible, on held-out years."""
     from ..comparisons.contenders import contenders
-    from ..comparisons.running import Contest, run_contest
-    from ..studies.provenance import default_folder
+    from ..comparisons.contest import Contest
+    from ..comparisons.running import run_contest
+    from ..studies.overrides import parse_sizes
     from ..studies.study import load_study
-    from .console import StageBars, warn
+    from .console import files_text, workspace
 
     study = with_training(
         load_study(study_file, data, years, overrides), years=train_years, test_years=test_years
     )
     entered = contenders(study, controllers or (), baselines)
-    contest = Contest(study, study.simulator(), entered, battery, panels, days)
-    out = out or default_folder("compare", contest.identity)
-    with StageBars() as bars:
-        result = run_contest(contest, out, workers, ray_address, bars, lambda: warn(contest.warnings()))
-    print(f"{result}\n\nResults: {out / 'result.json'}\nReport: {out / 'report.html'}")
+    contest = Contest(study, study.simulator(), entered, parse_sizes(battery, panels, sizes), days)
+    with workspace("compare", out, workers, ray_address) as space:
+        result = run_contest(contest, space)
+    print(f"{result}\n\n{files_text(space)}")
     if result.summary.reference is None:
         raise typer.Exit(1)

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Self
 
 from rich import progress as bars
 from rich.console import Console
 
 from ...codesign.evaluation.stages import Progress
+from ..results.stored import REPORT, SUMMARY
+from ..results.workspace import Workspace
 
 
 def paragraphs(texts: Iterable[str]) -> str:
@@ -69,3 +73,15 @@ class StageBars(Progress):
         self._bars.update(self._task, total=max(self._done, 1), completed=max(self._done, 1))
         if not self._console.is_terminal:
             print(f"{self._name}: {time.perf_counter() - self._started:.1f} s", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def workspace(
+    command: str, out: Path | None, workers: int | None, ray_address: str | None
+) -> Iterator[Workspace]:
+    with StageBars(resumes=command != "train") as progress:
+        yield Workspace(out, workers, ray_address, progress, warn, command)
+
+
+def files_text(space: Workspace) -> str:
+    return f"Results: {space.path(SUMMARY)}\nReport: {space.path(REPORT)}"

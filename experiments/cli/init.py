@@ -11,7 +11,7 @@ import typer
 EPILOG = "Example: codwell init home.toml, then edit it, then codwell run home.toml --data my-downloads"
 
 
-class Case(StrEnum):
+class Template(StrEnum):
     home = "home"
     paper = "paper"
 
@@ -20,7 +20,7 @@ def init(
     file: Annotated[Path, typer.Argument(metavar="[STUDY.toml]", help="The file to write.")] = Path(
         "study.toml"
     ),
-    case: Annotated[Case, typer.Option(help="A realistic home, or the paper's case.")] = Case.home,
+    case: Annotated[Template, typer.Option(help="A realistic home, or the paper's case.")] = Template.home,
 ) -> None:
     """Write a commented study file that lists every key."""
     from ...envs.errors import InputError

@@ -29,3 +29,11 @@ RayAddress = Annotated[
     str | None,
     typer.Option("--ray-address", envvar="RAY_ADDRESS", metavar="ADDRESS", help="Join this Ray cluster."),
 ]
+
+
+FurtherSizes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--size", metavar="NAME=VALUE", help="Any size, such as that of a further device. Can be repeated."
+    ),
+]

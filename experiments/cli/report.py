@@ -16,6 +16,6 @@ def report(
     ],
 ) -> None:
     """Write report.html again from the results stored in a folder."""
-    from ..report.pages import rebuild
+    from ..rebuild import rebuild
 
     print(f"Report: {rebuild(folder)}")

@@ -29,14 +29,11 @@ def reproduce(
     ray_address: options.RayAddress = None,
 ) -> None:
     """Run the studies of the paper (arXiv 2410.10446) on any data."""
-    from ..paper.running import choose_parts, reproduce_loaded, reproduction_identity
-    from ..studies.provenance import default_folder
+    from ..paper.running import choose_parts, reproduce_loaded
     from ..studies.study import load_study
-    from .console import StageBars, warn
+    from .console import files_text, workspace
 
     study, chosen = load_study(study_file, data, years, overrides), choose_parts(parts)
-    simulator = study.simulator()
-    out = out or default_folder("reproduce", reproduction_identity(study, simulator, chosen))
-    with StageBars() as bars:
-        result = reproduce_loaded(study, simulator, chosen, out, workers, ray_address, bars, on_start=warn)
-    print(f"{result}\n\nResults: {out / 'result.json'}\nReport: {out / 'report.html'}")
+    with workspace("reproduce", out, workers, ray_address) as space:
+        result = reproduce_loaded(study, study.simulator(), chosen, space)
+    print(f"{result}\n\n{files_text(space)}")

@@ -19,17 +19,15 @@ def run(
     """Choose the battery, the PV panels and the controller."""
     from ..runs.running import run_loaded
     from ..runs.words import answer
-    from ..studies.provenance import cautions, default_folder, identity
+    from ..studies.provenance import cautions
     from ..studies.study import load_study
-    from .console import StageBars, paragraphs, warn
+    from .console import files_text, paragraphs, warn, workspace
 
     study = load_study(study_file, data, years, overrides)
     simulator = study.simulator()
-    out = out or default_folder("run", identity(study, simulator))
+    with workspace("run", out, workers, ray_address) as space:
+        result = run_loaded(study, simulator, space)
     known = cautions(simulator)
-    with StageBars() as bars:
-        result = run_loaded(study, simulator, out, workers, ray_address, bars, on_start=lambda: warn(known))
     warn(text for text in result.summary.warnings if text not in known)
     basis = ["These figures are for synthetic GB years."] if simulator.signals.synthetic else []
-    print(paragraphs([*answer(result.summary), *basis]))
-    print(f"Results: {out / 'result.json'}\nReport: {out / 'report.html'}")
+    print(paragraphs([*answer(result.summary), *basis]), files_text(space), sep="\n")

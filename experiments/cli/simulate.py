@@ -20,6 +20,7 @@ def simulate(
         float | None, typer.Option(metavar="KWH", help="Battery size. Default: as owned.")
     ] = None,
     panels: Annotated[int | None, typer.Option(metavar="N", help="PV panels. Default: as owned.")] = None,
+    sizes: options.FurtherSizes = None,
     start: Annotated[
         str | None, typer.Option(metavar="DATE", help="In UTC. Default: the data's start.")
     ] = None,
@@ -40,7 +41,8 @@ def simulate(
     from ...envs.clock import to_timestamp
     from ...envs.errors import InputError
     from ..results.tables import to_csv
-    from ..simulations.running import load_for_window, owned_unless_given, simulate_loaded
+    from ..simulations.running import load_for_window, simulate_loaded
+    from ..studies.overrides import parse_sizes
     from ..studies.provenance import cautions
     from ..studies.study import load_study
     from .console import warn
@@ -50,8 +52,9 @@ def simulate(
             f"--plot {plot}: the plot is a web page, from which you can save a PNG. End its name in .html."
         )
     study = load_study(study_file, data, years, overrides)
+    design = study.sizes.design([], parse_sizes(battery, panels, sizes))
     simulator = load_for_window(study, None, start, days)
-    outcome = simulate_loaded(study, simulator, battery, panels, start, days)
+    outcome = simulate_loaded(study, simulator, design, start, days)
     warn(cautions(simulator))
     if trajectory is not None:
         trajectory.parent.mkdir(parents=True, exist_ok=True)
@@ -60,7 +63,7 @@ def simulate(
         from ..report.render import render
         from ..simulations.page import simulation_page
 
-        page = simulation_page(study, simulator, owned_unless_given(simulator.home, battery, panels), outcome)
+        page = simulation_page(study, simulator, design, outcome)
         plot.parent.mkdir(parents=True, exist_ok=True)
         plot.write_bytes(render(page).encode())
         print(f"Plot: {plot}", file=sys.stderr)
@@ -77,7 +80,7 @@ def simulate(
 
 
 def _as_text(figures: dict[str, Any]) -> str:
-    from ..runs.words import pounds
+    from ..results.wording import pounds
 
     rows = [
         (

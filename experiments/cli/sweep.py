@@ -18,7 +18,7 @@ def sweep(
         list[str] | None,
         typer.Option(
             metavar="KEY=VALUES",
-            help="An axis of the grid: a study key, battery_kwh or pv_panels, with values V1,V2 or "
+            help="An axis of the grid: a study key, or a size such as battery_kwh or pv_panels, with values V1,V2 or "
             "FIRST:LAST:STEP. Can be repeated.",
         ),
     ] = None,
@@ -27,6 +27,7 @@ def sweep(
     ] = None,
     battery: Annotated[float | None, typer.Option(metavar="KWH", help="The battery of every cell.")] = None,
     panels: Annotated[int | None, typer.Option(metavar="N", help="The PV panels of every cell.")] = None,
+    sizes: options.FurtherSizes = None,
     data: options.Data = None,
     years: options.Years = None,
     out: options.Out = None,
@@ -36,24 +37,24 @@ def sweep(
 ) -> None:
     """Run a grid of studies into one table.
 
-    A cell with a size, given or varied, simulates that design on all the data; the other size defaults to what
+    A cell with a size, given or varied, simulates that design on all the data; the other sizes default to what
     is owned. Any other cell runs the whole co-design. The exit code is 1 if a cell failed.
     """
-    from ..studies.provenance import default_folder
+    from ..studies.overrides import parse_sizes
     from ..studies.study import load_study
-    from ..sweeps.axes import Grid, read_axes
-    from ..sweeps.plan import Plan
+    from ..sweeps.axes import Axes, read_axes
+    from ..sweeps.plan import SweepPlan
     from ..sweeps.running import run_plan
-    from .console import StageBars, warn
+    from .console import warn, workspace
 
-    study, cells = load_study(study_file, data, years, overrides), Grid(read_axes(grid, vary or ()))
-    with Plan(study, cells, {"battery_kwh": battery, "pv_panels": panels}, None) as plan, StageBars() as bars:
-        plan.check(bars)
-        out = out or default_folder("sweep", plan.identity)
-        result = run_plan(plan, out, workers, ray_address, bars)
+    study, axes = load_study(study_file, data, years, overrides), Axes(read_axes(grid, vary or ()))
+    given = parse_sizes(battery, panels, sizes)
+    with SweepPlan(study, axes, given, None) as plan, workspace("sweep", out, workers, ray_address) as space:
+        plan.check(space.progress)
+        result = run_plan(plan, space)
     warn(result.summary.warnings)
     if own := result.cells["warnings"].count():
         warn([f"{own:,} of the cells have warnings of their own, in the table's column `warnings`."])
-    print(f"{result}\n\nTable: {out / 'cells.csv'}\nYear by year: {out / 'years.csv'}")
+    print(f"{result}\n\nTable: {space.path('cells.csv')}\nYear by year: {space.path('years.csv')}")
     if result.summary.failed:
         raise typer.Exit(1)

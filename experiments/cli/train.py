@@ -46,10 +46,9 @@ def train(
     """Train a policy with PPO or SAC."""
     from ...controllers.learned.saved import FILE_NAME
     from ...envs.settings import format_years
-    from ..learning.running import train_loaded, training_identity
-    from ..studies.provenance import cautions, default_folder
+    from ..learning.running import train_loaded
     from ..studies.study import load_study
-    from .console import StageBars, paragraphs, warn
+    from .console import paragraphs, warn, workspace
 
     study = with_training(
         load_study(study_file, data, years, overrides),
@@ -63,9 +62,8 @@ def train(
         test_years=test_years,
     )
     simulator = study.simulator()
-    out = out or default_folder("train", training_identity(study, simulator))
-    with StageBars(resumes=False) as bars:
-        result = train_loaded(study, simulator, out, bars, lambda: warn(cautions(simulator)))
+    with workspace("train", out, 1, None) as space:
+        result = train_loaded(study, simulator, space)
     held_out = [year for year in result.years.test if year not in result.years.train]
     if result.cut_short:
         warn([f"The time limit ended the training before its {study.training.budget_steps:,} steps."])
@@ -77,8 +75,11 @@ def train(
         f"{result.policy.saved.trained.sizes}."
     )
     print(paragraphs([summary]))
-    print(f"Policy: {out / FILE_NAME}")
-    print(f"To judge it, with the same study and data: codwell compare -c {shlex.quote(str(out))}", end="")
+    print(f"Policy: {space.path(FILE_NAME)}")
+    print(
+        f"To judge it, with the same study and data: codwell compare -c {shlex.quote(str(space.path()))}",
+        end="",
+    )
     print(f" --test-years {format_years(held_out)}" if held_out else "")
 
 

@@ -8,23 +8,13 @@ from typing import Any
 import pandas as pd
 
 from ...envs.settings import format_years
-from ..report.appendix import flat_keys, provenance
-from ..report.blocks import (
-    MISSING,
-    Block,
-    Chart,
-    Page,
-    Table,
-    counted,
-    money,
-    number,
-    records,
-    sections,
-    sizes_text,
-)
+from ..report.appendix import appendix, flat_keys
+from ..report.blocks import MISSING, Block, Chart, Listing, Page, money, number, sections
 from ..report.operation import READING, distinct_weeks, period_text, side_by_side, totals_text
 from ..report.style import COLOURS, SYMBOLS, axis, figure, label, points, ranking
-from .result import Comparison, ComparisonSummary
+from ..results.tables import records
+from ..results.wording import counted, sizes_of
+from .result import ComparisonRecord, ComparisonSummary
 
 _OPERATION = {
     "carbon_kg": ("Carbon (kg)", ",.0f"),
@@ -37,7 +27,7 @@ _OPERATION = {
 }
 
 
-def comparison_page(result: Comparison) -> Page:
+def comparison_page(result: ComparisonRecord) -> Page:
     summary, table = result.summary, result.tables["controllers"]
     ranked = table[table["failed_episodes"] == 0].sort_values("operating_cost_gbp", kind="stable")
     differences = result.tables["differences"]
@@ -54,7 +44,7 @@ def comparison_page(result: Comparison) -> Page:
         costs = [_gap_chart(summary, ranked), _costs_table(summary, ranked, pairs), _operation_table(ranked)]
         if summary.episodes > 1:
             costs.append(_episodes_chart(result.tables["episodes"], ranked))
-    title, facts = provenance(summary)
+    title, facts = appendix(summary)
     return Page(
         command="compare",
         data=summary.data,
@@ -91,7 +81,7 @@ def _answer(
     )
     yield f"No controller, even one that knows the future, can cost less than {money(summary.bound_gbp)}{gap}."
     yield (
-        f"Each controller ran a home with {sizes_text(summary.battery_kwh, summary.pv_panels)} through the same "
+        f"Each controller ran a home with {sizes_of(summary).text(summary)} through the same "
         f"{counted(summary.episodes, 'episode')} of {format_years(summary.test_years)}."
     )
 
@@ -124,7 +114,7 @@ def _gap_chart(summary: ComparisonSummary, ranked: pd.DataFrame) -> Chart:
 
 def _costs_table(
     summary: ComparisonSummary, ranked: pd.DataFrame, pairs: dict[tuple[str, str], Any]
-) -> Table:
+) -> Listing:
     rows = [["(the bound)", "hindsight", money(summary.bound_gbp), "", "", "", ""]]
     for row in records(ranked):
         pair = pairs.get((row.controller, summary.reference or ""))
@@ -137,12 +127,12 @@ def _costs_table(
         "Intervals are paired: they come from the differences within each episode. A difference whose interval "
         "includes zero could be chance."
     )
-    return Table(
+    return Listing(
         "Cost a year", [*header, f"Against {summary.reference}", interval], rows, caption, text_columns=2
     )
 
 
-def _operation_table(ranked: pd.DataFrame) -> Table:
+def _operation_table(ranked: pd.DataFrame) -> Listing:
     rows = [
         [
             row.controller,
@@ -155,7 +145,7 @@ def _operation_table(ranked: pd.DataFrame) -> Table:
         "Self-consumption is the share of PV output used at home, and self-sufficiency the share of demand not "
         "imported at the time. A decision's time includes the plant's step."
     )
-    return Table(
+    return Listing(
         "Operation over a year",
         ["Controller", "Bill", *(name for name, _ in _OPERATION.values())],
         rows,
@@ -181,7 +171,7 @@ def _episodes_chart(episodes: pd.DataFrame, ranked: pd.DataFrame) -> Chart:
     return Chart("episodes", "Episode by episode", drawn, caption)
 
 
-def _weeks(result: Comparison, names: list[str]) -> Iterator[tuple[str, list[Block]]]:
+def _weeks(result: ComparisonRecord, names: list[str]) -> Iterator[tuple[str, list[Block]]]:
     for key, title, week in distinct_weeks(result.tables):
         own = {name: steps for name in names if len(steps := week[week["controller"] == name])}
         figures = side_by_side(list(own.values()), result.summary.study["dwelling"]["timezone"])
@@ -193,13 +183,13 @@ def _weeks(result: Comparison, names: list[str]) -> Iterator[tuple[str, list[Blo
         yield title, [f"{period_text(week)}{order}. {READING}", *charts]
 
 
-def _settings_table(summary: ComparisonSummary) -> Table:
+def _settings_table(summary: ComparisonSummary) -> Listing:
     rows = [
         [entry.name, ", ".join(f"{key} = {value}" for key, value in keys if value != "not set")]
         for entry in summary.controllers
         for keys in [flat_keys(entry.controller | {"forecast": entry.forecast})]
     ]
     caption = f"A price rule without thresholds is tuned on {format_years(summary.train_years)}."
-    return Table(
+    return Listing(
         "Each controller's settings", ["Controller", "Settings"], rows, caption, text_columns=2, folded=True
     )

@@ -2,24 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
-import pandas as pd
-from pydantic import BaseModel, ConfigDict
-
-from ..runs.result import REPORT, StoredResult, read_summary, read_tables
-
-FORMAT_VERSION = 1
-TABLES = ("controllers", "differences", "episodes", "winter_week", "summer_week")
-FILES = ("result.json", REPORT, *(f"{name}.csv" for name in TABLES))
+from ..results.stored import FORMAT_VERSION, WEEKS, Frozen, Sized, StoredResult
 
 
-class Entry(BaseModel):
+class Entry(Frozen):
     """One controller in a comparison."""
-
-    model_config = ConfigDict(frozen=True)
 
     name: str
     controller: dict[str, Any]
@@ -32,14 +22,10 @@ class Entry(BaseModel):
     """The cause of its first failure."""
 
 
-class ComparisonSummary(BaseModel):
+class ComparisonSummary(Sized):
     """The content of `result.json`. It holds no timings, so the same comparison gives the same file."""
 
-    model_config = ConfigDict(frozen=True)
-
     format_version: int = FORMAT_VERSION
-    battery_kwh: float
-    pv_panels: int
     train_years: list[int]
     test_years: list[int]
     episodes: int
@@ -57,28 +43,8 @@ class ComparisonSummary(BaseModel):
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison(StoredResult):
-    """`summary` holds the main figures, and `tables` these DataFrames, each with a `controller` column:
-
-    | Table | A row for each |
-    |---|---|
-    | `controllers` | controller: its forecast, yearly figures, and gap to the bound with its interval |
-    | `differences` | ordered pair of controllers and figure: `difference`, `low` and `high` |
-    | `episodes` | controller and episode: the sums, the bound, and the cause of a failure |
-    | `winter_week`, `summer_week` | controller and step of the coldest and the sunniest test week |
-    """
-
+class ComparisonRecord(StoredResult):
     summary: ComparisonSummary
-    tables: dict[str, pd.DataFrame]
-
-    def __str__(self) -> str:
-        from .words import comparison_text
-
-        return comparison_text(self)
-
-    @classmethod
-    def load(cls, folder: str | os.PathLike[str]) -> Self:
-        """Read the result in the folder of a `codwell compare`."""
-        summary = read_summary(ComparisonSummary, folder, FORMAT_VERSION, "compare")
-        text = ("controller", "versus", "start", "failure")
-        return cls(summary, read_tables(folder, TABLES, summary.tables, text))
+    KIND, COMMAND = "comparison", "compare"
+    TABLES = ("controllers", "differences", "episodes", *WEEKS)
+    TEXT_COLUMNS = ("controller", "versus", "start", "failure")

@@ -11,7 +11,9 @@ from scipy.special import stdtrit
 
 from ...controllers.outcome import Outcome
 from ...envs.clock import DAY, YEAR
-from ...envs.model.physics import Flows
+from ...envs.devices.sizes import Design
+from ...envs.model.order import CURTAILED_KW, IMPORT_KW
+from ...envs.model.tables import unpacked
 
 CONFIDENCE = 0.95
 SUMS = (
@@ -35,19 +37,25 @@ _RATIOS = {
 }
 
 
-def measure(outcome: Outcome, battery_kwh: float) -> dict[str, float]:
-    """The `MEASURES` of an episode whose every step was kept."""
-    totals, hours = outcome.totals, outcome.world.step_hours
-    steps: Any = Flows(*outcome.tally.T[: len(Flows._fields)])
-    demand_kw = steps.load_kw + steps.heating_kw + steps.cooling_kw
+def measure(outcome: Outcome, design: Design) -> dict[str, float]:
+    """The `MEASURES` of an episode whose every step was kept. What can be fed back to the home is not demand."""
+    totals, hours, plant = outcome.totals, outcome.world.step_hours, unpacked(outcome.world.plant(design))
+    flows = outcome.tally.T
+
+    def sum_kw(parts: list[Any]) -> Any:
+        return flows[list({part.out for part in parts})].sum(axis=0)
+
+    draws = [link for link in plant.links if link.draw > 0]
+    demand_kw = sum_kw([*plant.loads, *(link for link in draws if plant.links[link.twin].draw > 0)])
     drawn_kwh = totals["discharging_kwh"] / outcome.world.home.battery.discharge_efficiency
     figures = totals | {
         "bill_gbp": totals["import_gbp"] - totals["export_gbp"],
-        "battery_cycles": drawn_kwh / battery_kwh if battery_kwh else 0.0,
+        "battery_cycles": drawn_kwh / design.battery_kwh if design.battery_kwh else 0.0,
+        "pv_kwh": hours * sum_kw(plant.supplies).sum(),
         "pv_used_kwh": hours
-        * np.minimum(steps.pv_kw - steps.curtailed_kw, demand_kw + steps.charging_kw).sum(),
+        * np.minimum(sum_kw(plant.supplies) - flows[CURTAILED_KW], sum_kw([*plant.loads, *draws])).sum(),
         "demand_kwh": hours * demand_kw.sum(),
-        "demand_covered_kwh": hours * np.maximum(demand_kw - steps.import_kw, 0).sum(),
+        "demand_covered_kwh": hours * np.maximum(demand_kw - flows[IMPORT_KW], 0).sum(),
         "decision_us": 1e6 * outcome.seconds / outcome.steps,
         "solver_fallbacks": outcome.fallbacks,
     }

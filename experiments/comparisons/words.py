@@ -7,17 +7,16 @@ from typing import Any
 
 from ...envs.settings import format_years
 from ..results.tables import aligned
-from ..runs.words import pounds
-from .result import Comparison
+from ..results.wording import counted, pounds, sizes_of
+from .result import ComparisonRecord
 
 
-def comparison_text(result: Comparison) -> str:
+def comparison_text(result: ComparisonRecord) -> str:
     summary, table = result.summary, result.tables["controllers"]
     finished = table[table["failed_episodes"] == 0].sort_values("operating_cost_gbp", kind="stable")
     rows: Any = finished.to_dict("records")
     title = (
-        f"{summary.battery_kwh:g} kWh and {summary.pv_panels} panels, on {summary.episodes} "
-        f"episode{'s' * (summary.episodes != 1)} of "
+        f"{sizes_of(summary).text(summary)}, on {counted(summary.episodes, 'episode')} of "
         f"{'synthetic ' * summary.data['synthetic']}{format_years(summary.test_years)}. "
         f"Figures are for a year; ± is a paired {summary.confidence:.0%} interval."
     )
@@ -28,7 +27,7 @@ def comparison_text(result: Comparison) -> str:
     return "\n\n".join([title, *tables, *failures])
 
 
-def _costs(result: Comparison, rows: list[dict[str, Any]]) -> list[list[str]]:
+def _costs(result: ComparisonRecord, rows: list[dict[str, Any]]) -> list[list[str]]:
     summary, differences = result.summary, result.tables["differences"]
     chosen = (differences["versus"] == summary.reference) & (differences["figure"] == "operating_cost_gbp")
     records: Any = differences[chosen].to_dict("records")

@@ -20,7 +20,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from ...codesign.evaluation.stages import Stages
 from ...controllers.learned.saved import Layer
 from ...envs.clock import DAY
-from ...envs.model.home import Design
+from ...envs.devices.sizes import Design
 from ...envs.model.world import World
 from ..studies.training import Training
 from .environment import TrainingEnv, worth_table
@@ -35,7 +35,7 @@ def learn(
     settings: Training, world: World, smallest: Design, largest: Design, stages: Stages
 ) -> tuple[list[Layer], int]:
     """The trained actor's layers, and the steps that it took."""
-    worth = np.zeros((len(world.table), 3))
+    worth = np.zeros((len(world.table), len(world.assembly.stores) + 1))
     if settings.shaping:
         with stages("Valuing stored energy"):
             middle = (
@@ -45,7 +45,7 @@ def learn(
             worth = worth_table(world, Design(*middle))
     copies, sizes = (
         COPIES[settings.algorithm],
-        zip(Design._fields, zip(smallest, largest, strict=True), strict=True),
+        zip(smallest._fields, zip(smallest, largest, strict=True), strict=True),
     )
     steps = min(_EPISODE_DAYS * DAY, max(end - start for start, end in world.spans)) // world.step_seconds
     days = np.ceil(np.arange(1, copies + 1) * steps / copies) * world.step_seconds / DAY

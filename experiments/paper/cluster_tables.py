@@ -10,19 +10,20 @@ import pandas as pd
 from ...codesign.settings import SubsampleSettings
 from ...codesign.subsamples.importance import Subsamples
 from ...codesign.subsamples.medoids import cluster, cluster_points
-from ...envs.model.physics import Table
+from ...envs.devices.parts import Table
+from ...envs.devices.sizes import Sizes
 from ..runs.findings import subsample_table
 from .sizing_tables import seeds
 
 _COUNTS = (2, 5, 10, 15, 20, 30, 40, 50, 75, 100, 150, 200, 300)
 
 
-def clusters_table(subsamples: Subsamples, settings: SubsampleSettings) -> pd.DataFrame:
+def clusters_table(sizes: Sizes, subsamples: Subsamples, settings: SubsampleSettings) -> pd.DataFrame:
     """Every subsample's point and medoid, with the cost unscaled and scaled."""
     assert subsamples.optima is not None
     tables = [
         subsample_table(
-            subsamples, cluster(subsamples.optima, settings.replace(scale_cost=scaled)), scaled
+            sizes, subsamples, cluster(subsamples.optima, settings.replace(scale_cost=scaled)), scaled
         ).assign(scale_cost=scaled)
         for scaled in (False, True)
     ]

@@ -11,13 +11,14 @@ from ...codesign.sizing.search import Sizing
 from ...codesign.subsamples.estimator import Estimator
 from ...codesign.subsamples.importance import Subsamples, cut_subsamples, size_each
 from ...codesign.subsamples.medoids import Clusters, cluster
-from ...envs.model.home import Design
-from .meter import Bill, Meter
+from ...envs.devices.sizes import Design
+from ..runs.findings import equipment
+from .accountant import Accountant, Bill
 
 ESTIMATORS = ("paper", "corrected")
 
 
-class Sized(NamedTuple):
+class Found(NamedTuple):
     design: Design
     sizing: Bill
     importance: Bill = Bill()
@@ -30,65 +31,73 @@ class Sized(NamedTuple):
 class Designs:
     """No design here is validated or checked against its neighbours: each is what its formulation gives."""
 
-    def __init__(self, meter: Meter, method: Method) -> None:
-        self.meter, self.method, self.controller = meter, method, method.controller
+    def __init__(self, accountant: Accountant, method: Method) -> None:
+        self.accountant, self.method, self.controller = accountant, method, method.controller
         self._importance: dict[str, tuple[Subsamples, Bill]] = {}
 
     @cached_property
-    def optimum(self) -> Sized:
-        with self.meter.stage("Sizing directly, with the bound"):
+    def optimum(self) -> Found:
+        with self.accountant.stage("Sizing directly, with the bound"):
             return self.direct_with_bound(self.method.risk)
 
     @cached_property
-    def direct(self) -> Sized:
-        with self.meter.stage("Sizing directly"):
-            meter = self.meter.anew()
-            return Sized(Sizing(meter, self.method.search).on_all_data(self.controller, None), meter.bill())
+    def direct(self) -> Found:
+        with self.accountant.stage("Sizing directly"):
+            accountant = self.accountant.anew()
+            return Found(
+                Sizing(accountant, self.method.search).on_all_data(self.controller, None), accountant.bill()
+            )
 
-    def direct_with_bound(self, risk: Risk) -> Sized:
-        meter = self.meter.anew().on(risk=risk)
-        certificate = Certificate(meter, self.controller, meter.sizes.at_share(0))
-        design = Sizing(meter, self.method.search).on_all_data(self.controller, certificate)
-        return Sized(design, meter.bill(), lower_bound_gbp=certificate.lower_bound_gbp)
+    def direct_with_bound(self, risk: Risk) -> Found:
+        accountant = self.accountant.anew().on(risk=risk)
+        certificate = Certificate(accountant, self.controller, accountant.catalogue.at_share(0))
+        design = Sizing(accountant, self.method.search).on_all_data(self.controller, certificate)
+        return Found(design, accountant.bill(), lower_bound_gbp=certificate.lower_bound_gbp)
 
-    def on_all_subsamples(self) -> Sized:
-        meter = self.meter.anew()
-        subsamples = cut_subsamples(meter, self.method.subsamples.replace(estimator="paper"))
-        return self._on_estimate(meter, subsamples, Clusters.singletons(len(subsamples.windows)), Bill())
+    def on_all_subsamples(self) -> Found:
+        accountant = self.accountant.anew()
+        subsamples = cut_subsamples(accountant, self.method.subsamples.replace(estimator="paper"))
+        return self._on_estimate(accountant, subsamples, Clusters.singletons(len(subsamples.windows)), Bill())
 
     def importance(self, estimator: str) -> tuple[Subsamples, Bill]:
         """Every subsample sized alone. The corrected estimator's are warmed up, so each has its own."""
         if estimator not in self._importance:
             settings = self.method.subsamples.replace(estimator=estimator)
-            count = len(cut_subsamples(self.meter, settings).windows)
-            with self.meter.stage(f"Sizing each subsample: {estimator}", count):
-                meter, method = self.meter.anew(), self.method.model_copy(update={"subsamples": settings})
-                self._importance[estimator] = size_each(meter, method, self.controller), meter.bill()
+            count = len(cut_subsamples(self.accountant, settings).windows)
+            with self.accountant.stage(f"Sizing each subsample: {estimator}", count):
+                accountant, method = (
+                    self.accountant.anew(),
+                    self.method.model_copy(update={"subsamples": settings}),
+                )
+                self._importance[estimator] = (
+                    size_each(accountant, method, self.controller),
+                    accountant.bill(),
+                )
         return self._importance[estimator]
 
-    def on_medoids(self, estimator: str, scale_cost: bool, seed: int) -> Sized:
+    def on_medoids(self, estimator: str, scale_cost: bool, seed: int) -> Found:
         subsamples, importance = self.importance(estimator)
         assert subsamples.optima is not None
-        meter = self.meter.anew()
+        accountant = self.accountant.anew()
         clusters = cluster(
             subsamples.optima, self.method.subsamples.replace(scale_cost=scale_cost, seed=seed)
         )
-        return self._on_estimate(meter, subsamples, clusters, importance)
+        return self._on_estimate(accountant, subsamples, clusters, importance)
 
     def _on_estimate(
-        self, meter: Meter, subsamples: Subsamples, clusters: Clusters, importance: Bill
-    ) -> Sized:
-        estimator = Estimator(meter, subsamples, clusters)
-        design = Sizing(meter, self.method.search).on_estimate(estimator, self.controller)
+        self, accountant: Accountant, subsamples: Subsamples, clusters: Clusters, importance: Bill
+    ) -> Found:
+        estimator = Estimator(accountant, subsamples, clusters)
+        design = Sizing(accountant, self.method.search).on_estimate(estimator, self.controller)
         estimate = estimator.estimate([(self.controller, design)])[0]
-        return Sized(design, meter.bill(), importance, estimate, len(clusters.medoids))
+        return Found(design, accountant.bill(), importance, estimate, len(clusters.medoids))
 
     def sizes(self, design: Design) -> dict[str, Any]:
-        return {**design._asdict(), "pv_area_m2": round(design.pv_panels * self.meter.home.pv.panel_m2, 9)}
+        return equipment(self.accountant.catalogue.sizes, design)
 
     def cost_gbp(self, design: Design, risk: Risk | None = None) -> float:
         """Simulated on all the data."""
-        return self.meter.on(risk=risk).simulate(self.controller, [design])[0]
+        return self.accountant.on(risk=risk).simulate(self.controller, [design])[0]
 
     def loss_percent(self, design: Design) -> float:
         return percent_above(self.cost_gbp(design), self.cost_gbp(self.optimum.design))

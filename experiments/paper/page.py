@@ -7,25 +7,26 @@ from typing import Any
 
 import pandas as pd
 
-from ..report.appendix import provenance
-from ..report.blocks import Block, Chart, Page, Table, counted, money, number, records, sections, sizes_text
+from ..report.appendix import appendix
+from ..report.blocks import Block, Chart, Listing, Page, money, number, sections
 from ..report.style import BLUE, ORANGE, axis, figure, points, ranking
+from ..results.tables import records
+from ..results.wording import counted, sizes_of
 from ..runs.page import method
-from .result import Reproduction, Summary
+from .result import PaperRecord, PaperSummary
 from .words import CONTROLLERS, FORMULATIONS
 
 _Columns = Mapping[str, tuple[str, str]]
 """For each column, its heading and its format: "£" for money and "" for text."""
-_SIZES = {"battery_kwh": ("Battery (kWh)", "g"), "pv_panels": ("Panels", "g")}
 _COST = {"effective_cost_gbp": ("Effective cost", "£"), "loss_percent": ("Loss (%)", ",.2f")}
 _ESTIMATE = {"estimated_cost_gbp": ("Estimate", "£"), "error_percent": ("Error (%)", ",.2f")}
 _SCALINGS = {False: "unscaled", True: "scaled"}
 
 
-def paper_page(result: Reproduction) -> Page:
+def paper_page(result: PaperRecord) -> Page:
     summary, tables = result.summary, result.tables
 
-    def part(name: str, make: Callable[[pd.DataFrame, Summary], Iterator[Block]]) -> list[Block]:
+    def part(name: str, make: Callable[[pd.DataFrame, PaperSummary], Iterator[Block]]) -> list[Block]:
         return list(make(tables[name], summary)) if name in tables else []
 
     heading, *sentences = _answer(summary, tables)
@@ -40,17 +41,16 @@ def paper_page(result: Reproduction) -> Page:
             ("Robust formulations", [*part("formulations", _formulations), *part("solvers", _solvers)]),
             ("Clusters", [*part("clusters", _clusters), *part("spread", _spread), *part("seeds", _seeds)]),
             ("Tuning", [*part("tuning", _fronts), *part("timings", _timings)]),
-            provenance(summary),
+            appendix(summary),
         ),
     )
 
 
-def _answer(summary: Summary, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+def _answer(summary: PaperSummary, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     if (best := summary.optimum) is None:
         yield "The paper's studies, on these data"
     else:
-        sizes = sizes_text(best.battery_kwh, best.pv_panels)
-        yield f"The best design is {sizes}, at {money(best.annual_cost_gbp)} a year."
+        yield f"The best design is {sizes_of(summary).text(best)}, at {money(best.annual_cost_gbp)} a year."
         yield (
             "That cost includes the equipment's repayments, and carbon and discomfort, which nobody bills. No "
             f"design with any controller can cost less than {money(best.lower_bound_gbp)}."
@@ -59,7 +59,7 @@ def _answer(summary: Summary, tables: Mapping[str, pd.DataFrame]) -> Iterator[st
         worst = records(tables["years"].nlargest(1, "effective_cost_gbp"))[0]
         yield (
             f"The worst single year to size on is {worst.year}: it gives "
-            f"{sizes_text(worst.battery_kwh, worst.pv_panels)}, which cost {money(worst.effective_cost_gbp)} a year "
+            f"{sizes_of(summary).text(worst)}, which cost {money(worst.effective_cost_gbp)} a year "
             f"on all the data, {number(worst.loss_percent, ',.1f')}% more than the best."
         )
     if "seeds" in tables:
@@ -73,40 +73,42 @@ def _answer(summary: Summary, tables: Mapping[str, pd.DataFrame]) -> Iterator[st
     yield f"The studies are those of Falugi et al., arXiv 2410.10446. The parts run: {', '.join(summary.parts)}."
 
 
-def _table(title: str, table: pd.DataFrame, columns: _Columns, caption: str) -> Table:
+def _sizes(summary: PaperSummary) -> _Columns:
+    return {size.name: (size.label, "g") for size in sizes_of(summary)}
+
+
+def _table(title: str, table: pd.DataFrame, columns: _Columns, caption: str) -> Listing:
     def cell(value: Any, style: str) -> str:
         return money(value) if style == "£" else number(value, style) if style else str(value)
 
     header, styles = zip(*columns.values(), strict=True)
     rows = [list(map(cell, row, styles)) for row in records(table[list(columns)])]
-    return Table(title, header, rows, caption, text_columns=styles.count(""))
+    return Listing(title, header, rows, caption, text_columns=styles.count(""))
 
 
-def _years(years: pd.DataFrame, summary: Summary) -> Iterator[Block]:
+def _years(years: pd.DataFrame, summary: PaperSummary) -> Iterator[Block]:
     assert summary.optimum is not None
     extra = years["effective_cost_gbp"] - summary.optimum.annual_cost_gbp
-    names = [
-        f"{row.year}: {row.battery_kwh:g} kWh, {counted(row.pv_panels, 'panel')}" for row in records(years)
-    ]
+    names = [f"{row.year}: {sizes_of(summary).text(row)}" for row in records(years)]
     yield Chart(
         "years",
         "What trusting one year costs",
         ranking(names, extra, [money(value, 0) for value in extra], "Above the best (£ a year)"),
         "Each bar is one year's own best design, simulated on all the data. A long bar is a year that misleads.",
     )
-    columns = {"year": ("Year", ""), **_SIZES, "year_cost_gbp": ("Cost in that year", "£"), **_COST}
+    columns = {"year": ("Year", ""), **_sizes(summary), "year_cost_gbp": ("Cost in that year", "£"), **_COST}
     caption = (
         "An effective cost is simulated on all the data, and a loss is its excess over the best design's."
     )
     yield _table("Each year's own design", years, columns, caption)
 
 
-def _formulations(table: pd.DataFrame, summary: Summary) -> Iterator[Block]:
+def _formulations(table: pd.DataFrame, summary: PaperSummary) -> Iterator[Block]:
     table = table.assign(name=table["formulation"].map(FORMULATIONS), millions=table["steps"] / 1e6)
     columns = {
         "name": ("Formulation", ""),
         "subsamples": ("Subsamples", ",.0f"),
-        **_SIZES,
+        **_sizes(summary),
         **_COST,
         **_ESTIMATE,
     }
@@ -128,7 +130,7 @@ def _formulations(table: pd.DataFrame, summary: Summary) -> Iterator[Block]:
     )
 
 
-def _solvers(table: pd.DataFrame, summary: Summary) -> Iterator[Block]:
+def _solvers(table: pd.DataFrame, summary: PaperSummary) -> Iterator[Block]:
     table = table.assign(name=table["formulation"].map(FORMULATIONS))
     wide, columns = table[["name"]].drop_duplicates(), {"name": ("Formulation", "")}
     for solver, rows in table.groupby("solver", sort=False):
@@ -146,16 +148,16 @@ def _solvers(table: pd.DataFrame, summary: Summary) -> Iterator[Block]:
     yield _table("Minutes with each solver", wide, columns, caption)
 
 
-def _clusters(table: pd.DataFrame, summary: Summary) -> Iterator[Block]:
+def _clusters(table: pd.DataFrame, summary: PaperSummary) -> Iterator[Block]:
     groups = [(_SCALINGS[bool(scaled)], rows) for scaled, rows in table.groupby("scale_cost")]
     for scaling, rows in groups:
         title, caption = f"Clusters with the cost {scaling}", method.clusters_caption(rows, summary.study)
         yield Chart(f"clusters_{scaling}", title, method.clusters_figure(rows), caption, half=True)
     for scaling, rows in groups:
-        yield method.medoids_table(rows, f"The medoids with the cost {scaling}")
+        yield method.medoids_table(rows, sizes_of(summary), f"The medoids with the cost {scaling}")
 
 
-def _spread(table: pd.DataFrame, summary: Summary) -> Iterator[Block]:
+def _spread(table: pd.DataFrame, summary: PaperSummary) -> Iterator[Block]:
     for (scaled, rows), colour in zip(table.groupby("scale_cost"), (BLUE, ORANGE), strict=False):
         scaling, median = _SCALINGS[bool(scaled)], rows.groupby("clusters")["max_cluster_sum"].median()
         traces = [
@@ -178,32 +180,38 @@ def _spread(table: pd.DataFrame, summary: Summary) -> Iterator[Block]:
         )
 
 
-def _seeds(table: pd.DataFrame, summary: Summary) -> Iterator[Block]:
-    columns = {"estimator": ("Estimator", ""), "seed": ("Seed", ".0f"), **_SIZES, **_COST, **_ESTIMATE}
+def _seeds(table: pd.DataFrame, summary: PaperSummary) -> Iterator[Block]:
+    columns = {
+        "estimator": ("Estimator", ""),
+        "seed": ("Seed", ".0f"),
+        **_sizes(summary),
+        **_COST,
+        **_ESTIMATE,
+    }
     caption = (
         "Each row is a design from the medoids alone, with no validation and no check of its neighbours."
     )
     yield _table("Several clusterings", table, columns, caption)
 
 
-def _fronts(table: pd.DataFrame, summary: Summary) -> Iterator[Block]:
+def _fronts(table: pd.DataFrame, summary: PaperSummary) -> Iterator[Block]:
     titles = {"all": "Tuning horizon, step and sampling time", "horizon": "Tuning the horizon alone"}
     for variables, rows in table.groupby("variables"):
         caption = (
             "Each point is a controller with Euler's model, and lines join the Pareto front of each design. "
             f"The stars mark the one chosen: {method.chosen_timing(rows)}."
         )
-        drawn = method.fronts_figure(rows, summary.study["tuning"])
+        drawn = method.fronts_figure(rows, summary)
         yield Chart(f"tuning_{variables}", titles[str(variables)], drawn, caption, half=True)
 
 
-def _timings(table: pd.DataFrame, summary: Summary) -> Iterator[Block]:
+def _timings(table: pd.DataFrame, summary: PaperSummary) -> Iterator[Block]:
     columns = {
         "name": ("Controller", ""),
         "horizon_hours": ("Horizon (h)", "g"),
         "step_minutes": ("Step (min)", "g"),
         "sampling_minutes": ("Sampling (min)", "g"),
-        **_SIZES,
+        **_sizes(summary),
         "distance_gbp": ("Distance (£ a week)", ",.3f"),
     }
     named = table.assign(name=table["controller"].map(CONTROLLERS))

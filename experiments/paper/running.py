@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
-from ...codesign.evaluation.stages import Progress, Stages
+from ...codesign.evaluation.evaluator import Evaluator
+from ...codesign.evaluation.stages import Stages
 from ...codesign.evaluation.windows import cut
-from ...codesign.run_folder import RunFolder
 from ...codesign.settings import Method, SearchSettings
 from ...codesign.subsamples.importance import cut_subsamples
 from ...codesign.workers import Workers
@@ -19,15 +17,19 @@ from ...controllers.simulator import Simulator
 from ...envs.data import DataLike
 from ...envs.errors import InputError
 from ...envs.model.episodes import scenarios
-from ..studies.provenance import cautions, data_facts, identity, versions
+from ..report.reported import Reported
+from ..results.workspace import Workspace
+from ..studies.provenance import cautions, identity, origin
 from ..studies.study import Study
+from .accountant import Accountant, compile_kernels
 from .cluster_tables import clusters_table, spread_table
 from .designs import Designs
-from .meter import Meter, compile_kernels
-from .result import FILES, Optimum, Reproduction, Summary
+from .page import paper_page
+from .result import Optimum, PaperRecord, PaperSummary
 from .sizing_tables import formulations_table, seeds_table, years_table
 from .solver_table import solvers_table
 from .tuning_tables import tuning_tables
+from .words import paper_text
 
 PARTS = ("years", "formulations", "clusters", "seeds", "tuning", "solvers")
 # The keys of `codwell run` that these studies fix or vary themselves.
@@ -37,6 +39,12 @@ _UNUSED = {
     "tuning": ("variables", "sizes", "tolerance_gbp_per_year"),
     "validation": ("tolerance_percent", "tolerance_gbp", "max_rounds", "added_clusters", "held_out_years"),
 }
+
+
+class Reproduction(PaperRecord, Reported):
+    """`summary` holds the facts of the run, and `tables` the DataFrames of the parts that ran."""
+
+    _page, __str__ = paper_page, paper_text
 
 
 def reproduce(
@@ -54,7 +62,7 @@ def reproduce(
     arguments are those of `run`.
     """
     study, chosen = study or Study(), choose_parts(parts)
-    return reproduce_loaded(study, study.simulator(data), chosen, out, workers, ray_address)
+    return reproduce_loaded(study, study.simulator(data), chosen, Workspace(out, workers, ray_address))
 
 
 def choose_parts(parts: Sequence[str] | str | None) -> list[str]:
@@ -66,69 +74,46 @@ def choose_parts(parts: Sequence[str] | str | None) -> list[str]:
     return [part for part in PARTS if part in names or (part == "formulations" and "solvers" in names)]
 
 
-def reproduction_identity(study: Study, simulator: Simulator, parts: Sequence[str]) -> dict[str, Any]:
-    return identity(study, simulator) | {"parts": list(parts)}
-
-
 def reproduce_loaded(
-    study: Study,
-    simulator: Simulator,
-    parts: Sequence[str],
-    out: str | os.PathLike[str] | None,
-    workers: int | None,
-    ray_address: str | None,
-    progress: Progress | None = None,
-    on_start: Callable[[list[str]], None] = lambda warnings: None,
+    study: Study, simulator: Simulator, parts: Sequence[str], space: Workspace
 ) -> Reproduction:
-    """`on_start` gets the warnings, once the input has passed every check."""
-    with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(Workers(workers, ray_address))
-        years, warnings = scenarios(simulator.signals)
-        meter = Meter(
-            simulator, years, study.risk, pool, Stages(progress), simulator.digest(study.controller)
+    years, warnings = scenarios(simulator.signals)
+    possible, left_out = _possible(Evaluator(simulator, years, study.risk, Workers(1)), study, parts)
+    warnings = [*cautions(simulator), *warnings, *_unused_keys(study), *left_out]
+    own = identity(study, simulator) | {"parts": list(parts)}
+    with space.opened(Reproduction.KIND, own, Reproduction.files(), warnings) as pool:
+        digest = simulator.digest(study.controller)
+        designs = _prepare(
+            Accountant(simulator, years, study.risk, pool, Stages(space.progress), digest), study
         )
-        possible, left_out = _possible(meter, study, parts)
-        warnings = [*cautions(simulator), *warnings, *_unused_keys(study), *left_out]
-        folder = None
-        if out is not None:
-            claim = RunFolder(
-                out, "reproduction", reproduction_identity(study, simulator, parts), outputs=FILES
-            )
-            folder = stack.enter_context(claim)
-            pool.store = folder.store
-        on_start(warnings)
-        designs = _prepare(meter, study)
         tables = _tables(designs, possible)
-        result = Reproduction(_summary(study, designs, possible, tables, warnings), tables)
-        if folder is not None:
-            result.save(folder)
-    return result
+        return space.kept(Reproduction(_summary(study, designs, possible, tables, warnings), tables))
 
 
-def _prepare(meter: Meter, study: Study) -> Designs:
-    with meter.stage("Preparing the controller"):
-        controller = meter.simulator.prepare(study.controller)
-        compile_kernels(meter.simulator, controller)
+def _prepare(accountant: Accountant, study: Study) -> Designs:
+    with accountant.stage("Preparing the controller"):
+        controller = accountant.simulator.prepare(study.controller)
+        compile_kernels(accountant.simulator, controller)
     sections = {"controller": controller, "subsamples": study.subsamples.replace(max_distance=None)}
-    return Designs(meter, study.model_copy(update=sections))
+    return Designs(accountant, study.model_copy(update=sections))
 
 
 def _tables(designs: Designs, parts: Sequence[str]) -> dict[str, pd.DataFrame]:
-    meter, method, tables = designs.meter, designs.method, {}
+    accountant, method, tables = designs.accountant, designs.method, {}
     if "years" in parts:
         tables["years"] = years_table(designs)
     if "formulations" in parts:
-        tables["formulations"] = formulations_table(designs, _has_subsamples(meter, method))
+        tables["formulations"] = formulations_table(designs, _has_subsamples(accountant, method))
     if "clusters" in parts:
         subsamples, _ = designs.importance("paper")
         assert subsamples.optima is not None
-        with meter.stage("Clustering"):
-            tables["clusters"] = clusters_table(subsamples, method.subsamples)
+        with accountant.stage("Clustering"):
+            tables["clusters"] = clusters_table(accountant.catalogue.sizes, subsamples, method.subsamples)
             tables["spread"] = spread_table(subsamples.optima, method.subsamples)
     if "seeds" in parts:
         tables["seeds"] = seeds_table(designs)
     if "tuning" in parts:
-        tables |= tuning_tables(meter, method)
+        tables |= tuning_tables(accountant, method)
     if "solvers" in parts:
         tables["solvers"] = solvers_table(designs, tables["formulations"])
     return tables
@@ -136,38 +121,36 @@ def _tables(designs: Designs, parts: Sequence[str]) -> dict[str, pd.DataFrame]:
 
 def _summary(
     study: Study, designs: Designs, parts: list[str], tables: dict[str, pd.DataFrame], warnings: list[str]
-) -> Summary:
-    optimum, meter = None, designs.meter
+) -> PaperSummary:
+    optimum, accountant = None, designs.accountant
     if {"years", "formulations", "seeds"} & set(parts):
         best = designs.optimum
         figures = {"annual_cost_gbp": designs.cost_gbp(best.design), "lower_bound_gbp": best.lower_bound_gbp}
         optimum = Optimum.model_validate(designs.sizes(best.design) | figures)
-    return Summary(
+    return PaperSummary(
         parts=parts,
-        years=[scenario.name for scenario in meter.scenarios],
+        years=[scenario.name for scenario in accountant.scenarios],
         optimum=optimum,
-        solver_fallbacks=meter.fallbacks,
+        solver_fallbacks=accountant.fallbacks,
         warnings=warnings,
-        data=data_facts(meter.simulator),
-        versions=versions(),
-        study=study.model_dump(mode="json"),
+        **origin(study, accountant.simulator),
         tables=list(tables),
     )
 
 
-def _has_subsamples(meter: Meter, method: Method) -> bool:
-    return cut_subsamples(meter, method.subsamples).cover_every_scenario
+def _has_subsamples(evaluator: Evaluator, method: Method) -> bool:
+    return cut_subsamples(evaluator, method.subsamples).cover_every_scenario
 
 
-def _possible(meter: Meter, study: Study, parts: Sequence[str]) -> tuple[list[str], list[str]]:
+def _possible(evaluator: Evaluator, study: Study, parts: Sequence[str]) -> tuple[list[str], list[str]]:
     """The parts that this controller and these data allow, and a warning for each that they do not."""
     causes: dict[str, str] = {}
-    if not _has_subsamples(meter, study):
+    if not _has_subsamples(evaluator, study):
         causes |= dict.fromkeys(("clusters", "seeds"), "the data are too short for subsamples")
     elif {"formulations", "clusters", "seeds"} & set(parts):
         untuned = {"tuning": study.tuning.replace(variables="none"), "search": SearchSettings()}
         study.model_copy(update=untuned).check_subsample_length()
-    if not cut(meter.episodes, study.tuning.days):
+    if not cut(evaluator.episodes, study.tuning.days):
         causes["tuning"] = f"the data hold no {study.tuning.days} days in a row"
     if study.controller.kind != "empc":
         causes |= dict.fromkeys(("tuning", "solvers"), "the controller is not the EMPC")

@@ -15,8 +15,7 @@ from ...codesign.workers import Workers
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.model.episodes import Scenario
-from ...envs.model.home import Design
-from .designs import ESTIMATORS, Designs, Sized, percent_above
+from .designs import ESTIMATORS, Designs, Found, percent_above
 
 SEEDS = 5
 CLUSTER_ROWS = {
@@ -38,17 +37,21 @@ def seeds(settings: SubsampleSettings) -> list[int]:
 
 def years_table(designs: Designs) -> pd.DataFrame:
     """Each year's own best design, with its cost in that year and over all of them."""
-    meter, _ = designs.meter, designs.optimum
-    with meter.stage("Sizing on each year", len(meter.scenarios)):
-        tasks = [_Year(designs.controller, scenario, designs.method.search) for scenario in meter.scenarios]
-        results = meter.map(_size_on_year, tasks)
-    chosen = [Design(*result["design"]) for result in results]
-    with meter.stage("Those designs on all the years"):
-        costs = meter.simulate(designs.controller, chosen)
+    accountant, _ = designs.accountant, designs.optimum
+    with accountant.stage("Sizing on each year", len(accountant.scenarios)):
+        tasks = [
+            _Year(designs.controller, scenario, designs.method.search) for scenario in accountant.scenarios
+        ]
+        results = accountant.map(_size_on_year, tasks)
+    chosen = [accountant.catalogue.sizes.design(result["design"]) for result in results]
+    with accountant.stage("Those designs on all the years"):
+        costs = accountant.simulate(designs.controller, chosen)
         rows = [
             {"year": scenario.name, **designs.sizes(design), "year_cost_gbp": result["cost"]}
             | {"effective_cost_gbp": cost, "loss_percent": designs.loss_percent(design)}
-            for scenario, design, result, cost in zip(meter.scenarios, chosen, results, costs, strict=True)
+            for scenario, design, result, cost in zip(
+                accountant.scenarios, chosen, results, costs, strict=True
+            )
         ]
     return pd.DataFrame(rows)
 
@@ -56,7 +59,7 @@ def years_table(designs: Designs) -> pd.DataFrame:
 def _size_on_year(simulator: Simulator, task: _Year) -> dict[str, Any]:
     """A whole search is one item: a year's search tries one design at a time, and would leave workers idle."""
     evaluator = Evaluator(simulator, [task.scenario], Risk(), Workers(1))
-    certificate = Certificate(evaluator, task.controller, evaluator.sizes.at_share(0))
+    certificate = Certificate(evaluator, task.controller, evaluator.catalogue.at_share(0))
     design = Sizing(evaluator, task.search).on_all_data(task.controller, certificate)
     return {
         "design": list(design),
@@ -68,7 +71,7 @@ def _size_on_year(simulator: Simulator, task: _Year) -> dict[str, Any]:
 
 def formulations_table(designs: Designs, has_subsamples: bool) -> pd.DataFrame:
     """The paper's four robust formulations, with the corrected estimator, the bound and the worst year."""
-    stage, worst = designs.meter.stage, Risk(measure="worst")
+    stage, worst = designs.accountant.stage, Risk(measure="worst")
     found = {"direct": designs.direct, "direct_with_bound": designs.optimum}
     if has_subsamples:
         with stage("Sizing on all the subsamples"):
@@ -86,7 +89,7 @@ def formulations_table(designs: Designs, has_subsamples: bool) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _formulation(designs: Designs, name: str, sized: Sized, risk: Risk) -> dict[str, Any]:
+def _formulation(designs: Designs, name: str, sized: Found, risk: Risk) -> dict[str, Any]:
     return {
         "formulation": name,
         "risk": risk.measure,
@@ -104,7 +107,7 @@ def seeds_table(designs: Designs) -> pd.DataFrame:
     method, _, rows = designs.method, designs.optimum, []
     for estimator in ESTIMATORS:
         designs.importance(estimator)
-        with designs.meter.stage(f"Sizing for {SEEDS} seeds: {estimator}"):
+        with designs.accountant.stage(f"Sizing for {SEEDS} seeds: {estimator}"):
             for seed in seeds(method.subsamples):
                 sized = designs.on_medoids(estimator, method.subsamples.scale_cost, seed)
                 keys = {"estimator": estimator, "seed": seed, "subsamples": sized.subsamples}
@@ -112,7 +115,7 @@ def seeds_table(designs: Designs) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _judged(designs: Designs, sized: Sized, risk: Risk) -> dict[str, Any]:
+def _judged(designs: Designs, sized: Found, risk: Risk) -> dict[str, Any]:
     """The loss is always under the study's risk measure, so the worst year's row shows what caution costs."""
     cost, estimate = designs.cost_gbp(sized.design, risk), sized.estimated_cost_gbp
     return {

@@ -9,9 +9,7 @@ import pandas as pd
 from ...codesign.evaluation.evaluator import Rollout
 from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, HOUR
-from ...envs.gym.sampling import default_design
 from ...envs.model.episodes import Episode
-from ..simulations.running import warm_up
 from .designs import Designs
 
 # Long enough for the first plan, which has no basis to start from, not to count.
@@ -21,13 +19,15 @@ _SAMPLES = 4
 
 def solvers_table(designs: Designs, formulations: pd.DataFrame) -> pd.DataFrame:
     """Projections, for one core. Only `step_us` is measured."""
-    meter, rows = designs.meter, []
-    design = default_design(meter.home)
-    longest = max(meter.episodes, key=lambda episode: episode.days)
-    with meter.stage("Timing the solvers", _SAMPLES * len(_SECONDS_SIMULATED)):
+    accountant, rows = designs.accountant, []
+    design = accountant.home.sizes.usual
+    longest = max(accountant.episodes, key=lambda episode: episode.days)
+    with accountant.stage("Timing the solvers", _SAMPLES * len(_SECONDS_SIMULATED)):
         for solver, seconds in _SECONDS_SIMULATED.items():
             controller = designs.controller.replace(solver=solver)
-            results = meter.map(_time, [Rollout(controller, design, e) for e in _samples(longest, seconds)])
+            results = accountant.map(
+                _time, [Rollout(controller, design, e) for e in _samples(longest, seconds)]
+            )
             step_s = sum(result["seconds"] for result in results) / sum(result["steps"] for result in results)
             rows.append(_projected(formulations, step_s).assign(solver=solver, step_us=1e6 * step_s))
     return pd.concat(rows, ignore_index=True)
@@ -48,6 +48,6 @@ def _samples(episode: Episode, seconds: int) -> list[Episode]:
 
 
 def _time(simulator: Simulator, rollout: Rollout) -> dict[str, Any]:
-    warm_up(simulator, rollout.controller)
+    simulator.warm_up(rollout.controller)
     outcome = simulator.run(*rollout)
     return {"seconds": outcome.seconds, "steps": outcome.steps}

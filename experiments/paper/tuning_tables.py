@@ -17,7 +17,7 @@ _PAPERS_TIMINGS = {
 
 def tuning_tables(evaluator: Evaluator, method: Method) -> dict[str, pd.DataFrame]:
     """`tuning` has every controller tried. `timings` scores the two chosen and the two that the paper names."""
-    designs = list(dict.fromkeys(evaluator.sizes.at_share(share) for share in _SHARES))
+    designs = list(dict.fromkeys(evaluator.catalogue.at_share(share) for share in _SHARES))
     fronts, controllers = [], {}
     for variables, name in (("all", "Tuning with Euler's model"), ("horizon", "Tuning the horizon alone")):
         with evaluator.stage(name):

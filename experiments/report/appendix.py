@@ -4,26 +4,17 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 
+from ..results.tables import records
 from ..studies.study import Study
-from .blocks import Block, Table, number, records
+from .blocks import Block, Listing, number
 
 
-class Traceable(Protocol):
-    """What the summaries of all commands have in common."""
-
-    @property
-    def data(self) -> dict[str, Any]: ...
-    @property
-    def versions(self) -> dict[str, str]: ...
-    @property
-    def study(self) -> dict[str, Any]: ...
-
-
-def provenance(summary: Traceable, stages: pd.DataFrame | None = None) -> tuple[str, list[Block | None]]:
+def appendix(summary: Any, stages: pd.DataFrame | None = None) -> tuple[str, list[Block | None]]:
+    """From a summary's `data`, `versions` and `study`."""
     settings, defaults = dict(flat_keys(summary.study)), dict(flat_keys(Study().model_dump(mode="json")))
     changed = [[key, value] for key, value in settings.items() if defaults.get(key, "not set") != value]
     data = summary.data
@@ -34,12 +25,12 @@ def provenance(summary: Traceable, stages: pd.DataFrame | None = None) -> tuple[
     ]
     sources = [[source] for source in data["sources"]]
     return "Settings, data and versions", [
-        Table("What made this report", ["Item", "Value"], facts, text_columns=2),
-        Table("Settings that differ from the defaults", ["Key", "Value"], changed, text_columns=2)
+        Listing("What made this report", ["Item", "Value"], facts, text_columns=2),
+        Listing("Settings that differ from the defaults", ["Key", "Value"], changed, text_columns=2)
         if changed
         else "Every setting has its default value.",
-        Table("Every setting", ["Key", "Value"], list(settings.items()), text_columns=2, folded=True),
-        Table("Data sources", ["Source"], sources, folded=True) if sources else None,
+        Listing("Every setting", ["Key", "Value"], list(settings.items()), text_columns=2, folded=True),
+        Listing("Data sources", ["Source"], sources, folded=True) if sources else None,
         None if stages is None else _stages(stages),
     ]
 
@@ -63,9 +54,9 @@ def _as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def _stages(stages: pd.DataFrame) -> Table:
+def _stages(stages: pd.DataFrame) -> Listing:
     rows = [[row.name, number(row.seconds, ",.1f"), number(row.steps)] for row in records(stages)]
-    return Table(
+    return Listing(
         "Time taken by each stage",
         ["Stage", "Seconds", "Steps simulated"],
         rows,

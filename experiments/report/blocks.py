@@ -7,10 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import pandas as pd
 import plotly.graph_objects as go
 
-from ..runs.words import pounds
+from ..results.wording import pounds
 from .style import Spec, to_plotly
 
 MISSING = "–"
@@ -29,7 +28,7 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Table:
+class Listing:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -42,7 +41,7 @@ class Table:
     half: bool = False
 
 
-Block = Chart | Table | str
+Block = Chart | Listing | str
 
 
 class Section(NamedTuple):
@@ -85,22 +84,9 @@ def sections(*titled: tuple[str, Iterable[Block | None]]) -> list[Section]:
     return [section for section in kept if section.blocks]
 
 
-def records(table: pd.DataFrame) -> list[Any]:
-    """The rows, with columns as attributes."""
-    return list(table.itertuples(index=False))
-
-
 def money(amount: float | None, decimals: int = 2) -> str:
     return MISSING if amount is None or not math.isfinite(amount) else pounds(amount, decimals)
 
 
 def number(value: float | None, spec: str = ",.0f") -> str:
     return MISSING if value is None or not math.isfinite(value) else format(value, f"z{spec}")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def sizes_text(battery_kwh: float, pv_panels: float) -> str:
-    return f"{battery_kwh:g} kWh and {counted(round(pv_panels), 'panel')}"

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 import plotly.graph_objects as go
 
+from ...envs.devices.sizes import capital
+from ...envs.model.order import FLOWS
 from .blocks import money
-from .style import BLUE, GREY, INK, ORANGE, RED, SKY, Panel, Spec, axis, stacked, to_plotly
+from .style import BLUE, COLOURS, GREY, INK, ORANGE, RED, SKY, Panel, Spec, axis, stacked, to_plotly
 
 READING = "Read down from a peak in the price to see how the home responds."
 _WEEKS = {"winter_week": "The coldest week", "summer_week": "The sunniest week"}
@@ -17,6 +19,7 @@ _WEEKS = {"winter_week": "The coldest week", "summer_week": "The sunniest week"}
 _LONGEST_IN_STEPS = pd.Timedelta(days=62)
 _BAND_COLOUR = "#cfe8dc"
 _SIGNS = {"line": "━", "dots": "┅", "area": "█"}
+_UNITS = {"kw": "kW", "kwh": "kWh", "c": "°C"}
 # These hold at a step's end. All else holds through the step.
 _STATES = ("temperature_c", "charge_kwh", "lower_c", "upper_c")
 
@@ -63,12 +66,23 @@ def side_by_side(trajectories: Sequence[pd.DataFrame], timezone: str) -> list[Sp
     figures = []
     for steps, table in zip(trajectories, tables, strict=True):
         clock = _Clock.of(table, timezone)
-        panels = [_panel(title, lines, table, clock, extremes) for title, lines in _PANELS.items()]
+        panels = [_panel(title, lines, table, clock, extremes) for title, lines in _panels(steps).items()]
         means = ", daily means" if len(table) < len(steps) else ""
         title = f"Time ({clock.start.tzname()}){means}"
         x = axis(title, type="date", tickangle=0, hoverformat="%a %d %b %Y, %H:%M")
         figures.append(stacked([p for p in panels if p.traces], x, 92, showlegend=False, hovermode="x"))
     return figures
+
+
+def _panels(steps: pd.DataFrame) -> dict[str, list[_Line]]:
+    """The usual panels, and one for each unit among the flows of further devices, which are the last columns."""
+    panels, names = dict(_PANELS), list(steps.columns)
+    for index, column in enumerate(names[names.index(FLOWS[-1]) + 1 :] if FLOWS[-1] in names else []):
+        name, _, unit = column.rpartition("_")
+        title = f"Other ({_UNITS.get(unit, unit)})"
+        line = _Line(column, capital(name.replace("_", " ")), COLOURS[index % len(COLOURS)])
+        panels[title] = [*panels.get(title, []), line]
+    return panels
 
 
 class _Clock(NamedTuple):

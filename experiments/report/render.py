@@ -14,7 +14,7 @@ from markupsafe import Markup, escape
 from plotly.offline import get_plotlyjs
 from plotly.utils import PlotlyJSONEncoder
 
-from .blocks import Chart, Page, Table
+from .blocks import Chart, Listing, Page
 
 _UNBROKEN = re.compile(r"-£\d[\d,.]*|\b\d[\d,.]{0,12} (?:h|kWh|m²|K·h)\b")
 
@@ -52,7 +52,7 @@ def _template() -> jinja2.Template:
     environment.filters["figure_json"] = _figure_json
     environment.filters["prose"] = _prose
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
-    environment.tests["table"] = lambda block: isinstance(block, Table)
+    environment.tests["table"] = lambda block: isinstance(block, Listing)
     return environment.from_string(_file("page.html.j2"))
 
 

@@ -56,3 +56,8 @@ def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
         if pd.api.types.is_string_dtype(table[name].dtype):
             table[name] = table[name].map(cell)
     return table.rename(columns=cell)
+
+
+def records(table: pd.DataFrame) -> list[Any]:
+    """The rows, with columns as attributes."""
+    return list(table.itertuples(index=False))

@@ -1,4 +1,4 @@
-"""The prices of battery and panels at which another design becomes the cheapest."""
+"""The prices of equipment at which another design becomes the cheapest."""
 
 from __future__ import annotations
 
@@ -7,34 +7,41 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...envs.devices.parts import Table
+from ...envs.devices.sizes import Size
 from ...envs.model.home import Home
-from ...envs.model.physics import Table
 
-COLUMNS = ["equipment", "price_unit", "from_price", "to_price", "battery_kwh", "pv_panels"]
+COLUMNS = ["equipment", "price_unit", "from_price", "to_price"]
 _TIE = 1e-6
 
 
 def break_even_prices(surface: pd.DataFrame, home: Home) -> pd.DataFrame:
     """For each kind of equipment, the cheapest design over each range of its unit price, from zero upwards.
 
-    The other price and both fixed costs stay as they are. The last range has no `to_price`. Equipment of which
+    The other prices and the fixed costs stay as they are. The last range has no `to_price`. Equipment of which
     no more can be added has no rows.
     """
-    annuity, battery, pv = home.finance.annuity, home.battery, home.pv
-    added_kwh = surface["battery_kwh"].to_numpy() - battery.owned_kwh
-    added_m2 = (surface["pv_panels"].to_numpy() - pv.owned_panels) * pv.panel_m2
-    rows = []
-    for equipment, unit, price, slopes in (
-        ("battery", "gbp_per_kwh", battery.cost_gbp_per_kwh, added_kwh * annuity(battery.life_years)),
-        ("pv", "gbp_per_m2", pv.cost_gbp_per_m2, added_m2 * annuity(pv.life_years)),
-    ):
+    sizes, rows = home.sizes, []
+    for size in sizes:
+        _, unit, per_unit = size.measured
+        slopes = (
+            (surface[size.name].to_numpy() - size.values[0])
+            * per_unit
+            * home.finance.annuity(size.life_years)
+        )
         if slopes.max() > _TIE:
-            when_free = surface["annual_cost_gbp"].to_numpy() - price * slopes
+            when_free = surface["annual_cost_gbp"].to_numpy() - size.price_gbp * slopes
+            head = equipment_key(size), f"gbp_per_{unit.lower().replace('²', '2')}"
             rows += [
-                (equipment, unit, low, high, surface["battery_kwh"].iat[at], surface["pv_panels"].iat[at])
+                (*head, low, high, *(surface[name].iat[at] for name in sizes.names))
                 for low, high, at in _lowest_lines(when_free, slopes)
             ]
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return pd.DataFrame(rows, columns=[*COLUMNS, *sizes.names])
+
+
+def equipment_key(size: Size) -> str:
+    """A size's name without its unit, as in `battery` and `pv`."""
+    return size.name.rpartition("_")[0] or size.name
 
 
 def _lowest_lines(intercepts: Table, slopes: Table) -> Iterator[tuple[float, float, int]]:

@@ -1,78 +1,63 @@
-"""From a finished co-design to the figures and tables of its result."""
+"""From a finished co-design to the figures and tables of its result. Nothing here simulates."""
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...codesign.evaluation.evaluator import Evaluator, Window
-from ...codesign.evaluation.windows import cut, rich_windows
 from ...codesign.procedure import CoDesign
-from ...codesign.sizing.certificate import Certificate
 from ...codesign.subsamples.importance import Subsamples
 from ...codesign.subsamples.medoids import Clusters, cluster_points
 from ...codesign.tuning.tuner import timing_of
-from ...envs.clock import to_text, to_timestamp
-from ...envs.model.episodes import Scenario
-from ...envs.model.home import Design, Home
-from ..studies.provenance import cautions, data_facts, versions
+from ...envs.clock import to_text
+from ...envs.devices.sizes import Design, Sizes
+from ...envs.model.home import Home
+from ..studies.provenance import cautions, origin
 from ..studies.study import Study
+from .assessment import Assessment, Trial
 from .break_even import break_even_prices
-from .result import Costs, Economics, HeldOut, Round, RunResult, Sizes, Summary
+from .result import Costs, Economics, Equipment, HeldOut, Round, RunRecord, RunSummary
 
 
-def findings(
-    study: Study, found: CoDesign, held_out: Sequence[Scenario], warnings: Sequence[str]
-) -> RunResult:
-    evaluator, controller, design, home = (
+def findings(study: Study, found: CoDesign, assessed: Assessment, warnings: Sequence[str]) -> RunRecord:
+    evaluator, design, home, (seen, unseen, estimate, weeks) = (
         found.evaluator,
-        found.controller,
         found.design,
         found.evaluator.home,
+        assessed,
     )
-    with evaluator.stage("Comparing with installing nothing"):
-        years = {
-            "chosen": evaluator.years(controller, design),
-            "nothing": evaluator.years(controller, home.owned),
-        }
-        costs, nothing = (
-            _costs(found, d, years[name]) for name, d in (("chosen", design), ("nothing", home.owned))
-        )
-        estimate = found.estimator and found.estimator.estimate([(controller, design)])[0]
-        tables = {"years": _stack(years, held_out=False), **_tables(found), **_weeks(found)}
-    unseen = None
-    if held_out:
-        with evaluator.stage("Testing on the held-out years"):
-            unseen, more = _test(evaluator.on(held_out), found)
-        tables["years"] = pd.concat([tables["years"], more], ignore_index=True)
+    years = [_stack(trial, held_out=trial is unseen) for trial in (seen, unseen) if trial]
+    tables = {"years": pd.concat(years, ignore_index=True), **_tables(found), **weeks}
     tables["stages"] = pd.DataFrame(evaluator.stage.done)
-    summary = Summary(
-        design=_sizes(home, *design),
-        added=_sizes(
-            home, design.battery_kwh - home.owned.battery_kwh, design.pv_panels - home.owned.pv_panels
-        ),
-        controller=controller.model_dump(mode="json") | timing_of(controller),
-        annual_cost_gbp=costs.annual_cost_gbp,
+    cost_gbp, bound_gbp = seen.annual_cost_gbp["chosen"], seen.lower_bound_gbp
+    summary = RunSummary(
+        design=Equipment(**equipment(home.sizes, design)),
+        added=Equipment(**equipment(home.sizes, list(map(operator.sub, design, home.owned)))),
+        controller=found.controller.model_dump(mode="json") | timing_of(found.controller),
+        annual_cost_gbp=cost_gbp,
         estimated_cost_gbp=estimate,
-        **_proof(found.certificate, costs.annual_cost_gbp),
-        designs=evaluator.sizes.investment_gbp.size,
-        years=[scenario.name for scenario in evaluator.scenarios],
-        costs=costs,
-        nothing=nothing,
-        economics=economics(home, design, years["chosen"], years["nothing"]),
-        validation=[Round.model_validate(vars(check) | check.design._asdict()) for check in found.checks],
-        held_out=unseen,
+        lower_bound_gbp=bound_gbp,
+        gap_percent=100 * max(cost_gbp - bound_gbp, 0) / abs(cost_gbp)
+        if cost_gbp and bound_gbp is not None
+        else None,
+        designs_ruled_out=found.certificate.count_above(cost_gbp) if found.certificate else None,
+        designs=evaluator.catalogue.count,
+        years=seen.names,
+        costs=_costs(seen, "chosen", home.annual_investment_gbp(design)),
+        nothing=_costs(seen, "nothing", 0.0),
+        economics=economics(home, design, **seen.years),
+        validation=[_round(**vars(check)) for check in found.checks],
+        held_out=_held_out(unseen) if unseen else None,
         solver_fallbacks=evaluator.fallbacks,
         warnings=[*cautions(evaluator.simulator), *warnings, *found.warnings],
-        data=data_facts(evaluator.simulator),
-        versions=versions(),
-        study=study.model_dump(mode="json"),
+        **origin(study, evaluator.simulator),
         tables=list(tables),
     )
-    return RunResult(summary, tables)
+    return RunRecord(summary, tables)
 
 
 def economics(home: Home, design: Design, chosen: pd.DataFrame, nothing: pd.DataFrame) -> Economics:
@@ -91,56 +76,49 @@ def economics(home: Home, design: Design, chosen: pd.DataFrame, nothing: pd.Data
     )
 
 
-def _sizes(home: Home, battery_kwh: float, pv_panels: int) -> Sizes:
-    return Sizes(
-        battery_kwh=round(battery_kwh, 9),
-        pv_panels=pv_panels,
-        pv_area_m2=round(pv_panels * home.pv.panel_m2, 9),
-    )
+def equipment(sizes: Sizes, design: Sequence[float]) -> dict[str, Any]:
+    """Each size, and also in the measure by which it is priced, such as `pv_area_m2`."""
+    own = {size.name: round(x, 9) for size, x in zip(sizes, design, strict=True)}
+    return own | {
+        size.measure[0]: round(own[size.name] * size.measure[2], 9) for size in sizes if size.measure
+    }
 
 
-def _costs(found: CoDesign, design: Design, years: pd.DataFrame) -> Costs:
-    annual = years["annual_cost_gbp"]
+def _round(design: Design, **figures: Any) -> Round:
+    return Round(**design._asdict(), **figures)
+
+
+def _costs(trial: Trial, which: str, investment_gbp: float) -> Costs:
+    years, annual = trial.years[which], trial.years[which]["annual_cost_gbp"]
     return Costs(
-        annual_cost_gbp=found.evaluator.simulate(found.controller, [design])[0],
+        annual_cost_gbp=trial.annual_cost_gbp[which],
         mean_cost_gbp=annual.mean(),
         **{part: years[part].mean() for part in ("bill_gbp", "carbon_gbp", "discomfort_gbp", "wear_gbp")},
-        investment_gbp=found.evaluator.home.annual_investment_gbp(design),
+        investment_gbp=investment_gbp,
         best_year_gbp=annual.min(),
         worst_year_gbp=annual.max(),
     )
 
 
-def _proof(certificate: Certificate | None, cost_gbp: float) -> dict[str, Any]:
-    if certificate is None:
-        return dict.fromkeys(("lower_bound_gbp", "gap_percent", "designs_ruled_out"))
-    bound = certificate.lower_bound_gbp
-    return {
-        "lower_bound_gbp": bound,
-        "gap_percent": 100 * max(cost_gbp - bound, 0) / abs(cost_gbp) if cost_gbp else None,
-        "designs_ruled_out": int((certificate.bounds_gbp > cost_gbp + 1e-6).sum()),
-    }
-
-
-def _test(unseen: Evaluator, found: CoDesign) -> tuple[HeldOut, pd.DataFrame]:
-    designs = {"chosen": found.design, "nothing": unseen.home.owned}
-    cost, nothing = unseen.simulate(found.controller, list(designs.values()))
-    bound = found.certificate and Certificate(unseen, found.controller, found.design).lower_bound_gbp
-    names = [scenario.name for scenario in unseen.scenarios]
-    years = {name: unseen.years(found.controller, design) for name, design in designs.items()}
+def _held_out(trial: Trial) -> HeldOut:
+    chosen, nothing = trial.annual_cost_gbp.values()
     return HeldOut(
-        years=names, annual_cost_gbp=cost, nothing_cost_gbp=nothing, lower_bound_gbp=bound
-    ), _stack(years, True)
+        years=trial.names,
+        annual_cost_gbp=chosen,
+        nothing_cost_gbp=nothing,
+        lower_bound_gbp=trial.lower_bound_gbp,
+    )
 
 
-def _stack(years: dict[str, pd.DataFrame], held_out: bool) -> pd.DataFrame:
-    return pd.concat(years, names=["design"]).reset_index().assign(held_out=held_out)
+def _stack(trial: Trial, held_out: bool) -> pd.DataFrame:
+    return pd.concat(trial.years, names=["design"]).reset_index().assign(held_out=held_out)
 
 
 def _tables(found: CoDesign) -> dict[str, pd.DataFrame]:
-    tables = {"history": found.sizing.history}
+    tables, catalogue = {"history": found.sizing.history}, found.evaluator.catalogue
     if found.surface is not None:
-        bounds = found.certificate.bounds_gbp.ravel() if found.certificate else np.nan
+        points = catalogue.points(found.surface[list(catalogue.sizes.names)].to_numpy())
+        bounds = found.certificate.bounds_gbp(points) if found.certificate else np.nan
         tables["surface"] = found.surface.assign(lower_bound_gbp=bounds)
         tables["prices"] = break_even_prices(found.surface, found.evaluator.home)
     if found.tunings:
@@ -150,30 +128,23 @@ def _tables(found: CoDesign) -> dict[str, pd.DataFrame]:
         tables["pareto"] = found.pareto
     if (estimator := found.estimator) is not None and estimator.subsamples.optima is not None:
         scale_cost = found.method.subsamples.scale_cost
-        tables["subsamples"] = subsample_table(estimator.subsamples, estimator.clusters, scale_cost)
+        tables["subsamples"] = subsample_table(
+            catalogue.sizes, estimator.subsamples, estimator.clusters, scale_cost
+        )
     return tables
 
 
-def subsample_table(subsamples: Subsamples, clusters: Clusters, scale_cost: bool) -> pd.DataFrame:
+def subsample_table(
+    sizes: Sizes, subsamples: Subsamples, clusters: Clusters, scale_cost: bool
+) -> pd.DataFrame:
     """Each subsample's point, its medoid and its distance from it."""
     assert subsamples.optima is not None
     starts = np.array([to_text(window.start) for window in subsamples.windows])
-    return pd.DataFrame(subsamples.optima, columns=["battery_kwh", "pv_area_m2", "annual_cost_gbp"]).assign(
+    return pd.DataFrame(
+        subsamples.optima, columns=[*(size.measured[0] for size in sizes), "annual_cost_gbp"]
+    ).assign(
         start=starts,
         medoid_start=starts[clusters.medoid_of],
         weight=np.bincount(clusters.medoid_of, minlength=len(starts)),
         distance=clusters.distances(cluster_points(subsamples.optima, scale_cost)),
     )
-
-
-def _weeks(found: CoDesign) -> dict[str, pd.DataFrame]:
-    """The coldest and the sunniest week in operation."""
-    simulator, episodes = found.evaluator.simulator, found.evaluator.episodes
-    weeks = cut(episodes, 7, warmup_days=1) or [Window(episodes[0].start, episodes[0].end)]
-    rich = rich_windows(simulator.world(), weeks)
-    return {
-        name: simulator.run(found.controller, found.design, week.episode, 0).trajectory[
-            to_timestamp(week.start) :
-        ]
-        for name, week in (("winter_week", rich["cold"]), ("summer_week", rich["sunny"]))
-    }

@@ -2,55 +2,18 @@
 
 from __future__ import annotations
 
-import json
-import os
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any
 
-import pandas as pd
-from pydantic import BaseModel, ConfigDict, ValidationError
-
-from ...codesign.run_folder import RunFolder
-from ...envs.errors import InputError
-from ...envs.model.home import Design
-from ..results.tables import read_csv, to_csv
-from ..studies.study import Study
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
-
-FORMAT_VERSION = 1
-TABLES = (
-    "years",
-    "surface",
-    "prices",
-    "history",
-    "tuning",
-    "subsamples",
-    "pareto",
-    "winter_week",
-    "summer_week",
-    "stages",
-)
-REPORT = "report.html"
-FILES = ("result.json", REPORT, *(f"{name}.csv" for name in TABLES))
-
-_Model = TypeVar("_Model", bound=BaseModel)
+from ...envs.devices.sizes import Design
+from ..results.stored import FORMAT_VERSION, WEEKS, Frozen, Sized, StoredResult
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-
-class Sizes(_Part):
-    battery_kwh: float
-    pv_panels: int
+class Equipment(Sized):
     pv_area_m2: float
 
 
-class Costs(_Part):
+class Costs(Frozen):
     """A design's yearly costs. All but the first and the last two are means over the years."""
 
     annual_cost_gbp: float
@@ -66,7 +29,7 @@ class Costs(_Part):
     worst_year_gbp: float
 
 
-class Economics(_Part):
+class Economics(Frozen):
     """The design against installing nothing, under the same controller."""
 
     upfront_gbp: float
@@ -82,7 +45,7 @@ class Economics(_Part):
     """Bill savings less the annuity, discounted over `finance.npv_years`."""
 
 
-class HeldOut(_Part):
+class HeldOut(Frozen):
     """The years that no search saw."""
 
     years: list[str]
@@ -92,23 +55,21 @@ class HeldOut(_Part):
     """For any design, even one sized on those years."""
 
 
-class Round(_Part):
+class Round(Sized):
     """One round of validation."""
 
     clusters: int
-    battery_kwh: float
-    pv_panels: int
     estimated_cost_gbp: float
     simulated_cost_gbp: float
     passed: bool
 
 
-class Summary(_Part):
+class RunSummary(Frozen):
     """The content of `result.json`. It holds no timings, so the same study gives the same file."""
 
     format_version: int = FORMAT_VERSION
-    design: Sizes
-    added: Sizes
+    design: Equipment
+    added: Equipment
     """The design less what is already owned."""
     controller: dict[str, Any]
     annual_cost_gbp: float
@@ -132,94 +93,17 @@ class Summary(_Part):
     tables: list[str]
 
 
-class StoredResult:
-    """What the results of `run`, `compare` and `reproduce` have in common."""
-
-    summary: BaseModel
-    tables: dict[str, pd.DataFrame]
-
-    def figures(self) -> dict[str, Figure]:
-        """The report's Plotly figures, by name."""
-        from ..report.pages import page_of
-
-        return page_of(self).figures()
-
-    def report_html(self) -> str:
-        """The text of `report.html`."""
-        from ..report.pages import page_of
-        from ..report.render import render
-
-        return render(page_of(self))
-
-    def save(self, folder: RunFolder) -> None:
-        """`result.json` follows the tables, so a folder that has it can give its report."""
-        for name, table in self.tables.items():
-            folder.write_text(f"{name}.csv", to_csv(table))
-        folder.write_json("result.json", self.summary)
-        folder.write_text(REPORT, self.report_html())
-
-
 @dataclass(frozen=True, eq=False)
-class RunResult(StoredResult):
-    """`summary` holds the figures, and `tables` the DataFrames of the steps that the study ran."""
-
-    summary: Summary
-    tables: dict[str, pd.DataFrame]
+class RunRecord(StoredResult):
+    summary: RunSummary
+    KIND = COMMAND = "run"
+    TABLES = ("years", "surface", "prices", "history", "tuning", "subsamples", "pareto", *WEEKS, "stages")
 
     @property
     def design(self) -> Design:
-        return Design(self.summary.design.battery_kwh, self.summary.design.pv_panels)
+        sizes = self.study.sizes
+        return sizes.design([getattr(self.summary.design, name) for name in sizes.names])
 
     @property
     def annual_cost_gbp(self) -> float:
         return self.summary.annual_cost_gbp
-
-    @property
-    def study(self) -> Study:
-        return Study.parse(self.summary.study)
-
-    def __str__(self) -> str:
-        from .words import answer
-
-        return "\n".join(answer(self.summary))
-
-    @classmethod
-    def load(cls, folder: str | os.PathLike[str]) -> Self:
-        """Read the result in the folder of a `codwell run`."""
-        summary = read_summary(Summary, folder, FORMAT_VERSION, "run")
-        return cls(summary, read_tables(folder, TABLES, summary.tables, ("year",)))
-
-
-def read_summary(
-    model: type[_Model], folder: str | os.PathLike[str], newest_format: int, command: str
-) -> _Model:
-    """The `result.json` that a command left in its folder."""
-    file = Path(folder) / "result.json"
-    try:
-        return model.model_validate(read_result_json(file, newest_format))
-    except ValidationError as error:
-        key = ".".join(map(str, error.errors()[0]["loc"]))
-        raise InputError(
-            f"{file}: {key} is missing or wrong. Give the --out folder of `codwell {command}`."
-        ) from None
-
-
-def read_tables(
-    folder: str | os.PathLike[str], known: Sequence[str], stored: Sequence[str], text_columns: tuple[str, ...]
-) -> dict[str, pd.DataFrame]:
-    """The known tables that a result says it stored."""
-    return {name: read_csv(Path(folder) / f"{name}.csv", text_columns) for name in known if name in stored}
-
-
-def read_result_json(file: Path, newest_format: int) -> dict[str, Any]:
-    if not file.is_file():
-        raise InputError(f"{file} does not exist. If its command was interrupted, run it again: it resumes.")
-    try:
-        content = json.loads(file.read_bytes())
-        if content["format_version"] <= newest_format:
-            return dict(content)
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{file} is damaged or was not written by codwell. Run its command again.") from None
-    raise InputError(
-        f"{file} has format {content['format_version']}, and this codwell reads up to {newest_format}. Upgrade codwell."
-    )

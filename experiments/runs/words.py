@@ -2,71 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
-from ...envs.model.home import PV, Battery
+from ...envs.devices.sizes import Sizes, listed
 from ...envs.settings import format_years
-from .result import Summary
-
-_RULES = {
-    "thermostat": "a thermostat alone",
-    "self_consumption": "the self-consumption rule",
-    "price_rule": "the price rule",
-}
+from ..results.wording import describe_controller, pounds, sizes_of
+from .result import RunSummary
 
 
-def pounds(amount: float, decimals: int = 2) -> str:
-    rounded = round(amount, decimals)
-    return f"{'-' if rounded < 0 else ''}£{abs(rounded):,.{decimals}f}"
-
-
-def answer(summary: Summary) -> list[str]:
+def answer(summary: RunSummary) -> list[str]:
     """What to install, the controller, the cost, the saving, the spread, and how near the proven best it is."""
     parts = (_install, _controller, _cost, _saving, _payback, _spread, _held_out, _proof)
     return [sentence for part in parts if (sentence := part(summary))]
 
 
-def describe_controller(settings: Mapping[str, Any]) -> str:
-    if settings["kind"] == "empc":
-        step, sampling = settings["step_minutes"], settings["sampling_minutes"] or settings["step_minutes"]
-        return (
-            f"an economic MPC that looks {settings['horizon_hours']} h ahead in {step:g}-minute steps "
-            f"and plans every {sampling:g} minutes"
-        )
-    if settings["kind"] == "policy":
-        return f"the learned policy {settings['policy']}"
-    return _RULES.get(settings["kind"], f"your controller {settings['kind']}")
+def installs(summary: RunSummary) -> bool:
+    return any(dict(summary.added).values())
 
 
-def _adds_anything(summary: Summary) -> bool:
-    return bool(summary.added.battery_kwh or summary.added.pv_panels)
+def _install(summary: RunSummary) -> str:
+    sizes, added, owns = sizes_of(summary), dict(summary.added), summary.added != summary.design
+    if not installs(summary):
+        return f"Install nothing{' more' if owns else ''}: {_why_nothing(sizes)}."
+    bought = [size for size in sorted(sizes, key=lambda size: not size.counted) if added[size.name]]
+    what = [
+        *(
+            size.text(added[size.name])
+            + (f" ({added[size.measure[0]]:.1f} {size.measure[1]})" if size.measure else "")
+            for size in bought
+        ),
+        *(f"no {size.things}" for size in sizes if size not in bought),
+    ]
+    total = f" That makes {sizes.text(summary.design)} in all." if owns else ""
+    price = pounds(summary.economics.upfront_gbp, 0)
+    return f"{'Add' if owns else 'Install'} {listed(what)}, for {price} up front.{total}"
 
 
-def _install(summary: Summary) -> str:
-    added, design = summary.added, summary.design
-    owns = added != design
-    if not _adds_anything(summary):
-        return f"Install nothing{' more' if owns else ''}: {_why_nothing(summary)}."
-    panels = f"{added.pv_panels} PV panel{'s' * (added.pv_panels != 1)} ({added.pv_area_m2:.1f} m²)"
-    battery = f"{added.battery_kwh:g} kWh of battery" if added.battery_kwh else "no battery"
-    what = f"{panels} and {battery}" if added.pv_panels else f"{battery} and no PV panels"
-    total = f" That makes {design.battery_kwh:g} kWh and {design.pv_panels} panels in all." if owns else ""
-    return f"{'Add' if owns else 'Install'} {what}, for {pounds(summary.economics.upfront_gbp, 0)} up front.{total}"
-
-
-def _why_nothing(summary: Summary) -> str:
+def _why_nothing(sizes: Sizes) -> str:
     """Only equipment that the study could add is said not to pay."""
-    battery, pv = Battery.parse(summary.study["battery"]), PV.parse(summary.study["pv"])
-    return {
-        (True, True): "at these prices neither a battery nor PV panels pay",
-        (True, False): "at these prices a battery does not pay, and the study has no room for more panels",
-        (False, True): "at these prices PV panels do not pay, and the study has no room for more battery",
-        (False, False): "the study has no room for more battery or panels",
-    }[battery.max_kwh - battery.owned_kwh >= 1, pv.max_panels > pv.owned_panels]
+    offered = [size for size in sizes if len(size.values) > 1]
+    names, reasons = [f"{'a ' * (not size.counted)}{size.things}" for size in offered], []
+    if len(offered) > 1:
+        reasons.append(f"at these prices neither {listed(names, 'nor')} pay")
+    elif offered:
+        reasons.append(f"at these prices {names[0]} {'do' if offered[0].counted else 'does'} not pay")
+    if full := [size.things for size in sizes if size not in offered]:
+        reasons.append(f"the study has no room for more {listed(full, 'or')}")
+    return ", and ".join(reasons)
 
 
-def _controller(summary: Summary) -> str:
+def _controller(summary: RunSummary) -> str:
     return f"Run the home with {describe_controller(summary.controller)}."
 
 
@@ -74,7 +57,7 @@ def _period(years: list[str]) -> str:
     return format_years(map(int, years)).replace(",", ", ") if years[0].isdigit() else years[0]
 
 
-def _cost(summary: Summary) -> str:
+def _cost(summary: RunSummary) -> str:
     costs, risk, period = summary.costs, summary.study["risk"], _period(summary.years)
     labels = {"carbon_gbp": "carbon", "discomfort_gbp": "discomfort", "wear_gbp": "battery wear"}
     unbilled = [
@@ -93,7 +76,7 @@ def _cost(summary: Summary) -> str:
     if risk["measure"] == "mean":
         return f"The mean yearly cost over {period} is {mean}"
     tail = "worst year" if risk["measure"] == "worst" else f"worst {1 - risk['cvar_alpha']:.0%} of the years"
-    against = f", against {pounds(summary.nothing.annual_cost_gbp)} if nothing is installed" * _adds_anything(
+    against = f", against {pounds(summary.nothing.annual_cost_gbp)} if nothing is installed" * installs(
         summary
     )
     return f"The yearly cost in the {tail} of {period} is {pounds(costs.annual_cost_gbp)}{against}. The mean is {mean}"
@@ -103,8 +86,8 @@ def _saves(amount: float) -> str:
     return f"saves {pounds(amount)}" if round(amount, 2) >= 0 else f"loses {pounds(-amount)}"
 
 
-def _saving(summary: Summary) -> str:
-    if not _adds_anything(summary):
+def _saving(summary: RunSummary) -> str:
+    if not installs(summary):
         return ""
     money = summary.economics
     text = (
@@ -116,8 +99,8 @@ def _saving(summary: Summary) -> str:
     return f"{text}."
 
 
-def _payback(summary: Summary) -> str:
-    if not _adds_anything(summary):
+def _payback(summary: RunSummary) -> str:
+    if not installs(summary):
         return ""
     money = summary.economics
     if money.payback_years is None:
@@ -132,14 +115,14 @@ def _payback(summary: Summary) -> str:
     return text
 
 
-def _spread(summary: Summary) -> str:
+def _spread(summary: RunSummary) -> str:
     costs = summary.costs
     if len(summary.years) == 1:
         return "This rests on one period, and other years can give a very different answer."
     return f"Single years cost from {pounds(costs.best_year_gbp)} to {pounds(costs.worst_year_gbp)}."
 
 
-def _held_out(summary: Summary) -> str:
+def _held_out(summary: RunSummary) -> str:
     if (unseen := summary.held_out) is None:
         return ""
     return (
@@ -148,7 +131,7 @@ def _held_out(summary: Summary) -> str:
     )
 
 
-def _proof(summary: Summary) -> str:
+def _proof(summary: RunSummary) -> str:
     if summary.lower_bound_gbp is None:
         return ""
     gap = pounds(max(summary.annual_cost_gbp - summary.lower_bound_gbp, 0))

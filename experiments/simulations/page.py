@@ -6,20 +6,18 @@ from types import SimpleNamespace
 
 from ...controllers.outcome import Outcome
 from ...controllers.simulator import Simulator
-from ...envs.model.home import Design
-from ..report.appendix import provenance
-from ..report.blocks import Chart, Page, money, sections, sizes_text
+from ...envs.devices.sizes import Design
+from ..report.appendix import appendix
+from ..report.blocks import Chart, Page, money, sections
 from ..report.operation import READING, period_text, side_by_side, totals_text
-from ..runs.words import describe_controller
-from ..studies.provenance import cautions, data_facts, versions
+from ..results.wording import describe_controller
+from ..studies.provenance import cautions, origin
 from ..studies.study import Study
 
 
 def simulation_page(study: Study, simulator: Simulator, design: Design, outcome: Outcome) -> Page:
     steps = outcome.trajectory
-    facts = SimpleNamespace(
-        data=data_facts(simulator), versions=versions(), study=study.model_dump(mode="json")
-    )
+    facts = SimpleNamespace(**origin(study, simulator))
     chart = Chart(
         "operation",
         "Prices, temperatures and power",
@@ -29,12 +27,12 @@ def simulation_page(study: Study, simulator: Simulator, design: Design, outcome:
     return Page(
         command="simulate",
         data=facts.data,
-        heading=f"{sizes_text(*design)}, {period_text(steps)}",
+        heading=f"{study.sizes.text(design)}, {period_text(steps)}",
         answer=[
             f"The home runs with {describe_controller(facts.study['controller'])}.",
             f"{totals_text(steps)} With carbon, discomfort and wear, the operating cost is "
             f"{money(outcome.operating_cost_gbp)}.",
         ],
         flags=cautions(simulator),
-        sections=sections(("In operation", [chart]), provenance(facts)),
+        sections=sections(("In operation", [chart]), appendix(facts)),
     )

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from ...controllers.outcome import Outcome
-from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
-from ...envs.clock import HOUR, Instant, to_seconds, to_timestamp
+from ...envs.clock import Instant, to_seconds, to_timestamp
 from ...envs.data import DataLike
+from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode, duration
-from ...envs.model.home import Design, Home
 from ..studies.study import Study
 
 
@@ -20,11 +19,15 @@ def simulate(
     start: Instant | None = None,
     days: float = 7,
     data: DataLike | None = None,
+    **further: float,
 ) -> Outcome:
-    """Run the study's controller in closed loop. Sizes default to those owned, and `start` to the data's."""
+    """Run the study's controller in closed loop. Sizes, and `further` ones by name, default to those owned.
+
+    `start` defaults to the data's.
+    """
     study = study or Study()
-    simulator = load_for_window(study, data, start, days)
-    return simulate_loaded(study, simulator, battery_kwh, pv_panels, start, days)
+    design = study.sizes.design([], {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further})
+    return simulate_loaded(study, load_for_window(study, data, start, days), design, start, days)
 
 
 def load_for_window(study: Study, data: DataLike | None, start: Instant | None, days: float) -> Simulator:
@@ -37,30 +40,11 @@ def load_for_window(study: Study, data: DataLike | None, start: Instant | None, 
 
 
 def simulate_loaded(
-    study: Study,
-    simulator: Simulator,
-    battery_kwh: float | None,
-    pv_panels: int | None,
-    start: Instant | None,
-    days: float,
+    study: Study, simulator: Simulator, design: Design, start: Instant | None, days: float
 ) -> Outcome:
     world = simulator.world(study.controller)
-    design = owned_unless_given(simulator.home, battery_kwh, pv_panels)
     episode = Episode.of(to_timestamp(world.spans[0][0]) if start is None else start, days)
     world.rows(episode)
     controller = simulator.prepare(study.controller, design=design)
-    warm_up(simulator, controller)
+    simulator.warm_up(controller)
     return simulator.run(controller, design, episode, 0)
-
-
-def owned_unless_given(home: Home, battery_kwh: float | None, pv_panels: int | None) -> Design:
-    return home.design(
-        home.owned.battery_kwh if battery_kwh is None else battery_kwh,
-        home.owned.pv_panels if pv_panels is None else pv_panels,
-    )
-
-
-def warm_up(simulator: Simulator, controller: ControllerSettings) -> None:
-    """Run one hour, so that compiling is done once, and is in no timing."""
-    start = simulator.world().spans[0][0]
-    simulator.run(controller, simulator.home.owned, Episode(start, start + HOUR))

@@ -43,6 +43,21 @@ def parse_override(text: str) -> tuple[str, Any]:
     return key.strip(), parse_value(value)
 
 
+def parse_sizes(
+    battery_kwh: float | None, pv_panels: int | None, texts: Sequence[str] | None
+) -> dict[str, Any]:
+    """The sizes that `--battery`, `--panels` and `--size NAME=VALUE` give."""
+    sizes = {"battery_kwh": battery_kwh, "pv_panels": pv_panels}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value) or sizes.get(name) is not None:
+            raise InputError(
+                f"--size {text}: give each size once, as NAME=VALUE, as in --size battery_kwh=10."
+            )
+        sizes[name] = parse_value(value)
+    return sizes
+
+
 def parse_value(text: str) -> Any:
     """A TOML value, or else the text itself, so that words need no quotes."""
     try:

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Mapping
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
-from ...codesign.storage.encoding import fingerprint
 from ...controllers.simulator import Simulator
 from ...envs.model.episodes import describe
-from ...envs.model.physics import Conditions, import_cost_gbp_per_kwh
+from ...envs.model.order import EXPORT
+from ...envs.model.physics import import_cost_gbp_per_kwh
 from ...envs.version import code_version
 from .study import Study
 
@@ -36,6 +34,11 @@ def data_facts(simulator: Simulator) -> dict[str, Any]:
     }
 
 
+def origin(study: Study, simulator: Simulator) -> dict[str, Any]:
+    """The last entries of a result's summary."""
+    return {"data": data_facts(simulator), "versions": versions(), "study": study.model_dump(mode="json")}
+
+
 def cautions(simulator: Simulator) -> list[str]:
     """What a reader must know before trusting any figure from this home and its data."""
     world, signals, tariff = simulator.world(), simulator.signals, simulator.home.tariff
@@ -48,9 +51,8 @@ def cautions(simulator: Simulator) -> list[str]:
             f"Exports earn {tariff.export_share:.0%} of the import price{generous * (tariff.export_share > 0.5)}. "
             "Set tariff.export_p_per_kwh, or give your export rates."
         )
-    now = Conditions(*world.table.T)
-    import_cost_p = 100 * import_cost_gbp_per_kwh(world.plant(simulator.home.owned), now)
-    if (share := (now.export_p_per_kwh > import_cost_p + 1e-9).mean()) > _NOTABLE_SHARE:
+    import_cost_p = 100 * import_cost_gbp_per_kwh(world.plant(simulator.home.owned), world.table.T)
+    if (share := (world.table[:, EXPORT] > import_cost_p + 1e-9).mean()) > _NOTABLE_SHARE:
         notes.append(
             f"Export pays more than import costs {share:.0%} of the time. The EMPC never buys to sell, but the "
             "lower bound allows for a controller that does, so the gap between them can be wide."
@@ -65,8 +67,3 @@ def identity(study: Study, simulator: Simulator) -> dict[str, Any]:
         "data_fingerprint": simulator.signals.fingerprint,
         "controller_digest": simulator.digest(study.controller),
     }
-
-
-def default_folder(kind: str, identity: Mapping[str, Any]) -> Path:
-    """The same command finds the same folder again, and resumes. Another study gets another."""
-    return Path("runs") / f"{kind}-{fingerprint(identity)[:8]}"

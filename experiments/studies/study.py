@@ -56,7 +56,7 @@ class Study(Method, Home, _Inputs):
 
     @property
     def home(self) -> Home:
-        return Home(**{name: getattr(self, name) for name in Home.model_fields})
+        return Home.among(vars(self))
 
     def with_keys(self, changes: Mapping[str, Any]) -> Self:
         """A copy with dotted keys set, as `--set` sets them."""

@@ -5,12 +5,13 @@ from __future__ import annotations
 import inspect
 import textwrap
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, get_args
 
 import tomli_w
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
+from ...envs.devices import OPTIONAL
 from .study import FORMAT_VERSION, Study
 
 _USAGE = (
@@ -69,6 +70,12 @@ def study_text(case: str, name: str) -> str:
     chosen, sections = CASES[case], _sections(Study)
     for section in chosen | sections:
         lines += _section(section, sections[section], chosen.get(section, {}))
+    for section in OPTIONAL:
+        listing = _section(section, get_args(Study.model_fields[section].annotation)[0], {})
+        lines += [
+            f"# {line}  # Uncomment this line to add the device." if line[:1] == "[" else line
+            for line in listing
+        ]
     return "\n".join(lines) + "\n"
 
 

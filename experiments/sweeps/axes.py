@@ -25,7 +25,7 @@ MOST_CELLS = 1_000_000
 Keys = dict[str, Any]
 
 
-class Grid:
+class Axes:
     """Every combination of the axes' values. The last axis changes fastest."""
 
     def __init__(self, vary: Mapping[str, Iterable[Any]]) -> None:

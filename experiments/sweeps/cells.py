@@ -16,9 +16,9 @@ from ...codesign.evaluation.risk import measure
 from ...codesign.workers import Workers
 from ...controllers.simulator import Simulator
 from ...envs.data import Signals
+from ...envs.devices.sizes import Design
 from ...envs.model.episodes import scenarios
-from ...envs.model.home import Design
-from ..runs.running import solve
+from ..runs.solving import solve
 from ..studies.provenance import cautions
 from ..studies.study import Study
 
@@ -123,7 +123,6 @@ def _result(
 ) -> dict[str, Any]:
     annual = years["annual_cost_gbp"].to_numpy()
     figures = {
-        **design._asdict(),
         "annual_cost_gbp": measure(study.risk, annual),
         "mean_cost_gbp": annual.mean(),
         "best_year_gbp": annual.min(),
@@ -135,8 +134,8 @@ def _result(
     if not math.isfinite(figures["annual_cost_gbp"]):
         raise ArithmeticError("the annual cost is not a finite number")
     return {
-        "figures": {name: value if name == "pv_panels" else float(value) for name, value in figures.items()}
-        | more,
+        "design": design._asdict(),
+        "figures": {name: float(value) for name, value in figures.items()} | more,
         "year_columns": " ".join(years.columns),
         "year_names": years.index.tolist(),
         "year_figures": years.to_numpy(float),

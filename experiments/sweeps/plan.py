@@ -19,14 +19,13 @@ from ...envs.data import DataLike, Signals
 from ...envs.data.load import lacking
 from ...envs.errors import InputError
 from ...envs.model.episodes import Scenario, scenarios
-from ..runs.running import hold_out
-from ..simulations.running import owned_unless_given
+from ...envs.model.home import Home
+from ..runs.solving import hold_out
 from ..studies.provenance import data_facts
 from ..studies.study import Study
-from .axes import CASE, Grid, Keys, flattened, merged
+from .axes import CASE, Axes, Keys, flattened, merged
 from .cells import Cell, DataSet, Supplies
 
-SIZES = ("battery_kwh", "pv_panels")
 # Data beyond this wait in a temporary file and travel with their cells, so a sweep may cover any number of homes.
 _SHARED_BYTES = 64 << 20
 
@@ -40,10 +39,10 @@ class _Loaded(NamedTuple):
     facts: dict[str, Any]
 
 
-class Plan:
+class SweepPlan:
     """A context manager. `cells` are in the grid's order, and `rows` hold the varied keys of each."""
 
-    def __init__(self, study: Study, grid: Grid, sizes: Mapping[str, Any], data: DataLike | None) -> None:
+    def __init__(self, study: Study, grid: Axes, sizes: Mapping[str, Any], data: DataLike | None) -> None:
         self.study, self.grid, self._data = study, grid, data
         self._sizes = {name: size for name, size in sizes.items() if size is not None}
         if twice := [name for name in self._sizes if name in grid.columns]:
@@ -96,12 +95,12 @@ class Plan:
 
     def _add(self, keys: Keys, varied: Keys) -> None:
         keys.pop(CASE, None)
-        sizes = [keys.pop(name, None) for name in SIZES]
+        sizes = {name: keys.pop(name) for name in Home.among(keys).sizes.names if name in keys}
         study = Study.parse(keys)
         home, loaded = study.home, self._load(study)
         if problems := lacking(loaded.columns, home.needs()):
             raise InputError("\n".join(problems))
-        design = None if sizes == [None, None] else owned_unless_given(home, *sizes)
+        design = home.sizes.design([], sizes) if any(size is not None for size in sizes.values()) else None
         if design is None:
             study.check_subsample_length()
             hold_out(study, loaded.scenarios)

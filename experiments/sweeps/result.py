@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections import Counter
 from collections.abc import Sequence
@@ -12,24 +13,20 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict
 
 from ...codesign.parallel.tasks import Failure
 from ...codesign.run_folder import RunFolder
+from ..results.stored import FORMAT_VERSION, Frozen, read_summary
 from ..results.tables import aligned, read_csv, to_csv
-from ..runs.result import read_summary
 from ..studies.provenance import versions
-from .plan import Plan, as_text
+from .plan import SweepPlan, as_text
 
-FORMAT_VERSION = 1
 FILES = ("result.json", "cells.csv", "years.csv")
 _TEXT = ("status", "warnings", "error")
 # A failed cell's blanks make these floats in a DataFrame, which must not change the other cells' lines.
 _WHOLE_NUMBERS = ("pv_panels", "horizon_hours", "solver_fallbacks")
 _MOST_ROWS_SHOWN, _MOST_ERRORS_SHOWN = 40, 5
 _SHOWN = {
-    "battery_kwh": "g",
-    "pv_panels": "g",
     "horizon_hours": "g",
     "annual_cost_gbp": ",.2f",
     "worst_year_gbp": ",.2f",
@@ -37,10 +34,8 @@ _SHOWN = {
 }
 
 
-class Summary(BaseModel):
+class SweepSummary(Frozen):
     """The content of `result.json`. It holds no timings, so the same sweep gives the same files."""
-
-    model_config = ConfigDict(frozen=True)
 
     format_version: int = FORMAT_VERSION
     vary: dict[str, list[Any]]
@@ -61,7 +56,7 @@ class Summary(BaseModel):
 class Sweep:
     """`cells` has a row for each cell, and `years` one for each year of each cell that finished."""
 
-    summary: Summary
+    summary: SweepSummary
     cells: pd.DataFrame
     years: pd.DataFrame
 
@@ -70,7 +65,10 @@ class Sweep:
         data = "the synthetic data" if any(facts["synthetic"] for facts in summary.data) else "the data"
         count = f"{summary.cells:,} cell{'s' * (summary.cells != 1)}"
         title = f"{count}, {summary.failed:,} failed. Costs are for a year, over all {data}."
-        formats = dict.fromkeys(["cell", *summary.key_columns], "") | _SHOWN | {"status": ""}
+        before_costs = itertools.takewhile(lambda name: name not in (*_SHOWN, "warnings"), cells.columns)
+        formats = (
+            dict.fromkeys((name for name in before_costs if name != "status"), "") | _SHOWN | {"status": ""}
+        )
         names = [name for name in formats if name in cells]
         shown = cells.head(_MOST_ROWS_SHOWN).to_dict("records")
         rows = [[_text(row[name], formats[name]) for name in names] for row in shown]
@@ -97,12 +95,12 @@ class Sweep:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         """Read the result in the folder of a `codwell sweep`."""
-        summary = read_summary(Summary, folder, FORMAT_VERSION, "sweep")
+        summary = read_summary(SweepSummary, folder, "sweep")
         cells = read_csv(Path(folder) / "cells.csv", (*summary.text_columns, *_TEXT))
         return cls(summary, cells, read_csv(Path(folder) / "years.csv", ("year",)))
 
 
-def tabulate(plan: Plan, results: Sequence[Any]) -> Sweep:
+def tabulate(plan: SweepPlan, results: Sequence[Any]) -> Sweep:
     """From what each cell gave: the dictionary of `run_cell`, or a `Failure`."""
     finished = {cell: result for cell, result in enumerate(results) if not isinstance(result, Failure)}
     counts = Counter(text for result in finished.values() for text in dict.fromkeys(result["warnings"]))
@@ -113,8 +111,12 @@ def tabulate(plan: Plan, results: Sequence[Any]) -> Sweep:
         texts = {key: as_text(keys[key]) for key in text_columns if keys[key] is not None}
         rows.append({"cell": cell, **keys, **texts, **_outcome(result, common)})
     cells = pd.DataFrame(rows)
-    order = [*(name for name in cells if name not in _TEXT[1:]), *_TEXT[1:]]
-    summary = Summary(
+    sizes = (name for result in finished.values() for name in result["design"])
+    order = [
+        *dict.fromkeys(["cell", *plan.grid.columns, "status", *sizes, *cells.columns.drop(list(_TEXT))]),
+        *_TEXT[1:],
+    ]
+    summary = SweepSummary(
         vary=plan.grid.axes,
         key_columns=plan.grid.columns,
         text_columns=text_columns,
@@ -133,18 +135,21 @@ def _outcome(result: Any, common_warnings: list[str]) -> dict[str, Any]:
         return {"status": "failed", "warnings": None, "error": result.cause.removeprefix("InputError: ")}
     own = " ".join(text for text in result["warnings"] if text not in common_warnings)
     figures = {name: np.nan if value is None else value for name, value in result["figures"].items()}
-    return {"status": "ok", **figures, "warnings": own or None, "error": None}
+    return {"status": "ok", **result["design"], **figures, "warnings": own or None, "error": None}
 
 
 def _years(finished: dict[int, Any]) -> pd.DataFrame:
     if not finished:
         return pd.DataFrame(columns=["cell", "year"])
-    results = list(finished.values())
-    figures = np.concatenate([result["year_figures"] for result in results])
-    table = pd.DataFrame(figures, columns=results[0]["year_columns"].split())
-    table.insert(0, "year", [name for result in results for name in result["year_names"]])
-    table.insert(0, "cell", np.repeat(list(finished), [len(result["year_names"]) for result in results]))
-    return table
+    parts = []  # Cells have the same columns unless their devices differ.
+    for columns, alike in itertools.groupby(finished.items(), lambda item: item[1]["year_columns"]):
+        results = dict(alike)
+        index = [(cell, year) for cell, result in results.items() for year in result["year_names"]]
+        figures = np.concatenate([result["year_figures"] for result in results.values()])
+        parts.append(
+            pd.DataFrame(figures, pd.MultiIndex.from_tuples(index, names=["cell", "year"]), columns.split())
+        )
+    return pd.concat(parts).reset_index()
 
 
 def _is_numeric(values: list[Any]) -> bool:

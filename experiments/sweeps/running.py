@@ -9,15 +9,14 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from ...codesign.evaluation.stages import Progress
-from ...codesign.run_folder import RunFolder
 from ...codesign.workers import Workers
 from ...envs.data import DataLike
 from ...envs.errors import InputError
-from ..simulations.running import warm_up
+from ..results.workspace import Workspace
 from ..studies.study import Study
-from .axes import Grid
+from .axes import Axes
 from .cells import run_cell
-from .plan import Plan
+from .plan import SweepPlan
 from .result import FILES, Sweep, tabulate
 
 # Above this many simulated days, Ray is started at once. Below, it starts only if the work proves long.
@@ -36,43 +35,32 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
+    **further: float,
 ) -> Sweep:
-    """Run every combination of the values in `vary`, whose keys are dotted study keys or the two sizes.
+    """Run every combination of the values in `vary`, whose keys are dotted study keys or sizes.
 
     A cell with a size, given or varied, simulates that design on all the data. Any other runs the co-design.
-    A cell that fails has its cause in the table, and the others go on. The last four arguments are as for `run`.
+    A cell that fails has its cause in the table, and the others go on. `further` sizes go by name.
+    `data`, `out`, `workers` and `ray_address` are as for `run`.
     """
-    sizes = {"battery_kwh": battery_kwh, "pv_panels": pv_panels}
-    with Plan(study or Study(), Grid(vary), sizes, data) as plan:
+    sizes = {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further}
+    with SweepPlan(study or Study(), Axes(vary), sizes, data) as plan:
         plan.check(Progress())
-        return run_plan(plan, out, workers, ray_address, Progress())
+        return run_plan(plan, Workspace(out, workers, ray_address))
 
 
-def run_plan(
-    plan: Plan,
-    out: str | os.PathLike[str] | None,
-    workers: int | None,
-    ray_address: str | None,
-    progress: Progress,
-) -> Sweep:
-    with contextlib.ExitStack() as stack:
-        folder = None
-        if out is not None:
-            folder = stack.enter_context(RunFolder(out, "sweep", plan.identity, outputs=FILES))
-        pool = stack.enter_context(Workers(workers, ray_address, folder.store if folder else None))
-        if plan.has_users_code or (_is_heavy(plan) and not (folder and (folder.path / FILES[0]).exists())):
+def run_plan(plan: SweepPlan, space: Workspace) -> Sweep:
+    with space.opened("sweep", plan.identity, FILES) as pool:
+        if plan.has_users_code or (_is_heavy(plan) and not space.finished_before):
             pool.expect_heavy_work()
             _compile(plan)
-        progress.begin("Running the cells", len(plan.cells))
-        results = _run_cells(plan, pool, progress.advance)
-        progress.end()
-        result = tabulate(plan, results)
-        if folder is not None:
-            result.save(folder)
-    return result
+        space.progress.begin("Running the cells", len(plan.cells))
+        results = _run_cells(plan, pool, space.progress.advance)
+        space.progress.end()
+        return space.kept(tabulate(plan, results))
 
 
-def _run_cells(plan: Plan, pool: Workers, on_done: Callable[[int], None]) -> list[Any]:
+def _run_cells(plan: SweepPlan, pool: Workers, on_done: Callable[[int], None]) -> list[Any]:
     """A worker takes a whole cell. But a few cells for many workers take turns, each using all the workers.
 
     That runs some of a cell in this process, so it is never done with code that might crash.
@@ -84,15 +72,15 @@ def _run_cells(plan: Plan, pool: Workers, on_done: Callable[[int], None]) -> lis
     return pool.map(run_cell, shared, plan.cells, on_done=on_done, keep=True, errors="return")
 
 
-def _is_heavy(plan: Plan) -> bool:
+def _is_heavy(plan: SweepPlan) -> bool:
     return plan.days > _HEAVY_DAYS or any(cell.design is None for cell in plan.cells)
 
 
-def _compile(plan: Plan) -> None:
+def _compile(plan: SweepPlan) -> None:
     """Compile the EMPC once, while Ray starts, rather than on every worker. A cell's own error is left to it."""
     for cell in plan.cells:
         if cell.keys.get("controller", {}).get("kind", "empc") == "empc" and not cell.controller_digest:
             study = Study.parse(cell.keys)
             with contextlib.suppress(InputError):
-                warm_up(dataclasses.replace(plan.supplies).simulator(study, cell.data), study.controller)
+                dataclasses.replace(plan.supplies).simulator(study, cell.data).warm_up(study.controller)
             return

@@ -39,7 +39,10 @@ def make_evaluator(study, data):
 
 
 def every_cost(evaluator):
-    designs = [evaluator.sizes.design(point) for point in np.ndindex(evaluator.sizes.investment_gbp.shape)]
+    designs = [
+        evaluator.catalogue.design(point)
+        for point in np.ndindex(*(top + 1 for top in evaluator.catalogue.tops))
+    ]
     return dict(zip(designs, evaluator.simulate(STUDY.controller, designs), strict=True))
 
 

@@ -12,7 +12,7 @@ import pytest
 from codwell.codesign.parallel.tasks import Failure
 from codwell.codesign.run_folder import RunFolder, read_manifest
 from codwell.codesign.storage.encoding import fingerprint
-from codwell.codesign.storage.store import Store
+from codwell.codesign.storage.store import EvaluationStore
 from codwell.codesign.workers import Workers
 from codwell.envs.errors import InputError
 from codwell.envs.settings import Settings
@@ -46,9 +46,9 @@ def invert(calls, item):
 
 
 def test_a_result_comes_back_with_its_values_and_types(tmp_path):
-    with Store(tmp_path / "s") as store:
+    with EvaluationStore(tmp_path / "s") as store:
         store.put({"a": RESULT, "none": None})
-    with Store(tmp_path / "s") as store:
+    with EvaluationStore(tmp_path / "s") as store:
         assert repr(store.get(["a", "absent", "none"])) == repr({"a": RESULT, "none": None})
         with pytest.raises(TypeError, match="Design cannot be stored"):
             store.put({"b": 1, "c": [Design(1)]})
@@ -76,7 +76,7 @@ def test_the_code_version_follows_the_source_and_not_its_caches(tmp_path):
 
 
 def test_results_are_reused_only_for_the_same_data_and_code(tmp_path, monkeypatch):
-    with Store(tmp_path / "s") as store, Workers(1, store=store) as workers:
+    with EvaluationStore(tmp_path / "s") as store, Workers(1, store=store) as workers:
 
         def computed(key, items):
             calls, done = [], []
@@ -133,17 +133,17 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path):
     [("user_version = 2", "Upgrade codwell"), ("application_id = 0", "another program")],
 )
 def test_a_newer_or_foreign_database_is_refused(tmp_path, change, message):
-    Store(tmp_path / "s").close()
+    EvaluationStore(tmp_path / "s").close()
     with contextlib.closing(sqlite3.connect(tmp_path / "s")) as database:
         database.execute(f"PRAGMA {change}")
     with pytest.raises(InputError, match=message):
-        Store(tmp_path / "s")
+        EvaluationStore(tmp_path / "s")
 
 
 def test_a_damaged_store_is_named(tmp_path):
     (tmp_path / "s").write_text("time,temperature_c\n" * 20)
     with pytest.raises(InputError, match="damaged"):
-        Store(tmp_path / "s")
+        EvaluationStore(tmp_path / "s")
 
 
 @pytest.fixture

@@ -38,8 +38,9 @@ def stepped(controller, world, like):
     return tally
 
 
-def capped(pivots, **settings):
+def capped(pivots, world, **settings):
     controller = EMPC(**settings)
+    controller._prepare(world.believed, DESIGN, world.step_seconds)
     controller._solver.network.state["max_pivots"] = pivots
     return controller
 
@@ -69,7 +70,10 @@ def test_a_result_does_not_depend_on_what_the_controller_ran_before(spring_weeks
 @pytest.mark.parametrize("forecast", ["perfect", "noisy"])
 def test_highs_takes_over_when_the_pivots_run_out_and_is_counted(spring_weeks, forecast, settings):
     world, settings = make_world(spring_weeks, forecast=forecast), settings | {"horizon_hours": 4}
-    compiled, agent = rollout(capped(6, **settings), world, DESIGN, DAYS, 1), capped(6, **settings)
+    compiled, agent = (
+        rollout(capped(6, world, **settings), world, DESIGN, DAYS, 1),
+        capped(6, world, **settings),
+    )
     np.testing.assert_allclose(compiled.tally, stepped(agent, world, compiled), rtol=0, atol=1e-9)
     plans = compiled.steps * 15 / settings.get("sampling_minutes", 15)
     assert 0 < compiled.fallbacks == agent.fallbacks < plans
@@ -81,8 +85,8 @@ def test_the_foresight_bound_is_the_same_from_highs(spring_weeks, monkeypatch):
     world, networks = make_world(spring_weeks), []
     bound_gbp = foresight.foresight_bound_gbp(world, DESIGN, DAYS)
 
-    def without_pivots(steps):
-        networks.append(make_network(steps))
+    def without_pivots(model, steps):
+        networks.append(make_network(model, steps))
         networks[-1].state["max_pivots"] = 0
         return networks[-1]
 

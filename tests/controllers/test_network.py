@@ -11,10 +11,12 @@ from codwell.controllers.mpc.solvers.highs import HighsSolver
 from codwell.controllers.mpc.solvers.network.graph import NONE
 from codwell.controllers.mpc.solvers.network.horizon import PLANS_BETWEEN_REFRESHES
 from codwell.controllers.mpc.solvers.network.solver import NetworkSolver
+from codwell.envs.model.tables import unpacked
 from codwell.experiments.bench.cases import HOMES, PRICES, draw_case, play
 from codwell.experiments.bench.soak import audit, optimal_costs_gbp
 
 KINDS = list(itertools.product(HOMES, PRICES))
+SHAPE = draw_case(0, 1, 1).model
 
 
 def assert_optimal(case, solver):
@@ -47,7 +49,7 @@ def assert_invariant(net):
         assert sorted(below) == live[rows["above"][live] == row].tolist()
 
     prices = sum(arcs[f"{end}_coefficient"] * rows["dual"][arcs[end]] for end in ("tail", "head"))
-    slopes = arcs["slopes"][np.arange(len(arcs)), arcs["position"]]
+    slopes = arcs["slopes"][np.arange(len(arcs)), arcs["position"] * arcs["basic"]]
     np.testing.assert_allclose(prices[arcs["basic"]], slopes[arcs["basic"]], rtol=1e-7, atol=1e-7)
     nonbasic = ~arcs["basic"] & np.isin(arcs["tail"], live)
     least, most = arcs["limits"][nonbasic].T
@@ -59,47 +61,52 @@ def test_every_plan_costs_what_the_plan_of_highs_does_and_balances(home, prices)
     for lap, (horizon_steps, plans) in enumerate([(1, 6), (3, 25), (7, 25), (20, 25), (96, 5)]):
         case = draw_case(KINDS.index((home, prices)) + lap * len(KINDS), horizon_steps, plans)
         assert (case.home, case.prices) == (home, prices)
-        solver = NetworkSolver(horizon_steps)
+        solver = NetworkSolver(case.model, horizon_steps)
         assert_optimal(case, solver)
         assert solver.fallbacks == 0
 
 
 def test_the_cases_vary_all_that_they_should():
     cases = [draw_case(seed, 7, 1) for seed in range(2 * len(KINDS), 3 * len(KINDS))]
+    heat = [unpacked(case.model).stores[0] for case in cases]
+    mass_kwh_per_k = (
+        15286.6114 / 3600
+    )  # Under Euler, the usual house responds as if it lost no heat in the step.
     euler = [
-        case.model.retention == 1 - case.model.step_hours / case.model.time_constant_hours for case in cases
+        store.response == pytest.approx(case.model.step_hours / mass_kwh_per_k)
+        for case, store in zip(cases, heat, strict=True)
     ]
     assert 0 < sum(euler) < len(cases)
     assert {case.shift for case in cases} == {1, 2, 3, 7}
     assert {(case.revised > 0, case.disturbed > 0) for case in cases} == set(
         itertools.product([False, True], repeat=2)
     )
-    assert any(case.terminal.target_kwh for case in cases) and any(
+    assert any(case.terminal.share for case in cases) and any(
         case.terminal.value_gbp_per_kwh for case in cases
     )
 
 
 @pytest.mark.parametrize("seed", range(0, 2 * len(KINDS), 3))
 def test_the_invariant_holds_after_every_plan(seed):
-    solver = NetworkSolver(12)
+    solver = NetworkSolver(SHAPE, 12)
     for _ in play(draw_case(seed, 12, 30), [solver]):
         assert_invariant(solver.network)
 
 
 def test_a_dear_comfort_band_is_kept_after_the_slightest_disturbance():
     case = draw_case(1757, 8, 100)
-    assert (case.model.discomfort_gbp_per_kh, case.disturbed) == (1000, 1)
-    assert_optimal(case, NetworkSolver(8))
+    assert (case.model.stores["penalty_gbp"][0], case.disturbed) == (1000, 1)
+    assert_optimal(case, NetworkSolver(SHAPE, 8))
 
 
 def test_a_three_day_horizon_is_solved_too():
-    assert_optimal(steady(0, 288, 3), NetworkSolver(288))
+    assert_optimal(steady(0, 288, 3), NetworkSolver(SHAPE, 288))
 
 
 def test_the_work_of_a_step_does_not_grow_with_the_horizon():
     pivots = []
     for horizon_steps in (96, 288):
-        solver = NetworkSolver(horizon_steps)
+        solver = NetworkSolver(SHAPE, horizon_steps)
         case = dataclasses.replace(steady(0, 288, 400), horizon_steps=horizon_steps)
         counts = [solver.network.state["pivots"] for _ in play(case, [solver])]
         pivots.append((counts[-1] - counts[0]) / len(counts))
@@ -108,7 +115,7 @@ def test_the_work_of_a_step_does_not_grow_with_the_horizon():
 
 
 def test_drift_in_the_flows_is_gone_after_the_periodic_refresh():
-    solver, imbalances = NetworkSolver(24), []
+    solver, imbalances = NetworkSolver(SHAPE, 24), []
     for count, (problem, (plan,)) in enumerate(play(steady(0, 24, 3), [solver])):
         imbalances.append(audit(problem, plan)[0])
         if count == 0:
@@ -121,7 +128,7 @@ def test_drift_in_the_flows_is_gone_after_the_periodic_refresh():
 def test_when_the_pivots_run_out_it_starts_afresh_and_then_asks_highs():
     restarts = fallbacks = 0
     for seed in range(10):
-        solver = NetworkSolver(8)
+        solver = NetworkSolver(SHAPE, 8)
         solver.network.state["max_pivots"] = 7
         assert_optimal(draw_case(seed, 8, 30), solver)
         restarts, fallbacks = restarts + solver.network.state["restarts"], fallbacks + solver.fallbacks

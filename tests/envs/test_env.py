@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 from codwell.envs import DwellingEnv, InputError, split_years
 from codwell.envs.data.synthetic import synthetic_table
 from codwell.envs.gym.observation import observation_layout
-from codwell.envs.model.physics import Flows
+from codwell.envs.model.order import FLOWS
 
 ID = "codwell.envs:codwell/Dwelling-v0"
 
@@ -87,14 +87,14 @@ def test_the_observation_is_the_scaled_forecast(spring_weeks):
     env = DwellingEnv(data=spring_weeks, forecast="noisy", forecast_hours=3, days=1, start="2015-03-30T04:45")
     env.reset()
     observation, reward, _, _, info = env.step([0.2, 1])
-    scaling, view = observation_layout(3), env.view()
+    scaling, view = observation_layout(env.view().assembly, 3), env.view()
     values = {
-        name: mid + size * x for (name, (mid, size)), x in zip(scaling.items(), observation, strict=True)
+        name: mid + size * x for (name, (mid, size, *_)), x in zip(scaling.items(), observation, strict=True)
     }
-    assert list(info) == list(Flows._fields)
+    assert list(info) == list(FLOWS)
     assert reward == -info["operating_cost_gbp"]
     assert values["temperature_c"] == pytest.approx(info["temperature_c"])
-    assert values["charge_fraction"] == pytest.approx(8 * 0.25 * 0.88 / 16)
+    assert values["charge_kwh"] == pytest.approx(8 * 0.25 * 0.88 / 16)
     assert values["day_sin"] == pytest.approx(1)  # 06:00 in summer time
     assert values["now.outdoor_c"] == pytest.approx(view.forecast.outdoor_c[0], abs=1e-5)
     assert values["hour_2.import_p_per_kwh"] == pytest.approx(view.forecast.import_p_per_kwh[8:].mean())

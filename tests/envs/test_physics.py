@@ -1,19 +1,27 @@
+import collections
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from codwell.envs import Design, Home
-from codwell.envs.model.physics import Conditions, advance, make_plant
+from codwell.envs.model.assembly import Assembly
+from codwell.envs.model.order import FLOWS, Conditions
+from codwell.envs.model.physics import advance
+from codwell.envs.model.tables import unpacked
 
+Flows = collections.namedtuple("Flows", FLOWS)
 MILD = Conditions(7.0, 0.0, 20.0, 5.0, 0.0, 0.0, 17.0, 24.0)
 
 
 def step(action, now=MILD, design=(10, 20), temperature=20.0, charge=5.0, hours=0.25, **sections):
-    return advance(
-        make_plant(Home.parse(sections), Design(*design), hours), now, temperature, charge, *action
+    plant, flows = Assembly(Home.parse(sections)).model(Design(*design), hours), np.empty(len(FLOWS))
+    advance(
+        unpacked(plant), np.array(now), np.array(action, float), np.array([temperature, charge], float), flows
     )
+    return Flows(*flows.tolist())
 
 
 def test_an_unheated_house_cools_by_the_exponential_law():

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 from typer.testing import CliRunner
 
+from codwell.controllers.simulator import Simulator
 from codwell.envs import InputError
 from codwell.envs.data.synthetic import synthetic_table
 from codwell.experiments import Comparison, Study, compare, run
@@ -94,7 +95,7 @@ def test_it_loads_again_and_resumes_without_simulating(stored, monkeypatch):
     pd.testing.assert_frame_equal(
         loaded.tables["controllers"], result.tables["controllers"], check_dtype=False
     )
-    monkeypatch.setattr(comparing.Simulator, "run", lambda *_: pytest.fail("simulated again"))
+    monkeypatch.setattr(Simulator, "run", lambda *_: pytest.fail("simulated again"))
     again()
     assert (out / "result.json").read_bytes() == before
 
@@ -110,7 +111,9 @@ def test_it_warns_of_years_and_sizes_that_make_a_comparison_unfair(stored):
     assert not any("flatter" in warning for warning in stored[1].summary.warnings)
     study = Study.parse({"data": {"years": "2015"}})
     entered = [parse_contender(study, who) for who in (f"{POLICY},name=learned", "price_rule")]
-    warnings = " ".join(comparing.Contest(study, study.simulator(), entered, 5, 53, 28).warnings())
+    warnings = " ".join(
+        comparing.Contest(study, study.simulator(), entered, {"battery_kwh": 5}, 28).warnings()
+    )
     assert "learned learned from 2015" in warnings
     assert "price_rule learned from 2015" in warnings
     assert "learned was trained on 16 kWh and 53 panels" in warnings

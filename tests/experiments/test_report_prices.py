@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from codwell.envs.model.home import Design, Home
+from codwell.envs.devices.sizes import Design
+from codwell.envs.model.home import Home
 from codwell.experiments.runs.break_even import break_even_prices
 from codwell.experiments.runs.page.cost_map import near_best
 from codwell.experiments.runs.page.prices import price_blocks
@@ -33,7 +34,7 @@ def test_each_kwh_pays_up_to_its_yearly_saving_times_its_life():
     assert prices["from_price"].tolist() == pytest.approx([0, 300, 500]) and np.isnan(
         prices["to_price"].iloc[-1]
     )
-    assert price_blocks(prices, home)[0] == (
+    assert price_blocks(prices, home.sizes)[0] == (
         "A battery pays below about £500/kWh, and the largest battery is best below £300/kWh; "
         "the study assumes £460/kWh."
     )
@@ -43,7 +44,7 @@ def test_a_fixed_cost_can_rule_equipment_out_at_any_price():
     home = Home.parse({"battery": {"max_kwh": 0}, "pv": {"fixed_cost_gbp": 5000, "owned_panels": 2}})
     prices = break_even_prices(surface_of(home, [[100, 60, 30]]), home)
     assert prices["pv_panels"].tolist() == [2]
-    assert price_blocks(prices, home)[0].startswith("More PV does not pay at any price")
+    assert price_blocks(prices, home.sizes)[0].startswith("More PV does not pay at any price")
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0, 2.5]), st.sampled_from([0, 3]), st.sampled_from([0, 400]))

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from codwell.codesign.storage.store import Store
+from codwell.codesign.storage.store import EvaluationStore
 from codwell.envs import InputError
 from codwell.envs.data import load_signals
 from codwell.experiments import Study, Sweep, run, simulate, sweep
@@ -95,7 +95,7 @@ def test_a_lone_cell_spreads_its_rollouts_with_the_same_result(days, tmp_path):
     for workers in (1, 2):
         out = tmp_path / str(workers)
         tables.append(sweep(vary={"battery_kwh": [3]}, data=days, workers=workers, out=out).cells)
-        with Store(out / "evaluations.sqlite") as store:
+        with EvaluationStore(out / "evaluations.sqlite") as store:
             stored.append(store.count())
     pd.testing.assert_frame_equal(*tables, check_exact=True)
     assert stored == [1, 2]
@@ -129,7 +129,8 @@ def test_cases_read_each_data_set_once_wherever_it_is_kept(codwell, days, tmp_pa
     )
     loads = []
     monkeypatch.setattr(
-        "codwell.experiments.studies.study.load_signals", lambda *a, **k: loads.append(a) or load_signals(*a, **k)
+        "codwell.experiments.studies.study.load_signals",
+        lambda *a, **k: loads.append(a) or load_signals(*a, **k),
     )
     for out, limit in (("shared", 1 << 30), ("spared", 0)):
         monkeypatch.setattr(sweep_plan, "_SHARED_BYTES", limit)

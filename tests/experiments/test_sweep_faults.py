@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from codwell.codesign.cluster import local_cluster
-from codwell.codesign.storage.store import Store
+from codwell.codesign.storage.store import EvaluationStore
 
 # `Counted` logs each run. `Held` also says which process has it, and waits while the file `hold` exists.
 AGENTS = """
@@ -111,7 +111,7 @@ def test_a_killed_sweep_leaves_no_process_and_resumes(home):
     hold(home)
     with sweeping(home, CASES, "--out", "killed", "--workers", "2") as driver:
         wait_until_both_workers_are_held(home, driver)
-        with Store(home / "killed" / "evaluations.sqlite") as store:
+        with EvaluationStore(home / "killed" / "evaluations.sqlite") as store:
             wait_until(lambda: store.count() == 2, driver)
         processes = psutil.Process(driver.pid).children(recursive=True)
         assert any("raylet" in process.name() for process in processes)

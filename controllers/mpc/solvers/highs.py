@@ -7,11 +7,10 @@ from typing import Any
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 
-from ....envs.model.physics import Table
+from ....envs.devices.parts import Table
 from ..problem import Plan, Problem
-from ..programme import CHARGE, COLUMNS, IMPORT, INSIDE, ROWS, Indices, Programme, build, to_plan
+from ..programme import Indices, Programme, build, to_plan
 
 _ALWAYS = {
     "output_flag": False,
@@ -33,7 +32,6 @@ _LOWER, _BASIC, _UPPER = range(3)
 _STATUSES = np.array(
     [getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper")], object
 )
-_NEW_STEP = [_BASIC if column in (INSIDE, CHARGE, IMPORT) else _LOWER for column in range(COLUMNS)]
 
 
 class HighsSolver:
@@ -55,7 +53,7 @@ class HighsSolver:
         highs: Any = self._cold if basis is None else self._warm
         load(highs, programme)
         if basis is not None:
-            highs.setBasis(_shifted(*basis, shift))
+            highs.setBasis(_shifted(programme, *basis, shift))
         started = time.thread_time()
         highs = _solved(highs)
         self.solve_seconds += time.thread_time() - started
@@ -65,11 +63,11 @@ class HighsSolver:
         return to_plan(programme, solution)
 
 
-def solution_of(programme: Programme, basic: NDArray[np.bool_]) -> Table:
-    """The optimum, from a first basis of the marked columns."""
-    highs = new_highs()
+def solution_of(programme: Programme) -> Table:
+    """The optimum, from a first basis in which every step is idle."""
+    highs, steps = new_highs(), len(programme.demand) // programme.step_rows
     load(highs, programme)
-    highs.setBasis(_basis(np.where(basic, _BASIC, _LOWER), np.full(len(programme.demand), _LOWER)))
+    highs.setBasis(_basis(np.tile(_idle_step(programme), steps), np.full(len(programme.demand), _LOWER)))
     return np.array(_solved(highs).getSolution().col_value)
 
 
@@ -87,7 +85,7 @@ def new_highs(options: dict[str, Any] = _COLD) -> Any:
 
 
 def load(highs: Any, programme: Programme) -> None:
-    cost, lower, upper, matrix, demand = programme
+    cost, lower, upper, matrix, demand, *_ = programme
     shape = len(cost), len(demand), len(matrix.values)
     form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
     continuous = np.zeros(len(cost), np.int32)
@@ -117,11 +115,17 @@ def _basis_of(highs: Any, programme: Programme, solution: Table) -> tuple[Indice
     return columns, rows
 
 
-def _shifted(columns: Indices, rows: Indices, shift: int) -> Any:
+def _shifted(programme: Programme, columns: Indices, rows: Indices, shift: int) -> Any:
     """The statuses moved forward. HiGHS completes the basis where a dropped step leaves it short."""
-    columns = np.concatenate([columns[COLUMNS * shift : -2], _NEW_STEP * shift, columns[-2:]])
-    rows = np.concatenate([rows[ROWS * shift : -1], [_LOWER] * (ROWS * shift), rows[-1:]])
-    return _basis(columns, rows)
+    columns = np.concatenate([columns[len(programme.variables) * shift :], _idle_step(programme) * shift])
+    return _basis(
+        columns,
+        np.concatenate([rows[programme.step_rows * shift :], [_LOWER] * (programme.step_rows * shift)]),
+    )
+
+
+def _idle_step(programme: Programme) -> list[int]:
+    return [_BASIC if variable.is_idle else _LOWER for variable in programme.variables]
 
 
 def _basis(columns: Indices, rows: Indices) -> Any:

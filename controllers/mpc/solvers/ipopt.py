@@ -8,9 +8,9 @@ from typing import Any
 import casadi
 import numpy as np
 
-from ....envs.model.physics import Table
+from ....envs.devices.parts import Table
 from ..problem import Plan, Problem
-from ..programme import COLUMNS, ROWS, Programme, build, to_plan
+from ..programme import Programme, build, to_plan
 
 _COLD: dict[str, Any] = {"print_level": 0, "sb": "yes", "jac_c_constant": "yes", "hessian_constant": "yes"}
 # Starting near the last optimum, with its multipliers, takes under half the iterations of IPOPT's defaults.
@@ -35,9 +35,8 @@ class IpoptSolver:
     def solve(self, problem: Problem, shift: int, changed: bool) -> Plan:
         programme, found = build(problem), None
         if self._last is not None and shift < len(problem.forecast):
-            x, on_bounds, on_rows = self._last
-            x, on_bounds = _shifted(x, COLUMNS, shift), _shifted(on_bounds, COLUMNS, shift)
-            found = self._run(programme, True, x0=x, lam_x0=on_bounds, lam_g0=_shifted(on_rows, ROWS, shift))
+            x, on_bounds, on_rows = (_shifted(values, len(problem.forecast), shift) for values in self._last)
+            found = self._run(programme, True, x0=x, lam_x0=on_bounds, lam_g0=on_rows)
         self._last = found or self._run(programme, False, x0=programme.lower)
         if self._last is None:
             raise RuntimeError(f"IPOPT found no plan: {self._nlps[False].stats()['return_status']}.")
@@ -47,7 +46,7 @@ class IpoptSolver:
         """The solution, and the multipliers of its bounds and of its rows."""
         if warm not in self._nlps:
             self._nlps[warm] = _nlp(programme, _WARM if warm else _COLD)
-        cost, lower, upper, matrix, demand = programme
+        cost, lower, upper, matrix, demand, *_ = programme
         nlp, parameters, started = self._nlps[warm], np.r_[cost, matrix.values], time.thread_time()
         result = nlp(p=parameters, lbx=lower, ubx=upper, lbg=demand, ubg=demand, **start)
         self.solve_seconds += time.thread_time() - started
@@ -71,8 +70,6 @@ def _nlp(programme: Programme, options: dict[str, Any]) -> Any:
     return casadi.nlpsol("empc", "ipopt", nlp, {"print_time": False, "ipopt": options})
 
 
-def _shifted(values: Table, width: int, shift: int) -> Table:
-    """Each step's `width` values moved forward, with the last step repeated and the terminal values kept."""
-    steps, terminal = np.split(values, [len(values) // width * width])
-    steps = steps.reshape(-1, width)
-    return np.r_[steps[np.minimum(np.arange(len(steps)) + shift, len(steps) - 1)].ravel(), terminal]
+def _shifted(values: Table, steps: int, shift: int) -> Table:
+    """Each step's values moved forward, with the last step repeated."""
+    return values.reshape(steps, -1)[np.minimum(np.arange(steps) + shift, steps - 1)].ravel()

@@ -1,18 +1,23 @@
-"""The annual cost over battery and panels."""
+"""The annual cost over the first two sizes, and along each further one."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from plotly.colors import sample_colorscale
 
-from ...report.blocks import Chart, counted, money, records, sizes_text
+from ....codesign.sizing.surface import slices
+from ....envs.devices.sizes import Design, Size, Sizes, listed
+from ...report.blocks import Chart, money
 from ...report.style import BLUE, INK, STAR, Spec, axis, figure, points
-from ..result import Summary
+from ...results.tables import records
+from ...results.wording import counted, sizes_of
+from ..result import RunSummary
 
 NEAR_SHARE = 0.01
 _NEAR_COLOUR, _MOST_CELLS, _MOST_BANDS = "#F0C514", 160, 8
-_NAMES = {"battery_kwh": "Battery (kWh)", "pv_panels": "PV panels (number)"}
 _RISKS = {"mean": "Annual cost", "worst": "Worst year's cost", "cvar": "Worst years' cost"}
 
 
@@ -21,18 +26,24 @@ def near_best(surface: pd.DataFrame) -> pd.DataFrame:
     return surface[surface["annual_cost_gbp"] <= _near_limit(surface)]
 
 
-def cost_map(summary: Summary, surface: pd.DataFrame) -> Chart | None:
-    free = [name for name in _NAMES if surface[name].nunique() > 1]
-    if not free:
-        return None
-    design, cost_name = summary.design, _RISKS[summary.study["risk"]["measure"]]
-    chosen = surface[
-        np.isclose(surface["battery_kwh"], design.battery_kwh) & (surface["pv_panels"] == design.pv_panels)
-    ]
-    drawn = (
-        _map(surface, chosen, cost_name) if len(free) == 2 else _curve(surface, chosen, cost_name, free[0])
+def cost_maps(summary: RunSummary, surface: pd.DataFrame) -> Iterator[Chart]:
+    sizes, cost_name = sizes_of(summary), _RISKS[summary.study["risk"]["measure"]]
+    as_chosen = np.isclose(
+        surface[list(sizes.names)], [getattr(summary.design, name) for name in sizes.names]
     )
-    return Chart("cost_map", f"{cost_name} of every design", drawn, _caption(summary, surface, chosen))
+    chosen = surface.iloc[np.flatnonzero(as_chosen.all(axis=1))]
+    for index, axes in enumerate(filter(None, slices(sizes))):
+        free, in_slice = Sizes(sizes[at] for at in axes), np.delete(as_chosen, axes, axis=1).all(axis=1)
+        rows = surface.iloc[np.flatnonzero(in_slice)].sort_values(list(free.names))
+        drawn = (_map if len(free) == 2 else _curve)(rows, chosen, cost_name, free)
+        held = Sizes(size for size in sizes if size not in free and len(size.values) > 1)
+        title = f"{cost_name} of every design" + f" with {held.text(summary.design)}" * bool(held)
+        yield Chart(
+            f"cost_along_{free[0].name}" if index else "cost_map",
+            title,
+            drawn,
+            _caption(summary, rows, chosen),
+        )
 
 
 def _near_limit(surface: pd.DataFrame) -> float:
@@ -40,8 +51,9 @@ def _near_limit(surface: pd.DataFrame) -> float:
     return least + NEAR_SHARE * abs(least)
 
 
-def _map(surface: pd.DataFrame, chosen: pd.DataFrame, cost_name: str) -> Spec:
-    grid = surface.pivot(index="pv_panels", columns="battery_kwh", values="annual_cost_gbp")
+def _map(surface: pd.DataFrame, chosen: pd.DataFrame, cost_name: str, free: Sizes) -> Spec:
+    across, up = free.names
+    grid = surface.pivot(index=up, columns=across, values="annual_cost_gbp")
     rows, columns = (
         np.unique(np.linspace(0, size - 1, _MOST_CELLS).round().astype(int)) for size in grid.shape
     )
@@ -49,22 +61,21 @@ def _map(surface: pd.DataFrame, chosen: pd.DataFrame, cost_name: str) -> Spec:
     hover = {"hoverinfo": "skip", "cliponaxis": False}
     near = {"symbol": "square", "size": 12, "color": _NEAR_COLOUR}
     dot = {"size": 5, "color": INK, "line": {"color": "white", "width": 1}}
-    name = f"Chosen: {sizes_text(chosen['battery_kwh'].iloc[0], chosen['pv_panels'].iloc[0])}"
+    name = f"Chosen: {free.text(chosen.iloc[0])}"
     traces = [
-        _bands(grid, _edges(surface), cost_name),
+        _bands(grid, _edges(surface), cost_name, free),
         points("Within 1% of the best", [None], [None], near),
-        points("Evaluated", evaluated["battery_kwh"], evaluated["pv_panels"], dot, **hover),
-        points(name, chosen["battery_kwh"], chosen["pv_panels"], STAR, **hover),
+        points("Evaluated", evaluated[across], evaluated[up], dot, **hover),
+        points(name, chosen[across], chosen[up], STAR, **hover),
     ]
-    x, y = _size_axis(surface, "battery_kwh"), _size_axis(surface, "pv_panels")
+    x, y = map(_size_axis, free)
     return figure(traces, x, y, 480)
 
 
-def _size_axis(surface: pd.DataFrame, name: str) -> Spec:
-    low, high = surface[name].min(), surface[name].max()
-    whole = {"tick0": low, "dtick": 1} if high - low < 8 else {}
-    limits = [low - 0.5, high + 0.5]
-    return axis(_NAMES[name], range=limits, showgrid=False, zeroline=False, ticks="outside", **whole)
+def _size_axis(size: Size) -> Spec:
+    ticks = {"tickvals": list(size.values)} if len(size.values) <= 8 else {}
+    limits, title = [size.values[0] - 0.5, size.values[-1] + 0.5], size.label + " (number)" * size.counted
+    return axis(title, range=limits, showgrid=False, zeroline=False, ticks="outside", **ticks)
 
 
 def _edges(surface: pd.DataFrame) -> np.ndarray:
@@ -82,7 +93,7 @@ def _edges(surface: pd.DataFrame) -> np.ndarray:
     return np.array([least, near, *inner[(near < inner) & (inner < most)], most])
 
 
-def _bands(grid: pd.DataFrame, edges: np.ndarray, cost_name: str) -> Spec:
+def _bands(grid: pd.DataFrame, edges: np.ndarray, cost_name: str, free: Sizes) -> Spec:
     count = len(edges) - 1
     colours = [_NEAR_COLOUR, *sample_colorscale("Blues", np.linspace(0.1, 0.95, count - 1).tolist())]
     decimals = 0 if np.diff(edges).min() >= 2 else 2
@@ -92,7 +103,8 @@ def _bands(grid: pd.DataFrame, edges: np.ndarray, cost_name: str) -> Spec:
         "y": grid.index.to_numpy(),
         "z": np.searchsorted(edges[1:-1], grid.to_numpy()),
         "customdata": grid.to_numpy().round(2),
-        "hovertemplate": "%{x} kWh, %{y} panels: £%{customdata:,.2f} a year<extra></extra>",
+        "hovertemplate": f"{free[0].label}: %{{x}}<br>{free[1].label}: %{{y}}<br>"
+        "£%{customdata:,.2f} a year<extra></extra>",
         "zmin": -0.5,
         "zmax": count - 0.5,
         "colorscale": [[(band + end) / count, colours[band]] for band in range(count) for end in (0, 1)],
@@ -107,10 +119,10 @@ def _bands(grid: pd.DataFrame, edges: np.ndarray, cost_name: str) -> Spec:
     }
 
 
-def _curve(surface: pd.DataFrame, chosen: pd.DataFrame, cost_name: str, free: str) -> Spec:
+def _curve(surface: pd.DataFrame, chosen: pd.DataFrame, cost_name: str, free: Sizes) -> Spec:
     def marked(name: str, rows: pd.DataFrame, marker: Spec) -> Spec:
         return points(
-            name, rows[free], rows["annual_cost_gbp"], marker, yhoverformat=",.2f", cliponaxis=False
+            name, rows[free[0].name], rows["annual_cost_gbp"], marker, yhoverformat=",.2f", cliponaxis=False
         )
 
     traces = [
@@ -119,23 +131,24 @@ def _curve(surface: pd.DataFrame, chosen: pd.DataFrame, cost_name: str, free: st
         marked("Evaluated", surface[surface["evaluated"]], {"size": 5, "color": INK}),
         marked("Chosen", chosen, STAR),
     ]
-    return figure(traces, _size_axis(surface, free), axis(f"{cost_name} (£ a year)"))
+    return figure(traces, _size_axis(free[0]), axis(f"{cost_name} (£ a year)"))
 
 
-def _caption(summary: Summary, surface: pd.DataFrame, chosen: pd.DataFrame) -> str:
+def _caption(summary: RunSummary, surface: pd.DataFrame, chosen: pd.DataFrame) -> str:
     near, least = near_best(surface), records(surface.nsmallest(1, "annual_cost_gbp"))[0]
+    sizes = sizes_of(summary)
     spans = [
-        f"{low:g} {unit}" if low == high else f"{low:g} to {high:g} {unit}"
-        for name, unit in (("battery_kwh", "kWh"), ("pv_panels", "panels"))
-        for low, high in [(near[name].min(), near[name].max())]
+        f"{low:g} to " * (low < high) + size.text(high, size.name not in Design._fields)
+        for size in sizes
+        for low, high in [near[size.name].agg(["min", "max"]).tolist()]
     ]
     text = (
         f"Yellow marks {counted(len(near), 'design')} of {len(surface):,} within 1% of the map's least cost, "
-        f"{money(least.annual_cost_gbp)} at {sizes_text(least.battery_kwh, least.pv_panels)}. "
+        f"{money(least.annual_cost_gbp)} at {sizes.text(least)}. "
     )
     if len(near) > 1:
-        text += f"They span {' and '.join(spans)}. "
-    if summary.economics.upfront_gbp and surface.index[0] in near.index:
+        text += f"They span {listed(spans)}. "
+    if summary.economics.upfront_gbp and sizes.owned in map(tuple, near[list(sizes.names)].to_numpy()):
         text += "Installing nothing is among them, so this is a close call. "
     source = "simulated" if summary.estimated_cost_gbp is None else "estimated from the subsamples"
     text += f"Costs are {source} at the dots and interpolated between them"

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...report.blocks import Block, Chart, Table, counted, money, number, records, sizes_text
+from ....envs.devices.sizes import Sizes, capital
+from ...report.blocks import Block, Chart, Listing, money
 from ...report.style import (
     BLUE,
     COLOURS,
@@ -27,7 +28,9 @@ from ...report.style import (
     points,
     stacked,
 )
-from ..result import Summary
+from ...results.tables import records
+from ...results.wording import counted, sizes_of
+from ..result import RunSummary
 
 # A logarithmic axis has no zero, so smaller amounts are drawn here.
 _FLOOR_GBP = 0.001
@@ -38,14 +41,15 @@ _BASES = {
 }
 
 
-def tuning_charts(tried: pd.DataFrame, tuning: Mapping[str, Any]) -> Iterator[Chart]:
+def tuning_charts(tried: pd.DataFrame, summary: RunSummary) -> Iterator[Chart]:
+    tuning = summary.study["tuning"]
     first, *later = (rows for _, rows in tried.groupby("tuning"))
     caption = (
         f"Each point is a controller, compared with one that looks {tuning['reference_horizon_hours']} h ahead in "
         f"{tuning['reference_step_minutes']:g}-minute steps. Lines join the Pareto front of each design. The stars "
         f"mark the quickest that is under the tolerance for every design, or else the closest: {chosen_timing(first)}."
     )
-    yield Chart("tuning", "Tuning the controller", fronts_figure(first, tuning), caption, half=bool(later))
+    yield Chart("tuning", "Tuning the controller", fronts_figure(first, summary), caption, half=bool(later))
     for rows in later:
         caption = (
             "Here the reference is the first choice, or the untuned controller if that is cheaper on all the data. "
@@ -54,31 +58,32 @@ def tuning_charts(tried: pd.DataFrame, tuning: Mapping[str, Any]) -> Iterator[Ch
             f"{chosen_timing(rows)}."
         )
         yield Chart(
-            "retuning", "Tuning again for one design", fronts_figure(rows, tuning), caption, half=True
+            "retuning", "Tuning again for one design", fronts_figure(rows, summary), caption, half=True
         )
 
 
-def fronts_figure(tried: pd.DataFrame, tuning: Mapping[str, Any]) -> Spec:
+def fronts_figure(tried: pd.DataFrame, summary: Any) -> Spec:
     """Distance from the reference against effort, with a front for each design."""
-    traces = [_controllers("Dominated", tried[~tried["on_front"]], {"color": SILVER, "size": 4})]
-    for index, (_, rows) in enumerate(tried[tried["on_front"]].groupby(["battery_kwh", "pv_panels"])):
+    tuning, sizes = summary.study["tuning"], sizes_of(summary)
+    traces = [_controllers(sizes, "Dominated", tried[~tried["on_front"]], {"color": SILVER, "size": 4})]
+    for index, (_, rows) in enumerate(tried[tried["on_front"]].groupby(list(sizes.names))):
         marker = {"color": COLOURS[index % len(COLOURS)], "symbol": SYMBOLS[index % len(SYMBOLS)], "size": 6}
-        name = sizes_text(rows["battery_kwh"].iloc[0], rows["pv_panels"].iloc[0])
-        front = _controllers(name, rows.sort_values("effort"), marker)
+        front = _controllers(sizes, sizes.text(rows.iloc[0]), rows.sort_values("effort"), marker)
         traces.append(front | {"mode": "lines+markers", "line": {"width": 1.3}})
-    traces += [_tolerance(tried, tuning), _controllers("Chosen", tried[tried["chosen"]], STAR)]
+    traces += [_tolerance(tried, tuning), _controllers(sizes, "Chosen", tried[tried["chosen"]], STAR)]
     return figure(traces, _effort_axis(tuning), log_axis("Distance from the reference (£ a week)"), 420)
 
 
-def pareto_chart(pareto: pd.DataFrame, tuning: Mapping[str, Any]) -> Chart:
+def pareto_chart(pareto: pd.DataFrame, summary: RunSummary) -> Chart:
+    tuning, sizes = summary.study["tuning"], sizes_of(summary)
     groups = (("Pareto set", pareto, {"color": BLUE, "size": 7}), ("Chosen", pareto[pareto["chosen"]], STAR))
     least = pareto["estimated_cost_gbp"].min()
     costs = [
-        _controllers(name, rows, marker)
+        _controllers(sizes, name, rows, marker)
         | {"y": (rows["estimated_cost_gbp"] - least).clip(lower=_FLOOR_GBP), "showlegend": False}
         for name, rows, marker in groups
     ]
-    distances = [*(_controllers(*group) for group in groups), _tolerance(pareto, tuning)]
+    distances = [*(_controllers(sizes, *group) for group in groups), _tolerance(pareto, tuning)]
     panels = [
         Panel(costs, log_axis("Extra cost (£ a year)")),
         Panel(distances, log_axis("Distance (£ a week)")),
@@ -93,9 +98,9 @@ def pareto_chart(pareto: pd.DataFrame, tuning: Mapping[str, Any]) -> Chart:
     )
 
 
-def _controllers(name: str, rows: pd.DataFrame, marker: Spec) -> Spec:
+def _controllers(sizes: Sizes, name: str, rows: pd.DataFrame, marker: Spec) -> Spec:
     text = [
-        f"{sizes_text(row.battery_kwh, row.pv_panels)}<br>{row.horizon_hours} h ahead, {row.step_minutes:g}-minute "
+        f"{sizes.text(row)}<br>{row.horizon_hours} h ahead, {row.step_minutes:g}-minute "
         f"steps<br>{money(row.distance_gbp, 3)} a week from the reference"
         for row in records(rows)
     ]
@@ -120,8 +125,8 @@ def chosen_timing(tried: pd.DataFrame) -> str:
     return f"{row.horizon_hours} h ahead in {row.step_minutes:g}-minute steps. Amounts under 0.1p are drawn at 0.1p"
 
 
-def cluster_blocks(subsamples: pd.DataFrame, study: Mapping[str, Any]) -> Iterator[Block]:
-    title, caption = "What each subsample would choose alone", clusters_caption(subsamples, study)
+def cluster_blocks(subsamples: pd.DataFrame, summary: RunSummary) -> Iterator[Block]:
+    title, caption = "What each subsample would choose alone", clusters_caption(subsamples, summary.study)
     yield Chart("clusters", title, clusters_figure(subsamples), caption, half=True)
     medoids = _medoids(subsamples)
     heaviest = records(medoids)[0]
@@ -138,7 +143,7 @@ def cluster_blocks(subsamples: pd.DataFrame, study: Mapping[str, Any]) -> Iterat
         f"cluster. The heaviest starts on {heaviest.start} and stands for {heaviest.weight:,}."
     )
     yield Chart("medoids", "The medoids' dates and weights", drawn, caption, half=True)
-    yield medoids_table(subsamples, "Every medoid")
+    yield medoids_table(subsamples, sizes_of(summary), "Every medoid")
 
 
 def clusters_caption(subsamples: pd.DataFrame, study: Mapping[str, Any]) -> str:
@@ -149,18 +154,18 @@ def clusters_caption(subsamples: pd.DataFrame, study: Mapping[str, Any]) -> str:
     )
 
 
-def medoids_table(subsamples: pd.DataFrame, title: str) -> Table:
+def medoids_table(subsamples: pd.DataFrame, sizes: Sizes, title: str) -> Listing:
+    measures = {size.measured[0]: f"{capital(size.equipment)} ({size.measured[1]})" for size in sizes}
     rows = [
         [
             row.start,
             f"{row.weight:,}",
-            f"{row.battery_kwh:g}",
-            number(row.pv_area_m2, ".1f"),
+            *(f"{getattr(row, name):.4g}" for name in measures),
             money(row.annual_cost_gbp),
         ]
         for row in records(_medoids(subsamples))
     ]
-    return Table(title, ["First day", "Weight", "Battery (kWh)", "PV (m²)", "Annual cost"], rows, folded=True)
+    return Listing(title, ["First day", "Weight", *measures.values(), "Annual cost"], rows, folded=True)
 
 
 def _medoids(subsamples: pd.DataFrame) -> pd.DataFrame:
@@ -212,16 +217,14 @@ def clusters_figure(subsamples: pd.DataFrame) -> Spec:
     return figure(traces, x, y, 420, legend={"itemsizing": "constant"})
 
 
-def search_chart(summary: Summary, history: pd.DataFrame) -> Chart | None:
+def search_chart(summary: RunSummary, history: pd.DataFrame) -> Chart | None:
     if history.empty:
         return None
     history = history.assign(order=np.arange(1, len(history) + 1))
-    costs, traces = history["cost_gbp"], []
+    costs, traces, sizes = history["cost_gbp"], [], sizes_of(summary)
     for basis, rows in history.groupby("basis", sort=False):
         name, marker = _BASES[str(basis)]
-        text = [
-            f"{sizes_text(row.battery_kwh, row.pv_panels)}: {money(row.cost_gbp)}" for row in records(rows)
-        ]
+        text = [f"{sizes.text(row)}: {money(row.cost_gbp)}" for row in records(rows)]
         traces.append(points(name, rows["order"], rows["cost_gbp"], marker, hovertext=text, hoverinfo="text"))
         if basis != "bound":
             line = {"shape": "hv", "color": marker["color"], "width": 1.3}

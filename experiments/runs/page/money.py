@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import pandas as pd
 
-from ...report.blocks import MISSING, Chart, Table, Tile, counted, money, number, records, sizes_text
+from ....envs.devices.sizes import listed
+from ...report.blocks import MISSING, Chart, Listing, Tile, money, number
 from ...report.style import BLUE, GREEN, RED, SILVER, Panel, Spec, axis, label, stacked
-from ..result import Summary
+from ...results.tables import records
+from ...results.wording import counted, sizes_of
+from ..result import RunSummary
+from ..words import installs
 
 
-def installs(summary: Summary) -> bool:
-    return bool(summary.added.battery_kwh or summary.added.pv_panels)
-
-
-def tiles(summary: Summary) -> list[Tile]:
+def tiles(summary: RunSummary) -> list[Tile]:
     economics, costs, several = summary.economics, summary.costs, len(summary.years) > 1
     shown = [Tile("Annual cost", money(summary.annual_cost_gbp, 0), _risk_note(summary))]
     if installs(summary):
@@ -34,7 +34,7 @@ def tiles(summary: Summary) -> list[Tile]:
     return shown
 
 
-def _risk_note(summary: Summary) -> str:
+def _risk_note(summary: RunSummary) -> str:
     risk, count = summary.study["risk"], len(summary.years)
     if count == 1:
         return f"for {summary.years[0]}"
@@ -46,7 +46,7 @@ def _risk_note(summary: Summary) -> str:
     return f"the {which[risk['measure']]} {count} years"
 
 
-def parts_table(summary: Summary) -> Table:
+def parts_table(summary: RunSummary) -> Listing:
     columns = [
         {
             "Electricity bill": costs.bill_gbp,
@@ -74,7 +74,7 @@ def parts_table(summary: Summary) -> Table:
         f"£{study['comfort']['penalty_gbp_per_kh']:g} per K·h outside the band: both steer the answer, but nobody "
         "is billed for them."
     )
-    return Table(
+    return Listing(
         "The cost, part by part",
         header[:kept],
         [row[:kept] for row in rows],
@@ -84,7 +84,7 @@ def parts_table(summary: Summary) -> Table:
     )
 
 
-def investment_table(summary: Summary) -> Table | None:
+def investment_table(summary: RunSummary) -> Listing | None:
     if not installs(summary):
         return None
     economics, study, several = summary.economics, summary.study, len(summary.years) > 1
@@ -98,10 +98,9 @@ def investment_table(summary: Summary) -> Table | None:
     caption = (
         "These count money alone. Payback is the up-front cost over the bill saving, with no interest or "
         f"replacement. The net present value has both: interest at {100 * study['finance']['discount_rate']:g}%, "
-        f"a battery that lasts {study['battery']['life_years']:g} years and panels that last "
-        f"{study['pv']['life_years']:g}."
+        f"and lives of {listed([f'{size.life_years:g} years for the {size.things}' for size in sizes_of(summary)])}."
     )
-    return Table("As an investment", ["Figure", "Value"], rows, caption, half=True)
+    return Listing("As an investment", ["Figure", "Value"], rows, caption, half=True)
 
 
 def _by_year(years: pd.DataFrame) -> pd.DataFrame:
@@ -114,7 +113,7 @@ def _by_year(years: pd.DataFrame) -> pd.DataFrame:
     return table.assign(name=[f"{year}{'*' * held}" for year, held in table["held_out"].items()])
 
 
-def years_chart(summary: Summary, years: pd.DataFrame) -> Chart:
+def years_chart(summary: RunSummary, years: pd.DataFrame) -> Chart:
     table = _by_year(years)
     names = [label(name) for name in table["name"]]
 
@@ -147,7 +146,7 @@ def years_chart(summary: Summary, years: pd.DataFrame) -> Chart:
     return Chart("years", "Cost by year", stacked(panels, x, 300 // len(panels), showlegend=True), caption)
 
 
-def years_table(summary: Summary, years: pd.DataFrame) -> Table:
+def years_table(summary: RunSummary, years: pd.DataFrame) -> Listing:
     columns = {"bill_gbp": "Bill", "carbon_gbp": "Carbon", "discomfort_gbp": "Discomfort"}
     columns["annual_cost_gbp"] = "Annual cost"
     if installs(summary):
@@ -161,10 +160,10 @@ def years_table(summary: Summary, years: pd.DataFrame) -> Table:
         ]
         for row in records(_by_year(years))
     ]
-    return Table("Each year in figures", ["Year", *columns.values(), *energies.values()], rows, folded=True)
+    return Listing("Each year in figures", ["Year", *columns.values(), *energies.values()], rows, folded=True)
 
 
-def proof_table(summary: Summary) -> Table:
+def proof_table(summary: RunSummary) -> Listing:
     ruled_out, unseen = summary.designs_ruled_out, summary.held_out
     figures = {
         "Annual cost, simulated on all the data": money(summary.annual_cost_gbp),
@@ -189,13 +188,13 @@ def proof_table(summary: Summary) -> Table:
     if summary.lower_bound_gbp is not None:
         caption += " The bound holds for this model and these data. It says nothing about future prices."
     rows = [[name, value] for name, value in figures.items() if value != MISSING]
-    return Table("The answer and its checks", ["Figure", "Value"], rows, caption, half=True)
+    return Listing("The answer and its checks", ["Figure", "Value"], rows, caption, half=True)
 
 
-def validation_table(summary: Summary) -> Table | None:
+def validation_table(summary: RunSummary) -> Listing | None:
     rows = [
         [
-            f"{sizes_text(check.battery_kwh, check.pv_panels)}, {counted(check.clusters, 'cluster')}",
+            f"{sizes_of(summary).text(check)}, {counted(check.clusters, 'cluster')}",
             money(check.estimated_cost_gbp),
             money(check.simulated_cost_gbp),
             "yes" if check.passed else "no",
@@ -204,4 +203,4 @@ def validation_table(summary: Summary) -> Table | None:
     ]
     header = ["Design and clusters", "Estimated", "Simulated", "Passed"]
     caption = "After each sizing, the subsamples' estimate is checked against a simulation of all the data."
-    return Table("Validation", header, rows, caption, half=True) if rows else None
+    return Listing("Validation", header, rows, caption, half=True) if rows else None

@@ -1,155 +1,119 @@
-"""How the answer moves with the price of the battery and of the panels."""
+"""How the answer moves with the price of each kind of equipment."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import itertools
 
 import pandas as pd
 
-from ....envs.model.home import Home
-from ...report.blocks import Block, Chart, Table, money, records, sizes_text
-from ...report.style import BLUE, INK, ORANGE, Panel, Spec, axis, stacked
+from ....envs.devices.sizes import Size, Sizes, capital, listed
+from ...report.blocks import Block, Chart, Listing, money
+from ...report.style import COLOURS, INK, Panel, Spec, axis, points, stacked
+from ...results.tables import records
+from ..break_even import equipment_key
 
 
-class _Kind(NamedTuple):
-    name: str
-    unit: str
-    size: str
-    """The column of its size."""
-    price: float
-    owned: float
-    more: str
-    largest: str
-
-
-def price_blocks(prices: pd.DataFrame, home: Home) -> list[Block]:
-    battery, pv = home.battery, home.pv
-    kinds = {
-        "battery": _Kind(
-            "Battery",
-            "kWh",
-            "battery_kwh",
-            battery.cost_gbp_per_kwh,
-            battery.owned_kwh,
-            "more battery" if battery.owned_kwh else "a battery",
-            "the largest battery",
-        ),
-        "pv": _Kind(
-            "Panel",
-            "m²",
-            "pv_panels",
-            pv.cost_gbp_per_m2,
-            pv.owned_panels,
-            "more PV" if pv.owned_panels else "PV",
-            "a full roof",
-        ),
-    }
-    tops = {"battery": battery.max_kwh, "pv": pv.max_panels}
-    steps = {str(key): rows for key, rows in prices.groupby("equipment", sort=False)}
-    if not steps:
-        return []
-    varying = [kinds[key].size for key in steps]
+def price_blocks(prices: pd.DataFrame, sizes: Sizes) -> list[Block]:
+    varying = [size for size in sizes if len(size.values) > 1]
+    steps = [(prices[prices["equipment"] == equipment_key(size)], size) for size in varying]
     charts = [
         Chart(
-            f"{key}_price",
-            f"The best sizes as the {kinds[key].name.lower()} price changes",
-            stacked(_panels(rows, kinds[key], varying), **_price_axis(rows, kinds[key])),
-            _caption(rows, kinds[key]),
-            half=len(steps) == 2,
+            f"{equipment_key(size)}_price",
+            f"The best sizes as the {size.equipment} price changes",
+            stacked(_panels(rows, size, varying), **_price_axis(rows, size)),
+            _caption(rows, size, sizes),
+            half=len(steps) > 1,
         )
-        for key, rows in steps.items()
+        for rows, size in steps
     ]
-    sentences = " ".join(_sentence(rows, kinds[key], tops[key]) for key, rows in steps.items())
-    return [sentences, *charts, _table(prices, kinds)]
-
-
-def _each(price: float, kind: _Kind) -> str:
-    return f"{money(price, 0 if price >= 10 or price == round(price) else 2)}/{kind.unit}"
-
-
-def _sentence(steps: pd.DataFrame, kind: _Kind, top: float) -> str:
-    paying, full = steps[steps[kind.size] > kind.owned], steps[steps[kind.size] > top - 1]
-    subject, assumed = kind.more[0].upper() + kind.more[1:], f"the study assumes {_each(kind.price, kind)}"
-    if paying.empty:
-        return f"{subject} does not pay at any price per {kind.unit}; {assumed}."
-    text = f"{subject} pays below about {_each(paying['to_price'].max(), kind)}"
-    if 0 < len(full) < len(paying):
-        text += f", and {kind.largest} is best below {_each(full['to_price'].max(), kind)}"
-    return f"{text}; {assumed}."
-
-
-def _caption(steps: pd.DataFrame, kind: _Kind) -> str:
-    now = records(steps[steps["from_price"] <= kind.price])[-1]
-    if pd.isna(now.to_price):
-        span = f"above {_each(now.from_price, kind)}" if now.from_price else "at any price"
-    else:
-        span = f"from {_each(now.from_price, kind)} to {_each(now.to_price, kind)}"
+    caveat = (
+        "One price moves at a time; the others and any fixed costs stay as they are. These prices come from the "
+        "cost map, so sizes jump between its dots, and its best design can differ a little from the chosen one. "
+        f"To be exact, run again with your quote in {listed([size.price_key for size in sizes], 'or')}."
+    )
     return (
-        f"Find your quote along the bottom and read the sizes above it. The cost map's best design is "
-        f"{sizes_text(now.battery_kwh, now.pv_panels)} {span}."
+        [" ".join(_sentence(*each) for each in steps), *charts, caveat, _table(steps, sizes)] if steps else []
     )
 
 
-def _highest_shown(steps: pd.DataFrame, kind: _Kind) -> float:
-    return 1.2 * max(float(steps["from_price"].max()), kind.price, 1)
+def _each(price: float, size: Size) -> str:
+    return f"{money(price, 0 if price >= 10 or price == round(price) else 2)}/{size.measured[1]}"
 
 
-def _panels(steps: pd.DataFrame, kind: _Kind, varying: list[str]) -> list[Panel]:
-    x = [*steps["from_price"], _highest_shown(steps, kind)]
-    panels = []
-    for size, title, colour in (("battery_kwh", "Battery (kWh)", BLUE), ("pv_panels", "PV panels", ORANGE)):
-        if size in varying:
-            trace = {
-                "type": "scatter",
-                "mode": "lines",
-                "name": title,
-                "x": x,
-                "y": [*steps[size], steps[size].iloc[-1]],
-                "line": {"shape": "hv", "color": colour, "width": 2.5},
-                "fill": "tozeroy",
-            }
-            top = max(steps[size].max(), 4)
-            panels.append(Panel([trace], axis(title, range=[-0.04 * top, 1.08 * top])))
+def _sentence(steps: pd.DataFrame, size: Size) -> str:
+    paying, full = steps[steps[size.name] > size.values[0]], steps[steps[size.name] >= size.values[-1] - 1e-9]
+    subject = capital(f"{'more ' if size.values[0] else 'a ' * (not size.counted)}{size.equipment}")
+    assumed = f"the study assumes {_each(size.price_gbp, size)}"
+    if paying.empty:
+        return f"{subject} does not pay at any price per {size.measured[1]}; {assumed}."
+    text = f"{subject} pays below about {_each(paying['to_price'].max(), size)}"
+    if 0 < len(full) < len(paying):
+        largest = "most" if size.counted else "largest"
+        text += f", and the {largest} {size.equipment} is best below {_each(full['to_price'].max(), size)}"
+    return f"{text}; {assumed}."
+
+
+def _caption(steps: pd.DataFrame, size: Size, sizes: Sizes) -> str:
+    now = records(steps[steps["from_price"] <= size.price_gbp])[-1]
+    if pd.isna(now.to_price):
+        span = f"above {_each(now.from_price, size)}" if now.from_price else "at any price"
+    else:
+        span = f"from {_each(now.from_price, size)} to {_each(now.to_price, size)}"
+    return (
+        f"Find your quote along the bottom and read the sizes above it. The cost map's best design is "
+        f"{sizes.text(now)} {span}."
+    )
+
+
+def _highest_shown(steps: pd.DataFrame, size: Size) -> float:
+    return 1.2 * max(float(steps["from_price"].max()), size.price_gbp, 1)
+
+
+def _panels(steps: pd.DataFrame, size: Size, varying: list[Size]) -> list[Panel]:
+    x, panels = [*steps["from_price"], _highest_shown(steps, size)], []
+    for shown, colour in zip(varying, itertools.cycle(COLOURS)):
+        values, line = steps[shown.name], {"shape": "hv", "color": colour, "width": 2.5}
+        trace = points(
+            shown.label, x, [*values, values.iloc[-1]], {}, mode="lines", line=line, fill="tozeroy"
+        )
+        top = max(values.max(), 4)
+        panels.append(Panel([trace], axis(shown.label, range=[-0.04 * top, 1.08 * top])))
     return panels
 
 
-def _price_axis(steps: pd.DataFrame, kind: _Kind) -> Spec:
-    highest = _highest_shown(steps, kind)
+def _price_axis(steps: pd.DataFrame, size: Size) -> Spec:
+    highest = _highest_shown(steps, size)
     assumed = {
         "type": "line",
-        "x0": kind.price,
-        "x1": kind.price,
+        "x0": size.price_gbp,
+        "x1": size.price_gbp,
         "y0": 0,
         "y1": 1,
         "yref": "paper",
         "line": {"color": INK, "dash": "dash", "width": 1},
         "label": {
-            "text": f"Assumed: {_each(kind.price, kind)}",
+            "text": f"Assumed: {_each(size.price_gbp, size)}",
             "textangle": 0,
             "textposition": "end",
-            "xanchor": "left" if kind.price < highest / 2 else "right",
+            "xanchor": "left" if size.price_gbp < highest / 2 else "right",
             "yanchor": "bottom",
         },
     }
-    x = axis(f"{kind.name} price (£/{kind.unit})", range=[0, highest], hoverformat=",.0f")
+    x = axis(
+        f"{capital(size.equipment)} price (£/{size.measured[1]})", range=[0, highest], hoverformat=",.0f"
+    )
     return {"x": x, "shapes": [assumed], "showlegend": False}
 
 
-def _table(prices: pd.DataFrame, kinds: dict[str, _Kind]) -> Table:
+def _table(steps: list[tuple[pd.DataFrame, Size]], sizes: Sizes) -> Listing:
     rows = [
-        [
-            f"{kinds[row.equipment].name}, per {kinds[row.equipment].unit}",
-            money(row.from_price),
-            money(row.to_price),
-            f"{row.battery_kwh:g}",
-            f"{row.pv_panels:g}",
-        ]
+        [f"{capital(size.equipment)}, per {size.measured[1]}", money(row.from_price), money(row.to_price)]
+        + [f"{getattr(row, name):g}" for name in sizes.names]
+        for prices, size in steps
         for row in records(prices)
     ]
-    return Table(
-        "The prices at which the best design changes",
-        ["Price", "From", "Up to", "Battery (kWh)", "Panels"],
-        rows,
+    header, caption = (
+        ["Price", "From", "Up to", *(size.label for size in sizes)],
         "Sizes include what is already owned.",
-        folded=True,
     )
+    return Listing("The prices at which the best design changes", header, rows, caption, folded=True)

@@ -30,7 +30,9 @@ NONE = np.uint32(2**32 - 1)
 """No arc, or no row. Indices are unsigned, which spares each look-up a test for counting from the end."""
 FLOW_TOLERANCE = 1e-11
 """Tight, because a temperature this far outside the band is still charged, at up to thousands of pounds a kelvin."""
-RISE = 8
+MOST_ARCS = 12
+"""That meet in one row."""
+RISE = 16
 """A row's `open` has a bit for each of its arcs that a fall of its dual could bring in, and this many places
 further up, one for each that a rise could."""
 
@@ -48,10 +50,10 @@ ARC = np.dtype(
         ("position", np.uint8),  # The segment if basic, else the break.
         ("basic", np.bool_),
         ("listed", np.bool_),
-        ("tail_bits", np.uint16, 2),  # Its bits in the tail's `open`: for less flow, and for more.
-        ("head_bits", np.uint16, 2),
+        ("tail_bits", np.uint32, 2),  # Its bits in the tail's `open`: for less flow, and for more.
+        ("head_bits", np.uint32, 2),
         ("breaks", np.float64, 4),
-        ("slopes", np.float64, 4),  # Segment i lies between breaks i and i + 1.
+        ("slopes", np.float64, 3),  # Segment i lies between breaks i and i + 1.
     ],
     align=True,
 )
@@ -67,7 +69,7 @@ ROW = np.dtype(
         ("beside", np.uint32),  # The next row that has the same row above.
         ("open", np.uint64),
         ("visit", np.int64),
-        ("arcs", np.uint32, 12),  # At most five are used.
+        ("arcs", np.uint32, MOST_ARCS),
         ("demand", np.float64),
         ("imbalance", np.float64),
     ],
@@ -81,6 +83,9 @@ STATE = np.dtype(
         ("max_pivots", np.int64),
         ("pivots", np.int64),
         ("rows_searched", np.int64),
+        ("step_rows", np.int64),
+        ("step_arcs", np.int64),
+        ("slots", np.int64),
         ("first_slot", np.int64),
         ("steps", np.int64),
         ("plans_since_refresh", np.int64),
@@ -169,14 +174,15 @@ def make_nonbasic(rows: Any, arc: Record, position: Index) -> None:
 @inlined
 def _open(rows: Any, arc: Record, less: bool, more: bool) -> None:
     for row, bits in ((rows[arc.tail], arc.tail_bits), (rows[arc.head], arc.head_bits)):
-        row.open = row.open & ~(bits[0] | bits[1]) | bits[0] * less | bits[1] * more
+        others = row.open & ~(bits[0] | bits[1])
+        row.open = others | bits[0] * less | bits[1] * more
 
 
 @inlined
 def hang(rows: Any, index: Index, arc: Record, parent: Index) -> None:
     """Make `arc`, whose index is `parent`, the parent of a row that has none."""
     row = rows[index]
-    row.parent, row.above = parent, arc.tail ^ arc.head ^ index
+    row.parent, row.above = parent, arc.tail ^ arc.head ^ index  # of the arc's two ends, the one that is left
     above = rows[row.above]
     row.beside, above.below = above.below, index
     set_gain(row, arc)

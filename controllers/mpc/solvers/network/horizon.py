@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from .....envs._numba.jit import Record, compiled, inlined, subroutine
-from .....envs.model.physics import Table, conditions_at
+from .....envs.devices.parts import Table
+from .....envs.model.tables import Model
 from ...problem import Terminal
 from .graph import (
     NONE,
+    Index,
     Network,
     add_segment,
     begin_cost,
@@ -20,20 +22,7 @@ from .graph import (
 )
 from .refresh import place_by_price, refresh
 from .simplex import optimise, push
-from .steps import (
-    ARCS,
-    CHARGE,
-    GRID,
-    HEATING,
-    POWER_ROW,
-    ROWS,
-    TEMPERATURE,
-    slot_count,
-    slot_of,
-    write_model,
-    write_step,
-    write_terminal,
-)
+from .steps import first_arc, free_segment, slot_of, write_steps, write_terminal
 
 STATE_TOLERANCE = 1e-11
 PLANS_BETWEEN_REFRESHES = 4096
@@ -41,21 +30,14 @@ PLANS_BETWEEN_REFRESHES = 4096
 
 @compiled
 def replan(
-    net: Network,
-    model: Record,
-    terminal: Terminal,
-    forecast: Table,
-    shift: int,
-    changed: bool,
-    temperature_c: float,
-    charge_kwh: float,
+    net: Network, model: Model, terminal: Terminal, forecast: Table, shift: int, changed: bool, levels: Table
 ) -> bool:
     """Plan from a measured state, `shift` steps after the last plan. False asks for the fallback.
 
     `changed` says whether the forecast differs from the last one anywhere that the two overlap.
     """
-    state, horizon = net.state, slot_count(net) - 1
-    has_terminal = terminal.target_kwh > 0.0 or terminal.value_gbp_per_kwh != 0.0
+    state, horizon = net.state, net.state.slots - 1
+    has_terminal = terminal.share > 0.0 or terminal.value_gbp_per_kwh != 0.0
     # A kept basis gets one try, and then an empty one.
     for warm in (True, False):
         if warm and not (state.steps == horizon and shift < horizon):
@@ -65,16 +47,15 @@ def replan(
                 _drop_first_step(net)
         else:
             _clear(net, model)
-        _measure(net, TEMPERATURE, temperature_c)
-        _measure(net, CHARGE, charge_kwh)
+        for store in range(len(levels)):
+            _measure(net, store, levels[store])
         rewrite = has_terminal or (warm and changed)
         solved = True
         while solved and state.steps < horizon:
             _append_step(net, model, forecast)
             solved = (warm and rewrite) or optimise(net)
         if solved and rewrite:
-            for step in range(horizon):
-                write_step(net, model, slot_of(net, step), conditions_at(forecast, step))
+            write_steps(net, model, forecast, 0, horizon, has_terminal)
             if has_terminal:
                 write_terminal(net, model, terminal)
             solved = refresh(net) and optimise(net)
@@ -98,14 +79,14 @@ def _settle(net: Network) -> bool:
 
 
 @subroutine
-def _clear(net: Network, model: Record) -> None:
+def _clear(net: Network, model: Model) -> None:
     for row in net.rows:
         row.parent, row.dual, row.weight = NONE, 0.0, 0.0
     for arc in net.arcs:
         arc.listed = False
         _fix(net, arc, 0.0)
-    for slot in range(slot_count(net)):
-        write_model(net, model, slot)
+    for index, store in enumerate(model.stores):  # The first slot takes the measured levels.
+        net.arcs[index].head_coefficient = -store.retention
     state = net.state
     state.first_slot, state.steps, state.listed, state.plans_since_refresh, state.shaken = 1, 0, 0, 0, False
 
@@ -118,9 +99,10 @@ def _fix(net: Network, arc: Record, flow: float) -> None:
 
 @inlined
 def _drop_first_step(net: Network) -> None:
-    """Its rows become ground, and the temperature and charge that it leaves are fixed."""
-    slot, rows = net.state.first_slot, net.rows
-    for index in range(ARCS * slot + TEMPERATURE, ARCS * slot + HEATING):
+    """Its rows become ground, and the levels that it leaves are fixed."""
+    slot, rows, height, width = net.state.first_slot, net.rows, net.state.step_rows, net.state.step_arcs
+    first_link = width * slot + height - 1
+    for index in range(width * slot, first_link):
         arc = net.arcs[index]
         if rows[arc.tail].parent == index:
             unhang(rows, arc.tail)
@@ -130,59 +112,74 @@ def _drop_first_step(net: Network) -> None:
             make_basic(rows, arc, 0)
         else:
             _fix(net, arc, arc.flow)
-    for index in range(ROWS * slot, ROWS * (slot + 1)):
+    for index in range(height * slot, height * (slot + 1)):
         rows[index].parent, rows[index].dual = NONE, 0.0
-    for index in range(ARCS * slot + HEATING, ARCS * (slot + 1)):
+    for index in range(first_link, width * (slot + 1)):
         net.arcs[index].basic = False
     net.state.first_slot = slot_of(net, 1)
     net.state.steps -= 1
 
 
 @inlined
-def _measure(net: Network, kind: int, value: float) -> None:
-    """Put a measured temperature or charge in place of the planned one."""
-    index = np.uint32(ARCS * slot_of(net, -1) + kind)
+def _measure(net: Network, store: int, level: float) -> None:
+    """Put a measured level in place of the planned one."""
+    index = np.uint32(first_arc(net, -1) + store)
     arc = net.arcs[index]
-    surplus = arc.flow - value
+    surplus = arc.flow - level
     if abs(surplus) <= STATE_TOLERANCE:
         return
     if arc.basic:
-        arc.breaks[0] = arc.breaks[1] = value
+        arc.breaks[0] = arc.breaks[1] = level
         make_basic(net.rows, arc, 0)
         list_if_infeasible(net, arc, index)
     else:
-        _fix(net, arc, value)
+        _fix(net, arc, level)
         push(net, arc.head, surplus * arc.head_coefficient)
 
 
 @inlined
-def _append_step(net: Network, model: Record, forecast: Table) -> None:
-    """Temperature, charge and grid are basic. Stored heat and charge are worth nothing, as they were before."""
-    step, arcs, rows = net.state.steps, net.arcs, net.rows
-    slot = slot_of(net, step)
-    first, before = ARCS * slot, ARCS * slot_of(net, step - 1)
-    write_step(net, model, slot, conditions_at(forecast, step))
-    for index in range(ROWS * slot, ROWS * (slot + 1)):
+def _append_step(net: Network, model: Model, forecast: Table) -> None:
+    """The levels and the grid are basic. What is stored is worth nothing, as it was before."""
+    step, arcs, rows, height, width = (
+        net.state.steps,
+        net.arcs,
+        net.rows,
+        net.state.step_rows,
+        net.state.step_arcs,
+    )
+    slot, stores = slot_of(net, step), height - 1
+    first, before, last = width * slot, first_arc(net, step - 1), width * (slot + 1) - 1
+    write_steps(net, model, forecast, step, step + 1, True)
+    for index in range(height * slot, height * (slot + 1)):
         rows[index].below, rows[index].imbalance = NONE, rows[index].demand
-    for index in range(before + TEMPERATURE, before + HEATING):
+    for index in range(before, before + stores):
         arc = arcs[index]
         rows[arc.head].imbalance -= arc.head_coefficient * arc.flow
         if rows[arc.tail].parent == index:  # It hung from the ground, and now hangs from a live row.
             hang(rows, arc.tail, arc, np.uint32(index))
 
-    # A guess at the grid's segment: in a plan's last step the battery mostly discharges.
-    grid, power, segment = arcs[first + GRID], rows[ROWS * slot + POWER_ROW], 0
-    while segment + 1 < grid.segments and power.demand - model.battery_kw >= grid.breaks[segment + 1]:
+    # A guess at the grid's segment: in a plan's last step the links that feed the home mostly run.
+    grid, power, segment = arcs[last], rows[height * slot + stores], 0
+    demand_kw = power.demand
+    for arc in arcs[first + stores : last]:
+        demand_kw -= max(arc.tail_coefficient, 0.0) * arc.breaks[arc.segments]
+    while segment + 1 < grid.segments and demand_kw >= grid.breaks[segment + 1]:
         segment += 1
     power.dual = grid.slopes[segment]
-    for index in range(first + HEATING, first + GRID):
-        arcs[index].position = 0
-        place_by_price(rows, arcs[index])
-
-    for index, position in ((first + TEMPERATURE, 1), (first + CHARGE, 0), (first + GRID, segment)):
-        arc = arcs[index]
-        make_basic(rows, arc, position)
-        hang(rows, arc.tail, arc, np.uint32(index))
-        arc.flow = rows[arc.tail].imbalance
-        list_if_infeasible(net, arc, np.uint32(index))
+    for arc in arcs[first + stores : last]:
+        arc.position = 0
+        place_by_price(rows, arc)
+    for index in range(first, first + stores):
+        _take_up_imbalance(net, np.uint32(index), free_segment(arcs[index]))
+    _take_up_imbalance(net, np.uint32(last), segment)
     net.state.steps += 1
+
+
+@inlined
+def _take_up_imbalance(net: Network, index: Index, segment: int) -> None:
+    """Make an arc the parent of its tail, with the flow that balances that row."""
+    arc = net.arcs[index]
+    make_basic(net.rows, arc, segment)
+    hang(net.rows, arc.tail, arc, index)
+    arc.flow = net.rows[arc.tail].imbalance
+    list_if_infeasible(net, arc, index)

@@ -108,11 +108,11 @@ def _pivot_row(net: Network, top: Index, weight: float) -> tuple[int, int]:
                 order[np.uint64(count)] = index
                 count += 1
             index = child.beside
-        bits = np.uint8(row.open >> RISE * (weight > 0.0))
+        bits = np.uint16(row.open >> (RISE if weight > 0.0 else 0))
         while bits:
             candidates[np.uint64(found)] = row.arcs[trailing_zeros(bits)]  # type: ignore[call-arg]
             found += 1
-            bits = np.uint8(bits & (bits - 1))
+            bits = np.uint16(bits & (bits - 1))  # without the lowest bit
         place += 1
     return count, found
 

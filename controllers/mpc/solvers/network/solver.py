@@ -4,35 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from .....envs._numba.jit import Record, compiled
-from .....envs.model.physics import Table, conditions_at
-from ...problem import (
-    PLAN_COLUMNS,
-    SHORTFALL_GBP_PER_KWH,
-    Plan,
-    Problem,
-    Terminal,
-    planned_export_gbp_per_kwh,
-)
+from .....envs._numba.direct import Direct
+from .....envs._numba.jit import compiled, inlined
+from .....envs.devices.parts import Table
+from .....envs.model.tables import Model
+from ...problem import Plan, Problem, planned_export_gbp_per_kwh
 from .graph import Network, cost_between
 from .horizon import replan
-from .steps import ARCS, CHARGE, GRID, TEMPERATURE, make_network, slot_of
+from .steps import first_arc, free_segment, make_network
+
+_replan = Direct(replan)
 
 
 class NetworkSolver:
     """Should the simplex fail, HiGHS makes that plan, and `fallbacks` counts it."""
 
-    def __init__(self, horizon_steps: int) -> None:
-        self.network = make_network(horizon_steps)
+    def __init__(self, model: Model, horizon_steps: int) -> None:
+        """It serves any model with the stores and links of this one."""
+        self.network = make_network(model, horizon_steps)
         self.fallbacks = 0
 
     def solve(self, problem: Problem, shift: int, changed: bool) -> Plan:
-        model, terminal, forecast, temperature_c, charge_kwh = problem
-        state = float(temperature_c), float(charge_kwh)  # Another type would compile the solver again.
-        if not replan(self.network, model, terminal, forecast, shift, changed, *state):
+        model, terminal, forecast, levels = problem
+        if not _replan(self.network, model, terminal, forecast, shift, changed, levels):
             return self.fall_back(problem)
-        steps = np.empty((len(forecast), len(PLAN_COLUMNS)))
-        return Plan(steps, _read_plan(self.network, model, terminal, forecast, steps))
+        steps = np.empty((len(forecast), len(model.stores) + len(model.links)))
+        return Plan(steps, _read_plan(self.network, model, forecast, steps))
 
     def fall_back(self, problem: Problem) -> Plan:
         from ..highs import HighsSolver
@@ -41,17 +38,28 @@ class NetworkSolver:
         return HighsSolver(warm=False).solve(problem, len(problem.forecast), True)
 
 
+@inlined
+def read_step(net: Network, step: int, out: Table) -> None:
+    arcs = net.arcs[first_arc(net, step) :]
+    for kind in range(len(out)):
+        out[kind] = arcs[kind].flow
+
+
+@Direct
 @compiled
-def _read_plan(net: Network, model: Record, terminal: Terminal, forecast: Table, out: Table) -> float:
+def _read_plan(net: Network, model: Model, forecast: Table, out: Table) -> float:
     """Write the planned flows into `out` and return their cost."""
-    cost = SHORTFALL_GBP_PER_KWH * terminal.target_kwh
+    cost = 0.0
     for step in range(len(out)):
-        first, now = ARCS * slot_of(net, step), conditions_at(forecast, step)
-        for kind in range(CHARGE, ARCS):
-            arc = net.arcs[first + kind]
-            cost += cost_between(arc, arc.breaks[0], arc.flow)
-        cost += cost_between(net.arcs[first + TEMPERATURE], now.lower_c, net.arcs[first + TEMPERATURE].flow)
-        cost -= planned_export_gbp_per_kwh(model, now) * model.export_limit_kw * model.step_hours
-        for kind in range(GRID):
-            out[step, kind] = net.arcs[first + kind].flow
+        read_step(net, step, out[step])
+        for kind, arc in enumerate(net.arcs[first_arc(net, step) :][: net.state.step_arcs]):
+            if kind < len(model.stores):
+                free = free_segment(arc)
+                cost += arc.slopes[free] * arc.breaks[free] + cost_between(arc, arc.breaks[free], arc.flow)
+            else:
+                cost += cost_between(arc, arc.breaks[0], arc.flow)
+        # The grid's cost was counted from exporting all that it may.
+        cost -= (
+            planned_export_gbp_per_kwh(model, forecast[step]) * model.meter.export_limit_kw * model.step_hours
+        )
     return cost

@@ -1,155 +1,164 @@
-"""One step of a plan as three rows and seven arcs.
+"""One step of a plan as rows and arcs: a row for each store and one for power; an arc for each store and link, and
+one for the grid.
 
-    heat:    temperature - retention * previous temperature - heating and cooling effects = drift
-    charge:  charge - previous charge - charging and discharging effects = 0
-    power:   grid - heating - cooling - charging + discharging = load - PV
+    a store:  level - retention * previous level - each link's effect * its power = drift
+    power:    grid - links that draw + links that feed = loads - supplies
 
-The grid arc is import less export less curtailment, with a segment for each. Temperature has a segment under,
-inside and over the comfort band. Steps sit in a ring of slots, whose wiring never changes.
+The grid arc is import less export less curtailment, with a segment for each. A level has a segment under, inside
+and over its band, if it has one. Steps sit in a ring of slots, whose wiring never changes.
 """
-
-from __future__ import annotations
-
-import itertools
 
 import numpy as np
 
 from .....envs._numba.jit import Record, inlined, subroutine
+from .....envs.devices.parts import Table
+from .....envs.errors import InputError
 from .....envs.model.physics import (
-    Conditions,
-    drift_k,
-    heating_cop,
-    heating_limit_kw,
+    drift,
+    effect,
+    hard_limits,
     import_cost_gbp_per_kwh,
+    limit_kw,
+    total_kw,
+    value,
 )
+from .....envs.model.tables import Model, unpacked
 from ...problem import SHORTFALL_GBP_PER_KWH, Terminal, planned_export_gbp_per_kwh
-from .graph import RISE, Network, add_segment, allocate, begin_cost
-
-ROWS, ARCS = 3, 7
-HEAT_ROW, CHARGE_ROW, POWER_ROW = range(ROWS)
-TEMPERATURE, CHARGE, HEATING, COOLING, CHARGING, DISCHARGING, GRID = range(ARCS)
+from .graph import MOST_ARCS, RISE, Network, add_segment, allocate, begin_cost
 
 
-# For each kind of arc, its tail and its head: the row, counted from its step's first, and the sign of its
-# coefficient there. The grid's head is the ground.
-_ENDS = {
-    "tail": ((HEAT_ROW, 1), (CHARGE_ROW, 1), *[(POWER_ROW, -1)] * 3, *[(POWER_ROW, 1)] * 2),
-    "head": (
-        (ROWS + HEAT_ROW, -1),
-        (ROWS + CHARGE_ROW, -1),
-        (HEAT_ROW, -1),
-        (HEAT_ROW, 1),
-        (CHARGE_ROW, -1),
-        (CHARGE_ROW, 1),
-    ),
-}
-
-
-def make_network(horizon_steps: int) -> Network:
-    """An empty ring with one spare slot. The slot before the first step holds the measured state."""
-    slots = horizon_steps + 1
-    ground, places = ROWS * slots, [itertools.count() for _ in range(ROWS)]
-    net = allocate(ARCS * slots, ground + 1)
+def make_network(model: Model, horizon_steps: int) -> Network:
+    """An empty ring with one spare slot. The slot before the first step holds the measured levels."""
+    links, power = unpacked(model).links, len(model.stores)
+    if len(links) >= MOST_ARCS:
+        raise InputError(
+            f"The network solver takes {MOST_ARCS - 1} links, and this home has {len(links)}. Remove a device."
+        )
+    slots, rows, arcs = horizon_steps + 1, power + 1, power + len(links) + 1
+    ground, used = rows * slots, [0] * rows
+    net = allocate(arcs * slots, ground + 1)
+    net.state["step_rows"], net.state["step_arcs"], net.state["slots"] = rows, arcs, slots
     net.state["max_pivots"] = 1000 + 50 * horizon_steps
-    net.arcs["head"] = ground
-    for end, wiring in _ENDS.items():
+    net.arcs["head"] = ground  # where the grid's stays
+    # For each end of each kind of arc: its row, counted from its step's first, and its coefficient's sign there.
+    ends = {
+        "tail": [
+            *((store, 1.0) for store in range(power)),
+            *((power, -link.draw) for link in links),
+            (power, 1.0),
+        ],
+        "head": [
+            *((rows + store, -1.0) for store in range(power)),
+            *((link.store, -link.direction) for link in links),
+        ],
+    }
+    for end, wiring in ends.items():
         for kind, (row, sign) in enumerate(wiring):
-            rows, place = np.arange(row, row + ground, ROWS) % ground, next(places[row % ROWS])
-            net.arcs[end][kind::ARCS] = rows
-            net.arcs[f"{end}_bits"][kind::ARCS] = (1 << place, 1 << (place + RISE))[::sign]
-            net.rows["arcs"][rows, place] = np.arange(kind, ARCS * slots, ARCS)
+            in_each_slot, place = np.arange(row, row + ground, rows) % ground, used[row % rows]
+            used[row % rows] += 1
+            net.arcs[end][kind::arcs] = in_each_slot
+            net.rows["arcs"][in_each_slot, place] = np.arange(kind, arcs * slots, arcs)
+            # A rise of the row's dual asks for more flow where the coefficient is positive, and else for less.
+            on_fall, on_rise = 1 << place, 1 << (place + RISE)
+            net.arcs[f"{end}_bits"][kind::arcs] = (on_fall, on_rise) if sign > 0 else (on_rise, on_fall)
     return net
-
-
-@inlined
-def slot_count(net: Network) -> int:
-    return len(net.arcs) // ARCS
 
 
 @inlined
 def slot_of(net: Network, step: int) -> int:
     """The slot of a step of the plan, from -1 to the horizon."""
-    slot = net.state.first_slot + step
-    return slot + slot_count(net) * ((slot < 0) - (slot >= slot_count(net)))
+    slot, slots = net.state.first_slot + step, net.state.slots
+    return slot + slots if slot < 0 else slot - slots if slot >= slots else slot
 
 
 @inlined
-def write_model(net: Network, model: Record, slot: int) -> None:
-    """Set the coefficients and costs that are the same in every step."""
-    arcs, hours = net.arcs[ARCS * slot :], model.step_hours
-    for kind, tail, head, limit_kw, slope in (
-        (TEMPERATURE, 1.0, -model.retention, 0.0, 0.0),
-        (CHARGE, 1.0, -1.0, 0.0, 0.0),
-        (HEATING, -1.0, 0.0, 0.0, 0.0),
-        (COOLING, -1.0, model.response_k_per_kw * model.cooling_cop, model.max_cooling_kw, 0.0),
-        (CHARGING, -1.0, -hours * model.charge_efficiency, model.battery_kw, 0.0),
-        (
-            DISCHARGING,
-            1.0,
-            hours / model.discharge_efficiency,
-            model.battery_kw,
-            model.wear_gbp_per_kwh * hours,
-        ),
-        (GRID, 1.0, 0.0, 0.0, 0.0),
-    ):
-        arcs[kind].tail_coefficient, arcs[kind].head_coefficient = tail, head
-        _write_device(arcs[kind], limit_kw, slope)
+def first_arc(net: Network, step: int) -> int:
+    return net.state.step_arcs * slot_of(net, step)
 
 
 @subroutine
-def write_step(net: Network, model: Record, slot: int, now: Conditions) -> None:
-    """Set all that `write_model` leaves: a step's demands, its costs and its COP. The basis stays as it is."""
-    arcs, first, hours = net.arcs, ARCS * slot, model.step_hours
-    cop, pv_kw = heating_cop(model, now.outdoor_c), model.pv_panels * now.pv_kw_per_panel
-    net.rows[ROWS * slot + HEAT_ROW].demand = drift_k(model, now)
-    net.rows[ROWS * slot + POWER_ROW].demand = now.load_kw - pv_kw
+def write_steps(net: Network, model: Model, forecast: Table, first: int, end: int, anew: bool) -> None:
+    """Set some steps' demands, costs and coefficients. The basis stays as it is.
 
-    arc, discomfort = arcs[first + TEMPERATURE], model.discomfort_gbp_per_kh * hours
-    begin_cost(arc, model.coldest_c)
-    add_segment(arc, now.lower_c, -discomfort)
-    add_segment(arc, now.upper_c, 0.0)
-    add_segment(arc, model.hottest_c, discomfort)
-
-    arc = arcs[first + CHARGE]
-    begin_cost(arc, 0.0)
-    add_segment(arc, model.battery_kwh, 0.0)
-
-    arc = arcs[first + HEATING]
-    arc.head_coefficient = -model.response_k_per_kw * cop
-    _write_device(arc, heating_limit_kw(model, cop), 0.0)
-
-    buy, sell = import_cost_gbp_per_kwh(model, now) * hours, planned_export_gbp_per_kwh(model, now) * hours
-    _write_grid(arcs[first + GRID], pv_kw, model.export_limit_kw, sell, model.import_limit_kw, buy)
+    Unless the steps are `anew`, arcs that no condition moves are left as they were written.
+    """
+    stores, links, hours, meter = len(model.stores), len(model.links), model.step_hours, model.meter
+    for step in range(first, end):
+        now, slot = forecast[np.uint64(step)], slot_of(net, step)
+        row, arc = np.uint32((stores + 1) * slot), np.uint32((stores + links + 1) * slot)
+        for index in range(stores):
+            store = model.stores[index]
+            net.rows[row + index].demand = drift(model, store, now)
+            if anew or store.has_band:
+                _write_level(net.arcs[arc + index], model, store, now)
+        for index in range(links):
+            link = model.links[index]
+            if anew or link.is_variable:
+                _write_link(net.arcs[np.uint64(arc + stores + index)], model, link, now)
+        supply_kw, grid = total_kw(model, model.supplies, now), net.arcs[np.uint64(arc + stores + links)]
+        net.rows[np.uint64(row + stores)].demand = total_kw(model, model.loads, now) - supply_kw
+        buy, sell = (
+            import_cost_gbp_per_kwh(model, now) * hours,
+            planned_export_gbp_per_kwh(model, now) * hours,
+        )
+        _write_grid(grid, supply_kw, meter.export_limit_kw, sell, meter.import_limit_kw, buy)
 
 
 @inlined
-def _write_device(arc: Record, limit_kw: float, slope: float) -> None:
+def _write_level(arc: Record, model: Model, store: Record, now: Table) -> None:
+    arc.tail_coefficient, arc.head_coefficient = 1.0, -store.retention
+    lowest, highest = hard_limits(model, store)
+    begin_cost(arc, lowest)
+    if store.has_band:
+        add_segment(arc, value(model, store.lower, now), -store.penalty_gbp * model.step_hours)
+        add_segment(arc, value(model, store.upper, now), 0.0)
+    add_segment(arc, highest, store.penalty_gbp * model.step_hours)
+
+
+@inlined
+def _write_link(arc: Record, model: Model, link: Record, now: Table) -> None:
+    arc.tail_coefficient, arc.head_coefficient = -link.draw, -effect(link, now)
     begin_cost(arc, 0.0)
-    if limit_kw > 0.0:
-        add_segment(arc, limit_kw, slope)
+    most_kw = limit_kw(model, link, now)
+    if most_kw > 0.0:
+        add_segment(arc, most_kw, link.wear_gbp_per_kwh * model.step_hours)
 
 
 @inlined
 def _write_grid(
-    arc: Record, pv_kw: float, export_kw: float, sell: float, import_kw: float, buy: float
+    arc: Record, supply_kw: float, export_kw: float, sell: float, import_kw: float, buy: float
 ) -> None:
     """Curtailing less is free, so its place among exporting less and importing more follows their signs."""
-    begin_cost(arc, -pv_kw - export_kw)
-    if pv_kw > 0.0 and sell >= 0.0:
+    arc.tail_coefficient = 1.0
+    begin_cost(arc, -supply_kw - export_kw)
+    if supply_kw > 0.0 and sell >= 0.0:
         add_segment(arc, -export_kw, 0.0)
     if export_kw > 0.0:
-        add_segment(arc, 0.0 if sell >= 0.0 else -pv_kw, sell)
-    if pv_kw > 0.0 and sell < 0.0 <= buy:
+        add_segment(arc, 0.0 if sell >= 0.0 else -supply_kw, sell)
+    if supply_kw > 0.0 and sell < 0.0 <= buy:
         add_segment(arc, 0.0, 0.0)
-    add_segment(arc, import_kw if buy >= 0.0 else import_kw - pv_kw, buy)
-    if pv_kw > 0.0 and buy < 0.0:
+    add_segment(arc, import_kw if buy >= 0.0 else import_kw - supply_kw, buy)
+    if supply_kw > 0.0 and buy < 0.0:
         add_segment(arc, import_kw, 0.0)
 
 
 @inlined
-def write_terminal(net: Network, model: Record, terminal: Terminal) -> None:
-    """Put the terminal target and value on the charge that the last step leaves."""
-    arc = net.arcs[ARCS * slot_of(net, net.state.steps - 1) + CHARGE]
-    begin_cost(arc, 0.0)
-    add_segment(arc, terminal.target_kwh, -terminal.value_gbp_per_kwh - SHORTFALL_GBP_PER_KWH)
-    add_segment(arc, model.battery_kwh, -terminal.value_gbp_per_kwh)
+def write_terminal(net: Network, model: Model, terminal: Terminal) -> None:
+    """Put the terminal target and value on the levels that the last step, just written, leaves."""
+    for index, store in enumerate(model.stores):
+        if not store.has_band:
+            arc = net.arcs[first_arc(net, net.state.steps - 1) + index]
+            lowest, highest = arc.breaks[0], arc.breaks[1]
+            begin_cost(arc, lowest)
+            add_segment(
+                arc,
+                max(terminal.share * highest, lowest),
+                -terminal.value_gbp_per_kwh - SHORTFALL_GBP_PER_KWH,
+            )
+            add_segment(arc, highest, -terminal.value_gbp_per_kwh)
+
+
+@inlined
+def free_segment(arc: Record) -> int:
+    """The segment of a level in which it is neither outside its band nor short of its target."""
+    return arc.segments // 2

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from codwell.controllers import EMPC, Controller
 from codwell.controllers.base import rollout
-from codwell.controllers.bound import foresight_bound_gbp, foresight_bounds_gbp
+from codwell.controllers.bound import foresight_bound_gbp, foresight_cut
 from codwell.controllers.mpc.problem import Problem, Terminal
 from codwell.controllers.mpc.solvers.highs import HighsSolver
 from codwell.envs import Design, Episode
@@ -47,10 +47,11 @@ def random_world(steady_data, seed):
 @given(seed=st.integers(0, 10**6), solved=DESIGNS, other=DESIGNS, horizon=st.integers(1, 48))
 def test_no_design_and_no_controller_beats_the_bound(steady_data, seed, solved, other, horizon):
     world = random_world(steady_data, seed)
-    bounds = foresight_bounds_gbp(world, solved, TWO_DAYS, np.arange(61.0), np.arange(54.0))
+    cut = foresight_cut(world, solved, TWO_DAYS)
     for design in (solved, other):
+        bound_gbp = cut.value_gbp + cut.change_gbp(np.subtract(design, solved)).sum()
         for controller in (EMPC(horizon_hours=horizon), Trader()):
-            assert bounds[design] <= rollout(controller, world, design, TWO_DAYS).operating_cost_gbp + 1e-7
+            assert bound_gbp <= rollout(controller, world, design, TWO_DAYS).operating_cost_gbp + 1e-7
 
 
 def test_the_bound_allows_for_a_controller_that_buys_to_sell(steady_data):
@@ -66,7 +67,7 @@ def test_at_ordinary_prices_the_bound_is_the_optimum_of_the_whole_episode(spring
     world, episode = make_world(data), Episode.of("2015-03-10", 4)
     table = world.table[slice(*world.rows(episode))]
     optimum = HighsSolver().solve(
-        Problem(world.plant(design), Terminal(), table, 17.0, 0.0), len(table), True
+        Problem(world.plant(design), Terminal(), table, np.array([17.0, 0.0])), len(table), True
     )
     assert foresight_bound_gbp(world, design, episode) == pytest.approx(optimum.cost_gbp, abs=1e-7)
 

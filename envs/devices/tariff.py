@@ -12,8 +12,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..clock import DAY, QUARTER, Seconds, TimeOfDay, between
 from ..errors import InputError
 from ..settings import Settings
+from .parts import Table
 
-Prices = NDArray[np.float64]
 Pence = Annotated[float, Field(ge=-1000, le=1000)]
 
 
@@ -134,7 +134,24 @@ class Tariff(Settings):
         needed = (tuple(name for source, name in sources if source in imports), exports)
         return tuple(dict.fromkeys(names for names in needed if names))
 
-    def prices(self, signals: Mapping[str, Prices], local: Seconds) -> tuple[Prices, Prices]:
+    def known_prices(self, signals: Collection[str]) -> list[str]:
+        """The prices that follow the clock alone, so that every forecast has them right."""
+        imports = self.import_source(signals) in ("fixed", "time_of_use")
+        exports = {"share": imports, "fixed": True}.get(self.export_source(signals), False)
+        return ["import_p_per_kwh"] * imports + ["export_p_per_kwh"] * exports
+
+    def unused_rates(self, signals: Collection[str]) -> list[str]:
+        """Warnings about keys and signals that the other overrules."""
+        sources, warnings = {"import": self.import_source(signals), "export": self.export_source(signals)}, []
+        agile = {self.multiplier, self.peak_adder_p, self.vat_percent, self.region}
+        if self.kind == "auto" and sources["import"] == "data" and agile != {None}:
+            warnings.append("The data's import rates are used. Set tariff.kind=agile for the Agile formula.")
+        for name, source in sources.items():
+            if f"{name}_p_per_kwh" in signals and source != "data":
+                warnings.append(f"The data's {name} rates are not used: the {name} tariff is {source}.")
+        return warnings
+
+    def prices(self, signals: Mapping[str, Table], local: Seconds) -> tuple[Table, Table]:
         """Import and export prices in p/kWh for intervals that start at these wall-clock times."""
         imports = self._imports(signals, local)
         match self.export_source(signals):
@@ -149,7 +166,7 @@ class Tariff(Settings):
                 return imports, np.maximum(terms.export_multiplier * wholesale_p + adder, 0)
         return imports, self.export_share * imports
 
-    def _imports(self, signals: Mapping[str, Prices], local: Seconds) -> Prices:
+    def _imports(self, signals: Mapping[str, Table], local: Seconds) -> Table:
         source = self.import_source(signals)
         if source == "data":
             return signals["import_p_per_kwh"]
@@ -160,7 +177,7 @@ class Tariff(Settings):
             rates[between(local, period.start, period.end)] = period.p_per_kwh
         return rates
 
-    def _agile(self, wholesale_p: Prices, local: Seconds) -> Prices:
+    def _agile(self, wholesale_p: Table, local: Seconds) -> Table:
         multiplier, adder, vat = (*REGIONS[self.region][:2], 5.0) if self.region else (2.2, 12.0, 0.0)
         multiplier = multiplier if self.multiplier is None else self.multiplier
         adder = adder if self.peak_adder_p is None else self.peak_adder_p

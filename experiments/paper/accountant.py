@@ -15,7 +15,6 @@ from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.clock import HOUR
 from ...envs.model.episodes import Episode
-from ..simulations.running import warm_up
 
 Function = Callable[[Simulator, Any], dict[str, Any]]
 
@@ -36,7 +35,7 @@ class _Account:
     waited_s: float = 0.0
 
 
-class Meter(Evaluator):
+class Accountant(Evaluator):
     """An evaluator that keeps each result's time with it, and charges an account for every result it uses."""
 
     def __init__(self, *arguments: Any, **keys: Any) -> None:
@@ -72,7 +71,7 @@ class Meter(Evaluator):
 
 def compile_kernels(simulator: Simulator, controller: ControllerSettings) -> None:
     """Run and bound one hour, so that compiling and loading are on no bill."""
-    warm_up(simulator, controller)
+    simulator.warm_up(controller)
     world = simulator.world(controller)
     start = world.spans[0][0]
     foresight_bound_gbp(world, simulator.home.owned, Episode(start, start + HOUR))

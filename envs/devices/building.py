@@ -1,0 +1,110 @@
+"""The building: one store of heat, and the comfort band that it should keep to."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..clock import Seconds, TimeOfDay, between
+from ..errors import InputError
+from ..settings import Timezone
+from .parts import Amount, Band, Column, Device, Gain, Part, Sections, Store, Table, Timeline
+
+COLDEST_OUTDOOR_C, HOTTEST_OUTDOOR_C = -100.0, 70.0
+
+
+class Dwelling(Device):
+    """The building, as one thermal mass."""
+
+    heat_loss_w_per_k: float | None = Field(None, ge=1, le=1e5)
+    """The whole heat loss, if known. It replaces the next six keys."""
+    u_value_w_per_m2k: float = Field(0.93195, ge=0.01, le=20)
+    """Mean U-value of the envelope."""
+    envelope_area_m2: float = Field(82.06959707, ge=1, le=1e5)
+    """Area of the envelope."""
+    volume_m3: float = Field(224.05, ge=0, le=1e6)
+    """Volume of air."""
+    air_changes_per_hour: float = Field(1, ge=0, le=50)
+    """Ventilation and leaks."""
+    air_density_kg_per_m3: float = Field(1.225, gt=0, le=10)
+    """Density of air."""
+    air_heat_kj_per_kgk: float = Field(1.005, gt=0, le=10)
+    """Specific heat of air."""
+    thermal_mass_kj_per_k: float = Field(15286.6114, ge=1, le=1e9)
+    """Heat stored per kelvin."""
+    timezone: Timezone = "Europe/London"
+    """The local time of the comfort band and the tariff."""
+
+    @property
+    def loss_kw_per_k(self) -> float:
+        air = self.air_density_kg_per_m3 * self.volume_m3 * self.air_heat_kj_per_kgk
+        by_parts = self.u_value_w_per_m2k * self.envelope_area_m2 + air * self.air_changes_per_hour / 3.6
+        return (self.heat_loss_w_per_k or by_parts) / 1000
+
+    @property
+    def time_constant_hours(self) -> float:
+        return self.thermal_mass_kj_per_k / self.loss_kw_per_k / 3600
+
+    def parts(self, home: Sections) -> list[Part]:
+        loss, pump, household = self.loss_kw_per_k, home.heat_pump, home.household
+        most_heat_kw = (
+            pump.max_heat_kw + household.gains_kw + household.load_to_heat * home.grid.import_limit_kw
+        )
+        band = Amount(column="lower_c"), Amount(column="upper_c"), home.comfort.penalty_gbp_per_kh
+        return [
+            Column("outdoor_c", "temperature", (COLDEST_OUTDOOR_C, HOTTEST_OUTDOOR_C), scaling=(10, 10)),
+            Store(
+                "temperature_c",
+                # No weather and no actions can take the temperature beyond these two.
+                lowest=COLDEST_OUTDOOR_C - pump.cooling_cop * pump.max_cooling_kw / loss,
+                highest=HOTTEST_OUTDOOR_C + most_heat_kw / loss,
+                kwh_per_unit=self.thermal_mass_kj_per_k / 3600,
+                loss_kw_per_unit=loss,
+                band=Band("discomfort_kh", *band),
+                scaling=(20, 5),
+            ),
+            Gain("temperature_c", Amount(column="outdoor_c", slope=loss)),
+        ]
+
+    def needs(self, home: Sections) -> tuple[tuple[str, ...], ...]:
+        return (("temperature_c",),)
+
+    def conditions(self, home: Sections, data: Timeline) -> Mapping[str, Table]:
+        return {"outdoor_c": data.held(data.signals.table["temperature_c"])}
+
+
+class Comfort(Device):
+    """The band that the indoor temperature should keep to."""
+
+    day_min_c: float = Field(20, ge=-20, le=50)
+    """Lowest temperature by day."""
+    day_max_c: float = Field(24, ge=-20, le=50)
+    """Highest temperature by day."""
+    night_min_c: float = Field(17, ge=-20, le=50)
+    """Lowest temperature by night."""
+    night_max_c: float = Field(24, ge=-20, le=50)
+    """Highest temperature by night."""
+    day_start: TimeOfDay = "07:00"
+    """When the day starts, in local time."""
+    day_end: TimeOfDay = "23:00"
+    """When the day ends."""
+    penalty_gbp_per_kh: float = Field(10, ge=0, le=1e4)
+    """Cost of one kelvin outside the band for one hour."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        for part in ("day", "night"):
+            if getattr(self, f"{part}_min_c") > getattr(self, f"{part}_max_c"):
+                raise InputError(f"{part}_min_c is above {part}_max_c. Lower the one or raise the other")
+        return self
+
+    def parts(self, home: Sections) -> list[Part]:
+        return [Column(name, "limit", (-20, 50), scaling=(20, 5)) for name in ("lower_c", "upper_c")]
+
+    def limits(self, local: Seconds) -> Mapping[str, Table]:
+        day = between(local, self.day_start, self.day_end)
+        return {
+            "lower_c": np.where(day, self.day_min_c, self.night_min_c),
+            "upper_c": np.where(day, self.day_max_c, self.night_max_c),
+        }

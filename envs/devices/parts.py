@@ -1,0 +1,170 @@
+"""What a device declares. The plant, the EMPC's solvers and the bound are all built from this.
+
+A home balances electric power in every step. Loads and supplies add fixed amounts to that balance, links carry
+power between it and the stores, and the meter makes up the rest. A name is a key of `info`, and carries its unit.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..data import Signals
+from ..settings import Settings
+from .sizes import Size
+
+Table = NDArray[np.float64]
+Sections = Any
+"""The whole `Home`, which a device cannot import because it lists the devices."""
+
+
+class Column(NamedTuple):
+    """One of the conditions that a step brings from outside. It is tabulated, forecast and observed."""
+
+    name: str
+    kind: Literal["temperature", "pv", "price", "carbon", "load", "known", "limit"]
+    """Which of the forecast's errors it has. The last two have none, and a `limit` holds at a step's end."""
+    extremes: tuple[float, float]
+    """Data beyond these are refused."""
+    scaling: tuple[float, float]
+    """The centre and scale of its observation."""
+    noise_of: str = ""
+    """Another column, whose random errors it shares."""
+    highest_forecast: float = math.inf
+
+
+class Amount(NamedTuple):
+    """(constant + slope * column) * size, where the column and the size are named or left out."""
+
+    constant: float = 0.0
+    column: Any = None
+    slope: float = 1.0
+    size: Any = None
+
+
+class Band(NamedTuple):
+    """Soft limits on a store, which lie within its hard ones at every size."""
+
+    name: str
+    """Of the distance outside the band, times its hours."""
+    lower: Amount | float
+    upper: Amount | float
+    penalty_gbp: float
+    """For one unit outside the band for one hour."""
+
+
+class Store(NamedTuple):
+    """kwh_per_unit * d(level)/dt = gains + what links deliver - loss_kw_per_unit * level.
+
+    The hard limits have no column. Links stop at them, and gains alone must not cross them: give a store that is
+    drawn on a band, and room below it. An episode starts at the lower limit.
+    """
+
+    name: str
+    lowest: Amount | float
+    highest: Amount | float
+    kwh_per_unit: float = 1.0
+    loss_kw_per_unit: float = 0.0
+    band: Band | None = None
+    scaling: tuple[float, float] | None = None
+    """The centre and scale of its observation. Without them, it is observed as a share of `highest`."""
+
+
+class Link(NamedTuple):
+    """Electric power that moves a store."""
+
+    name: str
+    most_kw: Amount | float
+    gain: Amount | float
+    """The kW that each electric kW puts into the store, or takes out of it. It has no size."""
+    draws: bool = True
+    """Whether it draws power from the home, or feeds it."""
+    most_delivered_kw: float = math.inf
+    """A limit on the store's side. If `most_kw` has a size, this is for each unit of it too."""
+    wear_gbp_per_kwh: float = 0.0
+    least_gain: float = 1e-6
+
+
+class Control(NamedTuple):
+    """One entry of the action: +1 raises a store through one link at full power, and -1 lowers it through another."""
+
+    name: str
+    """Its keyword in `View.action`."""
+    store: str
+    up: Link
+    down: Link | None = None
+
+
+class Gain(NamedTuple):
+    """Power that reaches a store whatever the action. A negative one draws on it."""
+
+    store: str
+    kw: Amount | float
+
+
+class Load(NamedTuple):
+    """Electric power that the home must provide."""
+
+    name: str
+    kw: Amount | float
+
+
+class Supply(NamedTuple):
+    """Electric power that costs nothing and may be curtailed. Supplies of one name are reported as their sum."""
+
+    name: str
+    kw: Amount | float
+
+
+class Meter(NamedTuple):
+    """The home's one connection, at the prices and the carbon of each step's conditions."""
+
+    import_limit_kw: float
+    export_limit_kw: float
+    carbon_gbp_per_kg: float
+
+
+Part = Column | Store | Control | Gain | Load | Supply | Meter
+
+
+class Timeline(NamedTuple):
+    """The data on the fine grid on which conditions are worked out, before they are averaged over steps."""
+
+    signals: Signals
+    rows: NDArray[np.int64]
+    """For each interval, its row in the signals' table."""
+    local: NDArray[np.int64]
+    """For each interval, the local clock at its start, in seconds since 1970."""
+
+    def held(self, values: Any) -> Table:
+        """Values on the data's own grid, such as a signal, for each interval."""
+        return np.asarray(values, np.float64)[self.rows]
+
+
+class Device(Settings):
+    """A section of a study that adds to the home. Each method's default adds nothing."""
+
+    def sizes(self) -> list[Size]:
+        """What the co-design chooses, and what that costs."""
+        return []
+
+    def parts(self, home: Sections) -> list[Part]:
+        return []
+
+    def needs(self, home: Sections) -> tuple[tuple[str, ...], ...]:
+        """The signals that it reads, each as a tuple of alternatives."""
+        return ()
+
+    def conditions(self, home: Sections, data: Timeline) -> Mapping[str, Table]:
+        """The values of its columns, other than limits."""
+        return {}
+
+    def limits(self, local: NDArray[np.int64]) -> Mapping[str, Table]:
+        """The values of its `limit` columns at these times of the local clock."""
+        return {}
+
+    def warnings(self, home: Sections, signals: Signals) -> list[str]:
+        """About its keys that these data overrule."""
+        return []

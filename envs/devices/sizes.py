@@ -1,0 +1,150 @@
+"""The sizes that a co-design chooses: their values, their costs and their wording."""
+
+import collections
+import functools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple, cast
+
+from ..errors import InputError
+
+
+class Design(NamedTuple):
+    """The sizes of a home's battery and PV array, with whatever it already owns.
+
+    A home with further sizes has a tuple of the same kind, with a further field for each.
+    """
+
+    battery_kwh: float
+    pv_panels: int
+
+
+def named_like(usual: type, names: tuple[str, ...], values: Iterable[Any]) -> Any:
+    """A named tuple of the `usual` type or, if it has further names, of a longer one that pickles too."""
+    return _tuple_type(usual, names)._make(values)
+
+
+@functools.cache
+def _tuple_type(usual: Any, names: tuple[str, ...]) -> Any:
+    if names == usual._fields:
+        return usual
+    longer: Any = cast(Any, collections.namedtuple)(usual.__name__, names)
+    longer.__reduce__ = lambda self: (named_like, (usual, names, tuple(self)))
+    return longer
+
+
+def whole_units(owned: float, most: float) -> list[float]:
+    """What is owned, and each whole unit that can be added to it."""
+    return [owned + added for added in range(math.floor(most - owned) + 1)]
+
+
+class Size(NamedTuple):
+    name: str
+    values: Sequence[float]
+    """Those that a search may choose, rising from what is owned: `whole_units`, or any list."""
+    equipment: str
+    """As a sentence names it."""
+    unit: str
+    price_gbp: float
+    """For each unit added, or each unit of its `measure`."""
+    life_years: float
+    limit_key: str
+    """The study's key that sets the largest size."""
+    price_key: str
+    fixed_gbp: float = 0.0
+    """Paid if anything is added."""
+    counted: bool = False
+    """Whether its units are things, so that even a simulation takes only whole ones."""
+    measure: tuple[str, str, float] | None = None
+    """If it is priced and clustered by another measure: that one's name, its unit, and how much a unit has."""
+    limit: float = 0.0
+    """The most that can be simulated, if that is above the last value."""
+    usual: float = math.inf
+    """An environment's default, as far as the home can take it."""
+
+    @property
+    def largest(self) -> float:
+        return max(self.limit, self.values[-1])
+
+    @property
+    def is_listed(self) -> bool:
+        return not math.isclose(self.values[-1] - self.values[0], len(self.values) - 1)
+
+    @property
+    def measured(self) -> tuple[str, str, float]:
+        return self.measure or (self.name, self.unit, 1.0)
+
+    @property
+    def things(self) -> str:
+        """As in "no battery" and "no PV panels"."""
+        return f"{self.equipment} {self.unit}s" if self.counted else self.equipment
+
+    @property
+    def label(self) -> str:
+        """The title of an axis or a column."""
+        return capital(self.things) + f" ({self.unit})" * (not self.counted)
+
+    def text(self, value: float, in_full: bool = True) -> str:
+        """As in "16 kWh of battery" and "5 PV panels", or "16 kWh" and "5 panels"."""
+        if self.counted:
+            return f"{value:,.0f} {f'{self.equipment} ' * in_full}{self.unit}{'s' * int(value != 1)}"
+        return f"{value:g} {self.unit}{f' of {self.equipment}' * in_full}"
+
+    def checked(self, value: Any) -> float:
+        if not (isinstance(value, Real) and 0 <= float(value) <= self.largest) or (
+            self.counted and value % 1
+        ):
+            raise InputError(
+                f"{self.name} = {value!r}: give a {'whole ' * self.counted}number from 0 to {self.largest:g}, "
+                f"or raise {self.limit_key}."
+            )
+        return round(float(value)) if self.counted else float(value)
+
+    def upfront_gbp(self, value: float) -> float:
+        added = (value - self.values[0]) * self.measured[2]
+        return self.fixed_gbp + added * self.price_gbp if added > 0 else 0.0
+
+
+class Sizes(tuple[Size, ...]):
+    """All the sizes of one home, in the order of a design's fields."""
+
+    @functools.cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(size.name for size in self)
+
+    @property
+    def owned(self) -> Design:
+        """The design that installs nothing."""
+        return self.design([])
+
+    @property
+    def largest(self) -> Design:
+        return self.design([size.largest for size in self])
+
+    @property
+    def usual(self) -> Design:
+        """The paper's design, as far as the home can take it, with any further size at its largest."""
+        return self.design([min(size.usual, size.largest) for size in self])
+
+    def design(self, values: Sequence[Any], named: Mapping[str, Any] | None = None) -> Design:
+        """The first sizes, then any by name that are not None, each checked. The rest are as owned."""
+        chosen = [*values, *(size.values[0] for size in self[len(values) :])]
+        for name, value in (named or {}).items():
+            if name not in self.names:
+                raise InputError(f"{name}: this home has no such size. Use one of: {', '.join(self.names)}.")
+            if value is not None:
+                chosen[self.names.index(name)] = value
+        return named_like(Design, self.names, [size.checked(x) for size, x in zip(self, chosen, strict=True)])
+
+    def text(self, row: Any) -> str:
+        """The sizes among the attributes of a design or a row, as in "16 kWh and 53 panels"."""
+        return listed([size.text(getattr(row, size.name), size.name not in Design._fields) for size in self])
+
+
+def listed(texts: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def capital(text: str) -> str:
+    return text[0].upper() + text[1:]

@@ -1,0 +1,148 @@
+"""From the parts that a home's devices declare to the names and tables of its model."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from ..devices.parts import Amount, Band, Column, Control, Gain, Link, Load, Meter, Store, Supply
+from ..devices.sizes import Design, listed
+from ..errors import InputError
+from .home import Home
+from .order import FLOWS, Conditions
+from .tables import FixedRow, LinkRow, Model, StoreRow, packed, with_sizes
+
+
+class Assembly:
+    """A home's parts in the order of its arrays. It is read-only."""
+
+    def __init__(self, home: Home) -> None:
+        self._parts: dict[type, list[Any]] = {}
+        for part in (part for device in home.devices for part in device.parts(home)):
+            self._parts.setdefault(type(part), []).append(part)
+        self.home, self.sizes = home, home.sizes
+        self.stores: list[Store] = self._parts[Store]
+        self.controls: list[Control] = self._parts[Control]
+        self.store_names = [store.name for store in self.stores]
+        by_store = sorted(self.controls, key=lambda control: _place(control.store, self.store_names))
+        self._links = [(control, link) for control in by_store for link in (control.up, control.down) if link]
+        self.link_names = [link.name for _, link in self._links]
+
+        columns = {column.name: column for column in self._parts[Column]}
+        self.column_names = tuple(dict.fromkeys([*Conditions._fields, *columns]))
+        self.columns: list[Column] = [columns[name] for name in self.column_names]
+        self.is_limit = np.array([column.kind == "limit" for column in self.columns])
+        others: list[Any] = [
+            *(store.band for store in self.stores if store.band),
+            *self._parts[Load],
+            *self._parts[Supply],
+        ]
+        own = [*self.store_names, *self.link_names]
+        self.flow_names = tuple(dict.fromkeys([*FLOWS, *own, *(part.name for part in others)]))
+        _refuse_twins([*own, *self.sizes.names, *(column.name for column in self._parts[Column])])
+        wiring = tuple((control.store, link.name, link.draws) for control, link in self._links)
+        self.shape = self.column_names, self.flow_names, self.sizes.names, wiring
+        """Equal for homes that differ only in their numbers."""
+        self._models: dict[tuple[float, bool], Model] = {}
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    @property
+    def action_text(self) -> str:
+        """As in "two finite numbers, for the heat pump and the battery"."""
+        names = [f"the {control.name.removesuffix('_kw').replace('_', ' ')}" for control in self.controls]
+        return f"{'two' if len(names) == 2 else len(names)} finite numbers, for {listed(names)}"
+
+    def model(self, design: Design, step_hours: float, euler: bool = False) -> Model:
+        """The stores are integrated exactly over a step, or by explicit Euler."""
+        if (step_hours, euler) not in self._models:
+            self._models[step_hours, euler] = packed(self._rows(float(step_hours), euler))
+        return with_sizes(self._models[step_hours, euler], np.array((1.0, *design)))
+
+    def _rows(self, hours: float, euler: bool) -> Model:
+        gains = sorted(self._parts[Gain], key=lambda gain: _place(gain.store, self.store_names))
+        owners = [gain.store for gain in gains], [control.store for control, _ in self._links]
+        stores = [self._store(store, hours, euler, *owners) for store in self.stores]
+        loads, supplies = ([self._fixed(part) for part in self._parts[kind]] for kind in (Load, Supply))
+        return Model(
+            stores,
+            [self._link(control, link, stores) for control, link in self._links],
+            [FixedRow(self._amount(gain.kw), 0) for gain in gains],
+            loads,
+            supplies,
+            Meter._make(map(float, self._parts[Meter][0])),
+            hours,
+            np.ones(1),
+        )
+
+    def _store(self, store: Store, hours: float, euler: bool, gains: list[str], links: list[str]) -> StoreRow:
+        decay = hours * store.loss_kw_per_unit / store.kwh_per_unit
+        retention = 1 - decay if euler else math.exp(-decay)
+        if euler and retention <= 0:
+            raise InputError(
+                f"controller.model = 'euler': its step is longer than the time constant of {store.name}, "
+                f"{60 * hours / decay:.3g} minutes. Use 'exact', or lower controller.step_minutes."
+            )
+        response = (1 - retention) / store.loss_kw_per_unit if decay else hours / store.kwh_per_unit
+        band = store.band or Band(store.name, store.lowest, store.highest, 0.0)
+        limits = [self._amount(limit, but="column") for limit in (store.lowest, store.highest)]
+        limits += map(self._amount, (band.lower, band.upper))
+        outs = map(self.flow_names.index, (store.name, band.name))
+        spans = *self._span(store, gains), *self._span(store, links)
+        return StoreRow._make(
+            (retention, response, *limits, band.penalty_gbp, bool(store.band), *outs, *spans)
+        )
+
+    def _span(self, store: Store, owners: list[str]) -> tuple[int, int]:
+        """Where a store's own rows lie in a table that is sorted by store."""
+        first = sum(map(owners.count, self.store_names[: self.store_names.index(store.name)]))
+        return first, first + owners.count(store.name)
+
+    def _link(self, control: Control, link: Link, stores: list[StoreRow]) -> LinkRow:
+        is_up, store = link is control.up, self.store_names.index(control.store)
+        twin = (control.down or link) if is_up else control.up
+        return LinkRow(
+            self._amount(link.most_kw),
+            self._amount(link.gain, but="size"),
+            link.least_gain,
+            stores[store].response * (1 if is_up else -1),
+            link.most_delivered_kw,
+            link.wear_gbp_per_kwh,
+            direction=1.0 if is_up else -1.0,
+            draw=1.0 if link.draws else -1.0,
+            is_variable=any(getattr(amount, "column", None) for amount in (link.most_kw, link.gain)),
+            store=store,
+            action=self.controls.index(control),
+            twin=self.link_names.index(twin.name),
+            out=self.flow_names.index(link.name),
+        )
+
+    def _fixed(self, part: Any) -> FixedRow:
+        return FixedRow(self._amount(part.kw), self.flow_names.index(part.name))
+
+    def _amount(self, given: Amount | float, but: str = "") -> Amount:
+        """With indices for names. `but` is a field that this amount may not have."""
+        constant, column, slope, size = amount = given if isinstance(given, Amount) else Amount(given)
+        if but and getattr(amount, but):
+            raise ValueError(f"{amount}: a link's gain has no size, and a store's hard limit no column.")
+        size = 1 + _place(size, self.sizes.names) if size else 0
+        return (
+            Amount(constant, _place(column, self.column_names), slope, size)
+            if column
+            else Amount(constant, 0, 0.0, size)
+        )
+
+
+def _place(name: str, names: Sequence[str]) -> int:
+    if name not in names:
+        raise ValueError(
+            f"A device refers to {name}, which no device declares. Use one of: {', '.join(names)}."
+        )
+    return names.index(name)
+
+
+def _refuse_twins(names: list[str]) -> None:
+    if twin := next((name for name in names if names.count(name) > 1), None):
+        raise ValueError(f"Two devices declare {twin}. Give each a name of its own.")

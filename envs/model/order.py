@@ -1,0 +1,40 @@
+"""The conditions and flows that every home has, in the order that users know. Further devices' come after them."""
+
+from typing import Any, NamedTuple
+
+
+class Conditions(NamedTuple):
+    """What a step brings from outside: floats for one step, or arrays for a forecast."""
+
+    outdoor_c: Any
+    pv_kw_per_panel: Any
+    import_p_per_kwh: Any
+    export_p_per_kwh: Any
+    carbon_g_per_kwh: Any
+    load_kw: Any
+    lower_c: Any
+    """The comfort band in force at the step's end."""
+    upper_c: Any
+
+
+USUAL_COLUMNS = len(Conditions._fields)
+OUTDOOR, PV, IMPORT, EXPORT, CARBON, LOAD, LOWER, UPPER = range(USUAL_COLUMNS)
+
+_FLOW_NAMES = """
+    temperature_c charge_kwh heating_kw cooling_kw charging_kw discharging_kw pv_kw curtailed_kw load_kw
+    import_kw export_kw carbon_kg discomfort_kh
+    import_gbp export_gbp carbon_gbp discomfort_gbp wear_gbp operating_cost_gbp
+"""
+FLOWS = tuple(_FLOW_NAMES.split())
+"""What happened in a step: the levels at its end, mean powers, and the cost part by part."""
+CURTAILED_KW, IMPORT_KW, EXPORT_KW, CARBON_KG = map(
+    FLOWS.index, ("curtailed_kw", "import_kw", "export_kw", "carbon_kg")
+)
+IMPORT_GBP, EXPORT_GBP, CARBON_GBP, DISCOMFORT_GBP, WEAR_GBP, COST = range(
+    FLOWS.index("import_gbp"), len(FLOWS)
+)
+
+# The first stores, links and entries of the action, which the guard, the rules and the policies work with.
+HEAT, CHARGE = range(2)
+HEATING, COOLING, CHARGING, DISCHARGING = range(4)
+PUMP, BATTERY = range(2)

@@ -1,0 +1,107 @@
+"""A home with its sizes, at one step length, as the tables that compiled code reads.
+
+Names have become indices, and `out` is a place among a step's flows. Every limit and every fixed power is linear
+in `sizes`, whose first entry is 1 and multiplies whatever has no size. The bound rests on that.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._numba.jit import inlined
+from ..devices.parts import Amount, Meter, Table
+
+
+class StoreRow(NamedTuple):
+    """level after a step = retention * level + response * (gains + what links deliver)."""
+
+    retention: float
+    response: float
+    lowest: Amount
+    highest: Amount
+    lower: Amount
+    """Without a band, `lower` and `upper` are the hard limits."""
+    upper: Amount
+    penalty_gbp: float
+    has_band: int
+    out: int
+    band_out: int
+    first_gain: int
+    end_gain: int
+    first_link: int
+    end_link: int
+
+
+class LinkRow(NamedTuple):
+    most_kw: Amount
+    gain: Amount
+    least_gain: float
+    response: float
+    """Its store's, with the sign of `direction`."""
+    most_delivered_kw: float
+    wear_gbp_per_kwh: float
+    direction: float
+    """1 if it raises its store, and -1 if it lowers it."""
+    draw: float
+    """1 if it draws power from the home, and -1 if it feeds it."""
+    is_variable: int
+    """Whether the conditions move its limit or its gain."""
+    store: int
+    action: int
+    twin: int
+    """The link that runs the other way, or this one if there is none."""
+    out: int
+
+
+class FixedRow(NamedTuple):
+    """A gain, a load or a supply."""
+
+    kw: Amount
+    out: int
+
+
+class Model(NamedTuple):
+    """The plant is one of these, and what a controller believes is another."""
+
+    stores: Any
+    links: Any
+    gains: Any
+    loads: Any
+    supplies: Any
+    meter: Meter
+    step_hours: float
+    sizes: Table
+
+
+_ROWS: tuple[Any, ...] = (StoreRow, LinkRow, FixedRow, FixedRow, FixedRow)
+
+
+def _dtype(kind: Any) -> np.dtype:
+    """Indices are unsigned, which spares each look-up a test for counting from the end."""
+    if kind in (float, int, Any):
+        return np.dtype(np.float64 if kind is float else np.uint32)
+    return np.dtype([(name, _dtype(part)) for name, part in kind.__annotations__.items()], align=True)
+
+
+def packed(model: Model) -> Model:
+    """A model whose tables are lists of rows, with structured arrays in their place."""
+    return Model._make(
+        [*(np.array(rows, _dtype(kind)) for kind, rows in zip(_ROWS, model, strict=False)), *model[5:]]
+    )
+
+
+def unpacked(model: Model) -> Model:
+    """The inverse of `packed`, which Python reads many times faster."""
+
+    def rows(kind: Any, table: Any) -> list[Any]:
+        return [
+            kind._make([Amount._make(x) if type(x) is tuple else x for x in row]) for row in table.tolist()
+        ]
+
+    return Model._make([*map(rows, _ROWS, model), *model[5:]])
+
+
+@inlined
+def with_sizes(model: Model, sizes: Any) -> Model:
+    stores, links, gains, loads, supplies, meter, step_hours, _ = model
+    return Model(stores, links, gains, loads, supplies, meter, step_hours, sizes)

@@ -1,0 +1,226 @@
+"""Running controllers on the same held-out episodes."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise, product
+from typing import Any
+
+import pandas as pd
+
+from ...codesign.evaluation.stages import Stages
+from ...codesign.evaluation.windows import Window, telling_weeks
+from ...codesign.parallel.tasks import Failure
+from ...codesign.storage.encoding import fingerprint
+from ...codesign.workers import Workers
+from ...controllers.bound import foresight_bound_gbp
+from ...controllers.learned.policy import Policy
+from ...controllers.rules.settings import RuleSettings
+from ...controllers.simulator import Simulator
+from ...envs.clock import DAY, YEAR, to_index, to_text
+from ...envs.errors import InputError
+from ...envs.model.episodes import Episode, duration, within_years
+from ...envs.model.splits import split_spans
+from ...envs.settings import format_years
+from ..studies.provenance import cautions, identity, origin
+from ..studies.study import Study
+from .contenders import Contender
+from .result import ComparisonRecord, ComparisonSummary, Entry
+from .scores import CONFIDENCE, MEASURES, measure, score
+
+
+class Contest:
+    """A comparison whose input has passed every check. It travels to the workers."""
+
+    def __init__(
+        self,
+        study: Study,
+        simulator: Simulator,
+        entered: list[Contender],
+        sizes: Mapping[str, Any],
+        days: int,
+    ) -> None:
+        self.study, self.simulator, self.entered, self.days = study, simulator, entered, days
+        self.design, spans = study.sizes.design(study.sizes.usual, sizes), simulator.world().spans
+        self.years = split_spans(spans, study.training.years, study.training.test_years)
+        self.train_spans = within_years(spans, self.years.train)
+        self.test_spans = [Episode(*span) for year in self.years.test for span in within_years(spans, [year])]
+        self.episodes = [piece for span in self.test_spans for piece in _pieces(span, days)]
+        self.simulators = {simulator.forecast: simulator}
+        for _, settings, forecast in entered:
+            own = self.simulators.setdefault(forecast, dataclasses.replace(simulator, forecast=forecast))
+            if settings.kind != "price_rule":
+                own.prepare(settings)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        described = [
+            entry._asdict() | {"digest": self.simulators[entry.forecast].digest(entry.controller)}
+            for entry in self.entered
+        ]
+        own = {"controllers": described, "design": self.design._asdict(), "days": self.days}
+        return identity(self.study, self.simulator) | own
+
+    def warnings(self) -> list[str]:
+        notes = cautions(self.simulator)
+        for name, settings, forecast in self.entered:
+            seen: Sequence[int] = self.years.train if _is_tuned(settings) else ()
+            if isinstance(policy := self.simulators[forecast].controller(settings), Policy):
+                trained = policy.saved.trained
+                seen = trained.years if trained.synthetic == self.simulator.signals.synthetic else ()
+                if not trained.covers(self.design):
+                    notes.append(f"{name} was trained on {trained.sizes}, so it has not met these sizes.")
+            if overlap := set(seen) & set(self.years.test):
+                notes.append(
+                    f"{name} learned from {format_years(overlap)}, on which it is also tested, so its figures "
+                    "may flatter it. Choose other years with --test-years."
+                )
+        return notes
+
+
+class Referee:
+    def __init__(self, contest: Contest, workers: Workers, stages: Stages) -> None:
+        self._contest, self._workers, self._stages = contest, workers, stages
+        self._shared = workers.share(contest, key=fingerprint(contest.identity))
+
+    def result(self) -> ComparisonRecord:
+        contest = self._contest
+        entered = self._tuned()
+        episodes, bound_gbp = self._episodes(entered)
+        table, differences = score(episodes)
+        table.insert(1, "forecast", [entry.forecast.kind for entry in entered])
+        finished = [
+            entry for entry, failed in zip(entered, table["failed_episodes"], strict=True) if not failed
+        ]
+        tables = {"controllers": table, "differences": differences, "episodes": episodes} | self._weeks(
+            finished
+        )
+        rules = [entry for entry in finished if entry.controller.kind == "price_rule"]
+        summary = ComparisonSummary(
+            **contest.design._asdict(),
+            train_years=list(contest.years.train),
+            test_years=list(contest.years.test),
+            episodes=len(contest.episodes),
+            bound_gbp=bound_gbp,
+            confidence=CONFIDENCE,
+            reference=next((entry.name for entry in rules + finished), None),
+            controllers=[_entry(entry, table, episodes) for entry in entered],
+            warnings=contest.warnings(),
+            **origin(contest.study, contest.simulator),
+            tables=list(tables),
+        )
+        return ComparisonRecord(summary, tables)
+
+    def _map(
+        self, stage: str, function: Callable[[Contest, Any], Any], items: list[Any], errors: Any
+    ) -> list[Any]:
+        if not items:
+            return []
+        with self._stages(stage, len(items)):
+            return self._workers.map(
+                function, self._shared, items, on_done=self._stages.progress.advance, keep=True, errors=errors
+            )
+
+    def _tuned(self) -> list[Contender]:
+        rules = [entry for entry in self._contest.entered if _is_tuned(entry.controller)]
+        found = dict(zip(rules, self._map("Tuning the price rule", _tune, rules, "raise"), strict=True))
+        return [
+            entry._replace(controller=entry.controller.replace(rule=RuleSettings(**found[entry])))
+            if entry in found
+            else entry
+            for entry in self._contest.entered
+        ]
+
+    def _episodes(self, entered: list[Contender]) -> tuple[pd.DataFrame, float]:
+        """A row for each controller and episode, and the yearly bound. A finer plant has bounds of its own."""
+        contest, usual = self._contest, self._contest.simulator.world().step_seconds
+        steps = {entry: contest.simulator.world(entry.controller).step_seconds for entry in entered}
+        problems = list(product(sorted({usual, *steps.values()}), contest.episodes))
+        bounds = dict(
+            zip(problems, self._map("Bounding with hindsight", _bound, problems, "raise"), strict=True)
+        )
+        cells = list(product(entered, contest.episodes))
+        rows = [
+            {"controller": entry.name, "start": to_text(episode.start), "days": episode.days}
+            | ({"failure": _cause(result)} if isinstance(result, Failure) else result)
+            | {"bound_gbp": bounds[steps[entry], episode]}
+            for (entry, episode), result in zip(
+                cells, self._map("Running the episodes", _measure, cells, "return"), strict=True
+            )
+        ]
+        years = sum(episode.days for episode in contest.episodes) * DAY / YEAR
+        table = pd.DataFrame(rows, columns=["controller", "start", "days", *MEASURES, "bound_gbp", "failure"])
+        return table, sum(bounds[usual, episode] for episode in contest.episodes) / years
+
+    def _weeks(self, finished: list[Contender]) -> dict[str, pd.DataFrame]:
+        weeks = telling_weeks(self._contest.simulator.world(), self._contest.test_spans)
+        cells = list(product(weeks, finished))
+        results = self._map(
+            "Tracing two weeks", _trace, [(entry, weeks[name]) for name, entry in cells], "return"
+        )
+        parts: dict[str, list[pd.DataFrame]] = {}
+        for (name, entry), result in zip(cells, results, strict=True):
+            if not isinstance(result, Failure):
+                seconds, columns = result
+                parts.setdefault(name, []).append(
+                    pd.DataFrame({"controller": entry.name} | columns, to_index(seconds))
+                )
+        return {name: pd.concat(frames) for name, frames in parts.items()}
+
+
+def _tune(contest: Contest, entry: Contender) -> dict[str, Any]:
+    tuned = contest.simulators[entry.forecast].prepare(entry.controller, contest.train_spans, contest.design)
+    return dict(tuned.rule or {})
+
+
+def _bound(contest: Contest, problem: tuple[int, Episode]) -> float:
+    step_seconds, episode = problem
+    worlds = (
+        contest.simulator.world(settings) for settings in (None, *(e.controller for e in contest.entered))
+    )
+    world = next(world for world in worlds if world.step_seconds == step_seconds)
+    return foresight_bound_gbp(world, contest.design, episode)
+
+
+def _measure(contest: Contest, cell: tuple[Contender, Episode]) -> dict[str, float]:
+    (_, settings, forecast), episode = cell
+    if not settings.is_users:
+        contest.simulators[forecast].warm_up(settings)
+    outcome = contest.simulators[forecast].run(settings, contest.design, episode, 0)
+    return measure(outcome, contest.design)
+
+
+def _trace(contest: Contest, cell: tuple[Contender, Window]) -> tuple[Any, dict[str, Any]]:
+    (_, settings, forecast), week = cell
+    steps = week.trajectory(contest.simulators[forecast], settings, contest.design)
+    seconds = steps.index.to_numpy("datetime64[s]").astype("int64")
+    return seconds, {str(name): column.to_numpy() for name, column in steps.items()}
+
+
+def _pieces(span: Episode, days: int) -> list[Episode]:
+    """Episodes of whole days and nearly equal length that cover the span."""
+    if duration(days) % DAY:
+        raise InputError(f"days = {days}: give a whole number of days.")
+    count = max(round(span.days / days), 1)
+    starts = [span.start + int(span.days) * index // count * DAY for index in range(count)]
+    return [Episode(start, end) for start, end in pairwise([*starts, span.end]) if start < end]
+
+
+def _is_tuned(settings: Any) -> bool:
+    return settings.kind == "price_rule" and settings.rule is None
+
+
+def _cause(failure: Failure) -> str:
+    return failure.cause.removeprefix(f"{InputError.__name__}: ")
+
+
+def _entry(entry: Contender, table: pd.DataFrame, episodes: pd.DataFrame) -> Entry:
+    row = table[table["controller"] == entry.name].iloc[0]
+    failure = next(iter(episodes["failure"][episodes["controller"] == entry.name].dropna()), None)
+    return Entry(
+        name=entry.name,
+        controller=entry.controller.model_dump(mode="json"),
+        forecast=entry.forecast.model_dump(mode="json"),
+        operating_cost_gbp=None if failure else row["operating_cost_gbp"],
+        gap_gbp=None if failure else row["gap_gbp"],
+        failure=failure,
+    )

@@ -1,0 +1,91 @@
+"""A result's stored form: `result.json`, with a CSV file for each table."""
+
+import json
+import os
+import typing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ...codesign.run_folder import RunFolder
+from ...envs.errors import InputError
+from ..studies.study import Study
+from .tables import read_csv, to_csv
+
+FORMAT_VERSION = 1
+SUMMARY, REPORT = "result.json", "report.html"
+WEEKS = ("winter_week", "summer_week")
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Sized(Frozen):
+    """With an entry for each of the home's sizes."""
+
+    model_config = ConfigDict(extra="allow")
+
+    battery_kwh: float
+    pv_panels: int
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult:
+    """What `run`, `compare` or `reproduce` found. It knows nothing of how it is shown."""
+
+    summary: Any
+    tables: dict[str, pd.DataFrame]
+    KIND: ClassVar[str]
+    """As a folder's manifest names it."""
+    COMMAND: ClassVar[str]
+    TABLES: ClassVar[tuple[str, ...]]
+    TEXT_COLUMNS: ClassVar[tuple[str, ...]] = ("year",)
+
+    @property
+    def study(self) -> Study:
+        return Study.parse(self.summary.study)
+
+    @classmethod
+    def files(cls) -> tuple[str, ...]:
+        return SUMMARY, REPORT, *(f"{name}.csv" for name in cls.TABLES)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Self:
+        """Read the result in the folder that its command wrote."""
+        summary = read_summary(typing.get_type_hints(cls)["summary"], folder, cls.COMMAND)
+        stored = [name for name in cls.TABLES if name in summary.tables]
+        return cls(
+            summary, {name: read_csv(Path(folder) / f"{name}.csv", cls.TEXT_COLUMNS) for name in stored}
+        )
+
+    def save(self, folder: RunFolder) -> None:
+        """`result.json` follows the tables, so a folder that has it can give its report."""
+        for name, table in self.tables.items():
+            folder.write_text(f"{name}.csv", to_csv(table))
+        folder.write_json(SUMMARY, self.summary)
+
+
+def read_summary(model: type[BaseModel], folder: str | os.PathLike[str], command: str) -> Any:
+    """The `result.json` that a command left in its folder."""
+    file = Path(folder) / SUMMARY
+    if not file.is_file():
+        raise InputError(f"{file} does not exist. If its command was interrupted, run it again: it resumes.")
+    try:
+        content = json.loads(file.read_bytes())
+        if content["format_version"] <= FORMAT_VERSION:
+            return model.model_validate(content)
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(
+            f"{file}: {key} is missing or wrong. Give the --out folder of `codwell {command}`."
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{file} is damaged or was not written by codwell. Run its command again.") from None
+    raise InputError(
+        f"{file} has format {content['format_version']}, and this codwell reads up to {FORMAT_VERSION}. "
+        "Upgrade codwell."
+    )

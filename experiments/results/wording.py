@@ -1,0 +1,39 @@
+"""Amounts and controllers as all commands write them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...envs.devices.sizes import Sizes
+from ...envs.model.home import Home
+
+_RULES = {
+    "thermostat": "a thermostat alone",
+    "self_consumption": "the self-consumption rule",
+    "price_rule": "the price rule",
+}
+
+
+def pounds(amount: float, decimals: int = 2) -> str:
+    rounded = round(amount, decimals)
+    return f"{'-' if rounded < 0 else ''}£{abs(rounded):,.{decimals}f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def describe_controller(settings: Mapping[str, Any]) -> str:
+    if settings["kind"] == "empc":
+        step, sampling = settings["step_minutes"], settings["sampling_minutes"] or settings["step_minutes"]
+        return (
+            f"an economic MPC that looks {settings['horizon_hours']} h ahead in {step:g}-minute steps "
+            f"and plans every {sampling:g} minutes"
+        )
+    if settings["kind"] == "policy":
+        return f"the learned policy {settings['policy']}"
+    return _RULES.get(settings["kind"], f"your controller {settings['kind']}")
+
+
+def sizes_of(summary: Any) -> Sizes:
+    """Those of the home in a result's study."""
+    return Home.among(summary.study).sizes

@@ -1,0 +1,57 @@
+"""Where a command works: its folder, its workers, and who hears of its progress and its warnings."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ...codesign.evaluation.stages import Progress
+from ...codesign.run_folder import RunFolder
+from ...codesign.storage.encoding import fingerprint
+from ...codesign.workers import Workers
+from .stored import SUMMARY
+
+_Result = TypeVar("_Result")
+
+
+@dataclass
+class Workspace:
+    out: str | os.PathLike[str] | None = None
+    workers: int | None = None
+    ray_address: str | None = None
+    progress: Progress = field(default_factory=Progress)
+    warn: Callable[[Iterable[str]], None] = lambda warnings: None
+    command: str | None = None
+    """On the command line, whose results are always stored. Without `out`, it names their folder."""
+    _folder: RunFolder | None = field(default=None, init=False)
+
+    @contextlib.contextmanager
+    def opened(
+        self, kind: str, identity: Mapping[str, Any], files: Iterable[str], warnings: Iterable[str] = ()
+    ) -> Iterator[Workers]:
+        """Claim the folder and the workers. The input has then passed every check, so the warnings are given."""
+        if self.out is None and self.command:  # The same command finds the same folder again, and resumes.
+            self.out = Path("runs") / f"{self.command}-{fingerprint(identity)[:8]}"
+        with contextlib.ExitStack() as stack:
+            if self.out is not None:
+                self._folder = stack.enter_context(RunFolder(self.out, kind, identity, outputs=files))
+            pool = stack.enter_context(
+                Workers(self.workers, self.ray_address, self._folder.store if self._folder else None)
+            )
+            self.warn(warnings)
+            yield pool
+
+    @property
+    def finished_before(self) -> bool:
+        return self.out is not None and self.path(SUMMARY).exists()
+
+    def path(self, name: str = "") -> Path:
+        return Path(self.out or "") / name
+
+    def kept(self, result: _Result) -> _Result:
+        """Store a result, if there is a folder."""
+        if self._folder is not None:
+            result.save(self._folder)  # type: ignore[attr-defined]
+        return result
