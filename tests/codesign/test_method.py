@@ -1,8 +1,10 @@
 """The three algorithms and the certificate, on a grid small enough to simulate every design."""
 
 import itertools
+import types
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from codwell.codesign.evaluation.evaluator import Evaluator
@@ -16,6 +18,7 @@ from codwell.codesign.subsamples.medoids import Clusters
 from codwell.codesign.tuning.timings import Timings, effort_formula
 from codwell.codesign.tuning.tuner import make_yardstick, tune
 from codwell.codesign.workers import Workers
+from codwell.controllers.mpc.empc import EMPC
 from codwell.envs import Design, Episode
 from codwell.envs.model.episodes import Scenario
 from codwell.experiments import Study
@@ -75,6 +78,40 @@ def costs(evaluator):
 )
 def test_every_method_finds_the_best_design(evaluator, costs, changes):
     assert CoDesign(evaluator, STUDY.with_keys(changes)).run().design == min(costs, key=costs.get)
+
+
+@pytest.fixture(scope="module")
+def two_seasons(steady_data):
+    """Twelve sunny days at a flat price, which want panels, then sixteen dark ones with a peak, which want a battery."""
+    sun, peak = 700 * np.maximum(np.sin(np.pi * (np.arange(48) - 12) / 24), 0), [8] * 32 + [45] * 6 + [8] * 10
+    sunny = steady_data(
+        12, "2015-03-09", temperature_c=21, irradiance_w_m2=sun, import_p_per_kwh=25, load_kw=0.8
+    )
+    dark = steady_data(16, "2015-03-21", temperature_c=21, import_p_per_kwh=peak, load_kw=0.8)
+    return make_evaluator(STUDY, pd.concat([sunny, dark]))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"subsamples.clusters": 2},
+        {"subsamples.clusters": 2, "search.optimiser": "optuna"},
+        {"subsamples.clusters": 2, "subsamples.sizing": "cyclic"},
+        {"subsamples.clusters": 14, "subsamples.max_distance": 20},
+    ],
+    ids=str,
+)
+def test_the_clusters_alone_find_the_best_design(two_seasons, monkeypatch, changes):
+    """Nothing mends the answer here: no corrected estimate, no added clusters and no search of the neighbours."""
+    alone = {"subsamples.estimator": "paper", "validation.max_rounds": 0, "search.check_neighbours": False}
+    study, costs = STUDY.with_keys(changes | alone), every_cost(two_seasons)
+    found = CoDesign(two_seasons, study).run()
+    assert found.design == min(costs, key=costs.get) and min(found.design) > 0
+    assert (found.estimator.clusters.medoid_of < 6).tolist() == [True] * 6 + [False] * 8
+    assert len(found.estimator.clusters.medoids) == 2
+
+    monkeypatch.setattr("codwell.codesign.procedure.cluster", lambda *_: Clusters(np.arange(14) % 2))
+    assert costs[CoDesign(two_seasons, study).run().design] > 1.05 * costs[found.design]
 
 
 @pytest.mark.parametrize("risk", [Risk(measure="worst"), Risk(measure="cvar", cvar_alpha=0.25)], ids=str)
@@ -205,10 +242,26 @@ def test_the_distances_are_ordered_as_norms_are(evaluator):
     assert 0 < distance("max") < distance("l2") < distance("l1") and distance("total") < distance("l1")
 
 
-def test_measured_time_can_be_the_effort(evaluator):
-    yardstick = make_yardstick(evaluator, STUDY.with_keys({"tuning.effort": "time"}))
-    (score,) = yardstick.scores([(STUDY.controller, Design(1, 1))])
-    assert 0 < score.effort != effort_formula(STUDY.controller)
+def test_measured_time_can_be_the_effort(spring_weeks, monkeypatch):
+    """On a clock of the test's own, a rollout takes longer the shorter its horizon: the reverse of the formula."""
+    now, roll = [0.0], EMPC._roll
+
+    def slow_roll(self, *arguments):
+        now[0] += 100 / self.settings.horizon_hours
+        roll(self, *arguments)
+
+    monkeypatch.setattr(EMPC, "_roll", slow_roll)
+    monkeypatch.setattr("codwell.controllers.base.time", types.SimpleNamespace(perf_counter=lambda: now[0]))
+    evaluator, keys = make_evaluator(STUDY, spring_weeks), {"tuning.variables": "horizon"}
+    timed = STUDY.with_keys(keys | {"tuning.effort": "time"})
+    choices = [(STUDY.controller.replace(horizon_hours=hours), Design(1, 1)) for hours in (4, 20)]
+    assert [score.effort for score in make_yardstick(evaluator, timed).scores(choices)] == pytest.approx(
+        [25, 5]
+    )
+    by_time, by_formula = (
+        tune(evaluator, study, [Design(1, 1)]).controller for study in (timed, STUDY.with_keys(keys))
+    )
+    assert by_formula.horizon_hours < by_time.horizon_hours == 24
 
 
 def test_the_second_tuning_never_costs_more_than_its_yearly_tolerance(evaluator):

@@ -1,0 +1,73 @@
+"""Controllers decide by the home that they believe in, and the plant moves by the true one."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from codwell.controllers import EMPC, Policy, PriceRule, SelfConsumption, Thermostat
+from codwell.controllers.base import rollout, step_environment
+from codwell.controllers.bound import foresight_bound_gbp
+from codwell.envs import Design, DwellingEnv, Episode, Forecast, Home, View
+from codwell.envs.data import DataSettings, load_signals
+from codwell.envs.model.world import World
+from codwell.envs.wrappers import ComfortGuard
+
+POLICY = Path(__file__).parent / "formats" / "policy_1.json"
+CONTROLLERS = [EMPC, Thermostat, SelfConsumption, PriceRule, lambda: Policy(POLICY)]
+USUAL, LEAKY = Home(), Home.parse({"dwelling": {"heat_loss_w_per_k": 200}, "heat_pump": {"cop": 2.5}})
+DESIGN, MORNING = Design(16, 53), Episode.of("2015-03-10T07:00", 1)
+
+
+@pytest.fixture
+def world(spring_weeks):
+    return lambda home, belief=None: World(
+        home, load_signals(spring_weeks, DataSettings()), Forecast(), 900, belief
+    )
+
+
+def begun(world):
+    env = DwellingEnv(world=world)
+    env.begin(DESIGN, MORNING)
+    return env
+
+
+@pytest.mark.parametrize("make", CONTROLLERS)
+def test_the_first_action_follows_the_belief_and_its_effect_the_plant(world, make):
+    worlds = world(USUAL), world(LEAKY, USUAL), world(LEAKY)
+    usual, mistaken, informed = (make().act(begun(each).view()) for each in worlds)
+    assert mistaken.tolist() == usual.tolist() != informed.tolist()
+    compiled = rollout(make(), worlds[1], DESIGN, MORNING, 1)
+    stepped = np.zeros_like(compiled.tally)
+    step_environment(make(), worlds[1], DESIGN, MORNING, stepped, 1)
+    np.testing.assert_allclose(compiled.tally, stepped, atol=1e-9)
+    assert (
+        compiled.totals["discomfort_kh"]
+        > 0.1
+        > rollout(make(), worlds[2], DESIGN, MORNING).totals["discomfort_kh"]
+    )
+
+
+def test_the_guard_follows_the_belief_and_the_bound_the_plant(world):
+    worlds = world(USUAL), world(LEAKY, USUAL), world(LEAKY)
+    usual, mistaken, informed = (ComfortGuard(begun(each)).action([0, 0])[0] for each in worlds)
+    assert mistaken == usual < informed
+    usual, mistaken, informed = (foresight_bound_gbp(each, DESIGN, MORNING) for each in worlds)
+    assert mistaken == informed > usual
+
+
+def test_the_belief_shares_no_array_with_the_plant(world):
+    one = world(USUAL)
+    for own, believed in zip(one.plant(DESIGN), one.belief(DESIGN), strict=True):
+        np.testing.assert_equal(own, believed)
+        assert not np.shares_memory(own, believed)
+
+
+@pytest.mark.parametrize("make", CONTROLLERS)
+def test_a_view_whose_constants_were_edited_or_that_was_made_by_hand_is_believed(world, make):
+    view, wanted = begun(world(USUAL)).view(), make().act(begun(world(LEAKY)).view())
+    view.plant["cop"], view.plant["loss_kw_per_k"] = 2.5, 0.2
+    view.plant["time_constant_hours"] = LEAKY.dwelling.time_constant_hours
+    assert make().act(view) == pytest.approx(wanted)
+    assert make().act(View(*dataclasses.astuple(view)[:7])) == pytest.approx(wanted)
