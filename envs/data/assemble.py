@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..clock import DAY, YEAR
 from ..errors import InputError
 from ..settings import format_years
 from . import limits
@@ -14,7 +15,7 @@ from .gaps import treat_gaps
 from .grid import Grid, common_step, merge, repeat_yearly
 from .settings import DataSettings
 from .signals import SIGNAL_NAMES
-from .source import DAY, Mask, Reading, how_long, new_year, when, year_of
+from .source import Mask, Reading, how_long, overlap, span_of, when, year_of
 
 MARGIN = 8 * DAY
 """What is kept on either side of the chosen years, for forecasts."""
@@ -51,7 +52,6 @@ def assemble(groups: BySignal, settings: DataSettings, notes: list[str]) -> tupl
     """The table, and the readings that went into it."""
     years = settings.years
     start, end = _window(groups, years)
-    spans = {signal: span(own) for signal, own in groups.items() if not own[0].typical}
     used = {signal: _between(own, start, end, notes) for signal, own in groups.items()}
     _require(all(used.values()), groups, years)
     grid = Grid.within(start, end, common_step([reading for own in used.values() for reading in own]))
@@ -62,9 +62,10 @@ def assemble(groups: BySignal, settings: DataSettings, notes: list[str]) -> tupl
     check_years(measured, grid, years, _coverage(groups))
     shared = np.flatnonzero(measured)
     # Where the data end, the table ends. Where only the margin ends, what is missing is a gap.
-    if not years or start > new_year(years[0]) - MARGIN:
+    earliest, latest = span_of(years, MARGIN)
+    if start > earliest:
         chosen[: shared[0]] = False
-    if not years or end < new_year(years[-1] + 1) + MARGIN:
+    if end < latest:
         chosen[shared[-1] + 1 :] = False
     for signal, values in columns.items():
         notes += treat_gaps(signal, values, grid, chosen, settings, file_names(used[signal]))
@@ -72,22 +73,23 @@ def assemble(groups: BySignal, settings: DataSettings, notes: list[str]) -> tupl
     complete = table.notna().all(axis=1).to_numpy()
     table.loc[~complete] = np.nan
     kept = rows_to_keep(complete, chosen)
-    notes += _left_out(spans, grid.time(kept.start), grid.time(kept.stop), years)
+    notes += _left_out(groups, grid.time(kept.start), grid.time(kept.stop), years)
     notes += partial_years(grid.time(kept.start), grid.time(kept.stop), years)
     return table.iloc[kept], used
 
 
+def _dated_spans(groups: BySignal) -> dict[str, tuple[int, int]]:
+    return {signal: span(own) for signal, own in groups.items() if not own[0].typical}
+
+
 def _window(groups: BySignal, years: tuple[int, ...]) -> tuple[int, int]:
     """The time that all dated signals share, within the chosen years and their margins."""
-    spans = [span(own) for own in groups.values() if not own[0].typical]
-    if years:
-        margin = MARGIN if spans else 0
-        spans.append((new_year(years[0]) - margin, new_year(years[-1] + 1) + margin))
-    if not spans:
-        spans = [span(next(iter(groups.values())))]
-    start, end = max(first for first, _ in spans), min(last for _, last in spans)
+    if dated := _dated_spans(groups):
+        start, end = overlap(span_of(years, MARGIN), *dated.values())
+    else:
+        start, end = span_of(years) if years else span(next(iter(groups.values())))
     _require(start < end, groups, years)
-    if end - start > limits.SPAN_YEARS * 365.25 * DAY + 2 * MARGIN:
+    if end - start > limits.SPAN_YEARS * YEAR + 2 * MARGIN:
         raise InputError(
             f"the data run from {when(start)} to {when(end)}, and the limit is {limits.SPAN_YEARS} years. "
             "Choose fewer with data.years."
@@ -120,9 +122,10 @@ def _coverage(groups: BySignal) -> str:
 def _require(holds: bool, groups: BySignal, years: tuple[int, ...]) -> None:
     if holds:
         return
-    spans = [span(own) for own in groups.values() if not own[0].typical]
-    if years and spans and max(first for first, _ in spans) < min(last for _, last in spans):
-        raise _lacking_years(years, _coverage(groups))
+    if years and (dated := _dated_spans(groups)):
+        start, end = overlap(*dated.values())
+        if start < end:
+            raise _lacking_years(years, _coverage(groups))
     raise InputError(
         "the signals have no time in common. Give files for the same dates, or repeat one file's year over "
         f"the others with data.files.NAME.typical_year=true. In UTC, they cover:{_coverage(groups)}"
@@ -154,26 +157,20 @@ def rows_to_keep(complete: Mask, chosen: Mask) -> slice:
     return kept
 
 
-def _left_out(spans: dict[str, tuple[int, int]], start: int, end: int, years: tuple[int, ...]) -> list[str]:
-    low, high = (new_year(years[0]), new_year(years[-1] + 1)) if years else (-np.inf, np.inf)
-    losses = {
-        signal: max(start - max(first, low), 0) + max(min(last, high) - end, 0)
-        for signal, (first, last) in spans.items()
-    }
-    lost = ", ".join(
-        f"{how_long(seconds)} of {signal}" for signal, seconds in losses.items() if seconds >= 300
-    )
-    return (
-        [f"the signals overlap from {when(start)} to {when(end)} UTC, which leaves out {lost}."]
-        if lost
-        else []
-    )
+def _left_out(groups: BySignal, start: int, end: int, years: tuple[int, ...]) -> list[str]:
+    lost = []
+    for signal, own in _dated_spans(groups).items():
+        first, last = overlap(own, span_of(years))
+        if (seconds := max(start - first, 0) + max(last - end, 0)) >= 300:
+            lost.append(f"{how_long(seconds)} of {signal}")
+    note = f"the signals overlap from {when(start)} to {when(end)} UTC, which leaves out {', '.join(lost)}."
+    return [note] if lost else []
 
 
 def partial_years(start: int, end: int, years: tuple[int, ...]) -> list[str]:
     notes = []
-    for year in years[:1] + years[1:][-1:]:
-        first, last = max(start, new_year(year)), min(end, new_year(year + 1))
+    for year in sorted({*years[:1], *years[-1:]}):
+        first, last = overlap((start, end), span_of((year,)))
         if last - first < 364 * DAY:
             notes.append(f"the data cover only part of {year}: {when(first)} to {when(last)} UTC.")
     return notes

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..clock import HOUR, to_seconds
 from ..errors import InputError
 from .assemble import by_signal, span
 from .gaps import runs
@@ -15,7 +16,7 @@ from .grid import Grid, common_step, merge
 from .load import DEFAULT_NEEDS, DataLike, as_items, combine, lacking
 from .readers.units import NATIVE
 from .settings import DataSettings
-from .source import Reading, Source, new_year
+from .source import Reading, Source, overlap, span_of
 
 FORMAT_VERSION = 1
 
@@ -56,9 +57,7 @@ def describe(data: DataLike, settings: DataSettings) -> dict[str, Any]:
         except InputError as error:
             report["run"]["problems"] = [str(error)]
         else:
-            start, end = int(table.start.timestamp()), int(table.end.timestamp())
-            if years:
-                start, end = max(start, new_year(years[0])), min(end, new_year(years[-1] + 1))
+            start, end = overlap((to_seconds(table.start), to_seconds(table.end)), span_of(years))
             report["run"] |= {"ready": True, "start": _iso(start), "end": _iso(end)}
             report["warnings"] = list(dict.fromkeys([*warnings, *table.warnings]))
     return report
@@ -67,10 +66,7 @@ def describe(data: DataLike, settings: DataSettings) -> dict[str, Any]:
 def _summarise(readings: list[Reading], settings: DataSettings, warnings: list[str]) -> dict[str, Any] | None:
     """One signal as its files have it, before any gap is filled."""
     years = () if readings[0].typical else settings.years
-    start, end = span(readings)
-    if years:
-        start, end = max(start, new_year(years[0])), min(end, new_year(years[-1] + 1))
-    grid = Grid.within(start, end, common_step(readings))
+    grid = Grid.within(*overlap(span(readings), span_of(years)), common_step(readings))
     chosen = grid.in_years(years)
     held = [replace(reading, instant=None) for reading in readings]
     values = merge(held, grid, chosen, settings.duplicates, warnings)
@@ -87,7 +83,7 @@ def _summarise(readings: list[Reading], settings: DataSettings, warnings: list[s
         "min": float(values[known].min()),
         "max": float(values[known].max()),
         "unit": NATIVE[readings[0].signal],
-        "missing_hours": sum(last - first for first, last in gaps) * grid.step / 3600,
+        "missing_hours": sum(last - first for first, last in gaps) * grid.step / HOUR,
         "gaps": [_gap(grid.time(first), grid.time(last)) for first, last in gaps],
         "typical_year": readings[0].typical,
         "in_plane": readings[0].in_plane,
@@ -95,7 +91,7 @@ def _summarise(readings: list[Reading], settings: DataSettings, warnings: list[s
 
 
 def _gap(start: int, end: int) -> dict[str, Any]:
-    return {"start": _iso(start), "end": _iso(end), "hours": (end - start) / 3600}
+    return {"start": _iso(start), "end": _iso(end), "hours": (end - start) / HOUR}
 
 
 def _source(source: Source) -> dict[str, Any]:

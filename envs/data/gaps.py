@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..clock import DAY, HOUR
 from ..errors import InputError
 from .grid import Grid
 from .settings import DataSettings
-from .source import DAY, HOUR, Floats, Ints, Mask, count, how_long, when
+from .source import Floats, Ints, Mask, count, how_long, when
 
 NEIGHBOUR_DAYS = 7
 """A long gap is filled from so many days on each side."""

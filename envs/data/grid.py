@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..clock import DAY, HOUR, YEAR, year_start
 from ..errors import InputError
 from . import limits
-from .source import DAY, HOUR, Floats, Ints, Mask, Reading, count, how_long, new_year, when, year_of
+from .source import Floats, Ints, Mask, Reading, count, how_long, when, year_of
 
 STEPS = (HOUR, 1800, 1200, 900, 600, 300)
 """The steps of a table, in seconds."""
@@ -27,7 +28,7 @@ class Grid:
     def within(cls, start: int, end: int, step: int) -> Grid:
         """The cells of which at least half lies between two times."""
         first, last = -((step // 2 - start) // step), (end + step // 2) // step
-        if end - start > limits.SPAN_YEARS * 365.25 * DAY or last - first > limits.ROWS:
+        if end - start > limits.SPAN_YEARS * YEAR or last - first > limits.ROWS:
             raise InputError(
                 f"the data run from {when(start)} to {when(end)} in steps of {how_long(step)}. "
                 f"The limits are {limits.SPAN_YEARS} years and {limits.ROWS:,} steps. "
@@ -50,7 +51,7 @@ class Grid:
         return pd.date_range(start, periods=self.size, freq=f"{self.step // 60}min", name="time", unit="ns")
 
     def cells_of(self, year: int) -> slice:
-        return slice(*(max((new_year(edge) - self.start) // self.step, 0) for edge in (year, year + 1)))
+        return slice(*(max((year_start(edge) - self.start) // self.step, 0) for edge in (year, year + 1)))
 
     def in_years(self, years: Sequence[int]) -> Mask:
         """Which cells lie in these years. No years means all cells."""
@@ -157,7 +158,7 @@ def repeat_yearly(reading: Reading, first_year: int, last_year: int) -> Reading:
     plain = (offsets, rows)
     leap = (np.append(offsets[until], offsets[since_28th] + DAY), np.append(rows[until], rows[since_28th]))
     laid = {year: leap if calendar.isleap(year) else plain for year in range(first_year, last_year + 1)}
-    start = np.concatenate([new_year(year) + offsets for year, (offsets, _) in laid.items()])
+    start = np.concatenate([year_start(year) + offsets for year, (offsets, _) in laid.items()])
     rows = np.concatenate([rows for _, rows in laid.values()])
     end = np.minimum(start + (reading.end - reading.start)[rows], np.append(start[1:], start[-1] + 366 * DAY))
     return replace(reading, start=start, end=end, values=reading.values[rows])

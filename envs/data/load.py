@@ -16,7 +16,7 @@ from .gather import Gathered, gather
 from .grid import Grid
 from .settings import DataSettings
 from .signals import SIGNAL_NAMES, Signals
-from .source import Reading, count, new_year, when
+from .source import Reading, count, span_of, when
 
 DataItem: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Signals
 DataLike: TypeAlias = DataItem | Sequence[DataItem]
@@ -170,9 +170,8 @@ def _narrow(signals: Signals, settings: DataSettings, needs: Needs) -> Signals:
     usable = complete & grid.in_years(signals.years)
     covered = format_years(signals.years) or f"{when(grid.start)} to {when(grid.end)}"
     assemble.check_years(usable, grid, years, f" {covered}.")
-    near = (times >= new_year(years[0]) - assemble.MARGIN) & (
-        times < new_year(years[-1] + 1) + assemble.MARGIN
-    )
+    earliest, latest = span_of(years, assemble.MARGIN)
+    near = (times >= earliest) & (times < latest)
     kept = assemble.rows_to_keep(complete & near, grid.in_years(years))
     notes = assemble.partial_years(grid.time(kept.start), grid.time(kept.stop), years)
     warnings = tuple(dict.fromkeys([*signals.warnings, *notes]))

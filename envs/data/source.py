@@ -5,20 +5,20 @@ Times are whole seconds since 1970 in UTC.
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..clock import DAY, HOUR, year_start
 from ..errors import InputError
 
 Ints: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Edge: TypeAlias = Literal["start", "end"]
-
-HOUR, DAY = 3600, 86400
 
 
 class NoSignalsError(InputError):
@@ -106,8 +106,16 @@ def years_in(times: Ints) -> frozenset[int]:
     return frozenset(distinct(year_of(times)).tolist())
 
 
-def new_year(year: int) -> int:
-    return int(np.datetime64(f"{year:04d}", "s").astype(np.int64))
+def span_of(years: tuple[int, ...], margin: int = 0) -> tuple[int, int]:
+    """From the first of these years to the end of the last, widened by `margin`. No years means all time."""
+    if not years:
+        return -sys.maxsize, sys.maxsize
+    return year_start(years[0]) - margin, year_start(years[-1] + 1) + margin
+
+
+def overlap(*spans: tuple[int, int]) -> tuple[int, int]:
+    """The time that all spans share. Where there is none, it does not end after it starts."""
+    return max(start for start, _ in spans), min(end for _, end in spans)
 
 
 def when(time: int | np.integer) -> str:

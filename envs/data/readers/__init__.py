@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ...clock import DAY
 from ..settings import FileSettings
-from ..source import DAY, NoSignalsError, Reading, Source
+from ..source import NoSignalsError, Reading, Source
 from . import carbon, containers, files, markets, octopus
 from .delimited import sheet_from_text
 from .midas import midas

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...clock import DAY, HOUR
 from ...errors import InputError
 from ..source import (
-    DAY,
-    HOUR,
     Edge,
     Floats,
     Ints,

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from ..source import HOUR, Floats, Source, count
+from ...clock import HOUR
+from ..source import Floats, Source, count
 from .column import Column
 from .numbers import read_numbers
 from .sheet import Sheet

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..source import HOUR, Floats, Source
+from ...clock import HOUR
+from ..source import Floats, Source
 from .column import Column
 from .numbers import location_from, number_in, read_numbers
 from .sheet import Sheet

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...clock import DAY, HOUR
 from ...errors import InputError
-from ..source import DAY, HOUR, Floats, Ints, Source, commonest, new_year, year_of
+from ..source import Floats, Ints, Source, commonest, year_of
 from .column import Column
 from .numbers import location_from, number_in, read_numbers
 from .sheet import Sheet
@@ -79,7 +80,7 @@ def _into_one_year(times: Times, wall: Ints) -> Times:
     year = int(year_of(wall[:1])[0])
     while calendar.isleap(year) != has_leap_day:
         year += 1
-    firsts = (np.datetime64(new_year(year), "s").astype("M8[M]") + month).astype("M8[s]").astype(np.int64)
+    firsts = (np.datetime64(f"{year}-01") + month).astype("M8[s]").astype(np.int64)
     return replace(times, stamp=times.stamp + firsts + within - wall)
 
 

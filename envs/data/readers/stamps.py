@@ -13,8 +13,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...clock import DAY, HOUR
 from ...errors import InputError
-from ..source import DAY, HOUR, Floats
+from ..source import Floats
 from .sheet import Sheet
 
 _MONTHS = "january february march april may june july august september october november december"

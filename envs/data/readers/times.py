@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow.compute as pc
 
+from ...clock import DAY, HOUR, YEAR, year_start
 from ...errors import InputError
 from ...settings import FIRST_YEAR, LAST_YEAR
 from .. import limits
 from ..source import (
-    DAY,
-    HOUR,
     Edge,
     Floats,
     Ints,
@@ -22,7 +21,6 @@ from ..source import (
     Source,
     commonest,
     distinct,
-    new_year,
     when,
 )
 from . import headers, zones
@@ -252,13 +250,13 @@ def _shown(sheet: Sheet, clock: Clock, row: int) -> str:
 
 
 def _check_span(sheet: Sheet, rows: Ints, wall: Ints) -> None:
-    outside = (wall < new_year(FIRST_YEAR)) | (wall > new_year(LAST_YEAR + 1))
+    outside = (wall < year_start(FIRST_YEAR)) | (wall > year_start(LAST_YEAR + 1))
     if outside.any():
         raise InputError(
             f"{sheet.place(rows[outside][0])}: {when(wall[outside][0])} is outside the years "
             f"{FIRST_YEAR} to {LAST_YEAR}. Correct the date."
         )
-    if np.ptp(wall) > limits.SPAN_YEARS * 365.25 * DAY:
+    if np.ptp(wall) > limits.SPAN_YEARS * YEAR:
         raise InputError(
             f"{sheet.name}: runs from {when(wall.min())} to {when(wall.max())}, and the limit is "
             f"{limits.SPAN_YEARS} years. Correct the dates, or split the file."

@@ -6,8 +6,9 @@ import re
 
 import numpy as np
 
+from ...clock import DAY, HOUR
 from ...errors import InputError
-from ..source import DAY, HOUR, Floats, Ints
+from ..source import Floats, Ints
 from .sheet import words
 
 _AREA = r" ?(?:m2|m 2|sqm|m)"

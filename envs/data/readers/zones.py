@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ...clock import DAY, HOUR
 from ...errors import InputError
-from ..source import DAY, HOUR, Edge, Ints, Mask, Source, when
+from ..source import Edge, Ints, Mask, Source, when
 from .sheet import Sheet
 
 LONDON = "Europe/London"
