@@ -14,8 +14,8 @@ from .gaps import runs
 from .gather import gather
 from .grid import Grid, common_step, merge
 from .load import DEFAULT_NEEDS, DataLike, as_items, combine, lacking
-from .readers.units import NATIVE
 from .settings import DataSettings
+from .signals import NATIVE_UNITS
 from .source import Reading, Source, overlap, span_of
 
 FORMAT_VERSION = 1
@@ -82,7 +82,7 @@ def _summarise(readings: list[Reading], settings: DataSettings, warnings: list[s
         "mean": float(values[known].mean()),
         "min": float(values[known].min()),
         "max": float(values[known].max()),
-        "unit": NATIVE[readings[0].signal],
+        "unit": NATIVE_UNITS[readings[0].signal],
         "missing_hours": sum(last - first for first, last in gaps) * grid.step / HOUR,
         "gaps": [_gap(grid.time(first), grid.time(last)) for first, last in gaps],
         "typical_year": readings[0].typical,

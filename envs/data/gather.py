@@ -15,9 +15,8 @@ import pandas as pd
 from ..errors import InputError
 from . import limits
 from .readers import read_file, read_frame
-from .readers.units import NATIVE
 from .settings import DataSettings, names_file
-from .signals import Signals
+from .signals import NATIVE_UNITS, WEATHER, Signals
 from .source import NoSignalsError, Reading, Remark, Source
 
 _NOT_DATA = re.compile(r"\..*|~\$.*|__MACOSX|__pycache__|.*\.(part|tmp|lock|crdownload|md|toml|py|ipynb)")
@@ -96,8 +95,8 @@ def _read(item: Path | pd.DataFrame | Signals, name: str, settings: DataSettings
     held = tuple(settings.constants.model_dump(exclude_none=True))
     own = own.model_copy(update={"ignore": (*(own.ignore or ()), *held)})
     if isinstance(item, Path):
-        return read_file(item, name, own, settings.duplicates)
-    return [read_frame(item, name, own, settings.duplicates)], 0
+        return read_file(item, name, own)
+    return [read_frame(item, name, own)], 0
 
 
 def _entries(items: Sequence[object]) -> Iterator[tuple[Path | pd.DataFrame | Signals, bool]]:
@@ -161,16 +160,15 @@ def _check_columns_found(settings: DataSettings, gathered: Gathered) -> None:
 
 def _from_signals(signals: Signals) -> Source:
     name = ", ".join(signals.sources) or "signals"
-    source = Source(name, "", notes=[Remark(text) for text in signals.warnings], synthetic=signals.synthetic)
-    start = pd.DatetimeIndex(signals.table.index).tz_convert(None).to_numpy("M8[s]").astype(np.int64)
+    source = Source(name, notes=[Remark(text) for text in signals.warnings], synthetic=signals.synthetic)
+    times = pd.DatetimeIndex(signals.table.index).tz_convert(None).to_numpy("M8[s]").astype(np.int64)
     step = int(signals.step.total_seconds())
     for signal in signals.table.columns:
         values = signals.table[signal].to_numpy(np.float64)
         known = ~np.isnan(values)
-        reading = Reading(
-            signal, name, start[known], start[known] + step, values[known], signal, NATIVE[signal]
-        )
-        if signal in ("temperature_c", "irradiance_w_m2"):
+        start = times[known]
+        reading = Reading(signal, name, start, start + step, values[known], signal, NATIVE_UNITS[signal])
+        if signal in WEATHER:
             reading = replace(reading, location=signals.location, in_plane=signals.irradiance_in_plane)
         source.readings.append(reading)
     return source

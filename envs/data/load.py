@@ -16,7 +16,7 @@ from .gather import Gathered, gather
 from .grid import Grid
 from .settings import DataSettings
 from .signals import SIGNAL_NAMES, Signals
-from .source import Reading, count, span_of, when
+from .source import Reading, count, first_few, span_of, when
 
 DataItem: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Signals
 DataLike: TypeAlias = DataItem | Sequence[DataItem]
@@ -89,12 +89,8 @@ def combine(gathered: Gathered, settings: DataSettings, needs: Needs) -> Signals
     if faults := [f.text for source in gathered.sources for f in source.faults if f.concerns(years)]:
         raise InputError("\n".join(faults[:3]))
     notes = gathered.notes(years)
-    if gathered.skipped:
-        names = list(gathered.skipped)
-        notes.append(
-            f"skipped {count(len(names), 'file')} without usable signals: {', '.join(names[:5])}"
-            f"{' and more' if len(names) > 5 else ''}."
-        )
+    if names := list(gathered.skipped):
+        notes.append(f"skipped {count(len(names), 'file')} without usable signals: {first_few(names, 5)}.")
     constants = settings.constants.model_dump(exclude_none=True)
     groups = assemble.by_signal([r for r in gathered.readings if r.signal not in constants], notes)
     if problems := lacking([*groups, *constants], needs) or ([] if groups else ["the data hold no signals."]):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -189,14 +189,14 @@ class DataSettings(FileSettings):
     files: dict[str, FileSettings] = Field(default_factory=dict)
     """Settings for single files, by name, by name up to its first dot, or by a pattern such as "meter*"."""
 
-    def for_file(self, path: Path) -> FileSettings:
-        """The common settings, with those of each entry of `files` that names this file laid over them."""
+    def for_file(self, path: Path) -> Self:
+        """These settings, with each entry of `files` that names this file laid over them."""
         keys = self.model_dump(include=set(FileSettings.model_fields))
         for pattern, own in self.files.items():
             if names_file(pattern, path):
                 for key, value in own.model_dump(exclude_none=True).items():
                     keys[key] = keys[key] | value if isinstance(value, dict) else value
-        return FileSettings.parse(keys, "data")
+        return self.model_copy(update=dict(FileSettings.parse(keys, "data")))
 
 
 def names_file(pattern: str, path: Path) -> bool:

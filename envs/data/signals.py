@@ -9,15 +9,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-SIGNAL_NAMES = (
-    "temperature_c",
-    "irradiance_w_m2",
-    "wholesale_gbp_per_mwh",
-    "import_p_per_kwh",
-    "export_p_per_kwh",
-    "carbon_g_per_kwh",
-    "load_kw",
-)
+NATIVE_UNITS = {
+    "temperature_c": "C",
+    "irradiance_w_m2": "W/m2",
+    "wholesale_gbp_per_mwh": "GBP/MWh",
+    "import_p_per_kwh": "p/kWh",
+    "export_p_per_kwh": "p/kWh",
+    "carbon_g_per_kwh": "g/kWh",
+    "load_kw": "kW",
+}
+SIGNAL_NAMES = tuple(NATIVE_UNITS)
+WEATHER = ("temperature_c", "irradiance_w_m2")
 
 
 @dataclass(frozen=True, eq=False)

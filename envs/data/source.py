@@ -70,7 +70,9 @@ class Source:
     """One file, sheet or data frame."""
 
     name: str
-    format: str
+    format: str = ""
+    """Empty for `Signals` that were loaded before."""
+
     readings: list[Reading] = field(default_factory=list)
     notes: list[Remark] = field(default_factory=list)
     faults: list[Remark] = field(default_factory=list)
@@ -82,6 +84,9 @@ class Source:
 
     def note(self, text: str, times: Ints | None = None) -> None:
         self.notes.append(Remark(f"{self.name}: {text}", frozenset() if times is None else years_in(times)))
+
+    def fault(self, text: str, times: Ints) -> None:
+        self.faults.append(Remark(text, years_in(times)))
 
 
 def commonest(values: Ints) -> int:
@@ -127,6 +132,10 @@ def how_long(seconds: float) -> str:
     if seconds < HOUR:
         return f"{seconds / 60:g} min"
     return f"{round(seconds / HOUR, 1):g} h" if seconds < 2 * DAY else f"{round(seconds / DAY, 1):g} days"
+
+
+def first_few(names: list[str], most: int) -> str:
+    return ", ".join(names[:most]) + (" and more" if len(names) > most else "")
 
 
 def count(number: int | np.integer, noun: str) -> str:

@@ -1,7 +1,7 @@
 """Readers for the files that people have. The content chooses the reader, never the file's name.
 
 A file becomes a `Sheet` (files, delimited, containers). The first format that knows the sheet says where its
-times and signals stand (a `Layout`), and `read_table` turns that into a `Source`.
+times and signals stand (a `Layout`), and `read_table` reads them into the sheet's `Source`.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ...clock import DAY
-from ..settings import FileSettings
+from ..settings import DataSettings
 from ..source import NoSignalsError, Reading, Source
 from . import carbon, containers, files, markets, octopus
 from .delimited import sheet_from_text
@@ -44,14 +44,14 @@ _FORMATS: tuple[Callable[[Sheet], Layout | None], ...] = (
 _SUN_TOLERANCE_MINUTES = 40
 
 
-def read_file(path: Path, name: str, settings: FileSettings, duplicates: str) -> tuple[list[Source], int]:
+def read_file(path: Path, name: str, settings: DataSettings) -> tuple[list[Source], int]:
     """The sources in a file (a workbook may have several), and its size after decompression."""
     kind, content = files.read_bytes(path, name)
     size = len(content)
     if kind == "zip":
-        return _read_workbook(content, name, settings, duplicates), size
+        return _read_workbook(content, name, settings), size
     if kind == "parquet":
-        return [_read(containers.sheet_from_parquet(content, name, settings), duplicates)], size
+        return [_read(containers.sheet_from_parquet(content, name, settings))], size
     text = files.decode(content, name, settings.encoding)
     del content
     if not text or text.isspace():
@@ -61,20 +61,20 @@ def read_file(path: Path, name: str, settings: FileSettings, duplicates: str) ->
     is_json = re.match(r"\s*(//.*\s*)*(\{|\[\s*[\[{\]])", text)
     sheet = (containers.sheet_from_json if is_json else sheet_from_text)(text, name, settings)
     del text
-    return [_read(sheet, duplicates)], size
+    return [_read(sheet)], size
 
 
-def read_frame(frame: pd.DataFrame, name: str, settings: FileSettings, duplicates: str) -> Source:
-    return _read(containers.sheet_from_frame(frame, name, settings), duplicates)
+def read_frame(frame: pd.DataFrame, name: str, settings: DataSettings) -> Source:
+    return _read(containers.sheet_from_frame(frame, name, settings))
 
 
-def _read_workbook(content: bytes, name: str, settings: FileSettings, duplicates: str) -> list[Source]:
+def _read_workbook(content: bytes, name: str, settings: DataSettings) -> list[Source]:
     sources, skipped = [], []
     for title, text in containers.workbook_texts(content, name, settings):
         try:
             sheet = sheet_from_text(text, title, settings, ",")
             sheet.row_noun = "row"
-            sources.append(_read(sheet, duplicates))
+            sources.append(_read(sheet))
         except NoSignalsError as error:
             skipped.append((title, error, bool(text.strip())))
     if not sources:
@@ -84,13 +84,13 @@ def _read_workbook(content: bytes, name: str, settings: FileSettings, duplicates
     return sources
 
 
-def _read(sheet: Sheet, duplicates: str) -> Source:
+def _read(sheet: Sheet) -> Source:
     if not sheet.header:
         return Source(sheet.name, "empty page of results")
     layout = next(filter(None, (recognise(sheet) for recognise in _FORMATS)), ANY_TABLE)
-    source = read_table(sheet, layout, duplicates)
-    _check_against_sun(source)
-    return source
+    read_table(sheet, layout)
+    _check_against_sun(sheet.source)
+    return sheet.source
 
 
 def _check_against_sun(source: Source) -> None:
@@ -111,5 +111,6 @@ def _minutes_behind_sun(reading: Reading) -> float:
     lit = reading.values > 5
     if (reading.end - reading.start).sum() < 14 * DAY or not 0.1 < lit.mean() < 0.9:
         return 0.0
+    # The middles of the lit intervals as turns of a clock that shows 0 at the place's noon, and their mean.
     turns = (reading.start + reading.end)[lit] / 2 / DAY + reading.location[1] / 360 - 0.5
     return float(np.angle(np.exp(2j * np.pi * turns).mean()) / (2 * np.pi) * 1440)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...errors import InputError
-from ..source import Floats, Source, count
+from ..source import Floats, count
 from .column import Column
 from .numbers import read_numbers
 from .sheet import Sheet, same_name
@@ -23,17 +22,15 @@ def national(sheet: Sheet) -> Layout | None:
     if start is None or first is None:
         return None
 
-    def or_forecast(values: Floats, times: Times, source: Source) -> Floats:
+    def or_forecast(values: Floats, times: Times) -> Floats:
         if actual is None:
-            source.note("has forecasts only, which are read in place of actual values.", times.stamp)
+            sheet.note("has forecasts only, which are read in place of actual values.", times.stamp)
         if actual is None or forecast is None:
             return values
         forecasts = read_numbers(sheet, forecast)[times.rows]
         used = np.isnan(values) & np.isfinite(forecasts)
-        if used.any():
-            source.note(
-                f"the forecast stands in for {count(used.sum(), 'missing actual value')}.", times.stamp[used]
-            )
+        if len(stamps := times.stamp[used]):
+            sheet.note(f"the forecast stands in for {count(len(stamps), 'missing actual value')}.", stamps)
         return np.where(used, forecasts, values)
 
     column = Column(first, "g/kWh", revised=True, derive=or_forecast)
@@ -48,8 +45,8 @@ def regional(sheet: Sheet) -> Layout | None:
     chosen = sheet.settings.columns.carbon_g_per_kwh or ""
     number = next((n for n, title in enumerate(sheet.header) if same_name(title, chosen)), None)
     if number is None and CARBON not in (sheet.settings.ignore or ()):
-        raise InputError(
-            f"{sheet.name}: holds the carbon intensity of {len(regions)} regions. Choose one, as in "
+        raise sheet.error(
+            f"holds the carbon intensity of {len(regions)} regions. Choose one, as in "
             f"data.columns.{CARBON}=London. They are: {', '.join(regions)}."
         )
     columns = {CARBON: Column(number or start, "g/kWh", revised=True)}

@@ -9,23 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...clock import DAY, HOUR
-from ...errors import InputError
-from ..source import (
-    Edge,
-    Floats,
-    Ints,
-    Mask,
-    NoSignalsError,
-    Reading,
-    Remark,
-    Source,
-    commonest,
-    count,
-    how_long,
-    when,
-    year_of,
-    years_in,
-)
+from ..signals import NATIVE_UNITS
+from ..source import Edge, Floats, Ints, Mask, Reading, commonest, count, how_long, when, year_of
 from . import units
 from .numbers import read_numbers
 from .sheet import Sheet
@@ -51,7 +36,7 @@ class Column:
     instant: bool = False
     in_plane: bool = False
     revised: bool = False
-    derive: Callable[[Floats, Times, Source], Floats] | None = None
+    derive: Callable[[Floats, Times], Floats] | None = None
     """Turns the column's numbers into the signal's, both with one value for each row of `Times`."""
 
 
@@ -60,7 +45,6 @@ class _Rows:
     """The rows of a column that still count."""
 
     sheet: Sheet
-    source: Source
     position: Ints
     start: Ints
     end: Ints
@@ -74,26 +58,22 @@ class _Rows:
         """Drop the bad rows, and record the first of each year as a fault of that year."""
         if bad.any():
             rows = np.flatnonzero(bad)
-            years, first = np.unique(year_of(self.start[rows]), return_index=True)
-            for year, row in zip(years.tolist(), rows[first].tolist(), strict=True):
+            _, first = np.unique(year_of(self.start[rows]), return_index=True)
+            for row in rows[first].tolist():
                 text = f"{self.sheet.place(self.position[row])}: {explain(row)}."
-                self.source.faults.append(Remark(text, frozenset([year])))
+                self.sheet.source.fault(text, self.start[[row]])
             self.keep(~bad)
 
 
-def read_column(
-    sheet: Sheet, times: Times, signal: str, column: Column, source: Source, duplicates: str
-) -> Reading | None:
+def read_column(sheet: Sheet, times: Times, signal: str, column: Column) -> Reading | None:
     values = read_numbers(sheet, column.number)[times.rows]
     if column.derive:
-        values = column.derive(values, times, source)
-    rows = _Rows(sheet, source, times.rows, *times.intervals(column.mark), values)
-    title = sheet.title(column.number)
-    present = (
-        ~np.isnan(values) if signal in _PRICES else ~(np.isnan(values) | np.isin(values, _MISSING_FLAGS))
-    )
+        values = column.derive(values, times)
+    rows = _Rows(sheet, times.rows, *times.intervals(column.mark), values)
+    title, settings = sheet.title(column.number), sheet.settings
+    present = ~np.isnan(values) & ~np.isin(values, () if signal in _PRICES else _MISSING_FLAGS)
     if not present.any():
-        source.note(f"column {title} holds no values of {signal}.", times.stamp)
+        sheet.note(f"column {title} holds no values of {signal}.", times.stamp)
         return None
 
     def cell(row: int) -> str:
@@ -117,17 +97,13 @@ def read_column(
             f"Correct it, empty the cell, or set data.units.{signal} if the unit is not {unit}"
         ),
     )
-    if signal == "irradiance_w_m2" and (rows.values < 0).any():
-        source.note(
-            f"took {count((rows.values < 0).sum(), 'slightly negative irradiance')} as zero.", rows.start
-        )
+    if signal == "irradiance_w_m2" and (negatives := (rows.values < 0).sum()):
+        sheet.note(f"took {count(negatives, 'slightly negative irradiance')} as zero.", rows.start)
         rows.values = np.maximum(rows.values, 0.0)
-    _deduplicate(rows, signal, "last" if column.revised and duplicates == "refuse" else duplicates)
+    _deduplicate(rows, signal, column.revised)
     if not len(rows.values):
         return None
-    in_plane = (
-        column.in_plane if sheet.settings.irradiance_in_plane is None else sheet.settings.irradiance_in_plane
-    )
+    in_plane = column.in_plane if settings.irradiance_in_plane is None else settings.irradiance_in_plane
     return Reading(
         signal,
         sheet.name,
@@ -146,20 +122,20 @@ def _check_steps(rows: _Rows, signal: str, stated: bool) -> None:
     """Refuse steps too long to show a day's shape. A price may hold for as long as its file says."""
     endless = rows.end == rows.start
     if len(endless) and endless.all():
-        raise NoSignalsError(
-            f"{rows.sheet.name}: has {signal} for one time only, with no end. "
+        raise rows.sheet.no_signals(
+            f"has {signal} for one time only, with no end. "
             f"Give a longer file, or set data.constants.{signal}."
         )
     if endless.any():
-        since = rows.start[endless]
-        rows.source.note(f"left out the {signal} from {when(since.min())} UTC, which has no end.")
+        since = rows.start[endless].min()
+        rows.sheet.note(f"left out the {signal} from {when(since)} UTC, which has no end.")
         rows.keep(~endless)
     if len(rows.values) and not (stated and signal in _PRICES):
         step = commonest(rows.end - rows.start)
         if step > LONGEST_STEP:
-            kind = "daily values" if abs(step - 24 * HOUR) <= HOUR else f"one value in {how_long(step)}"
-            raise NoSignalsError(
-                f"{rows.sheet.name}: has {kind} of {signal}, which cannot show the course of a day. "
+            kind = "daily values" if abs(step - DAY) <= HOUR else f"one value in {how_long(step)}"
+            raise rows.sheet.no_signals(
+                f"has {kind} of {signal}, which cannot show the course of a day. "
                 "Download hourly or half-hourly data. If the clock times have a column of their own, "
                 "name it with data.columns.time_of_day."
             )
@@ -168,15 +144,14 @@ def _check_steps(rows: _Rows, signal: str, stated: bool) -> None:
 def _convert(rows: _Rows, signal: str, column: Column) -> str:
     """Put the values into the native unit, and return the file's unit."""
     sheet, raw, seconds = rows.sheet, rows.values, rows.end - rows.start
-    unit = _unit(sheet, signal, column, rows.source)
+    unit = _unit(sheet, signal, column)
     rate = sheet.settings.gbp_per_eur
-    if units.is_euro(unit):
+    if units.UNITS[signal][unit].euro:
         if rate is None:
-            raise InputError(
-                f"{sheet.name}: its prices are in euros ({unit}). State the exchange rate, "
-                "as in data.gbp_per_eur=0.85."
+            raise sheet.error(
+                f"its prices are in euros ({unit}). State the exchange rate, as in data.gbp_per_eur=0.85."
             )
-        rows.source.note(f"converted {unit} at {rate:g} pounds to the euro.", rows.start)
+        sheet.note(f"converted {unit} at {rate:g} pounds to the euro.", rows.start)
     rows.values = units.convert(raw, signal, unit, seconds, rate or 1.0)
     trusted = getattr(sheet.settings.units, signal) or (column.unit and seconds.sum() < DAY)
     if not trusted and units.is_implausible(rows.values, signal, seconds.sum()):
@@ -189,49 +164,49 @@ def _convert(rows: _Rows, signal: str, column: Column) -> str:
             f"({raw.min():g} to {raw.max():g}) are implausible in {unit}. {fix}. "
             f"To insist, set data.units.{signal}={unit}."
         )
-        rows.source.faults.append(Remark(text, years_in(rows.start)))
+        sheet.source.fault(text, rows.start)
         rows.keep(np.zeros(len(raw), bool))
     return unit
 
 
-def _unit(sheet: Sheet, signal: str, column: Column, source: Source) -> str:
+def _unit(sheet: Sheet, signal: str, column: Column) -> str:
     if chosen := getattr(sheet.settings.units, signal):
         return units.parse_unit(chosen, signal)
     if unit := units.unit_in(sheet.keys[column.number], signal)[0] or column.unit:
         return unit
     problem = f"column {sheet.title(column.number)} names no unit"
-    choices = f"data.units.{signal} to one of {', '.join(units.PATTERNS[signal])}"
+    choices = f"data.units.{signal} to one of {', '.join(units.UNITS[signal])}"
     is_bare = not re.search(_MONEY, sheet.keys[column.number])
-    if signal == "load_kw" or (
-        signal in _PRICES and not (is_bare and getattr(sheet.settings.columns, signal))
-    ):
-        raise InputError(f"{sheet.name}: {problem} that codwell knows. Set {choices}.")
-    source.note(f"{problem} and is read as {units.NATIVE[signal]}. If that is wrong, set {choices}.")
-    return units.NATIVE[signal]
+    is_named_price = is_bare and getattr(sheet.settings.columns, signal)
+    if signal == "load_kw" or (signal in _PRICES and not is_named_price):
+        raise sheet.error(f"{problem} that codwell knows. Set {choices}.")
+    sheet.note(f"{problem} and is read as {NATIVE_UNITS[signal]}. If that is wrong, set {choices}.")
+    return NATIVE_UNITS[signal]
 
 
-def _deduplicate(rows: _Rows, signal: str, policy: str) -> None:
+def _deduplicate(rows: _Rows, signal: str, revised: bool) -> None:
     if (rows.start[1:] >= rows.end[:-1]).all():
         return
+    duplicates = rows.sheet.settings.duplicates
+    policy = "last" if revised and duplicates == "refuse" else duplicates
     order = np.arange(len(rows.start))[:: -1 if policy == "last" else 1]
     rows.keep(order[np.argsort(rows.start[order], kind="stable")])
     again = np.diff(rows.start, prepend=rows.start[0] - 1) == 0
+    # For each row, the first one with the same start.
     first = np.maximum.accumulate(np.where(again, 0, np.arange(len(again))))
     differs = again & ((rows.end != rows.end[first]) | ~np.isclose(rows.values, rows.values[first], 1e-9, 0))
-    if (again & ~differs).any():
-        repeats = rows.start[again & ~differs]
-        rows.source.note(f"dropped {count(len(repeats), 'exact duplicate')} of {signal}.", repeats)
+    if len(repeats := rows.start[again & ~differs]):
+        rows.sheet.note(f"dropped {count(len(repeats), 'exact duplicate')} of {signal}.", repeats)
     if differs.any() and policy != "refuse":
         times = rows.start[differs]
-        rows.source.note(
+        rows.sheet.note(
             f"{signal} has different values for {count(len(times), 'time')}, from {when(times[0])} UTC. "
             f"The {policy} counts.",
             times,
         )
-    earlier = rows.position[first]
     kept = ~again | (differs & (policy == "refuse"))
+    earlier = rows.position[first][kept]
     rows.keep(kept)
-    earlier = earlier[kept]
     rows.refuse(
         differs[kept],
         lambda row: (

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from ...errors import InputError
 from .. import limits
-from ..settings import FileSettings
+from ..settings import DataSettings
 from ..source import NoSignalsError
 from . import headers
 from .files import check_shape, check_size
@@ -25,7 +25,7 @@ from .sheet import Sheet, same_name, words
 _MAX_DEPTH = 6
 
 
-def sheet_from_frame(frame: pd.DataFrame, name: str, settings: FileSettings, row_noun: str = "row") -> Sheet:
+def sheet_from_frame(frame: pd.DataFrame, name: str, settings: DataSettings, row_noun: str = "row") -> Sheet:
     """A frame's columns, after its index where that holds the times."""
     check_shape(name, *frame.shape)
     if frame.empty:
@@ -44,7 +44,7 @@ def sheet_from_frame(frame: pd.DataFrame, name: str, settings: FileSettings, row
     return Sheet(name, settings, header, cells, row_noun=row_noun)
 
 
-def sheet_from_parquet(content: bytes, name: str, settings: FileSettings) -> Sheet:
+def sheet_from_parquet(content: bytes, name: str, settings: DataSettings) -> Sheet:
     import pyarrow.parquet as pq
 
     try:
@@ -64,7 +64,7 @@ def sheet_from_parquet(content: bytes, name: str, settings: FileSettings) -> She
     return sheet_from_frame(frame, name, settings)
 
 
-def workbook_texts(content: bytes, name: str, settings: FileSettings) -> Iterator[tuple[str, str]]:
+def workbook_texts(content: bytes, name: str, settings: DataSettings) -> Iterator[tuple[str, str]]:
     """The name of each chosen sheet, and its cells as comma-separated text."""
     import openpyxl
 
@@ -117,7 +117,7 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else " ".join(str(value).split())
 
 
-def sheet_from_json(text: str, name: str, settings: FileSettings) -> Sheet:
+def sheet_from_json(text: str, name: str, settings: DataSettings) -> Sheet:
     """The longest table anywhere in the document, as a list of records or as an object of columns."""
     check_size(name, len(text), limits.NESTED_FILE_BYTES)
     check_shape(name, text.count("{") + text.count("["), 1)

@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from ...errors import InputError
 from .. import limits
-from ..settings import FileSettings
+from ..settings import DataSettings
 from ..source import NoSignalsError
 from . import headers
 from .files import check_shape
@@ -27,7 +27,7 @@ HEAD_LINES = 400
 Rows = list[list[str]]
 
 
-def sheet_from_text(text: str, name: str, settings: FileSettings, delimiter: str | None = None) -> Sheet:
+def sheet_from_text(text: str, name: str, settings: DataSettings, delimiter: str | None = None) -> Sheet:
     lines = text[: 4 * limits.LINE_BYTES].split("\n", HEAD_LINES)[:HEAD_LINES]
     half = limits.LINE_BYTES // 2  # Any longer line covers one of these blocks whole.
     if any(text.find("\n", start, start + half) < 0 for start in range(0, len(text) - half, half)):
@@ -37,20 +37,18 @@ def sheet_from_text(text: str, name: str, settings: FileSettings, delimiter: str
     check_shape(name, text.count("\n"), 1)
     above, header, first = _find_header(rows, settings) or _find_data(rows, name)
     body = text[sum(len(line) + 1 for line in lines[:first]) :]
-    notes = []
-    if second := _second_table(body, header, delimiter):
-        notes.append(
-            f"left out a second table that starts at line {first + body.count(chr(10), 0, second) + 1}."
-        )
-        body = body[:second]
-    width = max(len(header), *map(len, rows[first : first + body.count("\n") + 1]))
-    cells = _read_cells(body, name, delimiter, width, first)
-    sheet = Sheet(
-        name, settings, header + [""] * (width - len(header)), cells, rows[:above], "line", delimiter
-    )
-    sheet.notes = notes
+    second = _second_table(body, header, delimiter)
+    body = body[:second]
+    lines_of_data = body.count("\n")
+    width = max(len(header), *map(len, rows[first : first + lines_of_data + 1]))
+    check_shape(name, lines_of_data, width)
+    cells = _read_cells(body.encode(errors="replace"), name, delimiter, width, first)
+    padded = header + [""] * (width - len(header))
+    sheet = Sheet(name, settings, padded, cells, rows[:above], delimiter=delimiter)
+    if second:
+        sheet.note(f"left out a second table that starts at line {first + lines_of_data + 1}.")
     if not header and first and len(rows[first - 1]) > 2 and re.fullmatch(r"[-\d.,]+", rows[first - 1][-1]):
-        notes.append(f"left out line {first}, which has no time stamp.")
+        sheet.note(f"left out line {first}, which has no time stamp.")
     if header:
         _check_width(sheet, len(header))
     return sheet
@@ -82,7 +80,7 @@ def _stamp_column(row: list[str]) -> int | None:
     return None
 
 
-def _find_header(rows: Rows, settings: FileSettings) -> tuple[int, list[str], int] | None:
+def _find_header(rows: Rows, settings: DataSettings) -> tuple[int, list[str], int] | None:
     """The header's row, its names and the first data row, where a header names the time column.
 
     Titles may look like a small table of their own, so the row with the most known names counts.
@@ -97,23 +95,22 @@ def _find_header(rows: Rows, settings: FileSettings) -> tuple[int, list[str], in
                 candidates += [(is_stamped, n, first) for n in (number, *below) if n < first]
     if not candidates:
         return None
+    # Between rows with as many names: stamps below, then the earliest data, then the fullest row.
     _, number, first = max(
         candidates, key=lambda c: (_known_names(rows[c[1]]), c[0], -c[2], sum(map(bool, rows[c[1]])))
     )
     return number, *_with_units(rows, number, first)
 
 
-def _time_columns(row: list[str], settings: FileSettings) -> list[int]:
+def _time_columns(row: list[str], settings: DataSettings) -> list[int]:
     """The cells that name a time column, if this row could be a header."""
     if _stamp_column(row) is not None:
         return []
-    titles = [
-        (column, cell) for column, cell in enumerate(row[: limits.COLUMNS]) if cell and not cell[0].isdigit()
-    ]
+    chosen = settings.columns.time or ""
     return [
-        n
-        for n, title in titles
-        if headers.names_time(words(title)) or same_name(title, settings.columns.time or "")
+        column
+        for column, cell in enumerate(row[: limits.COLUMNS])
+        if cell and not cell[0].isdigit() and (headers.names_time(words(cell)) or same_name(cell, chosen))
     ]
 
 
@@ -168,9 +165,7 @@ def _second_table(body: str, header: list[str], delimiter: str) -> int | None:
     return None
 
 
-def _read_cells(body: str, name: str, delimiter: str, width: int, first: int) -> pd.DataFrame:
-    check_shape(name, body.count("\n"), width)
-    content = body.encode(errors="replace")
+def _read_cells(content: bytes, name: str, delimiter: str, width: int, first: int) -> pd.DataFrame:
     cells = _read_regular(content, delimiter, width)
     if cells is None:
         cells = _read_ragged(content, name, delimiter, width, first)

@@ -24,10 +24,8 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 _HEAD_BYTES = 4096
 
@@ -39,19 +37,17 @@ def read_bytes(path: Path, name: str) -> tuple[Kind, bytes]:
             magic = raw.peek(8)
             opener = next((opener for mark, opener in _COMPRESSED.items() if magic.startswith(mark)), None)
             stream = opener(raw) if opener else raw
-            chunks = [stream.read(_HEAD_BYTES)]
-            kind = _kind(chunks[0], name)
+            content = bytearray(head := stream.read(_HEAD_BYTES))
+            kind = _kind(head, name)
             check_size(name, path.stat().st_size, limits.FILE_BYTES)
-            size = len(chunks[0])
             while chunk := stream.read(limits.MEGABYTE):
-                chunks.append(chunk)
-                size += len(chunk)
-                check_size(name, size, limits.FILE_BYTES)
+                content += chunk
+                check_size(name, len(content), limits.FILE_BYTES)
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
         raise InputError(f"{name}: the compressed file is damaged or cut short. Download it again.") from None
     except OSError as error:
         raise InputError(f"{name}: cannot be read ({error.strerror or error}). Check the file.") from None
-    return kind, b"".join(chunks)
+    return kind, bytes(content)
 
 
 def check_size(name: str, size: int, limit: int) -> None:
@@ -91,8 +87,8 @@ def _kind(head: bytes, name: str) -> Kind:
 
 def _wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, by the byte-order mark or by the zero half of each Latin letter."""
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if head.startswith(marks):
             return encoding
     even, odd = head[0:200:2].count(0), head[1:200:2].count(0)
     if max(even, odd) > 0.4 * len(head[:200]) and not min(even, odd):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 
-from .units import PATTERNS, unit_in
+from .units import UNITS, unit_in
 
 PERIOD = r"(settlement )?period( id| number)?|settlementperiod|sp"
 HOUR_OF_DAY = r"(hour|hr)( of day| ending| starting| beginning)?"
@@ -84,7 +84,7 @@ def without_zone(key: str) -> str:
 
 
 def is_unit(key: str) -> bool:
-    return any(unit_in(key, signal)[0] for signal in PATTERNS) or zone_of(key) is not None
+    return any(unit_in(key, signal)[0] for signal in UNITS) or zone_of(key) is not None
 
 
 def in_plane(key: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ...clock import HOUR
-from ..source import Floats, Source, count
+from ..source import Floats, count
 from .column import Column
 from .numbers import read_numbers
 from .sheet import Sheet
@@ -25,10 +25,8 @@ def elexon(sheet: Sheet) -> Layout | None:
         sheet.find(name) for name in ("start ?time", "settlement ?date", "settlement ?period")
     )
     is_legacy = len(sheet.header) >= 6 and (sheet.cell(0, 0) == "MID" or sheet.cell(0, 1).endswith("MIDP"))
-    if is_legacy and (provider is None or price is None):
-        return _market_index(sheet, "BMRS", Clock(2, period=3), 1, 4, 5)
     if provider is None or price is None:
-        return None
+        return _market_index(sheet, "BMRS", Clock(2, period=3), 1, 4, 5) if is_legacy else None
     if start is not None:
         return _market_index(sheet, "Insights", Clock(start, zone="UTC"), provider, price, volume)
     if date is None or period is None:
@@ -39,25 +37,23 @@ def elexon(sheet: Sheet) -> Layout | None:
 def _market_index(
     sheet: Sheet, kind: str, clock: Clock, provider: int, price: int, volume: int | None
 ) -> Layout:
-    def traded(values: Floats, times: Times, source: Source) -> Floats:
+    def traded(values: Floats, times: Times) -> Floats:
         """APX's price where it traded, else the other provider's. Untraded periods are published as 0."""
         amounts = values if volume is None else read_numbers(sheet, volume)[times.rows]
         values = np.where((amounts == 0) | (np.isnan(amounts) & (values == 0)), np.nan, values)
         is_apx = pc.starts_with(sheet.text(provider), "APX", ignore_case=True).to_numpy(False)[times.rows]
         values = keep_best(values, times, (~is_apx).astype(float))
         if len(untraded := np.setdiff1d(times.stamp, times.stamp[~np.isnan(values)])):
-            source.note(f"{count(len(untraded), 'period')} had no trades, and so no price.", untraded)
+            sheet.note(f"{count(len(untraded), 'period')} had no trades, and so no price.", untraded)
         if len(other := times.stamp[~is_apx & ~np.isnan(values)]):
-            source.note(
-                f"N2EX's price is read for {count(len(other), 'period')} without one from APX.", other
-            )
+            sheet.note(f"N2EX's price is read for {count(len(other), 'period')} without one from APX.", other)
         return values
 
     return Layout(
         f"Elexon market index ({kind})",
         clock,
         {WHOLESALE: Column(price, "GBP/MWh", derive=traded)},
-        retime=lambda times: replace(times, length=np.full(len(times.rows), HOUR // 2)),
+        retime=lambda times: replace(times, length=HOUR // 2),
     )
 
 
@@ -66,13 +62,13 @@ def entsoe(sheet: Sheet) -> Layout | None:
     if time is None or price is None:
         return None
 
-    def main_auction(values: Floats, times: Times, source: Source) -> Floats:
+    def main_auction(values: Floats, times: Times) -> Floats:
         sequence = sheet.find("sequence")
         if sequence is None:
             return values
         is_second = pc.ends_with(sheet.text(sequence), "2").to_numpy(False)[times.rows]
         if is_second.any() and not is_second.all():
-            source.note("of its two auctions, sequence 1 is read.")
+            sheet.note("of its two auctions, sequence 1 is read.")
             return np.where(is_second, np.nan, values)
         return values
 

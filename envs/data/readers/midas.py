@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...clock import HOUR
-from ..source import Floats, Source
+from ..source import Floats
 from .column import Column
 from .numbers import location_from, number_in, read_numbers
 from .sheet import Sheet
@@ -24,13 +24,12 @@ def midas(sheet: Sheet) -> Layout | None:
     layout = Layout(
         "MIDAS Open",
         Clock(time, zone="UTC", mark="end" if instant is None else "start", day_first=True),
-        {},
         location=location_from(number_in(place, 1), number_in(place, 2)),
         lacks="this MIDAS file has neither hourly air_temperature nor glbl_irad_amt. "
         "Download uk-hourly-weather-obs and uk-radiation-obs.",
     )
 
-    def best_report(values: Floats, times: Times, source: Source) -> Floats:
+    def best_report(values: Floats, times: Times) -> Floats:
         hours = sheet.find("ob hour count")
         if hours is not None:  # Daily totals stand among the hourly rows.
             values = np.where(read_numbers(sheet, hours)[times.rows] == 1, values, np.nan)
@@ -40,20 +39,14 @@ def midas(sheet: Sheet) -> Layout | None:
         column = Column(temperature, "C", instant=True, revised=True, derive=best_report)
         return replace(layout, format="MIDAS Open hourly weather", columns={"temperature_c": column})
     if (radiation := sheet.find("glbl irad amt")) is not None:
-        column = Column(radiation, "kJ/m2", revised=True, derive=best_report)
-        return replace(
-            layout, format="MIDAS Open radiation", columns={"irradiance_w_m2": column}, retime=_hourly
-        )
+        columns = {"irradiance_w_m2": Column(radiation, "kJ/m2", revised=True, derive=best_report)}
+        return replace(layout, format="MIDAS Open radiation", columns=columns, retime=_hourly)
     return layout
 
 
 def _hourly(times: Times) -> Times:
     """The hour that ends at midnight may be stamped 23:59."""
-    return replace(
-        times,
-        stamp=times.stamp + 60 * (times.stamp % HOUR == HOUR - 60),
-        length=np.full(len(times.rows), HOUR),
-    )
+    return replace(times, stamp=times.stamp + 60 * (times.stamp % HOUR == HOUR - 60), length=HOUR)
 
 
 def _rank(sheet: Sheet) -> Floats:

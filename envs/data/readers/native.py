@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
 from ..signals import SIGNAL_NAMES
 from .column import Column
 from .numbers import location_from, read_numbers
@@ -24,7 +23,7 @@ def native(sheet: Sheet) -> Layout | None:
     if time is None or not found or sheet.find("date") is not None:
         return None
     if (version := _fact(sheet, "format version") or 1) > FORMAT_VERSION:
-        raise InputError(f"{sheet.name}: written in format {version:g} by a newer codwell. Upgrade codwell.")
+        raise sheet.error(f"written in format {version:g} by a newer codwell. Upgrade codwell.")
     in_plane = bool(_fact(sheet, "irradiance in plane"))
     return Layout(
         "native table",

@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import InputError
 from ..source import Floats
 from .sheet import Sheet, words
 
@@ -78,8 +77,8 @@ def _decimal_mark(sheet: Sheet, column: int, numbers: list[str]) -> str:
         return sheet.settings.decimal
     for digits in numbers:
         if _EITHER.fullmatch(digits) and ("," in digits or "," in shown or sheet.delimiter == ";"):
-            raise InputError(
-                f"{sheet.name}: in column {sheet.title(column)}, {digits} could have a decimal mark or a "
+            raise sheet.error(
+                f"in column {sheet.title(column)}, {digits} could have a decimal mark or a "
                 'thousands mark. Set data.decimal to "," or ".".'
             )
     return "."

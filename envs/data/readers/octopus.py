@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..source import Floats, Source
+from ..source import Floats
 from .column import Column
 from .numbers import read_numbers
 from .sheet import Sheet, words
@@ -24,41 +24,38 @@ def api_rates(sheet: Sheet) -> Layout | None:
     if rate is None or start is None:
         return None
 
-    def by_direct_debit(values: Floats, times: Times, source: Source) -> Floats:
+    def by_direct_debit(values: Floats, times: Times) -> Floats:
         method = sheet.find("payment method")
         if method is None:
             return values
         other = np.array(sheet.text(method).to_pylist())[times.rows] == "NON_DIRECT_DEBIT"
         if other.any() and not other.all():
-            source.note("of the two ways to pay, the rates for direct debit are read.")
+            sheet.note("of the two ways to pay, the rates for direct debit are read.")
         return keep_best(values, times, other.astype(float))
 
-    signal, notes = _direction(sheet, rate)
-    clock = Clock(start, end=sheet.find("valid to"), usual_zone="UTC")
-    return Layout(
-        "Octopus unit rates", clock, {signal: Column(rate, "p/kWh", derive=by_direct_debit)}, notes=notes
-    )
+    columns = {_direction(sheet, rate): Column(rate, "p/kWh", derive=by_direct_debit)}
+    return Layout("Octopus unit rates", Clock(start, end=sheet.find("valid to"), usual_zone="UTC"), columns)
 
 
-def _direction(sheet: Sheet, rate: int) -> tuple[str, list[str]]:
+def _direction(sheet: Sheet, rate: int) -> str:
     """Import or export: by the tariff's code in a link, by VAT, which exports lack, or by the file's name."""
     links = " ".join(sheet.fact("next") + sheet.fact("previous")).upper()
     if "/ELECTRICITY-TARIFFS/" in links:
-        return EXPORT if re.search("OUTGOING|EXPORT", links) else IMPORT, []
+        return EXPORT if re.search("OUTGOING|EXPORT", links) else IMPORT
     before_vat = sheet.find("value exc vat")
     if before_vat is None:
-        return _named_direction(sheet) or IMPORT, []
+        return _named_direction(sheet) or IMPORT
     net, gross = read_numbers(sheet, before_vat), read_numbers(sheet, rate)
     if ((net != gross) & np.isfinite(net) & np.isfinite(gross)).any():
-        return IMPORT, []
+        return IMPORT
     if named := _named_direction(sheet):
-        return named, []
-    if sheet.settings.columns.import_p_per_kwh or sheet.settings.columns.export_p_per_kwh:
-        return EXPORT, []
-    return EXPORT, [
-        "its rates carry no VAT, so they are read as export rates. "
-        f"If they are not, set data.columns.{IMPORT}=value_inc_vat."
-    ]
+        return named
+    if not (sheet.settings.columns.import_p_per_kwh or sheet.settings.columns.export_p_per_kwh):
+        sheet.note(
+            "its rates carry no VAT, so they are read as export rates. "
+            f"If they are not, set data.columns.{IMPORT}=value_inc_vat."
+        )
+    return EXPORT
 
 
 def _named_direction(sheet: Sheet) -> str | None:
@@ -92,9 +89,7 @@ def consumption(sheet: Sheet) -> Layout | None:
     used = sheet.find("consumption kwh", "consumption" if sheet.find("interval start") is not None else "$^")
     if start is None or end is None or used is None:
         return None
-    notes = []
     if "gas" in words(Path(sheet.name).name).split():
-        notes = ["its name suggests gas, but it is read as electricity. If it is gas, leave it out."]
+        sheet.note("its name suggests gas, but it is read as electricity. If it is gas, leave it out.")
     clock = replace(clock_at(sheet, start), end=end)
-    columns = {"load_kw": Column(used, "kWh")}
-    return Layout("Octopus consumption", clock, columns, notes=notes, by_headers=True)
+    return Layout("Octopus consumption", clock, {"load_kw": Column(used, "kWh")}, by_headers=True)

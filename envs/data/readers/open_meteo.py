@@ -24,20 +24,16 @@ def open_meteo(sheet: Sheet) -> Layout | None:
     if time is None or (named is None and "utc offset seconds" not in facts):
         return None
     offset = number_in([facts.get("utc offset seconds", "")])
-    columns = _irradiance(sheet)
+    columns = {"irradiance_w_m2": irradiance} if (irradiance := _irradiance(sheet)) else {}
     if (temperature := sheet.find("temperature 2m( [cf])?")) is not None:
         stated = next((unit for key, unit in facts.items() if key.endswith("units temperature 2m")), "")
         unit = unit_in(words(stated), "temperature_c")[0] or "C"
         columns["temperature_c"] = Column(temperature, unit, "start", instant=True)
     daily = sheet.find(r".* (max|min|mean|sum)( .*)?|sunrise.*") is not None
+    seconds = None if offset is None else int(offset)
     return Layout(
         "Open-Meteo",
-        replace(
-            clock_at(sheet, time),
-            offset_seconds=None if offset is None else int(offset),
-            usual_zone="UTC",
-            mark="start",
-        ),
+        replace(clock_at(sheet, time), offset_seconds=seconds, usual_zone="UTC", mark="start"),
         columns,
         by_headers=offset is None,
         location=location_from(*(number_in([facts.get(key, "")]) for key in ("latitude", "longitude"))),
@@ -56,25 +52,15 @@ def _facts(sheet: Sheet) -> dict[str, str]:
     return {words(row[0]): row[1] for row in rows if len(row) == 2}
 
 
-def _irradiance(sheet: Sheet) -> dict[str, Column]:
+def _irradiance(sheet: Sheet) -> Column | None:
     unit = "( w m2?)?"
-    choices = (
-        (sheet.find(f"shortwave radiation{unit}"), False, False),
-        (sheet.find(f"shortwave radiation instant{unit}"), True, False),
-        (sheet.find(f"global tilted irradiance{unit}"), False, True),
-        (sheet.find(f"global tilted irradiance instant{unit}"), True, True),
-    )
-    for number, instant, in_plane in choices:
-        if number is not None:
-            return {
-                "irradiance_w_m2": Column(number, "W/m2", "start" if instant else "end", instant, in_plane)
-            }
+    for name, in_plane in (("shortwave radiation", False), ("global tilted irradiance", True)):
+        if (mean := sheet.find(f"{name}{unit}")) is not None:
+            return Column(mean, "W/m2", "end", in_plane=in_plane)
+        if (instant := sheet.find(f"{name} instant{unit}")) is not None:
+            return Column(instant, "W/m2", "start", instant=True, in_plane=in_plane)
     direct, diffuse = sheet.find(f"direct radiation{unit}"), sheet.find(f"diffuse radiation{unit}")
     if direct is None or diffuse is None:
-        return {}
+        return None
     scattered = read_numbers(sheet, diffuse)
-    return {
-        "irradiance_w_m2": Column(
-            direct, "W/m2", "end", derive=lambda beam, times, _: beam + scattered[times.rows]
-        )
-    }
+    return Column(direct, "W/m2", "end", derive=lambda beam, times: beam + scattered[times.rows])

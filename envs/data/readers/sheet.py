@@ -1,4 +1,4 @@
-"""A table as found in a file, before anything in it is understood."""
+"""A table as found in a file, and the `Source` that reading it fills."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..settings import FileSettings
+from ...errors import InputError
+from ..settings import DataSettings
+from ..source import Ints, NoSignalsError, Source, first_few
 
 _SYMBOLS = {"£": " gbp ", "€": " eur ", "$": " usd ", "%": " percent "}
 
@@ -37,7 +39,7 @@ def same_name(first: str, second: str) -> bool:
 @dataclass(eq=False)
 class Sheet:
     name: str
-    settings: FileSettings
+    settings: DataSettings
     header: list[str]
     """One name for each column; all empty where the file has no header."""
 
@@ -49,7 +51,10 @@ class Sheet:
 
     row_noun: str = "line"
     delimiter: str = ","
-    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def source(self) -> Source:
+        return Source(self.name)
 
     @cached_property
     def keys(self) -> list[str]:
@@ -79,6 +84,15 @@ class Sheet:
                 return [cell.strip() for cell in ([rest] if rest.strip() else []) + row[1:]]
         return []
 
+    def note(self, text: str, times: Ints | None = None) -> None:
+        self.source.note(text, times)
+
+    def error(self, text: str) -> InputError:
+        return InputError(f"{self.name}: {text}")
+
+    def no_signals(self, text: str) -> NoSignalsError:
+        return NoSignalsError(f"{self.name}: {text}")
+
     def title(self, column: int) -> str:
         return repr(self.header[column]) if self.header[column] else f"{column + 1}"
 
@@ -89,4 +103,4 @@ class Sheet:
         names = [repr(name[:40]) for name in self.header if name]
         if not names:
             return f"it has {len(self.header)} columns and no header"
-        return f"its columns are {', '.join(names[:20])}{' and more' if len(names) > 20 else ''}"
+        return f"its columns are {first_few(names, 20)}"

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import calendar
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...clock import DAY, HOUR
-from ...errors import InputError
-from ..source import Floats, Ints, Source, commonest, year_of
+from ..source import Floats, Ints, commonest, year_of
 from .column import Column
 from .numbers import location_from, number_in, read_numbers
 from .sheet import Sheet
@@ -28,25 +28,20 @@ def pvgis(sheet: Sheet) -> Layout | None:
     if time is None or (horizontal is None and inclined is None):
         return None
     columns = {} if temperature is None else {"temperature_c": Column(temperature, "C")}
-    notes = []
     if horizontal is not None:
         columns["irradiance_w_m2"] = Column(horizontal, "W/m2")
     elif inclined is not None:
         slope = number_in(sheet.fact("slope|inputs mounting system fixed slope value"))
-        columns["irradiance_w_m2"] = Column(inclined, "W/m2", in_plane=slope != 0)
-        if sheet.keys[inclined] == "gb i":
-            columns["irradiance_w_m2"] = replace(
-                columns["irradiance_w_m2"], derive=lambda beam, times, _: beam + _scattered(sheet)[times.rows]
-            )
+        derive = partial(_with_scattered, sheet) if sheet.keys[inclined] == "gb i" else None
+        columns["irradiance_w_m2"] = Column(inclined, "W/m2", in_plane=slope != 0, derive=derive)
         if slope != 0:
             plane = "the plane chosen in PVGIS" + (f" (slope {slope:g}°)" if slope else "")
-            notes = [f"its irradiance is on {plane}, so no roof tilt or direction is applied to it."]
+            sheet.note(f"its irradiance is on {plane}, so no roof tilt or direction is applied to it.")
     typical = horizontal is not None and sheet.settings.typical_year is not False
 
     def whole_hours(times: Times) -> Times:
-        stamp = times.stamp - times.stamp % HOUR
-        times = replace(times, stamp=stamp, length=np.full(len(stamp), HOUR))
-        return _into_one_year(times, stamp) if typical else times
+        times = replace(times, stamp=times.stamp - times.stamp % HOUR, length=HOUR)
+        return _into_one_year(times, times.stamp) if typical else times
 
     place = (
         number_in(sheet.fact(f"(inputs location )?{key}( decimal degrees)?"))
@@ -54,16 +49,14 @@ def pvgis(sheet: Sheet) -> Layout | None:
     )
     clock = Clock(time, zone="UTC", mark="start")
     name = "PVGIS typical year" if typical else "PVGIS hourly"
-    return Layout(name, clock, columns, location_from(*place), typical, retime=whole_hours, notes=notes)
+    return Layout(name, clock, columns, location_from(*place), typical, retime=whole_hours)
 
 
-def _scattered(sheet: Sheet) -> Floats:
+def _with_scattered(sheet: Sheet, beam: Floats, times: Times) -> Floats:
     diffuse, reflected = sheet.find("gd i"), sheet.find("gr i")
     if diffuse is None or reflected is None:
-        raise InputError(
-            f"{sheet.name}: has Gb(i) without Gd(i) and Gr(i). Download it again with all three."
-        )
-    return read_numbers(sheet, diffuse) + read_numbers(sheet, reflected)
+        raise sheet.error("has Gb(i) without Gd(i) and Gr(i). Download it again with all three.")
+    return beam + (read_numbers(sheet, diffuse) + read_numbers(sheet, reflected))[times.rows]
 
 
 def _into_one_year(times: Times, wall: Ints) -> Times:
@@ -91,9 +84,7 @@ def epw(sheet: Sheet) -> Layout | None:
         return None
     location, zone = location_from(number_in(place, 5), number_in(place, 6)), number_in(place, 7)
     if location is None or zone is None or abs(zone) > 14 or len(sheet.header) <= _DIFFUSE:
-        raise InputError(
-            f"{sheet.name}: this EPW file lacks its place, its zone or some columns. Download it again."
-        )
+        raise sheet.error("this EPW file lacks its place, its zone or some columns. Download it again.")
     offset = round(zone * HOUR)
 
     def in_hour(times: Times) -> Times:
@@ -105,23 +96,24 @@ def epw(sheet: Sheet) -> Layout | None:
             return times
         return _into_one_year(times, times.stamp + offset - 1)
 
-    def global_horizontal(values: Floats, times: Times, source: Source) -> Floats:
+    def global_horizontal(values: Floats, times: Times) -> Floats:
         values, direct, diffuse = (
             np.where(part >= 9999, np.nan, part)
             for part in (values, *(read_numbers(sheet, n)[times.rows] for n in (_DIRECT_NORMAL, _DIFFUSE)))
         )
         lacking = (np.isnan(values) | (not values.any())) & np.isfinite(direct + diffuse)
         if lacking.any():
-            source.note("global horizontal irradiance is computed from direct normal and diffuse irradiance.")
+            sheet.note("global horizontal irradiance is computed from direct normal and diffuse irradiance.")
             start, end = times.intervals()
             middle = start[lacking] + commonest(end - start) // 2
             values[lacking] = diffuse[lacking] + direct[lacking] * _sun_height(middle, location)
         return values
 
+    def temperature(values: Floats, times: Times) -> Floats:
+        return np.where(values == 99.9, np.nan, values)  # EPW's mark for a missing value.
+
     columns = {
-        "temperature_c": Column(
-            _DRY_BULB, "C", instant=True, derive=lambda t, *_: np.where(t == 99.9, np.nan, t)
-        ),
+        "temperature_c": Column(_DRY_BULB, "C", instant=True, derive=temperature),
         "irradiance_w_m2": Column(_GLOBAL, "W/m2", derive=global_horizontal),
     }
     clock = Clock(0, date_parts=(0, 1, 2, 3), mark="end", offset_seconds=offset)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import calendar
-import datetime as dt
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -14,7 +12,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...clock import DAY, HOUR
-from ...errors import InputError
 from ..source import Floats
 from .sheet import Sheet
 
@@ -72,7 +69,7 @@ def read_stamps(sheet: Sheet, column: int, day_first: bool | None = None) -> tup
 def _iso(text: pa.Array) -> Stamps | None:
     for zone, offset in (("UTC", 0.0), (None, np.nan)):
         try:
-            pc.cast(text[:1], pa.timestamp("s", zone))
+            pc.cast(text[:1], pa.timestamp("s", zone))  # A cheap trial on the first cell.
             seconds = pc.cast(pc.cast(text, pa.timestamp("s", zone)), pa.int64()).to_numpy()
         except pa.ArrowInvalid:
             continue
@@ -104,10 +101,10 @@ def _spelled(sheet: Sheet, text: pa.Array, day_first: bool | None) -> Stamps:
         pc.dictionary_encode(pc.fill_null(pc.struct_field(parts, part), ""))
         for part in ("date", "clock", "zone")
     )
-    days = _days(sheet, dates.dictionary.to_pylist(), day_first)[dates.indices.to_numpy()]
+    midnights = _midnights(sheet, dates.dictionary.to_pylist(), day_first)[dates.indices.to_numpy()]
     seconds = np.array([clock_seconds(clock) if clock else 0.0 for clock in clocks.dictionary.to_pylist()])
     offsets = np.array([_offset(zone) for zone in zones.dictionary.to_pylist()])
-    return Stamps(days * DAY + seconds[clocks.indices.to_numpy()], offsets[zones.indices.to_numpy()])
+    return Stamps(midnights + seconds[clocks.indices.to_numpy()], offsets[zones.indices.to_numpy()])
 
 
 def clock_seconds(clock: str) -> float:
@@ -124,34 +121,45 @@ def clock_seconds(clock: str) -> float:
     return seconds if minute < 60 and second < 61 and seconds <= DAY else np.nan
 
 
+def offset_seconds(match: re.Match[str]) -> int:
+    """A UTC offset from the groups of its sign, its hours and any minutes."""
+    return (-1 if match[1] == "-" else 1) * (int(match[2]) * HOUR + int(match[3] or 0) * 60)
+
+
 def _offset(zone: str) -> float:
     if match := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone):
-        return (-1 if match[1] == "-" else 1) * (int(match[2]) * HOUR + int(match[3] or 0) * 60)
+        return offset_seconds(match)
     return _ZONES[zone.upper()] * HOUR if zone else np.nan
 
 
-def _days(sheet: Sheet, dates: list[str], day_first: bool | None) -> Floats:
-    """Days since 1970 of each distinct date."""
+def calendar_seconds(
+    year: Floats, month: Floats, day: Floats, hour: Floats | float = 0, minute: Floats | float = 0
+) -> Floats:
+    """Seconds since 1970, or NaN where the parts make no date."""
+    valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
+    first, following = ((months + n).astype("M8[M]").astype("M8[s]").astype(np.int64) for n in (0, 1))
+    midnight, clock = first + (day - 1) * DAY, hour * HOUR + minute * 60
+    return np.where(valid & (midnight < following) & (clock >= 0) & (clock <= DAY), midnight + clock, np.nan)
+
+
+def _midnights(sheet: Sheet, dates: list[str], day_first: bool | None) -> Floats:
+    """The start of each distinct date."""
     fields = [_fields(date) for date in dates]
-    open_order = {date: f for date, f in zip(dates, fields, strict=True) if f and f[3]}
-    swap = bool(open_order) and not _is_day_first(sheet, open_order, day_first)
-    days = np.full(len(dates), np.nan)
-    for number, parts in enumerate(fields):
-        if parts:
-            year, month, day, is_open = parts
-            month, day = (day, month) if swap and is_open else (month, day)
-            if 1 <= year <= 9999 and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]:
-                days[number] = (dt.date(year, month, day) - dt.date(1970, 1, 1)).days
-    return days
+    year, month, day, is_open = np.array(fields, float).T
+    open_order = {date: (d, m) for date, (_, m, d, either) in zip(dates, fields, strict=True) if either}
+    if open_order and not _is_day_first(sheet, open_order, day_first):
+        month, day = np.where(is_open, (day, month), (month, day))
+    return calendar_seconds(year, month, day)
 
 
-def _fields(date: str) -> tuple[int, int, int, bool] | None:
-    """Year, month and day, and whether month and day could be the other way round."""
+def _fields(date: str) -> tuple[int, int, int, bool]:
+    """Year, month and day (zeros for no date), and whether month and day could be the other way round."""
     text = _WEEKDAY.sub(" ", unicodedata.normalize("NFKC", date[:60]).lower())
     tokens = re.findall(r"[0-9]+|[a-z]+", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text))
     numbers = [token for token in tokens if token.isdigit()]
     if len(tokens) != 3 or len(numbers) < 2:
-        return None
+        return 0, 0, 0, False
     if len(numbers) == 2:
         word = next(token for token in tokens if not token.isdigit())
         month = next(
@@ -165,31 +173,32 @@ def _fields(date: str) -> tuple[int, int, int, bool] | None:
 
 
 def _year(digits: str) -> int:
+    """Zero unless there are two or four digits."""
     year = int(digits)
     return year + (2000 if year < 70 else 1900) if len(digits) == 2 else year * (len(digits) == 4)
 
 
-def _is_day_first(sheet: Sheet, dates: dict[str, tuple[int, int, int, bool]], habit: bool | None) -> bool:
-    day_first = next((date for date, (_, second, first, _) in dates.items() if first > 12 >= second), None)
-    month_first = next((date for date, (_, second, first, _) in dates.items() if second > 12 >= first), None)
+def _is_day_first(sheet: Sheet, dates: dict[str, tuple[int, int]], habit: bool | None) -> bool:
+    """`dates` holds the first two numbers of each date that ends in its year."""
+    day_first = next((date for date, (first, second) in dates.items() if first > 12 >= second), None)
+    month_first = next((date for date, (first, second) in dates.items() if second > 12 >= first), None)
     if day_first and month_first:
-        raise InputError(
-            f"{sheet.name}: {day_first} has its day first and {month_first} its month. Write all one way."
-        )
+        raise sheet.error(f"{day_first} has its day first and {month_first} its month. Write all one way.")
     chosen = sheet.settings.day_first
     if shown := day_first or month_first:
         if chosen is not None and chosen != bool(day_first):
-            raise InputError(
-                f"{sheet.name}: {shown} contradicts data.day_first={str(chosen).lower()}. "
+            raise sheet.error(
+                f"{shown} contradicts data.day_first={str(chosen).lower()}. "
                 "Remove that setting, or set it for single files under data.files."
             )
         return bool(day_first)
     if chosen is not None:
         return chosen
-    unclear = [date for date, (_, second, first, _) in dates.items() if first != second and "." not in date]
+    # Dates with dots always have their day first.
+    unclear = [date for date, (first, second) in dates.items() if first != second and "." not in date]
     if unclear and habit is None:
-        raise InputError(
-            f"{sheet.name}: {unclear[0]} could have its day or its month first. "
+        raise sheet.error(
+            f"{unclear[0]} could have its day or its month first. "
             "Set data.day_first=true (as in Britain) or false."
         )
     return habit is not False

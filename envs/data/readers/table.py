@@ -8,9 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...errors import InputError
-from ..signals import SIGNAL_NAMES
-from ..source import Floats, NoSignalsError, Source
+from ..signals import SIGNAL_NAMES, WEATHER
+from ..source import Floats, first_few
 from . import headers
 from .column import Column, read_column
 from .sheet import Sheet, same_name, words
@@ -32,7 +31,6 @@ class Layout:
     typical: bool = False
     synthetic: bool = False
     retime: Callable[[Times], Times] | None = None
-    notes: list[str] = field(default_factory=list)
     lacks: str = ""
     """What to tell the user if no signal is found."""
 
@@ -46,31 +44,27 @@ class Layout:
 ANY_TABLE = Layout("table", by_headers=True)
 
 
-def read_table(sheet: Sheet, layout: Layout, duplicates: str) -> Source:
-    source = Source(sheet.name, layout.format, synthetic=layout.synthetic)
-    for note in (*sheet.notes, *layout.notes):
-        source.note(note)
-    mapped = _mapped(sheet, layout, source)
+def read_table(sheet: Sheet, layout: Layout) -> None:
+    """Fill the sheet's source."""
+    sheet.source.format, sheet.source.synthetic = layout.format, layout.synthetic
+    mapped = _mapped(sheet, layout)
     clock = _clock(sheet, layout, mapped)
-    columns = _columns(sheet, layout, mapped, source)
+    columns = _columns(sheet, layout, mapped)
     if not columns:
-        return source
+        return
     if layout.by_headers:
-        _note_unread(sheet, layout, clock, columns, source)
-    times = read_times(sheet, clock, source)
+        _note_unread(sheet, layout, clock, columns)
+    times = read_times(sheet, clock)
     times = layout.retime(times) if layout.retime else times
     times = replace(times, stamp=times.stamp + 60 * (sheet.settings.shift_minutes or 0))
     typical = layout.typical if sheet.settings.typical_year is None else sheet.settings.typical_year
     for signal, column in columns.items():
-        if reading := read_column(sheet, times, signal, column, source, duplicates):
-            is_weather = signal in ("temperature_c", "irradiance_w_m2")
-            source.readings.append(
-                replace(reading, typical=typical, location=layout.location if is_weather else None)
-            )
-    return source
+        if reading := read_column(sheet, times, signal, column):
+            location = layout.location if signal in WEATHER else None
+            sheet.source.readings.append(replace(reading, typical=typical, location=location))
 
 
-def _mapped(sheet: Sheet, layout: Layout, source: Source) -> dict[str, int]:
+def _mapped(sheet: Sheet, layout: Layout) -> dict[str, int]:
     """The columns of this sheet that `data.columns` names.
 
     Any file has a column 2, so a number applies to a known format only to rename a column without a header.
@@ -86,7 +80,7 @@ def _mapped(sheet: Sheet, layout: Layout, source: Source) -> dict[str, int]:
             matches = [int(name) - 1]
         if matches:
             found[key] = matches[0]
-            source.mapped.add(name)
+            sheet.source.mapped.add(name)
     return found
 
 
@@ -95,31 +89,30 @@ def _clock(sheet: Sheet, layout: Layout, mapped: dict[str, int]) -> Clock:
     if "time" in mapped and (clock is None or clock.column != mapped["time"]):
         clock = clock_at(sheet, mapped["time"])
     clock = clock or find_clock(sheet)
-    return (
-        replace(clock, time_of_day=mapped["time_of_day"], period=None) if "time_of_day" in mapped else clock
-    )
+    if "time_of_day" in mapped:
+        return replace(clock, time_of_day=mapped["time_of_day"], period=None)
+    return clock
 
 
-def _columns(sheet: Sheet, layout: Layout, mapped: dict[str, int], source: Source) -> dict[str, Column]:
+def _columns(sheet: Sheet, layout: Layout, mapped: dict[str, int]) -> dict[str, Column]:
     chosen = {signal: number for signal, number in mapped.items() if signal in SIGNAL_NAMES}
     ignored = set(sheet.settings.ignore or ())
     known = dict(layout.columns)
     if layout.by_headers:
         taken = {signal: column.number for signal, column in known.items()} | chosen
-        known |= _by_headers(sheet, taken, ignored, source)
+        known |= _by_headers(sheet, taken, ignored)
     columns = {signal: column for signal, column in known.items() if column.number not in chosen.values()}
     for signal, number in chosen.items():
+        # A named column keeps what the format knows of that column, or else of that signal.
         same = next((column for column in known.values() if column.number == number), None)
         like = replace(known[signal], number=number, derive=None) if signal in known else None
         columns[signal] = same or like or Column(number, in_plane=headers.in_plane(sheet.keys[number]))
     if not columns and not ignored:
-        raise NoSignalsError(f"{sheet.name}: {layout.lacks or _no_signals(sheet)}")
+        raise sheet.no_signals(layout.lacks or _why_no_signals(sheet))
     return {signal: columns[signal] for signal in SIGNAL_NAMES if signal in columns and signal not in ignored}
 
 
-def _note_unread(
-    sheet: Sheet, layout: Layout, clock: Clock, columns: dict[str, Column], source: Source
-) -> None:
+def _note_unread(sheet: Sheet, layout: Layout, clock: Clock, columns: dict[str, Column]) -> None:
     used = {clock.column, clock.end, clock.time_of_day, clock.period, *clock.date_parts}
     used |= {column.number for column in columns.values()}
     unread = [
@@ -132,11 +125,10 @@ def _note_unread(
         and headers.signal_of(key) not in (headers.PRICE, *(sheet.settings.ignore or ()))
     ]
     if unread:
-        names = ", ".join(unread[:8]) + (" and more" if len(unread) > 8 else "")
-        source.note(f"not read: {names}. To use a column, name it under data.columns.")
+        sheet.note(f"not read: {first_few(unread, 8)}. To use a column, name it under data.columns.")
 
 
-def _no_signals(sheet: Sheet) -> str:
+def _why_no_signals(sheet: Sheet) -> str:
     for title in sheet.header:
         for name in sheet.settings.columns.model_dump(exclude_none=True).values():
             if difflib.get_close_matches(words(name), [words(title)], cutoff=0.75):
@@ -147,7 +139,7 @@ def _no_signals(sheet: Sheet) -> str:
     )
 
 
-def _by_headers(sheet: Sheet, chosen: dict[str, int], ignored: set[str], source: Source) -> dict[str, Column]:
+def _by_headers(sheet: Sheet, chosen: dict[str, int], ignored: set[str]) -> dict[str, Column]:
     found: dict[str, list[int]] = {}
     for number, key in enumerate(sheet.keys):
         signal = headers.signal_of(key)
@@ -160,8 +152,8 @@ def _by_headers(sheet: Sheet, chosen: dict[str, int], ignored: set[str], source:
             "and give its unit under data.units."
         )
         if not found and not chosen:
-            raise InputError(f"{sheet.name}: {advice}")
-        source.note(f"not read: {advice}")
+            raise sheet.error(advice)
+        sheet.note(f"not read: {advice}")
     numbers = {signal: _only(sheet, signal, candidates) for signal, candidates in found.items()}
     return {signal: Column(n, in_plane=headers.in_plane(sheet.keys[n])) for signal, n in numbers.items()}
 
@@ -169,8 +161,8 @@ def _by_headers(sheet: Sheet, chosen: dict[str, int], ignored: set[str], source:
 def _only(sheet: Sheet, signal: str, candidates: list[int]) -> int:
     exact = [number for number in candidates if sheet.keys[number] == words(signal)]
     if len(exact or candidates) > 1:
-        raise InputError(
-            f"{sheet.name}: columns {' and '.join(map(sheet.title, candidates))} could each be {signal}. "
+        raise sheet.error(
+            f"columns {' and '.join(map(sheet.title, candidates))} could each be {signal}. "
             f"Choose one, by its header or number, with data.columns.{signal}."
         )
     return (exact or candidates)[0]

@@ -12,21 +12,11 @@ from ...clock import DAY, HOUR, YEAR, year_start
 from ...errors import InputError
 from ...settings import FIRST_YEAR, LAST_YEAR
 from .. import limits
-from ..source import (
-    Edge,
-    Floats,
-    Ints,
-    Mask,
-    NoSignalsError,
-    Source,
-    commonest,
-    distinct,
-    when,
-)
+from ..source import Edge, Ints, Mask, commonest, distinct, when
 from . import headers, zones
 from .numbers import read_numbers
 from .sheet import Sheet, words
-from .stamps import Stamps, clock_seconds, looks_like_stamp, read_stamps
+from .stamps import Stamps, calendar_seconds, clock_seconds, looks_like_stamp, offset_seconds, read_stamps
 
 _FOOTER_ROWS = 100
 _STEADY_RUN = 6
@@ -64,8 +54,8 @@ class Times:
     """Rows at a time that does not exist. They are a fault if they hold a value."""
 
     why_impossible: str = ""
-    length: Ints | None = None
-    """Each interval's length where the file gives it; 0 for one that is still open."""
+    length: Ints | int | None = None
+    """Each interval's length where the file or its format gives it; 0 for one that is still open."""
 
     def intervals(self, mark: Edge | None = None) -> tuple[Ints, Ints]:
         """The start and end of each row's interval. `mark` overrides which edge the stamps are."""
@@ -98,8 +88,8 @@ def find_clock(sheet: Sheet) -> Clock:
     """The time columns, by their headers or else by their cells."""
     keys = [headers.without_zone(key) for key in sheet.keys]
 
-    def named(*patterns: str) -> int | None:
-        return next((n for p in patterns for n, key in enumerate(keys) if re.fullmatch(p, key)), None)
+    def named(pattern: str) -> int | None:
+        return next((n for n, key in enumerate(keys) if re.fullmatch(pattern, key)), None)
 
     candidates = [n for n, key in enumerate(keys) if headers.names_time(key)]
     clock_times = [n for n in candidates if _mostly(sheet, n, "clock")]
@@ -111,10 +101,10 @@ def find_clock(sheet: Sheet) -> Clock:
         found = tuple(part for part in parts if part is not None)
         return Clock(found[0], date_parts=found)
     if not dated:
-        raise NoSignalsError(
-            f"{sheet.name}: found no column of time stamps; {sheet.listing()}. "
-            "Name it with data.columns.time."
+        raise sheet.no_signals(
+            f"found no column of time stamps; {sheet.listing()}. Name it with data.columns.time."
         )
+    # Starts come before ends, then columns with a time of day, then those whose header names a zone.
     dated.sort(
         key=lambda n: (headers.marks_end(keys[n]), not _mostly(sheet, n, "timed"), keys[n] == sheet.keys[n])
     )
@@ -137,7 +127,7 @@ def clock_at(sheet: Sheet, column: int) -> Clock:
     """A clock of one column, with the zone and the edge that its header names."""
     key = sheet.keys[column]
     offset = re.search(r"(?i)(?:UTC|GMT) ?([+-])(\d\d?)(?::?(\d\d))?", sheet.header[column])
-    seconds = int(f"{offset[1]}1") * (int(offset[2]) * HOUR + int(offset[3] or 0) * 60) if offset else None
+    seconds = offset_seconds(offset) if offset else None
     mark: Edge | None = "end" if headers.marks_end(key) else None
     return Clock(column, mark=mark, zone=headers.zone_of(key), offset_seconds=seconds)
 
@@ -155,18 +145,18 @@ def _mostly(sheet: Sheet, column: int, kind: str) -> bool:
     return sum(bool(tests[kind](cell)) for cell in sample) >= max(1, len(sample) / 8)
 
 
-def read_times(sheet: Sheet, clock: Clock, source: Source) -> Times:
+def read_times(sheet: Sheet, clock: Clock) -> Times:
     stamps, ends = _stamps(sheet, clock)
-    rows = _data_rows(sheet, clock, np.isfinite(stamps.wall), source)
+    rows = _data_rows(sheet, clock, np.isfinite(stamps.wall))
     wall, offset = stamps.wall[rows].astype(np.int64), stamps.offset[rows]
     _check_span(sheet, rows, wall)
     if clock.period is not None:
         return _settlement_times(sheet, clock.period, rows, wall)
     mark = clock.mark or ("start" if ends else sheet.settings.stamps or "start")
     if mark == "end" and not clock.mark:
-        source.note("its stamps are read as the ends of intervals, as data.stamps says.")
+        sheet.note("its stamps are read as the ends of intervals, as data.stamps says.")
     elif not (clock.mark or ends or sheet.settings.stamps) and _closes_whole_days(wall):
-        source.note(
+        sheet.note(
             "its stamps run from just after one midnight up to another, as the ends of intervals do. "
             "They are read as starts; if they are ends, set data.stamps=end."
         )
@@ -176,12 +166,9 @@ def read_times(sheet: Sheet, clock: Clock, source: Source) -> Times:
     utc = wall - np.nan_to_num(offset).astype(np.int64)
     impossible, why = np.zeros(len(rows), bool), ""
     if local.any():
-        zone = (
-            clock.zone
-            or sheet.settings.timezone
-            or zones.infer_zone(wall[local], mark, clock.usual_zone, source)
-        )
-        utc[local], impossible[local] = zones.to_utc(wall[local], zone, mark, sheet, rows[local], source)
+        zone = clock.zone or sheet.settings.timezone
+        zone = zone or zones.infer_zone(wall[local], mark, clock.usual_zone, sheet)
+        utc[local], impossible[local] = zones.to_utc(wall[local], zone, mark, sheet, rows[local])
         why = f"this time does not exist in {zone}, whose clocks went forward. Correct data.timezone"
     length = None if ends is None else _stated_lengths(stamps, ends, rows, utc, impossible)
     return Times(rows, utc, mark, impossible, why, length)
@@ -201,25 +188,13 @@ def _stamps(sheet: Sheet, clock: Clock) -> tuple[Stamps, Stamps | None]:
         ends = read_stamps(sheet, clock.end, clock.day_first)[0]
     if clock.time_of_day is not None:
         text = pc.dictionary_encode(sheet.text(clock.time_of_day))
-        seconds = np.array(
-            [clock_seconds(re.split(r"\s*[-–]", cell)[0]) for cell in text.dictionary.to_pylist()]
-        )
+        starts = (re.split(r"\s*[-–]", cell)[0] for cell in text.dictionary.to_pylist())  # As in 1:30 - 2:00.
+        seconds = np.array([clock_seconds(start) for start in starts])
         stamps = Stamps(stamps.wall + seconds[text.indices.to_numpy()], stamps.offset)
     return stamps, ends if ends is not None and np.isfinite(ends.wall).any() else None
 
 
-def calendar_seconds(
-    year: Floats, month: Floats, day: Floats, hour: Floats, minute: Floats | float = 0
-) -> Floats:
-    """Seconds since 1970, or NaN where the parts make no date."""
-    valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
-    first, following = ((months + n).astype("M8[M]").astype("M8[s]").astype(np.int64) for n in (0, 1))
-    midnight, clock = first + (day - 1) * DAY, hour * HOUR + minute * 60
-    return np.where(valid & (midnight < following) & (clock >= 0) & (clock <= DAY), midnight + clock, np.nan)
-
-
-def _data_rows(sheet: Sheet, clock: Clock, stamped: Mask, source: Source) -> Ints:
+def _data_rows(sheet: Sheet, clock: Clock, stamped: Mask) -> Ints:
     """The rows with stamps. Any other row must be blank, a comment, a repeated header or a footer."""
     rows = np.flatnonzero(stamped)
     if len(rows) and stamped.all():
@@ -233,20 +208,18 @@ def _data_rows(sheet: Sheet, clock: Clock, stamped: Mask, source: Source) -> Int
             continue
         is_footer = len(rows) and rows[-1] < row <= rows[-1] + _FOOTER_ROWS
         if not is_footer or looks_like_stamp(stamp) or re.match(r"\d+[-/:]", stamp):
+            columns = clock.date_parts or (clock.column, clock.time_of_day)
+            shown = " ".join(sheet.cell(row, column) for column in columns if column is not None)
             raise InputError(
-                f"{sheet.place(row)}: {_shown(sheet, clock, row)!r} is not a date and time. "
+                f"{sheet.place(row)}: {shown!r} is not a date and time. "
                 "Write it as in 2024-01-31 13:30, or remove the row."
             )
+        # "FTR" starts the last row of a BMRS file, which counts the others.
         if values[0].strip() != "FTR" and any(re.fullmatch(r"\s*[-+]?\d[\d.,]*\s*", cell) for cell in values):
-            source.note(f"left out {sheet.row_noun} {sheet.cells.index[row]}, which has no time stamp.")
+            sheet.note(f"left out {sheet.row_noun} {sheet.cells.index[row]}, which has no time stamp.")
     if not len(rows):
-        raise NoSignalsError(f"{sheet.name}: has a header but no rows of data. Export it again.")
+        raise sheet.no_signals("has a header but no rows of data. Export it again.")
     return rows
-
-
-def _shown(sheet: Sheet, clock: Clock, row: int) -> str:
-    columns = clock.date_parts or (clock.column, clock.time_of_day)
-    return " ".join(sheet.cell(row, column) for column in columns if column is not None)
 
 
 def _check_span(sheet: Sheet, rows: Ints, wall: Ints) -> None:
@@ -257,8 +230,8 @@ def _check_span(sheet: Sheet, rows: Ints, wall: Ints) -> None:
             f"{FIRST_YEAR} to {LAST_YEAR}. Correct the date."
         )
     if np.ptp(wall) > limits.SPAN_YEARS * YEAR:
-        raise InputError(
-            f"{sheet.name}: runs from {when(wall.min())} to {when(wall.max())}, and the limit is "
+        raise sheet.error(
+            f"runs from {when(wall.min())} to {when(wall.max())}, and the limit is "
             f"{limits.SPAN_YEARS} years. Correct the dates, or split the file."
         )
 
@@ -268,7 +241,7 @@ def _settlement_times(sheet: Sheet, column: int, rows: Ints, dates: Ints) -> Tim
     whole = np.where((np.abs(periods) < 100) & (periods == np.round(periods)), periods, 0).astype(np.int64)
     starts, impossible = zones.settlement_starts(dates - dates % DAY, whole)
     why = "this day has no such settlement period. Periods run from 1 to 48, or to 46 or 50 at a clock change"
-    return Times(rows, starts, "start", impossible, why, np.full(len(rows), HOUR // 2))
+    return Times(rows, starts, "start", impossible, why, HOUR // 2)
 
 
 def _stated_lengths(starts: Stamps, ends: Stamps, rows: Ints, utc: Ints, impossible: Mask) -> Ints:
@@ -282,4 +255,5 @@ def _stated_lengths(starts: Stamps, ends: Stamps, rows: Ints, utc: Ints, impossi
     changed &= (stated != commonest(stated)) | (stated <= 0)
     inclusive = (stated % 300 >= 240) & (stated != until_next)  # As in 00:00 to 00:29.
     stated = np.where(changed, until_next, np.where(inclusive & closed, -(-stated // 300) * 300, stated))
+    # An end less than an hour before its start lies after the clocks went back. Any earlier one is a fault.
     return np.where(closed & (stated <= 0), np.where(stated > -HOUR, stated + HOUR, -1), stated)

@@ -3,77 +3,71 @@
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from ...clock import DAY, HOUR
 from ...errors import InputError
+from ..signals import NATIVE_UNITS
 from ..source import Floats, Ints
 from .sheet import words
+
+
+class Unit(NamedTuple):
+    pattern: str
+    """Its spellings, as a header's `words`."""
+
+    size: float = 1.0
+    """Against the signal's other units. For an amount per interval, in the native unit times seconds."""
+
+    per_interval: bool = False
+    euro: bool = False
+
 
 _AREA = r" ?(?:m2|m 2|sqm|m)"
 _CO2 = r" ?(?:co2 ?(?:eq|e)?)? "
 _PRICES = {
-    "GBP/MWh": r"(?:gbp|pounds?) mwh",
-    "p/kWh": r"(?:p|pence|gbx) kwh|pence(?! mwh)",
-    "GBP/kWh": r"(?:gbp|pounds?) kwh",
-    "p/MWh": r"(?:p|pence) mwh",
-    "EUR/MWh": r"euros? mwh|eur mwh",
-    "EUR/kWh": r"euros? kwh|eur kwh",
-    "ct/kWh": r"(?:ct|cents?) kwh",
+    "GBP/MWh": Unit(r"(?:gbp|pounds?) mwh", 0.1),
+    "p/kWh": Unit(r"(?:p|pence|gbx) kwh|pence(?! mwh)"),
+    "GBP/kWh": Unit(r"(?:gbp|pounds?) kwh", 100.0),
+    "p/MWh": Unit(r"(?:p|pence) mwh", 1e-3),
+    "EUR/MWh": Unit(r"euros? mwh|eur mwh", 0.1, euro=True),
+    "EUR/kWh": Unit(r"euros? kwh|eur kwh", 100.0, euro=True),
+    "ct/kWh": Unit(r"(?:ct|cents?) kwh", euro=True),
 }
-PATTERNS = {
+UNITS = {
     "temperature_c": {
-        "C": r"(?:deg |degrees? |deg)?(?:c|celsius)",
-        "K": r"k|kelvin",
-        "F": r"(?:deg |degrees? |deg)?(?:f|fahrenheit)",
+        "C": Unit(r"(?:deg |degrees? |deg)?(?:c|celsius)"),
+        "K": Unit(r"k|kelvin"),
+        "F": Unit(r"(?:deg |degrees? |deg)?(?:f|fahrenheit)"),
     },
     "irradiance_w_m2": {
-        f"{unit}/m2": unit.lower() + _AREA for unit in ("W", "kW", "Wh", "kWh", "J", "kJ", "MJ")
-    }
-    | {"J/cm2": r"j cm ?2"},
+        "W/m2": Unit(f"w{_AREA}"),
+        "kW/m2": Unit(f"kw{_AREA}", 1e3),
+        "Wh/m2": Unit(f"wh{_AREA}", HOUR, per_interval=True),
+        "kWh/m2": Unit(f"kwh{_AREA}", 1e3 * HOUR, per_interval=True),
+        "J/m2": Unit(f"j{_AREA}", per_interval=True),
+        "kJ/m2": Unit(f"kj{_AREA}", 1e3, per_interval=True),
+        "MJ/m2": Unit(f"mj{_AREA}", 1e6, per_interval=True),
+        "J/cm2": Unit(r"j cm ?2", 1e4, per_interval=True),
+    },
     "wholesale_gbp_per_mwh": _PRICES,
     "import_p_per_kwh": _PRICES,
     "export_p_per_kwh": _PRICES,
     "carbon_g_per_kwh": {
-        "g/kWh": rf"g{_CO2}kwh",
-        "kg/kWh": rf"kg{_CO2}kwh",
-        "kg/MWh": rf"kg{_CO2}mwh",
-        "t/MWh": rf"t{_CO2}mwh",
+        "g/kWh": Unit(f"g{_CO2}kwh"),
+        "kg/kWh": Unit(f"kg{_CO2}kwh", 1e3),
+        "kg/MWh": Unit(f"kg{_CO2}mwh"),
+        "t/MWh": Unit(f"t{_CO2}mwh", 1e3),
     },
-    "load_kw": {"kW": "kw", "W": "w|watts?", "kWh": "kwh", "Wh": "wh"},
+    "load_kw": {
+        "kW": Unit("kw"),
+        "W": Unit("w|watts?", 1e-3),
+        "kWh": Unit("kwh", HOUR, per_interval=True),
+        "Wh": Unit("wh", HOUR / 1e3, per_interval=True),
+    },
 }
-NATIVE = {
-    "temperature_c": "C",
-    "irradiance_w_m2": "W/m2",
-    "wholesale_gbp_per_mwh": "GBP/MWh",
-    "import_p_per_kwh": "p/kWh",
-    "export_p_per_kwh": "p/kWh",
-    "carbon_g_per_kwh": "g/kWh",
-    "load_kw": "kW",
-}
-
-_PENCE_PER_KWH = {
-    "GBP/MWh": 0.1,
-    "p/kWh": 1.0,
-    "GBP/kWh": 100.0,
-    "p/MWh": 1e-3,
-    "EUR/MWh": 0.1,
-    "EUR/kWh": 100.0,
-    "ct/kWh": 1.0,
-}
-_FACTORS = {"kW/m2": 1e3, "kg/kWh": 1e3, "t/MWh": 1e3, "W": 1e-3}
-_NATIVE_SECONDS = {
-    "Wh/m2": HOUR,
-    "kWh/m2": 1e3 * HOUR,
-    "J/m2": 1.0,
-    "kJ/m2": 1e3,
-    "MJ/m2": 1e6,
-    "J/cm2": 1e4,
-    "kWh": HOUR,
-    "Wh": HOUR / 1e3,
-}
-"""Amounts per interval, as the native unit times seconds."""
 
 RANGES = {
     "temperature_c": (-90.0, 60.0),
@@ -86,15 +80,15 @@ RANGES = {
 }
 """No real value lies outside these."""
 
-_USUAL = dict(zip(NATIVE, (10.0, 120.0, 70.0, 20.0, 10.0, 200.0, 0.4), strict=True))
+_USUAL = dict(zip(RANGES, (10.0, 120.0, 70.0, 20.0, 10.0, 200.0, 0.4), strict=True))
 
 
 def unit_in(key: str, signal: str) -> tuple[str | None, str]:
     """The unit of this signal that a header's `words` name, and the other words."""
-    for unit, pattern in PATTERNS[signal].items():
-        rest, found = re.subn(rf"\b(?:{pattern})\b", " ", key)
+    for name, unit in UNITS[signal].items():
+        rest, found = re.subn(rf"\b(?:{unit.pattern})\b", " ", key)
         if found:
-            return unit, rest
+            return name, rest
     return None, key
 
 
@@ -102,27 +96,19 @@ def parse_unit(text: str, signal: str) -> str:
     unit, rest = unit_in(words(text), signal)
     if unit is None or rest.strip():
         raise InputError(
-            f"data.units.{signal} = {text!r}: unknown unit. Use one of: {', '.join(PATTERNS[signal])}."
+            f"data.units.{signal} = {text!r}: unknown unit. Use one of: {', '.join(UNITS[signal])}."
         )
     return unit
 
 
-def is_euro(unit: str) -> bool:
-    return unit.startswith(("EUR", "ct"))
-
-
 def convert(values: Floats, signal: str, unit: str, seconds: Ints, gbp_per_eur: float) -> Floats:
     """Values in the signal's native unit. An amount per interval becomes the mean rate over its `seconds`."""
-    if unit == NATIVE[signal]:
-        return values
-    if unit in _PENCE_PER_KWH:
-        rate = gbp_per_eur if is_euro(unit) else 1.0
-        return values * (_PENCE_PER_KWH[unit] / _PENCE_PER_KWH[NATIVE[signal]] * rate)
-    if unit in _NATIVE_SECONDS:
-        return values * (_NATIVE_SECONDS[unit] / seconds)
-    if signal == "temperature_c":
+    if unit in ("K", "F"):
         return values - 273.15 if unit == "K" else (values - 32) / 1.8
-    return values * _FACTORS.get(unit, 1.0)
+    given, native = UNITS[signal][unit], UNITS[signal][NATIVE_UNITS[signal]]
+    if given.per_interval:
+        return values * (given.size / seconds)
+    return values * (given.size / native.size * (gbp_per_eur if given.euro else 1.0))
 
 
 def is_implausible(values: Floats, signal: str, seconds: int) -> bool:
@@ -145,11 +131,9 @@ def is_implausible(values: Floats, signal: str, seconds: int) -> bool:
 
 def likelier_unit(raw: Floats, signal: str, unit: str, seconds: Ints) -> str | None:
     """Another unit in which the file's values are plausible: of those, the one that makes them most usual."""
-    misfits = {}
-    for other in PATTERNS[signal]:
-        same_kind = is_euro(other) == is_euro(unit) and (other in _NATIVE_SECONDS) == (
-            unit in _NATIVE_SECONDS
-        )
+    misfits, given = {}, UNITS[signal][unit]
+    for other, kind in UNITS[signal].items():
+        same_kind = kind.euro == given.euro and kind.per_interval == given.per_interval
         values = convert(raw, signal, other, seconds, 1.0)
         if values.any() and not is_implausible(values, signal, int(seconds.sum())):
             misfits[other] = (not same_kind, abs(np.log(np.abs(values).mean() / _USUAL[signal])))

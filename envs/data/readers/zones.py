@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...clock import DAY, HOUR
-from ...errors import InputError
-from ..source import Edge, Ints, Mask, Source, when
+from ..source import Edge, Ints, Mask, when
 from .sheet import Sheet
 
 LONDON = "Europe/London"
@@ -25,7 +24,7 @@ def _both_ways(wall: Ints, zone: str) -> tuple[Ints, Ints, Mask]:
     return np.minimum(one, other), np.maximum(one, other), skipped
 
 
-def infer_zone(wall: Ints, mark: Edge, usual: str | None, source: Source) -> str:
+def infer_zone(wall: Ints, mark: Edge, usual: str | None, sheet: Sheet) -> str:
     """The zone of stamps that name none, from what they do at the British clock changes.
 
     `usual` is the format's zone, which serves where the stamps show nothing.
@@ -35,24 +34,22 @@ def infer_zone(wall: Ints, mark: Edge, usual: str | None, source: Source) -> str
         skipped &= wall % HOUR != 0
     twice = wall[earlier != later]
     changes = _spring_changes(wall)
-    holes = {
-        hour: [change for change in changes if _lacks_hour(wall, change + hour * HOUR, mark)]
-        for hour in (0, 1, 2)
-    }
+    # British clocks skip the hour from the change. Those further east skip one of the two after it.
+    holes = [any(_lacks_hour(wall, change + n * HOUR, mark) for change in changes) for n in range(3)]
     if not skipped.any() and (holes[0] or len(np.unique(twice)) < len(twice)):
-        source.note("its stamps follow the British clock changes, so they are read as Europe/London.")
+        sheet.note("its stamps follow the British clock changes, so they are read as Europe/London.")
         return LONDON
     if usual is None and not skipped.any() and (earlier != wall).any():
-        raise InputError(
-            f"{source.name}: its stamps have no UTC offset, and in summer they could be local time or UTC. "
+        raise sheet.error(
+            "its stamps have no UTC offset, and in summer they could be local time or UTC. "
             "Set data.timezone=Europe/London or data.timezone=UTC."
         )
     if holes[1] or holes[2]:
-        raise InputError(
-            f"{source.name}: its stamps have no UTC offset, and skip an hour as clocks on the continent do. "
+        raise sheet.error(
+            "its stamps have no UTC offset, and skip an hour as clocks on the continent do. "
             "Set data.timezone, for example to Europe/Berlin."
         )
-    source.note(
+    sheet.note(
         f"its stamps have no UTC offset and are read as {usual or 'UTC'}. "
         "If that is wrong, set data.timezone."
     )
@@ -73,12 +70,12 @@ def _lacks_hour(wall: Ints, start: int, mark: Edge) -> bool:
     return set((near // HOUR).tolist()) == {-1, 1}
 
 
-def to_utc(wall: Ints, zone: str, mark: Edge, sheet: Sheet, rows: Ints, source: Source) -> tuple[Ints, Mask]:
+def to_utc(wall: Ints, zone: str, mark: Edge, sheet: Sheet, rows: Ints) -> tuple[Ints, Mask]:
     """UTC times, and which readings never showed on the clock. `rows` are their positions in the sheet."""
     if zone == "UTC":
         return wall, np.zeros(len(wall), bool)
     if mark == "end" and _ends_on_old_clock(wall, zone):
-        utc, skipped = to_utc(wall - 1, zone, "start", sheet, rows, source)
+        utc, skipped = to_utc(wall - 1, zone, "start", sheet, rows)
         return utc + 1, skipped
     earlier, later, skipped = _both_ways(wall, zone)
     doubtful = np.flatnonzero(earlier != later)
@@ -90,7 +87,7 @@ def to_utc(wall: Ints, zone: str, mark: Edge, sheet: Sheet, rows: Ints, source: 
         second = _second_pass(sheet, rows, positions)
         earlier[second] = later[second]
     if once := sorted(reading for reading, positions in groups.items() if len(positions) == 1):
-        source.note(
+        sheet.note(
             f"the hour that the clocks repeat appears only once (first at {when(once[0])}), "
             "and is taken as the first of the two.",
             np.array(once),
@@ -111,9 +108,8 @@ def _second_pass(sheet: Sheet, rows: Ints, positions: list[int]) -> list[int]:
     if len(positions) <= 2:
         return positions[1:]
     contents = sheet.cells.iloc[rows[positions]].astype(str).to_numpy().tolist()
-    return [p for p, content in zip(positions, contents, strict=True) if content != contents[0]] or positions[
-        -1:
-    ]
+    changed = [p for p, content in zip(positions, contents, strict=True) if content != contents[0]]
+    return changed or positions[-1:]
 
 
 def settlement_starts(dates: Ints, periods: Ints) -> tuple[Ints, Mask]:
