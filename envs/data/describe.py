@@ -53,6 +53,7 @@ def describe(data: DataLike, settings: DataSettings) -> dict[str, Any]:
     }
     if not errors and not report["lacks"]:
         try:
+            # The report lists skipped files apart from the warnings.
             table = combine(replace(gathered, skipped={}), settings, DEFAULT_NEEDS)
         except InputError as error:
             report["run"]["problems"] = [str(error)]

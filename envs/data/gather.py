@@ -41,6 +41,7 @@ class Gathered:
         alike: dict[str, list[str]] = {}
         for source in self.sources:
             for text in (note.text for note in source.notes if note.concerns(years)):
+                # Alike means equal but for the file's name, numbers and plurals.
                 kind = re.sub(r"\d[\d,]*|s\b", "", text.removeprefix(source.name)) if source.format else text
                 alike.setdefault(kind, []).append(text)
         notes = []
@@ -134,7 +135,7 @@ def list_files(path: Path) -> Iterator[Path]:
     for folder, folders, names in os.walk(path):
         folders[:] = sorted(name for name in folders if not _NOT_DATA.fullmatch(name))
         for file in (Path(folder, name) for name in sorted(names) if not _NOT_DATA.fullmatch(name)):
-            if file.is_file() or not file.exists():
+            if file.is_file() or not file.exists():  # A broken link is reported when it is read.
                 empty = False
                 yield file
     if empty:

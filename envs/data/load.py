@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -62,25 +62,20 @@ def load_signals(
     """
     settings = DataSettings.parse(settings, "data")
     needs = DEFAULT_NEEDS if needs is None else needs
-    items = as_items(settings.paths if data is None else data)
-    if not items and data is not None:
-        items = list(settings.paths)
+    items = as_items(() if data is None else data) or list(settings.paths)
     if not items:
         return _narrow(_synthetic(settings), settings, needs)
     if len(items) == 1 and isinstance(items[0], Signals):
         return _narrow(items[0], settings, needs)
     if not settings.years:
-        settings = settings.replace(
-            years=next((item.years for item in items if isinstance(item, Signals)), ())
-        )
+        years = next((item.years for item in items if isinstance(item, Signals)), ())
+        settings = settings.replace(years=years)
     return combine(gather(items, settings), settings, needs)
 
 
 def as_items(data: DataLike) -> list[Any]:
-    single = isinstance(data, str | bytes | pd.DataFrame | pd.Series | Mapping) or not isinstance(
-        data, Iterable
-    )
-    return [data] if single else list(data)  # type: ignore[arg-type]
+    is_one = isinstance(data, str | bytes | pd.DataFrame | pd.Series | Mapping)
+    return list(data) if isinstance(data, Iterable) and not is_one else [data]
 
 
 def combine(gathered: Gathered, settings: DataSettings, needs: Needs) -> Signals:
@@ -105,27 +100,22 @@ def combine(gathered: Gathered, settings: DataSettings, needs: Needs) -> Signals
         table,
         years,
         synthetic=any(source.synthetic for source in sources),
-        sources=tuple(
-            f"{source.name}: {source.format}" if source.format else source.name for source in sources
-        ),
-        warnings=tuple(dict.fromkeys(notes)),
+        sources=tuple(f"{s.name}: {s.format}" if s.format else s.name for s in sources),
         irradiance_in_plane=_in_plane(used.get("irradiance_w_m2", [])),
         location=next((reading.location for reading in weather if reading.location), None),
     )
-    return _with_constants(signals, constants)
+    return _with_constants(_noted(signals, notes), constants)
 
 
-def lacking(present: Collection[str], needs: Needs) -> list[str]:
+def lacking(present: Container[str], needs: Needs) -> list[str]:
     """A message for each need that is not met."""
     problems = []
     for names in needs:
         if not any(name in present for name in names):
             fix = "Add a file of " + " or ".join(_WHERE_FROM[name] for name in names)
-            example = next((name for name in names if name in _EXAMPLES), None)
-            constant = (
-                f", or set a constant, as in data.constants.{example}={_EXAMPLES[example]}" if example else ""
-            )
-            problems.append(f"the data lack {' or '.join(names)}. {fix}{constant}.")
+            if example := next((name for name in names if name in _EXAMPLES), None):
+                fix += f", or set a constant, as in data.constants.{example}={_EXAMPLES[example]}"
+            problems.append(f"the data lack {' or '.join(names)}. {fix}.")
     return problems
 
 
@@ -155,7 +145,7 @@ def _synthetic(settings: DataSettings) -> Signals:
 def _narrow(signals: Signals, settings: DataSettings, needs: Needs) -> Signals:
     """Signals that are already on a grid, with the constants and the years applied."""
     signals = _with_constants(signals, settings.constants.model_dump(exclude_none=True))
-    if problems := lacking(list(signals.table.columns), needs):
+    if problems := lacking(signals.table.columns, needs):
         raise InputError("\n".join(problems))
     years = settings.years
     if not years or years == signals.years:
@@ -170,18 +160,18 @@ def _narrow(signals: Signals, settings: DataSettings, needs: Needs) -> Signals:
     near = (times >= earliest) & (times < latest)
     kept = assemble.rows_to_keep(complete & near, grid.in_years(years))
     notes = assemble.partial_years(grid.time(kept.start), grid.time(kept.stop), years)
-    warnings = tuple(dict.fromkeys([*signals.warnings, *notes]))
-    return replace(signals, table=signals.table.iloc[kept], years=years, warnings=warnings)
+    return _noted(replace(signals, table=signals.table.iloc[kept], years=years), notes)
 
 
 def _with_constants(signals: Signals, constants: dict[str, float]) -> Signals:
     if not constants:
         return signals
+    # NaN in a skipped gap, where every column is.
     ones = pd.Series(1.0, signals.table.index).where(signals.table.notna().all(axis=1))
     table = signals.table.assign(**{signal: value * ones for signal, value in constants.items()})
     notes = [f"{signal} is held at {value:g}." for signal, value in constants.items()]
-    return replace(
-        signals,
-        table=table[[signal for signal in SIGNAL_NAMES if signal in table]],
-        warnings=tuple(dict.fromkeys([*signals.warnings, *notes])),
-    )
+    return _noted(replace(signals, table=table[[name for name in SIGNAL_NAMES if name in table]]), notes)
+
+
+def _noted(signals: Signals, notes: list[str]) -> Signals:
+    return replace(signals, warnings=tuple(dict.fromkeys([*signals.warnings, *notes])))

@@ -33,11 +33,10 @@ def write_table(signals: Signals, path: str | os.PathLike[str]) -> None:
             frame.to_parquet(partial, index=False)
         else:
             seconds = pd.DatetimeIndex(frame["time"]).tz_convert(None).to_numpy("M8[s]")
-            text = frame.assign(time=np.datetime_as_string(seconds, timezone="UTC")).to_csv(
-                index=False, lineterminator="\n"
-            )
+            frame["time"] = np.datetime_as_string(seconds, timezone="UTC")
+            content = frame.to_csv(index=False, lineterminator="\n").encode()
             packed = path.suffix.lower() == ".gz"
-            partial.write_bytes(gzip.compress(text.encode(), 6, mtime=0) if packed else text.encode())
+            partial.write_bytes(gzip.compress(content, 6, mtime=0) if packed else content)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

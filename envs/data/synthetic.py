@@ -42,9 +42,8 @@ def generate(model: Model, years: Sequence[int], seed: int) -> pd.DataFrame:
     if seed < 0:
         raise InputError(f"seed = {seed}: it is negative. Give a whole number from 0 up.")
     table = pd.concat([_year(model, _Noise(seed, year)) for year in range(years[0], years[-1] + 1)])
-    return table.set_axis(
-        pd.date_range(str(years[0]), periods=len(table), freq="30min", tz="UTC", name="time")
-    )
+    times = pd.date_range(str(years[0]), periods=len(table), freq="30min", tz="UTC", name="time")
+    return table.set_axis(times)
 
 
 @dataclass(frozen=True)

@@ -79,12 +79,8 @@ def build(
         raise InputError(f"{out}: this is one of the input files. Give --out another name or folder.")
     signals = load_signals(None, settings, needs=())
     native.write_table(signals, out)
-    warn(
-        [
-            *signals.warnings,
-            *(f"for a run, {text}" for text in lacking(list(signals.table.columns), DEFAULT_NEEDS)),
-        ]
-    )
+    lacks = lacking(signals.table.columns, DEFAULT_NEEDS)
+    warn([*signals.warnings, *(f"for a run, {text}" for text in lacks)])
     rows = native.own_rows(signals)
     print(
         f"Wrote {out}: {len(rows):,} {'synthetic ' * signals.synthetic}rows of "
@@ -137,40 +133,23 @@ def _files(sources: list[dict[str, Any]]) -> list[str]:
 def _signals(report: dict[str, Any]) -> list[str]:
     rows = [["Signal", "From (UTC)", "Until", "Step", "Mean", "Min", "Max", "Missing", ""]]
     for name, own in report["signals"].items():
-        marks = [
-            text for key, text in (("typical_year", "typical year"), ("in_plane", "in plane")) if own[key]
-        ]
-        rows.append(
-            [
-                name,
-                _time(own["start"]),
-                _time(own["end"]),
-                f"{own['step_minutes']:g} min",
-                *(f"{own[key]:.2f}" for key in ("mean", "min", "max")),
-                f"{own['missing_hours']:g} h",
-                ", ".join(marks),
-            ]
-        )
-    rows += [
-        [name, "", "", "", f"{value:.2f}", "", "", "", "constant"]
-        for name, value in report["constants"].items()
-    ]
+        span = _time(own["start"]), _time(own["end"]), f"{own['step_minutes']:g} min"
+        values = (f"{own[key]:.2f}" for key in ("mean", "min", "max"))
+        marks = ", ".join(key.replace("_", " ") for key in ("typical_year", "in_plane") if own[key])
+        rows.append([name, *span, *values, f"{own['missing_hours']:g} h", marks])
+    for name, value in report["constants"].items():
+        rows.append([name, "", "", "", f"{value:.2f}", "", "", "", "constant"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<<>>>>><", widths, strict=True)
-        ).rstrip()
-        for row in rows
-    ]
+    formats = [f"{side}{width}" for side, width in zip("<<<>>>>><", widths, strict=True)]
+    return ["  ".join(map(format, row, formats)).rstrip() for row in rows]
 
 
 def _gaps(signals: dict[str, Any]) -> list[str]:
     lines = []
     for name, own in signals.items():
         longest = sorted(own["gaps"], key=lambda gap: -gap["hours"])
-        lines += [
-            f"  {name}: {_time(g['start'])} to {_time(g['end'])} ({g['hours']:g} h)" for g in longest[:SHOWN]
-        ]
+        for gap in longest[:SHOWN]:
+            lines.append(f"  {name}: {_time(gap['start'])} to {_time(gap['end'])} ({gap['hours']:g} h)")
         if len(longest) > SHOWN:
             lines.append(f"  {name}: and {len(longest) - SHOWN} more, none longer")
     return ["Gaps (UTC)", *lines] if lines else []

@@ -68,6 +68,7 @@ def _fetch_with_progress(out: Path, settings: Any) -> list[Any]:
     from rich.progress import Progress
 
     from ...envs.data.fetch import fetch_data
+    from .console import warn
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bars:
@@ -80,11 +81,7 @@ def _fetch_with_progress(out: Path, settings: Any) -> list[Any]:
                     print(f"{service} ...", file=sys.stderr)
             bars.update(tasks[service], completed=done)
 
-        return fetch_data(out, settings, progress=show, warn=_warn)
-
-
-def _warn(text: str) -> None:
-    print(f"warning: {text}", file=sys.stderr)
+        return fetch_data(out, settings, progress=show, warn=lambda text: warn([text]))
 
 
 def _tally(download: Any) -> str:
@@ -96,9 +93,10 @@ def _tally(download: Any) -> str:
 
 def _report_folder(out: Path, years: tuple[int, ...]) -> None:
     """Read the folder as a run would, so that a lack shows now rather than then."""
-    from ...envs.data import DataSettings, load_signals
+    from ...envs.data import load_signals
     from ...envs.errors import InputError
     from ...envs.settings import format_years
+    from .console import warn
 
     if not any(out.glob("*/*.json")):
         raise InputError(
@@ -106,11 +104,10 @@ def _report_folder(out: Path, years: tuple[int, ...]) -> None:
         )
     folder = shlex.quote(str(out))
     try:
-        signals = load_signals(out, DataSettings(years=years))
+        signals = load_signals(out, {"years": years})
     except InputError as error:
-        _warn(f"a run cannot use this folder alone yet: {error}")
+        warn([f"a run cannot use this folder alone yet: {error}"])
         print(f"Next: codwell data inspect {folder}")
         return
-    for warning in signals.warnings:
-        _warn(warning)
+    warn(signals.warnings)
     print(f"Next: codwell run --data {folder} --years {format_years(years)}")

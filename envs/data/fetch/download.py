@@ -21,13 +21,15 @@ from filelock import FileLock, Timeout
 from ...errors import InputError
 from ...settings import format_years
 from .client import Client, FetchError, RefusedError
-from .services import Period, Service, chosen_services
+from .services import Service, Span, chosen_services
 from .settings import FetchSettings
 
 SETTLING_TIME = timedelta(days=7)
 """How long after a period its values may still be published or revised."""
 
 WHOLE, PARTIAL = ".json", ".partial.json"
+
+OnProgress = Callable[[str, int, int], None]
 
 
 @dataclass
@@ -49,7 +51,7 @@ def fetch_data(
     folder: str | os.PathLike[str],
     settings: FetchSettings | Mapping[str, Any],
     *,
-    progress: Callable[[str, int, int], None] = lambda service, done, total: None,
+    progress: OnProgress = lambda service, done, total: None,
     warn: Callable[[str], None] = warnings.warn,
 ) -> list[Download]:
     """Download what `folder` still lacks. Afterwards it serves as `data` anywhere.
@@ -97,7 +99,7 @@ def _check_request(settings: FetchSettings, folder: Path, now: datetime, warn: C
 
 def _periods(
     service: Service, years: tuple[int, ...], now: datetime, warn: Callable[[str], None]
-) -> list[Period]:
+) -> list[Span]:
     if early := [year for year in years if year < service.first_year]:
         warn(f"{service.label} starts in {service.first_year}, so it has nothing for {format_years(early)}.")
     periods = (period for year in years if year not in early for period in service.periods(year))
@@ -111,11 +113,7 @@ def _lock(folder: Path) -> Any:
         raise InputError(f"{folder}: another download is writing here. Wait for it to end.") from None
 
 
-def _path(folder: Path, service: Service, period: Period, ending: str) -> Path:
-    return folder / service.kind / f"{service.kind}_{period.start:%Y%m%dT%H%M}_{service.subject}{ending}"
-
-
-def _check_subject(folder: Path, service: Service, periods: list[Period]) -> None:
+def _check_subject(folder: Path, service: Service, periods: list[Span]) -> None:
     """A folder holds one place's weather. Products may follow one another, but not overlap."""
     starts = {f"{period.start:%Y%m%dT%H%M}" for period in periods}
     for path in sorted((folder / service.kind).glob(f"{service.kind}_????????T????_*{WHOLE}")):
@@ -128,17 +126,13 @@ def _check_subject(folder: Path, service: Service, periods: list[Period]) -> Non
 
 
 def _fetch_service(
-    folder: Path,
-    client: Client,
-    service: Service,
-    periods: list[Period],
-    now: datetime,
-    progress: Callable[[str, int, int], None],
+    folder: Path, client: Client, service: Service, periods: list[Span], now: datetime, progress: OnProgress
 ) -> Download:
     download = Download(service.label)
     for done, period in enumerate(periods):
         progress(service.label, done, len(periods))
-        whole, partial = (_path(folder, service, period, ending) for ending in (WHOLE, PARTIAL))
+        stem = f"{service.kind}_{period.start:%Y%m%dT%H%M}_{service.subject}"
+        whole, partial = (folder / service.kind / f"{stem}{ending}" for ending in (WHOLE, PARTIAL))
         if _saved_half_hours(whole, service) >= period.half_hours:
             download.cached += 1
             continue
@@ -157,7 +151,7 @@ def _fetch_service(
     return download
 
 
-def _ask(client: Client, service: Service, period: Period, now: datetime) -> tuple[Any, int]:
+def _ask(client: Client, service: Service, period: Span, now: datetime) -> tuple[Any, int]:
     try:
         document = service.download(client, period, now)
         return document, service.half_hours(document)
