@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..settings import format_years
 from . import limits
 from .gaps import treat_gaps
-from .grid import Grid, common_step, merge, repeat_yearly
+from .grid import STEPS, TimeGrid, common_step, merge, repeat_yearly
 from .settings import DataSettings
 from .signals import SIGNAL_NAMES
 from .source import Mask, Reading, how_long, overlap, span_of, when, year_of
@@ -54,7 +54,7 @@ def assemble(groups: BySignal, settings: DataSettings, notes: list[str]) -> tupl
     start, end = _window(groups, years)
     used = {signal: _between(own, start, end, notes) for signal, own in groups.items()}
     _require(all(used.values()), groups, years)
-    grid = Grid.within(start, end, common_step([reading for own in used.values() for reading in own]))
+    grid = TimeGrid.within(start, end, common_step([reading for own in used.values() for reading in own]))
     chosen = grid.in_years(years)
     columns = {signal: merge(own, grid, chosen, settings.duplicates, notes) for signal, own in used.items()}
     measured = ~np.any([np.isnan(values) for values in columns.values()], axis=0)
@@ -139,7 +139,7 @@ def _lacking_years(years: Sequence[int], coverage: str) -> InputError:
     )
 
 
-def check_years(complete: Mask, grid: Grid, years: tuple[int, ...], coverage: str) -> None:
+def check_years(complete: Mask, grid: TimeGrid, years: tuple[int, ...], coverage: str) -> None:
     """Each chosen year needs more than the few hours that spill over from its neighbours."""
     least = min(DAY // grid.step, complete.sum())
     if lacking := [year for year in years if complete[grid.cells_of(year)].sum() < max(least, 1)]:
@@ -161,7 +161,7 @@ def _left_out(groups: BySignal, start: int, end: int, years: tuple[int, ...]) ->
     lost = []
     for signal, own in _dated_spans(groups).items():
         first, last = overlap(own, span_of(years))
-        if (seconds := max(start - first, 0) + max(last - end, 0)) >= 300:
+        if (seconds := max(start - first, 0) + max(last - end, 0)) >= STEPS[-1]:  # Less is only rounding.
             lost.append(f"{how_long(seconds)} of {signal}")
     note = f"the signals overlap from {when(start)} to {when(end)} UTC, which leaves out {', '.join(lost)}."
     return [note] if lost else []

@@ -12,13 +12,13 @@ from ..errors import InputError
 from .assemble import by_signal, span
 from .gaps import runs
 from .gather import gather
-from .grid import Grid, common_step, merge
+from .grid import TimeGrid, common_step, merge
 from .load import DEFAULT_NEEDS, DataLike, as_items, combine, lacking
 from .settings import DataSettings
 from .signals import NATIVE_UNITS
 from .source import Reading, Source, overlap, span_of
 
-FORMAT_VERSION = 1
+REPORT_VERSION = 1
 
 
 def describe(data: DataLike, settings: DataSettings) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def describe(data: DataLike, settings: DataSettings) -> dict[str, Any]:
     constants = settings.constants.model_dump(exclude_none=True)
     present = {*constants, *(reading.signal for reading in gathered.readings)}
     report: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
+        "format_version": REPORT_VERSION,
         "signals": signals,
         "constants": constants,
         "sources": [_source(source) for source in gathered.sources],
@@ -67,7 +67,7 @@ def describe(data: DataLike, settings: DataSettings) -> dict[str, Any]:
 def _summarise(readings: list[Reading], settings: DataSettings, warnings: list[str]) -> dict[str, Any] | None:
     """One signal as its files have it, before any gap is filled."""
     years = () if readings[0].typical else settings.years
-    grid = Grid.within(*overlap(span(readings), span_of(years)), common_step(readings))
+    grid = TimeGrid.within(*overlap(span(readings), span_of(years)), common_step(readings))
     chosen = grid.in_years(years)
     held = [replace(reading, instant=None) for reading in readings]
     values = merge(held, grid, chosen, settings.duplicates, warnings)

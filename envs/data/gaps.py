@@ -6,7 +6,7 @@ import numpy as np
 
 from ..clock import DAY, HOUR
 from ..errors import InputError
-from .grid import Grid
+from .grid import TimeGrid
 from .settings import DataSettings
 from .source import Floats, Ints, Mask, count, how_long, when
 
@@ -19,39 +19,36 @@ def runs(mask: Mask) -> Ints:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def cells_of(gaps: Ints, size: int) -> Mask:
-    edges = np.zeros(size + 1, np.int8)
-    edges[gaps[:, 0]], edges[gaps[:, 1]] = 1, -1
-    return np.cumsum(edges[:-1]) > 0
-
-
 def treat_gaps(
-    signal: str, values: Floats, grid: Grid, chosen: Mask, settings: DataSettings, files: str
+    signal: str, values: Floats, grid: TimeGrid, chosen: Mask, settings: DataSettings, files: str
 ) -> list[str]:
     """Fill, leave or refuse each gap in the chosen cells, and say what was done."""
-    gaps = runs(np.isnan(values) & chosen)
-    is_short = (gaps[:, 1] - gaps[:, 0]) * grid.step <= settings.short_gap_hours * HOUR
+    missing = np.isnan(values) & chosen
+    gaps = runs(missing)
+    lengths = gaps[:, 1] - gaps[:, 0]
+    is_short = lengths * grid.step <= settings.short_gap_hours * HOUR
     short, long = gaps[is_short], gaps[~is_short]
     if len(long) and settings.gaps == "refuse":
         raise InputError(
-            f"{files}: {signal} has {describe(long, grid)}. "
+            f"{files}: {signal} has {_in_words(long, grid)}. "
             f"Only gaps of up to {settings.short_gap_hours:g} h are filled unasked. Add the missing data, "
             "or set data.gaps=skip to leave that time out, or data.gaps=fill to estimate it."
         )
     notes = []
-    measured = values.copy()
+    measured, in_short = values.copy(), missing.copy()
+    in_short[missing] = np.repeat(is_short, lengths)
     if len(short):
-        _fill_linearly(values, measured, cells_of(short, grid.size))
-        notes.append(f"{signal}: filled {describe(short, grid)} by interpolation.")
+        _fill_linearly(values, measured, in_short)
+        notes.append(f"{signal}: filled {_in_words(short, grid)} by interpolation.")
     if len(long) and settings.gaps == "fill":
-        _fill_from_nearby_days(values, measured, cells_of(long, grid.size), DAY // grid.step)
-        notes.append(f"{signal}: filled {describe(long, grid)} with estimates from nearby days.")
+        _fill_from_nearby_days(values, measured, missing & ~in_short, DAY // grid.step)
+        notes.append(f"{signal}: filled {_in_words(long, grid)} with estimates from nearby days.")
     elif len(long):
-        notes.append(f"{signal}: skipped {describe(long, grid)}.")
+        notes.append(f"{signal}: skipped {_in_words(long, grid)}.")
     return notes
 
 
-def describe(gaps: Ints, grid: Grid) -> str:
+def _in_words(gaps: Ints, grid: TimeGrid) -> str:
     """How many gaps there are, with the dates of the three longest."""
     lengths = (gaps[:, 1] - gaps[:, 0]) * grid.step
     longest = np.sort(np.argsort(-lengths, kind="stable")[:3])
@@ -76,8 +73,5 @@ def _fill_from_nearby_days(values: Floats, measured: Floats, cells: Mask, steps_
         if len(known):
             totals = np.append(0.0, np.cumsum(daily[known]))
             middle = np.searchsorted(known, wanted)
-            first, last = (
-                np.maximum(middle - NEIGHBOUR_DAYS, 0),
-                np.minimum(middle + NEIGHBOUR_DAYS, len(known)),
-            )
+            first, last = np.clip([middle - NEIGHBOUR_DAYS, middle + NEIGHBOUR_DAYS], 0, len(known))
             values[slot + wanted * steps_a_day] = (totals[last] - totals[first]) / (last - first)

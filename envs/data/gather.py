@@ -14,9 +14,10 @@ import pandas as pd
 
 from ..errors import InputError
 from . import limits
-from .readers import read_file, read_frame
+from .readers import read_file, read_sheet
+from .readers.containers import sheet_from_frame
 from .settings import DataSettings, names_file
-from .signals import NATIVE_UNITS, WEATHER, Signals
+from .signals import NATIVE_UNITS, WEATHER_SIGNALS, Signals
 from .source import NoSignalsError, Reading, Remark, Source
 
 _NOT_DATA = re.compile(r"\..*|~\$.*|__MACOSX|__pycache__|.*\.(part|tmp|lock|crdownload|md|toml|py|ipynb)")
@@ -97,7 +98,7 @@ def _read(item: Path | pd.DataFrame | Signals, name: str, settings: DataSettings
     own = own.model_copy(update={"ignore": (*(own.ignore or ()), *held)})
     if isinstance(item, Path):
         return read_file(item, name, own)
-    return [read_frame(item, name, own)], 0
+    return [read_sheet(sheet_from_frame(item, name, own))], 0
 
 
 def _entries(items: Sequence[object]) -> Iterator[tuple[Path | pd.DataFrame | Signals, bool]]:
@@ -169,7 +170,7 @@ def _from_signals(signals: Signals) -> Source:
         known = ~np.isnan(values)
         start = times[known]
         reading = Reading(signal, name, start, start + step, values[known], signal, NATIVE_UNITS[signal])
-        if signal in WEATHER:
+        if signal in WEATHER_SIGNALS:
             reading = replace(reading, location=signals.location, in_plane=signals.irradiance_in_plane)
         source.readings.append(reading)
     return source

@@ -19,13 +19,13 @@ STEPS = (HOUR, 1800, 1200, 900, 600, 300)
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeGrid:
     start: int
     step: int
     size: int
 
     @classmethod
-    def within(cls, start: int, end: int, step: int) -> Grid:
+    def within(cls, start: int, end: int, step: int) -> TimeGrid:
         """The cells of which at least half lies between two times."""
         first, last = -((step // 2 - start) // step), (end + step // 2) // step
         if end - start > limits.SPAN_YEARS * YEAR or last - first > limits.ROWS:
@@ -72,19 +72,17 @@ def common_step(readings: Sequence[Reading]) -> int:
     return next((step for step in STEPS if step <= shortest * 1.1), STEPS[-1])
 
 
-def cell_means(reading: Reading, grid: Grid) -> tuple[Ints, Floats, Floats]:
+def cell_means(reading: Reading, grid: TimeGrid) -> tuple[Ints, Floats, Floats]:
     """The cells that a reading touches, the share of each that it covers, and its mean over that share."""
     rows = slice(np.searchsorted(reading.end, grid.start, "right"), np.searchsorted(reading.start, grid.end))
-    start, end = (
-        np.clip(edge[rows], grid.start, grid.end) - grid.start for edge in (reading.start, reading.end)
-    )
+    start, end = np.clip([reading.start[rows], reading.end[rows]], grid.start, grid.end) - grid.start
+    # Cut each interval into pieces, one for each cell that it touches.
     first = start // grid.step
     pieces = -(-end // grid.step) - first
     row = np.repeat(np.arange(len(first)), pieces)
     cell = first[row] + np.arange(len(row)) - (np.cumsum(pieces) - pieces)[row]
-    share = (
-        np.minimum(end[row], (cell + 1) * grid.step) - np.maximum(start[row], cell * grid.step)
-    ) / grid.step
+    seconds = np.minimum(end[row], (cell + 1) * grid.step) - np.maximum(start[row], cell * grid.step)
+    share = seconds / grid.step
     if not len(cell):
         return cell, share, share
     heads = np.flatnonzero(np.diff(cell, prepend=-1))
@@ -92,7 +90,9 @@ def cell_means(reading: Reading, grid: Grid) -> tuple[Ints, Floats, Floats]:
     return cell[heads], covered, np.add.reduceat(share * reading.values[rows][row], heads) / covered
 
 
-def merge(readings: Sequence[Reading], grid: Grid, chosen: Mask, duplicates: str, notes: list[str]) -> Floats:
+def merge(
+    readings: Sequence[Reading], grid: TimeGrid, chosen: Mask, duplicates: str, notes: list[str]
+) -> Floats:
     """One signal from all its files. A cell that is less than half covered is NaN."""
     values, covered, owner = np.zeros(grid.size), np.zeros(grid.size), np.full(grid.size, -1)
     disputed = np.zeros(grid.size, bool)
@@ -126,7 +126,7 @@ def merge(readings: Sequence[Reading], grid: Grid, chosen: Mask, duplicates: str
     return _between_instants(values, readings, owner, grid)
 
 
-def _between_instants(values: Floats, readings: Sequence[Reading], owner: Ints, grid: Grid) -> Floats:
+def _between_instants(values: Floats, readings: Sequence[Reading], owner: Ints, grid: TimeGrid) -> Floats:
     """Values that were read off at instants are interpolated to the middle of each cell."""
     numbers = [n for n, reading in enumerate(readings) if reading.instant and reading.step >= grid.step]
     times, knots = [], []
@@ -138,7 +138,7 @@ def _between_instants(values: Floats, readings: Sequence[Reading], owner: Ints, 
         counts[inside] = owner[cell[inside]] == number
         times.append((reading.start if reading.instant == "start" else reading.end)[counts])
         knots.append(reading.values[counts])
-    cells = np.isin(owner, numbers) & ~np.isnan(values) if numbers else np.zeros(0, bool)
+    cells = np.isin(owner, numbers) & ~np.isnan(values)
     if cells.any():
         instants, first = np.unique(np.concatenate(times), return_index=True)
         values[cells] = np.interp(grid.times()[cells] + grid.step / 2, instants, np.concatenate(knots)[first])

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..settings import format_years
 from . import assemble, limits
 from .gather import Gathered, gather
-from .grid import Grid
+from .grid import TimeGrid
 from .settings import DataSettings
 from .signals import SIGNAL_NAMES, Signals
 from .source import Reading, count, first_few, span_of, when
@@ -150,7 +150,7 @@ def _narrow(signals: Signals, settings: DataSettings, needs: Needs) -> Signals:
     years = settings.years
     if not years or years == signals.years:
         return signals
-    grid = Grid(int(signals.start.timestamp()), int(signals.step.total_seconds()), len(signals.table))
+    grid = TimeGrid(int(signals.start.timestamp()), int(signals.step.total_seconds()), len(signals.table))
     times = grid.times()
     complete = signals.table.notna().all(axis=1).to_numpy()
     usable = complete & grid.in_years(signals.years)

@@ -19,7 +19,7 @@ NATIVE_UNITS = {
     "load_kw": "kW",
 }
 SIGNAL_NAMES = tuple(NATIVE_UNITS)
-WEATHER = ("temperature_c", "irradiance_w_m2")
+WEATHER_SIGNALS = ("temperature_c", "irradiance_w_m2")
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ import pandas as pd
 from ..errors import InputError
 from ..settings import parse_years
 from . import synthetic_model as form
-from .synthetic_model import SLOTS, Calendar, Model
+from .synthetic_model import SLOTS, Calendar, SyntheticModel
 
 LOWEST_CARBON_G_PER_KWH = 30.0
 SEAM_SLOTS = 4
@@ -34,7 +34,7 @@ def synthetic_table(years: Sequence[int], seed: int = 0) -> pd.DataFrame:
     return generate(form.shipped_model(), years, seed)
 
 
-def generate(model: Model, years: Sequence[int], seed: int) -> pd.DataFrame:
+def generate(model: SyntheticModel, years: Sequence[int], seed: int) -> pd.DataFrame:
     """`synthetic_table` for any fitted parameters."""
     years = parse_years(years)
     if not years:
@@ -83,7 +83,7 @@ def _kernel(variances: tuple[float, ...], scales: tuple[float, ...]) -> np.ndarr
     return np.fft.fftshift(np.fft.irfft(np.sqrt(np.maximum(spectrum, 0)), len(lags)))
 
 
-def _year(model: Model, noise: _Noise) -> pd.DataFrame:
+def _year(model: SyntheticModel, noise: _Noise) -> pd.DataFrame:
     first, end = np.datetime64(f"{noise.year}-01-01"), np.datetime64(f"{noise.year + 1}-01-01")
     calendar = Calendar(np.arange(first - 1, end + 1))
     daily = _daily_quantities(model, calendar, noise)
@@ -108,7 +108,7 @@ def _year(model: Model, noise: _Noise) -> pd.DataFrame:
     return pd.DataFrame({name: values[1:-1].ravel().round(2) + 0.0 for name, values in columns.items()})
 
 
-def _daily_quantities(model: Model, calendar: Calendar, noise: _Noise) -> dict[str, np.ndarray]:
+def _daily_quantities(model: SyntheticModel, calendar: Calendar, noise: _Noise) -> dict[str, np.ndarray]:
     scores: dict[str, np.ndarray] = {}
     values = {}
     for name in form.LINKS:
@@ -131,7 +131,7 @@ def _irradiance(clear_w_m2: np.ndarray, clearness: np.ndarray, cloud: np.ndarray
     return clear_w_m2 * odds / (1 + odds)
 
 
-def _prices(model: Model, daily: dict[str, np.ndarray], shape: np.ndarray) -> np.ndarray:
+def _prices(model: SyntheticModel, daily: dict[str, np.ndarray], shape: np.ndarray) -> np.ndarray:
     """Each day's prices from its dip to its peak, dealt to its half-hours in the order of `shape`."""
     below = form.sorted_excess(daily["log_dip"], model.dip_sharpness)
     above = form.sorted_excess(daily["log_peak"], model.peak_sharpness)

@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from ..errors import InputError
 from .synthetic import generate
 from .synthetic_fit import COLUMNS, command_parser, run_command
-from .synthetic_model import Model, shipped_model
+from .synthetic_model import SyntheticModel, shipped_model
 
 HEATING_BASE_C = 15.5
 WINTER, SUMMER = (12, 1, 2), (6, 7, 8)
@@ -93,7 +93,7 @@ def _daily_figures(table: pd.DataFrame) -> dict[str, float]:
     return figures
 
 
-def compare(real: pd.DataFrame, model: Model, seeds: int) -> pd.DataFrame:
+def compare(real: pd.DataFrame, model: SyntheticModel, seeds: int) -> pd.DataFrame:
     """Each statistic (rows) of the real years, and of as many synthetic years for each seed from 0."""
     years = pd.DatetimeIndex(real.index).year.unique().tolist()
     drawn = {f"seed {seed}": statistics(generate(model, years, seed)) for seed in range(seeds)}
@@ -119,7 +119,7 @@ def _report(real: pd.DataFrame, arguments: argparse.Namespace) -> str:
         raise InputError(f"--seeds {arguments.seeds}: there is nothing to compare. Give 1 or more.")
     path = arguments.parameters
     try:
-        model = Model.model_validate_json(path.read_bytes()) if path else shipped_model()
+        model = SyntheticModel.model_validate_json(path.read_bytes()) if path else shipped_model()
     except ValidationError:
         raise InputError(f"{path}: these are not parameters. Give the output of synthetic_fit.") from None
     return markdown_table(compare(real, model, arguments.seeds))

@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..settings import format_years, parse_years
 from . import DataSettings, load_signals
 from . import synthetic_model as form
-from .synthetic_model import SLOTS, Calendar, Daily, Model, Profile
+from .synthetic_model import SLOTS, Calendar, Daily, Profile, SyntheticModel
 
 COLUMNS = ("temperature_c", "irradiance_w_m2", "wholesale_gbp_per_mwh", "carbon_g_per_kwh")
 FEWEST_YEARS = 3
@@ -33,7 +33,7 @@ SLOT_LAGS = (1, 2, 3, 4, 6, 8, 12, 16)
 """The lags in half-hours over which the noise within a day reproduces the changes."""
 
 
-def fit(table: pd.DataFrame) -> Model:
+def fit(table: pd.DataFrame) -> SyntheticModel:
     """Parameters from consecutive, complete half-hourly years."""
     calendar = Calendar(table.index.to_numpy("M8[ns]")[::SLOTS].astype("M8[D]"))
     temperature, irradiance, price, carbon = (table[name].to_numpy().reshape(-1, SLOTS) for name in COLUMNS)
@@ -61,7 +61,7 @@ def fit(table: pd.DataFrame) -> Model:
         "price": _profile(price_shape, form.price_terms(calendar)),
         "carbon": _profile(dirt, form.carbon_terms(calendar, price_shape)),
     }
-    return Model(
+    return SyntheticModel(
         daily=_daily_models(calendar, daily),
         profiles=profiles,
         clear_sky=clear_sky,
@@ -162,7 +162,7 @@ def _sharpness(log_size: np.ndarray, excess: np.ndarray) -> list[float]:
     return optimize.least_squares(errors, np.zeros(2)).x.tolist()
 
 
-def to_json(model: Model) -> str:
+def to_json(model: SyntheticModel) -> str:
     """The parameters to five significant figures, with each list on one line."""
     rounded = json.loads(model.model_dump_json(), parse_float=lambda text: float(f"{float(text):.5g}"))
     return re.sub(r"\[[^]]*]", lambda match: json.dumps(json.loads(match[0])), json.dumps(rounded, indent=2))

@@ -72,7 +72,7 @@ class Profile(BaseModel):
     """The noise's variance at each of `SLOT_SCALES`."""
 
 
-class Model(BaseModel):
+class SyntheticModel(BaseModel):
     """All fitted parameters."""
 
     format_version: int = 1
@@ -86,9 +86,9 @@ class Model(BaseModel):
 
 
 @cache
-def shipped_model() -> Model:
+def shipped_model() -> SyntheticModel:
     """The parameters fitted to GB, 2009-2019."""
-    return Model.model_validate_json(files(__package__).joinpath("synthetic.json").read_bytes())
+    return SyntheticModel.model_validate_json(files(__package__).joinpath("synthetic.json").read_bytes())
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ def build(
     warn([*signals.warnings, *(f"for a run, {text}" for text in lacks)])
     rows = native.own_rows(signals)
     print(
-        f"Wrote {out}: {len(rows):,} {'synthetic ' * signals.synthetic}rows of "
+        f"Wrote {out}: {len(rows):,} {'synthetic ' if signals.synthetic else ''}rows of "
         f"{signals.step.total_seconds() / 60:g} minutes, from {rows.index[0]:%Y-%m-%d %H:%M} to "
         f"{rows.index[-1] + signals.step:%Y-%m-%d %H:%M} UTC.\nSignals: {', '.join(rows.columns)}."
     )

@@ -21,15 +21,13 @@ from filelock import FileLock, Timeout
 from ...errors import InputError
 from ...settings import format_years
 from .client import Client, FetchError, RefusedError
-from .services import Service, Span, chosen_services
+from .services import FilePeriod, Service, chosen_services
 from .settings import FetchSettings
 
 SETTLING_TIME = timedelta(days=7)
 """How long after a period its values may still be published or revised."""
 
 WHOLE, PARTIAL = ".json", ".partial.json"
-
-OnProgress = Callable[[str, int, int], None]
 
 
 @dataclass
@@ -51,7 +49,7 @@ def fetch_data(
     folder: str | os.PathLike[str],
     settings: FetchSettings | Mapping[str, Any],
     *,
-    progress: OnProgress = lambda service, done, total: None,
+    progress: Callable[[str, int, int], None] = lambda service, done, total: None,
     warn: Callable[[str], None] = warnings.warn,
 ) -> list[Download]:
     """Download what `folder` still lacks. Afterwards it serves as `data` anywhere.
@@ -99,7 +97,7 @@ def _check_request(settings: FetchSettings, folder: Path, now: datetime, warn: C
 
 def _periods(
     service: Service, years: tuple[int, ...], now: datetime, warn: Callable[[str], None]
-) -> list[Span]:
+) -> list[FilePeriod]:
     if early := [year for year in years if year < service.first_year]:
         warn(f"{service.label} starts in {service.first_year}, so it has nothing for {format_years(early)}.")
     periods = (period for year in years if year not in early for period in service.periods(year))
@@ -113,7 +111,7 @@ def _lock(folder: Path) -> Any:
         raise InputError(f"{folder}: another download is writing here. Wait for it to end.") from None
 
 
-def _check_subject(folder: Path, service: Service, periods: list[Span]) -> None:
+def _check_subject(folder: Path, service: Service, periods: list[FilePeriod]) -> None:
     """A folder holds one place's weather. Products may follow one another, but not overlap."""
     starts = {f"{period.start:%Y%m%dT%H%M}" for period in periods}
     for path in sorted((folder / service.kind).glob(f"{service.kind}_????????T????_*{WHOLE}")):
@@ -126,7 +124,12 @@ def _check_subject(folder: Path, service: Service, periods: list[Span]) -> None:
 
 
 def _fetch_service(
-    folder: Path, client: Client, service: Service, periods: list[Span], now: datetime, progress: OnProgress
+    folder: Path,
+    client: Client,
+    service: Service,
+    periods: list[FilePeriod],
+    now: datetime,
+    progress: Callable[[str, int, int], None],
 ) -> Download:
     download = Download(service.label)
     for done, period in enumerate(periods):
@@ -151,7 +154,7 @@ def _fetch_service(
     return download
 
 
-def _ask(client: Client, service: Service, period: Span, now: datetime) -> tuple[Any, int]:
+def _ask(client: Client, service: Service, period: FilePeriod, now: datetime) -> tuple[Any, int]:
     try:
         document = service.download(client, period, now)
         return document, service.half_hours(document)

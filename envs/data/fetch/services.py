@@ -19,8 +19,8 @@ DAY = timedelta(days=1)
 MOST_PAGES = 100
 
 
-class Span(NamedTuple):
-    """The period of one file, from `start` up to `end`."""
+class FilePeriod(NamedTuple):
+    """The span of one file, from `start` up to `end`."""
 
     start: datetime
     end: datetime
@@ -44,11 +44,11 @@ class Service(ABC):
     advice: ClassVar[str] = "Check the years and the base URL."
 
     @abstractmethod
-    def periods(self, year: int) -> list[Span]:
+    def periods(self, year: int) -> list[FilePeriod]:
         """A year in pieces that the service gives at once."""
 
     @abstractmethod
-    def download(self, client: Client, period: Span, now: datetime) -> Any:
+    def download(self, client: Client, period: FilePeriod, now: datetime) -> Any:
         """The period as one JSON document in the service's own layout."""
 
     @abstractmethod
@@ -60,11 +60,11 @@ class OpenMeteo(Service):
     first_year = 1940
     variables = ("temperature_2m", "shortwave_radiation")
 
-    def periods(self, year: int) -> list[Span]:
+    def periods(self, year: int) -> list[FilePeriod]:
         """Radiation is stamped at its hour's end, so a year needs the next New Year's Day too."""
-        return [Span(_new_year(year), _new_year(year + 1) + DAY)]
+        return [FilePeriod(_new_year(year), _new_year(year + 1) + DAY)]
 
-    def download(self, client: Client, period: Span, now: datetime) -> Any:
+    def download(self, client: Client, period: FilePeriod, now: datetime) -> Any:
         latitude, longitude = self.subject.split(",")
         query = {
             "latitude": latitude,
@@ -83,10 +83,10 @@ class OpenMeteo(Service):
 
 
 class Elexon(Service):
-    def periods(self, year: int) -> list[Span]:
+    def periods(self, year: int) -> list[FilePeriod]:
         return _split(year, 7 * DAY)
 
-    def download(self, client: Client, period: Span, now: datetime) -> Any:
+    def download(self, client: Client, period: FilePeriod, now: datetime) -> Any:
         query = {"from": _stamp(period.start), "to": _stamp(period.end - HALF_HOUR), "format": "json"}
         return client.get(f"{self.url}/balancing/pricing/market-index", query)
 
@@ -102,12 +102,12 @@ class CarbonIntensity(Service):
 
     first_year = 2017
 
-    def periods(self, year: int) -> list[Span]:
+    def periods(self, year: int) -> list[FilePeriod]:
         *periods, last = _split(year, 14 * DAY)
         cut = last.end - HALF_HOUR
-        return [*periods, Span(last.start, cut), Span(cut, last.end + HALF_HOUR)]
+        return [*periods, FilePeriod(last.start, cut), FilePeriod(cut, last.end + HALF_HOUR)]
 
-    def download(self, client: Client, period: Span, now: datetime) -> Any:
+    def download(self, client: Client, period: FilePeriod, now: datetime) -> Any:
         path = f"intensity/{_stamp(period.start + HALF_HOUR)}/{_stamp(period.end)}"
         document = client.get(f"{self.url}/{path}", {})
         return {"data": []} if document in (None, {"data": None}) else document
@@ -120,11 +120,11 @@ class CarbonIntensity(Service):
 class Octopus(Service):
     advice = "Check the product's code and the region. Only tariffs with one register can be downloaded."
 
-    def periods(self, year: int) -> list[Span]:
+    def periods(self, year: int) -> list[FilePeriod]:
         months = [datetime(year, month, 1, tzinfo=UTC) for month in range(1, 13)]
-        return [Span(*pair) for pair in pairwise([*months, _new_year(year + 1)])]
+        return [FilePeriod(*pair) for pair in pairwise([*months, _new_year(year + 1)])]
 
-    def download(self, client: Client, period: Span, now: datetime) -> Any:
+    def download(self, client: Client, period: FilePeriod, now: datetime) -> Any:
         product = self.subject.removeprefix("E-1R-")[:-2]
         url = f"{self.url}/products/{product}/electricity-tariffs/{self.subject}/standard-unit-rates/"
         query = {"period_from": _stamp(period.start), "period_to": _stamp(period.end), "page_size": "1500"}
@@ -140,11 +140,11 @@ class Octopus(Service):
 
     def half_hours(self, document: Any) -> int:
         priced = (rate for rate in document["results"] if rate["value_inc_vat"] is not None)
-        spans = {Span(_moment(rate["valid_from"]), _moment(rate["valid_to"])) for rate in priced}
+        spans = {FilePeriod(_moment(rate["valid_from"]), _moment(rate["valid_to"])) for rate in priced}
         return len({span.start + slot * HALF_HOUR for span in spans for slot in range(span.half_hours)})
 
 
-def _cut_to(period: Span, rate: dict[str, Any]) -> dict[str, Any] | None:
+def _cut_to(period: FilePeriod, rate: dict[str, Any]) -> dict[str, Any] | None:
     """A rate's part in a period. Those of a fixed tariff last for months, or have no end."""
     start = max(_moment(rate["valid_from"]), period.start)
     end = min(_moment(rate["valid_to"]), period.end) if rate["valid_to"] else period.end
@@ -168,10 +168,10 @@ def chosen_services(settings: FetchSettings) -> list[Service]:
     return services
 
 
-def _split(year: int, length: timedelta) -> list[Span]:
+def _split(year: int, length: timedelta) -> list[FilePeriod]:
     first, end = _new_year(year), _new_year(year + 1)
     starts = [first + number * length for number in range(math.ceil((end - first) / length))]
-    return [Span(*pair) for pair in pairwise([*starts, end])]
+    return [FilePeriod(*pair) for pair in pairwise([*starts, end])]
 
 
 def _new_year(year: int) -> datetime:

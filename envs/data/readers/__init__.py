@@ -11,7 +11,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from ...clock import DAY
 from ..settings import DataSettings
@@ -51,7 +50,7 @@ def read_file(path: Path, name: str, settings: DataSettings) -> tuple[list[Sourc
     if kind == "zip":
         return _read_workbook(content, name, settings), size
     if kind == "parquet":
-        return [_read(containers.sheet_from_parquet(content, name, settings))], size
+        return [read_sheet(containers.sheet_from_parquet(content, name, settings))], size
     text = files.decode(content, name, settings.encoding)
     del content
     if not text or text.isspace():
@@ -61,11 +60,7 @@ def read_file(path: Path, name: str, settings: DataSettings) -> tuple[list[Sourc
     is_json = re.match(r"\s*(//.*\s*)*(\{|\[\s*[\[{\]])", text)
     sheet = (containers.sheet_from_json if is_json else sheet_from_text)(text, name, settings)
     del text
-    return [_read(sheet)], size
-
-
-def read_frame(frame: pd.DataFrame, name: str, settings: DataSettings) -> Source:
-    return _read(containers.sheet_from_frame(frame, name, settings))
+    return [read_sheet(sheet)], size
 
 
 def _read_workbook(content: bytes, name: str, settings: DataSettings) -> list[Source]:
@@ -74,7 +69,7 @@ def _read_workbook(content: bytes, name: str, settings: DataSettings) -> list[So
         try:
             sheet = sheet_from_text(text, title, settings, ",")
             sheet.row_noun = "row"
-            sources.append(_read(sheet))
+            sources.append(read_sheet(sheet))
         except NoSignalsError as error:
             skipped.append((title, error, bool(text.strip())))
     if not sources:
@@ -84,7 +79,7 @@ def _read_workbook(content: bytes, name: str, settings: DataSettings) -> list[So
     return sources
 
 
-def _read(sheet: Sheet) -> Source:
+def read_sheet(sheet: Sheet) -> Source:
     if not sheet.header:
         return Source(sheet.name, "empty page of results")
     layout = next(filter(None, (recognise(sheet) for recognise in _FORMATS)), ANY_TABLE)

@@ -49,7 +49,7 @@ def regional(sheet: Sheet) -> Layout | None:
             f"holds the carbon intensity of {len(regions)} regions. Choose one, as in "
             f"data.columns.{CARBON}=London. They are: {', '.join(regions)}."
         )
-    columns = {CARBON: Column(number or start, "g/kWh", revised=True)}
+    columns = {CARBON: Column(number or start, "g/kWh", revised=True)}  # Any column will do if it is ignored.
     return Layout("Carbon Intensity (regional forecast)", Clock(start, zone="UTC"), columns)
 
 

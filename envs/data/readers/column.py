@@ -17,7 +17,7 @@ from .sheet import Sheet
 from .times import Times
 
 LONGEST_STEP = 3 * HOUR
-_PRICES = ("wholesale_gbp_per_mwh", "import_p_per_kwh", "export_p_per_kwh")
+_PRICE_SIGNALS = ("wholesale_gbp_per_mwh", "import_p_per_kwh", "export_p_per_kwh")
 _MONEY = r"\b(gbp|eur|usd|chf|sek|nok|dkk|pln|kwh|mwh)\b"
 _MISSING_FLAGS = (-99.9, -999.0, -999.9, -9999.0, 9999.0)
 
@@ -71,7 +71,7 @@ def read_column(sheet: Sheet, times: Times, signal: str, column: Column) -> Read
         values = column.derive(values, times)
     rows = _Rows(sheet, times.rows, *times.intervals(column.mark), values)
     title, settings = sheet.title(column.number), sheet.settings
-    present = ~np.isnan(values) & ~np.isin(values, () if signal in _PRICES else _MISSING_FLAGS)
+    present = ~np.isnan(values) & ~np.isin(values, () if signal in _PRICE_SIGNALS else _MISSING_FLAGS)
     if not present.any():
         sheet.note(f"column {title} holds no values of {signal}.", times.stamp)
         return None
@@ -130,7 +130,7 @@ def _check_steps(rows: _Rows, signal: str, stated: bool) -> None:
         since = rows.start[endless].min()
         rows.sheet.note(f"left out the {signal} from {when(since)} UTC, which has no end.")
         rows.keep(~endless)
-    if len(rows.values) and not (stated and signal in _PRICES):
+    if len(rows.values) and not (stated and signal in _PRICE_SIGNALS):
         step = commonest(rows.end - rows.start)
         if step > LONGEST_STEP:
             kind = "daily values" if abs(step - DAY) <= HOUR else f"one value in {how_long(step)}"
@@ -178,7 +178,7 @@ def _unit(sheet: Sheet, signal: str, column: Column) -> str:
     choices = f"data.units.{signal} to one of {', '.join(units.UNITS[signal])}"
     is_bare = not re.search(_MONEY, sheet.keys[column.number])
     is_named_price = is_bare and getattr(sheet.settings.columns, signal)
-    if signal == "load_kw" or (signal in _PRICES and not is_named_price):
+    if signal == "load_kw" or (signal in _PRICE_SIGNALS and not is_named_price):
         raise sheet.error(f"{problem} that codwell knows. Set {choices}.")
     sheet.note(f"{problem} and is read as {NATIVE_UNITS[signal]}. If that is wrong, set {choices}.")
     return NATIVE_UNITS[signal]

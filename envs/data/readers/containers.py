@@ -162,9 +162,8 @@ def _tables(node: Any, depth: int) -> Iterator[Any]:
     if depth > _MAX_DEPTH:
         return
     if isinstance(node, list) and node and all(isinstance(record, dict) for record in node):
-        inner = (
-            [table for record in node for table in _tables(record, depth + 1)] if _holds_list(node[0]) else []
-        )
+        holders = node if _holds_list(node[0]) else []
+        inner = [table for record in holders for table in _tables(record, depth + 1)]
         if not inner or any(headers.names_time(words(key)) for key in node[0]):
             yield node
         elif all(isinstance(table, list) for table in inner):  # Several pages in one file.

@@ -14,7 +14,7 @@ PERIOD = r"(settlement )?period( id| number)?|settlementperiod|sp"
 HOUR_OF_DAY = r"(hour|hr)( of day| ending| starting| beginning)?"
 DATE_PARTS = ("year|yr", "month|mo", "day|dy", "hour|hr", "minute|min")
 
-_ZONES = {
+_ZONE_WORDS = {
     r"cet|cest": "Europe/Berlin",
     r"eet|eest": "Europe/Helsinki",
     r"bst|london|uk|wet|west": "Europe/London",
@@ -76,11 +76,11 @@ def marks_end(key: str) -> bool:
 
 
 def zone_of(key: str) -> str | None:
-    return next((zone for pattern, zone in _ZONES.items() if re.search(rf"\b({pattern})\b", key)), None)
+    return next((zone for pattern, zone in _ZONE_WORDS.items() if re.search(rf"\b({pattern})\b", key)), None)
 
 
 def without_zone(key: str) -> str:
-    return " ".join(re.sub(rf"\b({'|'.join(_ZONES)})\b( \d+)*", " ", key).split())
+    return " ".join(re.sub(rf"\b({'|'.join(_ZONE_WORDS)})\b( \d+)*", " ", key).split())
 
 
 def is_unit(key: str) -> bool:

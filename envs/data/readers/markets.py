@@ -21,9 +21,7 @@ WHOLESALE = "wholesale_gbp_per_mwh"
 def elexon(sheet: Sheet) -> Layout | None:
     provider = sheet.find("(market index )?data ?provider( id)?")
     price, volume = sheet.find("(market index )?price.*"), sheet.find("(market index )?volume.*")
-    start, date, period = (
-        sheet.find(name) for name in ("start ?time", "settlement ?date", "settlement ?period")
-    )
+    start, date, period = map(sheet.find, ("start ?time", "settlement ?date", "settlement ?period"))
     is_legacy = len(sheet.header) >= 6 and (sheet.cell(0, 0) == "MID" or sheet.cell(0, 1).endswith("MIDP"))
     if provider is None or price is None:
         return _market_index(sheet, "BMRS", Clock(2, period=3), 1, 4, 5) if is_legacy else None

@@ -16,6 +16,7 @@ from .sheet import Sheet, words
 _MISSING = ["", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "nan", "null", "none", "missing"]
 _MISSING += ["#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?"]
 _NUMBER = re.compile(r"([-+(]?) *([£€]?) *([-+]?)([.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?)([-)]?) *(\D.*)?")
+_OTHER_MARK = {".": ",", ",": "."}
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 """A number whose one mark could be the decimal mark or could set off thousands."""
 
@@ -66,7 +67,7 @@ def _own_mark(digits: str) -> str | None:
     marks = re.findall(r"[.,]", digits)
     if not marks or _EITHER.fullmatch(digits):
         return None
-    return marks[-1] if marks.count(marks[-1]) == 1 else ",."[marks[-1] == ","]
+    return marks[-1] if marks.count(marks[-1]) == 1 else _OTHER_MARK[marks[-1]]
 
 
 def _decimal_mark(sheet: Sheet, column: int, numbers: list[str]) -> str:
@@ -86,7 +87,7 @@ def _decimal_mark(sheet: Sheet, column: int, numbers: list[str]) -> str:
 
 def _value(digits: str, column_mark: str) -> float:
     mark = _own_mark(digits) or column_mark
-    thousands = ",."[mark == ","]
+    thousands = _OTHER_MARK[mark]
     whole, _, fraction = digits.partition(mark)
     if thousands in whole and not re.fullmatch(r"\d{1,3}([.,]\d{3})+", whole):
         return np.inf
@@ -98,9 +99,8 @@ def _value(digits: str, column_mark: str) -> float:
 
 def number_in(cells: list[str], position: int = 0) -> float | None:
     """One number of a file's preamble."""
-    match = (
-        re.match(r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", cells[position]) if position < len(cells) else None
-    )
+    cell = cells[position] if position < len(cells) else ""
+    match = re.match(r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", cell)
     return float(match[0].replace(",", ".")) if match else None
 
 

@@ -74,7 +74,7 @@ class Sheet:
 
     def cell(self, row: int, column: int) -> str:
         value = self.cells[column].iloc[row]
-        return "" if pd.isna(value) is True else str(value).strip()[:60]
+        return "" if pd.isna(value) is True else str(value).strip()[:60]  # For a list, isna gives an array.
 
     def fact(self, pattern: str) -> list[str]:
         """The cells that follow a label in the preamble."""

@@ -62,7 +62,7 @@ def _with_scattered(sheet: Sheet, beam: Floats, times: Times) -> Floats:
 def _into_one_year(times: Times, wall: Ints) -> Times:
     """A typical year takes each month from another year. Date them all in the first row's year.
 
-    `wall` is the local start of each row. The year moves on by one if it has a leap day that the rows lack.
+    `wall` is a local time within each row. The year moves on by one if it has a leap day that the rows lack.
     """
     months = wall.astype("M8[s]").astype("M8[M]")
     within = wall - months.astype("M8[s]").astype(np.int64)
@@ -94,7 +94,7 @@ def epw(sheet: Sheet) -> Layout | None:
             times = replace(times, stamp=times.stamp - HOUR + 60 * minutes.astype(np.int64))
         if sheet.settings.typical_year is False:
             return times
-        return _into_one_year(times, times.stamp + offset - 1)
+        return _into_one_year(times, times.stamp + offset - 1)  # Its last second dates an interval.
 
     def global_horizontal(values: Floats, times: Times) -> Floats:
         values, direct, diffuse = (

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..signals import SIGNAL_NAMES, WEATHER
+from ..signals import SIGNAL_NAMES, WEATHER_SIGNALS
 from ..source import Floats, first_few
 from . import headers
 from .column import Column, read_column
@@ -60,7 +60,7 @@ def read_table(sheet: Sheet, layout: Layout) -> None:
     typical = layout.typical if sheet.settings.typical_year is None else sheet.settings.typical_year
     for signal, column in columns.items():
         if reading := read_column(sheet, times, signal, column):
-            location = layout.location if signal in WEATHER else None
+            location = layout.location if signal in WEATHER_SIGNALS else None
             sheet.source.readings.append(replace(reading, typical=typical, location=location))
 
 

@@ -27,7 +27,7 @@ class Unit(NamedTuple):
 
 _AREA = r" ?(?:m2|m 2|sqm|m)"
 _CO2 = r" ?(?:co2 ?(?:eq|e)?)? "
-_PRICES = {
+_PRICE_UNITS = {
     "GBP/MWh": Unit(r"(?:gbp|pounds?) mwh", 0.1),
     "p/kWh": Unit(r"(?:p|pence|gbx) kwh|pence(?! mwh)"),
     "GBP/kWh": Unit(r"(?:gbp|pounds?) kwh", 100.0),
@@ -52,9 +52,9 @@ UNITS = {
         "MJ/m2": Unit(f"mj{_AREA}", 1e6, per_interval=True),
         "J/cm2": Unit(r"j cm ?2", 1e4, per_interval=True),
     },
-    "wholesale_gbp_per_mwh": _PRICES,
-    "import_p_per_kwh": _PRICES,
-    "export_p_per_kwh": _PRICES,
+    "wholesale_gbp_per_mwh": _PRICE_UNITS,
+    "import_p_per_kwh": _PRICE_UNITS,
+    "export_p_per_kwh": _PRICE_UNITS,
     "carbon_g_per_kwh": {
         "g/kWh": Unit(f"g{_CO2}kwh"),
         "kg/kWh": Unit(f"kg{_CO2}kwh", 1e3),

@@ -10,7 +10,7 @@ from codwell.envs.data import Signals
 from codwell.envs.data.synthetic import generate, synthetic_table
 from codwell.envs.data.synthetic_compare import compare, markdown_table, statistics
 from codwell.envs.data.synthetic_fit import fit, real_years, to_json
-from codwell.envs.data.synthetic_model import LATITUDE, LONGITUDE, Calendar, Model, shipped_model
+from codwell.envs.data.synthetic_model import LATITUDE, LONGITUDE, Calendar, SyntheticModel, shipped_model
 from codwell.envs.errors import InputError
 
 YEARS = tuple(range(2009, 2020))
@@ -82,7 +82,7 @@ def test_the_calendar_agrees_with_pvlib_and_the_time_zone_database():
 
 def test_the_fit_follows_the_years_it_is_given(table):
     changed = table.loc["2011":"2014"] * [1, 0.8, 2, 0.5] + [5, 0, 0, 0]
-    model = Model.model_validate_json(to_json(fit(changed)))
+    model = SyntheticModel.model_validate_json(to_json(fit(changed)))
     given, drawn = statistics(changed), statistics(generate(model, range(2000, 2020), seed=5))
     for label in (label for label in given if label.endswith("mean year")):
         assert drawn[label] == pytest.approx(given[label], rel=0.15), label
