@@ -14,10 +14,10 @@ import pandas as pd
 
 from ..errors import InputError
 from . import limits
-from .readers import read_file, read_frame
-from .readers.units import NATIVE
+from .readers import read_file, read_sheet
+from .readers.containers import sheet_from_frame
 from .settings import DataSettings, names_file
-from .signals import Signals
+from .signals import NATIVE_UNITS, WEATHER_SIGNALS, Signals
 from .source import NoSignalsError, Reading, Remark, Source
 
 _NOT_DATA = re.compile(r"\..*|~\$.*|__MACOSX|__pycache__|.*\.(part|tmp|lock|crdownload|md|toml|py|ipynb)")
@@ -42,6 +42,7 @@ class Gathered:
         alike: dict[str, list[str]] = {}
         for source in self.sources:
             for text in (note.text for note in source.notes if note.concerns(years)):
+                # Alike means equal but for the file's name, numbers and plurals.
                 kind = re.sub(r"\d[\d,]*|s\b", "", text.removeprefix(source.name)) if source.format else text
                 alike.setdefault(kind, []).append(text)
         notes = []
@@ -96,8 +97,8 @@ def _read(item: Path | pd.DataFrame | Signals, name: str, settings: DataSettings
     held = tuple(settings.constants.model_dump(exclude_none=True))
     own = own.model_copy(update={"ignore": (*(own.ignore or ()), *held)})
     if isinstance(item, Path):
-        return read_file(item, name, own, settings.duplicates)
-    return [read_frame(item, name, own, settings.duplicates)], 0
+        return read_file(item, name, own)
+    return [read_sheet(sheet_from_frame(item, name, own))], 0
 
 
 def _entries(items: Sequence[object]) -> Iterator[tuple[Path | pd.DataFrame | Signals, bool]]:
@@ -135,7 +136,7 @@ def list_files(path: Path) -> Iterator[Path]:
     for folder, folders, names in os.walk(path):
         folders[:] = sorted(name for name in folders if not _NOT_DATA.fullmatch(name))
         for file in (Path(folder, name) for name in sorted(names) if not _NOT_DATA.fullmatch(name)):
-            if file.is_file() or not file.exists():
+            if file.is_file() or not file.exists():  # A broken link is reported when it is read.
                 empty = False
                 yield file
     if empty:
@@ -161,16 +162,15 @@ def _check_columns_found(settings: DataSettings, gathered: Gathered) -> None:
 
 def _from_signals(signals: Signals) -> Source:
     name = ", ".join(signals.sources) or "signals"
-    source = Source(name, "", notes=[Remark(text) for text in signals.warnings], synthetic=signals.synthetic)
-    start = pd.DatetimeIndex(signals.table.index).tz_convert(None).to_numpy("M8[s]").astype(np.int64)
+    source = Source(name, notes=[Remark(text) for text in signals.warnings], synthetic=signals.synthetic)
+    times = pd.DatetimeIndex(signals.table.index).tz_convert(None).to_numpy("M8[s]").astype(np.int64)
     step = int(signals.step.total_seconds())
     for signal in signals.table.columns:
         values = signals.table[signal].to_numpy(np.float64)
         known = ~np.isnan(values)
-        reading = Reading(
-            signal, name, start[known], start[known] + step, values[known], signal, NATIVE[signal]
-        )
-        if signal in ("temperature_c", "irradiance_w_m2"):
+        start = times[known]
+        reading = Reading(signal, name, start, start + step, values[known], signal, NATIVE_UNITS[signal])
+        if signal in WEATHER_SIGNALS:
             reading = replace(reading, location=signals.location, in_plane=signals.irradiance_in_plane)
         source.readings.append(reading)
     return source

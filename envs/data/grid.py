@@ -9,25 +9,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..clock import DAY, HOUR, YEAR, year_start
 from ..errors import InputError
 from . import limits
-from .source import DAY, HOUR, Floats, Ints, Mask, Reading, count, how_long, new_year, when, year_of
+from .source import Floats, Ints, Mask, Reading, count, how_long, when, year_of
 
 STEPS = (HOUR, 1800, 1200, 900, 600, 300)
 """The steps of a table, in seconds."""
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeGrid:
     start: int
     step: int
     size: int
 
     @classmethod
-    def within(cls, start: int, end: int, step: int) -> Grid:
+    def within(cls, start: int, end: int, step: int) -> TimeGrid:
         """The cells of which at least half lies between two times."""
         first, last = -((step // 2 - start) // step), (end + step // 2) // step
-        if end - start > limits.SPAN_YEARS * 365.25 * DAY or last - first > limits.ROWS:
+        if end - start > limits.SPAN_YEARS * YEAR or last - first > limits.ROWS:
             raise InputError(
                 f"the data run from {when(start)} to {when(end)} in steps of {how_long(step)}. "
                 f"The limits are {limits.SPAN_YEARS} years and {limits.ROWS:,} steps. "
@@ -50,7 +51,7 @@ class Grid:
         return pd.date_range(start, periods=self.size, freq=f"{self.step // 60}min", name="time", unit="ns")
 
     def cells_of(self, year: int) -> slice:
-        return slice(*(max((new_year(edge) - self.start) // self.step, 0) for edge in (year, year + 1)))
+        return slice(*(max((year_start(edge) - self.start) // self.step, 0) for edge in (year, year + 1)))
 
     def in_years(self, years: Sequence[int]) -> Mask:
         """Which cells lie in these years. No years means all cells."""
@@ -71,19 +72,17 @@ def common_step(readings: Sequence[Reading]) -> int:
     return next((step for step in STEPS if step <= shortest * 1.1), STEPS[-1])
 
 
-def cell_means(reading: Reading, grid: Grid) -> tuple[Ints, Floats, Floats]:
+def cell_means(reading: Reading, grid: TimeGrid) -> tuple[Ints, Floats, Floats]:
     """The cells that a reading touches, the share of each that it covers, and its mean over that share."""
     rows = slice(np.searchsorted(reading.end, grid.start, "right"), np.searchsorted(reading.start, grid.end))
-    start, end = (
-        np.clip(edge[rows], grid.start, grid.end) - grid.start for edge in (reading.start, reading.end)
-    )
+    start, end = np.clip([reading.start[rows], reading.end[rows]], grid.start, grid.end) - grid.start
+    # Cut each interval into pieces, one for each cell that it touches.
     first = start // grid.step
     pieces = -(-end // grid.step) - first
     row = np.repeat(np.arange(len(first)), pieces)
     cell = first[row] + np.arange(len(row)) - (np.cumsum(pieces) - pieces)[row]
-    share = (
-        np.minimum(end[row], (cell + 1) * grid.step) - np.maximum(start[row], cell * grid.step)
-    ) / grid.step
+    seconds = np.minimum(end[row], (cell + 1) * grid.step) - np.maximum(start[row], cell * grid.step)
+    share = seconds / grid.step
     if not len(cell):
         return cell, share, share
     heads = np.flatnonzero(np.diff(cell, prepend=-1))
@@ -91,7 +90,9 @@ def cell_means(reading: Reading, grid: Grid) -> tuple[Ints, Floats, Floats]:
     return cell[heads], covered, np.add.reduceat(share * reading.values[rows][row], heads) / covered
 
 
-def merge(readings: Sequence[Reading], grid: Grid, chosen: Mask, duplicates: str, notes: list[str]) -> Floats:
+def merge(
+    readings: Sequence[Reading], grid: TimeGrid, chosen: Mask, duplicates: str, notes: list[str]
+) -> Floats:
     """One signal from all its files. A cell that is less than half covered is NaN."""
     values, covered, owner = np.zeros(grid.size), np.zeros(grid.size), np.full(grid.size, -1)
     disputed = np.zeros(grid.size, bool)
@@ -125,7 +126,7 @@ def merge(readings: Sequence[Reading], grid: Grid, chosen: Mask, duplicates: str
     return _between_instants(values, readings, owner, grid)
 
 
-def _between_instants(values: Floats, readings: Sequence[Reading], owner: Ints, grid: Grid) -> Floats:
+def _between_instants(values: Floats, readings: Sequence[Reading], owner: Ints, grid: TimeGrid) -> Floats:
     """Values that were read off at instants are interpolated to the middle of each cell."""
     numbers = [n for n, reading in enumerate(readings) if reading.instant and reading.step >= grid.step]
     times, knots = [], []
@@ -137,7 +138,7 @@ def _between_instants(values: Floats, readings: Sequence[Reading], owner: Ints, 
         counts[inside] = owner[cell[inside]] == number
         times.append((reading.start if reading.instant == "start" else reading.end)[counts])
         knots.append(reading.values[counts])
-    cells = np.isin(owner, numbers) & ~np.isnan(values) if numbers else np.zeros(0, bool)
+    cells = np.isin(owner, numbers) & ~np.isnan(values)
     if cells.any():
         instants, first = np.unique(np.concatenate(times), return_index=True)
         values[cells] = np.interp(grid.times()[cells] + grid.step / 2, instants, np.concatenate(knots)[first])
@@ -157,7 +158,7 @@ def repeat_yearly(reading: Reading, first_year: int, last_year: int) -> Reading:
     plain = (offsets, rows)
     leap = (np.append(offsets[until], offsets[since_28th] + DAY), np.append(rows[until], rows[since_28th]))
     laid = {year: leap if calendar.isleap(year) else plain for year in range(first_year, last_year + 1)}
-    start = np.concatenate([new_year(year) + offsets for year, (offsets, _) in laid.items()])
+    start = np.concatenate([year_start(year) + offsets for year, (offsets, _) in laid.items()])
     rows = np.concatenate([rows for _, rows in laid.values()])
     end = np.minimum(start + (reading.end - reading.start)[rows], np.append(start[1:], start[-1] + 366 * DAY))
     return replace(reading, start=start, end=end, values=reading.values[rows])

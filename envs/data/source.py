@@ -5,20 +5,20 @@ Times are whole seconds since 1970 in UTC.
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..clock import DAY, HOUR, year_start
 from ..errors import InputError
 
 Ints: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Edge: TypeAlias = Literal["start", "end"]
-
-HOUR, DAY = 3600, 86400
 
 
 class NoSignalsError(InputError):
@@ -70,7 +70,9 @@ class Source:
     """One file, sheet or data frame."""
 
     name: str
-    format: str
+    format: str = ""
+    """Empty for `Signals` that were loaded before."""
+
     readings: list[Reading] = field(default_factory=list)
     notes: list[Remark] = field(default_factory=list)
     faults: list[Remark] = field(default_factory=list)
@@ -82,6 +84,9 @@ class Source:
 
     def note(self, text: str, times: Ints | None = None) -> None:
         self.notes.append(Remark(f"{self.name}: {text}", frozenset() if times is None else years_in(times)))
+
+    def fault(self, text: str, times: Ints) -> None:
+        self.faults.append(Remark(text, years_in(times)))
 
 
 def commonest(values: Ints) -> int:
@@ -106,8 +111,16 @@ def years_in(times: Ints) -> frozenset[int]:
     return frozenset(distinct(year_of(times)).tolist())
 
 
-def new_year(year: int) -> int:
-    return int(np.datetime64(f"{year:04d}", "s").astype(np.int64))
+def span_of(years: tuple[int, ...], margin: int = 0) -> tuple[int, int]:
+    """From the first of these years to the end of the last, widened by `margin`. No years means all time."""
+    if not years:
+        return -sys.maxsize, sys.maxsize
+    return year_start(years[0]) - margin, year_start(years[-1] + 1) + margin
+
+
+def overlap(*spans: tuple[int, int]) -> tuple[int, int]:
+    """The time that all spans share. Where there is none, it does not end after it starts."""
+    return max(start for start, _ in spans), min(end for _, end in spans)
 
 
 def when(time: int | np.integer) -> str:
@@ -119,6 +132,10 @@ def how_long(seconds: float) -> str:
     if seconds < HOUR:
         return f"{seconds / 60:g} min"
     return f"{round(seconds / HOUR, 1):g} h" if seconds < 2 * DAY else f"{round(seconds / DAY, 1):g} days"
+
+
+def first_few(names: list[str], most: int) -> str:
+    return ", ".join(names[:most]) + (" and more" if len(names) > most else "")
 
 
 def count(number: int | np.integer, noun: str) -> str:

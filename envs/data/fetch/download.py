@@ -21,7 +21,7 @@ from filelock import FileLock, Timeout
 from ...errors import InputError
 from ...settings import format_years
 from .client import Client, FetchError, RefusedError
-from .services import Period, Service, chosen_services
+from .services import FilePeriod, Service, chosen_services
 from .settings import FetchSettings
 
 SETTLING_TIME = timedelta(days=7)
@@ -97,7 +97,7 @@ def _check_request(settings: FetchSettings, folder: Path, now: datetime, warn: C
 
 def _periods(
     service: Service, years: tuple[int, ...], now: datetime, warn: Callable[[str], None]
-) -> list[Period]:
+) -> list[FilePeriod]:
     if early := [year for year in years if year < service.first_year]:
         warn(f"{service.label} starts in {service.first_year}, so it has nothing for {format_years(early)}.")
     periods = (period for year in years if year not in early for period in service.periods(year))
@@ -111,11 +111,7 @@ def _lock(folder: Path) -> Any:
         raise InputError(f"{folder}: another download is writing here. Wait for it to end.") from None
 
 
-def _path(folder: Path, service: Service, period: Period, ending: str) -> Path:
-    return folder / service.kind / f"{service.kind}_{period.start:%Y%m%dT%H%M}_{service.subject}{ending}"
-
-
-def _check_subject(folder: Path, service: Service, periods: list[Period]) -> None:
+def _check_subject(folder: Path, service: Service, periods: list[FilePeriod]) -> None:
     """A folder holds one place's weather. Products may follow one another, but not overlap."""
     starts = {f"{period.start:%Y%m%dT%H%M}" for period in periods}
     for path in sorted((folder / service.kind).glob(f"{service.kind}_????????T????_*{WHOLE}")):
@@ -131,14 +127,15 @@ def _fetch_service(
     folder: Path,
     client: Client,
     service: Service,
-    periods: list[Period],
+    periods: list[FilePeriod],
     now: datetime,
     progress: Callable[[str, int, int], None],
 ) -> Download:
     download = Download(service.label)
     for done, period in enumerate(periods):
         progress(service.label, done, len(periods))
-        whole, partial = (_path(folder, service, period, ending) for ending in (WHOLE, PARTIAL))
+        stem = f"{service.kind}_{period.start:%Y%m%dT%H%M}_{service.subject}"
+        whole, partial = (folder / service.kind / f"{stem}{ending}" for ending in (WHOLE, PARTIAL))
         if _saved_half_hours(whole, service) >= period.half_hours:
             download.cached += 1
             continue
@@ -157,7 +154,7 @@ def _fetch_service(
     return download
 
 
-def _ask(client: Client, service: Service, period: Period, now: datetime) -> tuple[Any, int]:
+def _ask(client: Client, service: Service, period: FilePeriod, now: datetime) -> tuple[Any, int]:
     try:
         document = service.download(client, period, now)
         return document, service.half_hours(document)
