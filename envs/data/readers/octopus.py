@@ -1,7 +1,5 @@
 """Octopus Energy: unit rates from its API and from two sites that publish them, and consumption."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -86,7 +84,9 @@ def energy_stats_rates(sheet: Sheet) -> Layout | None:
 def consumption(sheet: Sheet) -> Layout | None:
     """The export from the account page, or the API's response."""
     start, end = sheet.find("(interval )?start"), sheet.find("(interval )?end")
-    used = sheet.find("consumption kwh", "consumption" if sheet.find("interval start") is not None else "$^")
+    used = sheet.find(
+        "consumption kwh", "consumption" if sheet.find("interval start") is not None else "(?!)"
+    )
     if start is None or end is None or used is None:
         return None
     if "gas" in words(Path(sheet.name).name).split():

@@ -299,3 +299,8 @@ def test_a_clock_that_disagrees_with_the_sun_is_reported_and_can_be_shifted(read
     assert "data.files.town.shift_minutes=-60" in read(text, "town.epw").warnings[0]
     shifted = read(text, "town.epw", files={"town": {"shift_minutes": -60}})
     assert not any("shift_minutes" in text for text in shifted.warnings)
+
+
+def test_a_column_without_a_header_is_not_taken_for_consumption(read):
+    rows = [f"{hour},2023-01-01T0{hour}:00Z,2023-01-01T0{hour + 1}:00Z,{5 + hour}" for hour in range(6)]
+    assert list(read("\n".join([",start,end,Temperature (C)", *rows])).table) == ["temperature_c"]
