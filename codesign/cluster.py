@@ -1,7 +1,5 @@
 """Starting a local Ray on loopback, and joining a cluster. Ray is imported only when it is needed."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import math

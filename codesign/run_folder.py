@@ -1,7 +1,5 @@
 """The folder of one study: locked while it runs, and never mixed with another study or a user's files."""
 
-from __future__ import annotations
-
 import contextlib
 import errno
 import json

@@ -1,7 +1,5 @@
 """The sections of a study that choose the method."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator

@@ -1,7 +1,5 @@
 """The one interface of all controllers, and the rollout."""
 
-from __future__ import annotations
-
 import time
 from abc import ABC, abstractmethod
 

@@ -1,7 +1,5 @@
 """What a rollout leaves: its flows, summed over equal periods."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

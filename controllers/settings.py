@@ -1,7 +1,5 @@
 """The [controller] section of a study, and the controller that it names."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from typing import Any, Self

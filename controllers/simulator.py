@@ -1,7 +1,5 @@
 """One home and its data, ready to run any controller on any design and episode."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field

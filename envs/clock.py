@@ -1,7 +1,5 @@
 """Instants, times of day and step lengths. Inside codwell, time is whole seconds since 1970 in UTC."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from typing import Annotated, Any

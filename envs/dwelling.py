@@ -1,7 +1,5 @@
 """The Gymnasium environment."""
 
-from __future__ import annotations
-
 import contextlib
 import datetime
 import functools

@@ -1,7 +1,5 @@
 """The adapter from the vector environment to Stable-Baselines3. It needs the `rl` extra."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The base of all settings: frozen, validated, and with errors that name the key and the fix."""
 
-from __future__ import annotations
-
 import difflib
 import re
 from collections.abc import Iterable, Mapping

@@ -1,7 +1,5 @@
 """Wrappers for discrete actions and for the comfort guard, for single and for vector environments."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import product
 from typing import Any

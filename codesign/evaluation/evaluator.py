@@ -1,7 +1,5 @@
 """The costs of designs and controllers, from rollouts spread over the workers. None is run twice."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, Self

@@ -1,7 +1,5 @@
 """Risk measures. Each rises with every year's cost, so bounds on the years give a bound on the measure."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...envs.devices.parts import Table

@@ -1,7 +1,5 @@
 """The stages of a study: their progress, time and simulated steps."""
 
-from __future__ import annotations
-
 import contextlib
 import time
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Cutting the data into equal periods, and picking the telling ones."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """One interface to NOMAD and Optuna: minimise one or more objectives over a grid of integers."""
 
-from __future__ import annotations
-
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass

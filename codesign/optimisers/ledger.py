@@ -1,7 +1,5 @@
 """The book-keeping that both optimisers share: the grid, the budget and every value so far."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence

@@ -4,8 +4,6 @@ NOMAD has global state, takes over Ctrl-C and can crash its process. So it runs 
 proposes points over a pipe while the caller evaluates them. An idle child serves the next search.
 """
 
-from __future__ import annotations
-
 import atexit
 import contextlib
 import importlib.util

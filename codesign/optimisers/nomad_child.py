@@ -4,8 +4,6 @@ Messages are lines of JSON. The parent sends a problem. This process answers wit
 their values, and so on, until it answers `null`. It ends when the parent's end of the pipe closes.
 """
 
-from __future__ import annotations
-
 import json
 import math
 import os

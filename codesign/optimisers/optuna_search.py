@@ -1,7 +1,5 @@
 """Optuna's tree-structured Parzen estimator, asked for points in batches."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import warnings

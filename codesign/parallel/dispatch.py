@@ -1,7 +1,5 @@
 """Running a job as Ray tasks: batches sized by measured cost, and retries when a worker dies."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import math

@@ -1,7 +1,5 @@
 """The state of one `Workers.map`: what is left to do, what it costs, and where results go."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

@@ -5,8 +5,6 @@ prevents both. As a script, this file starts Ray, prints its address, and remove
 driver closes the pipe or dies. It imports nothing of codwell, to start quickly.
 """
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import os

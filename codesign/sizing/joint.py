@@ -1,7 +1,5 @@
 """Sizes and controller in one problem with three objectives: annual cost, distance from the reference, effort."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import pandas as pd

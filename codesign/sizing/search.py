@@ -1,7 +1,5 @@
 """The searches over sizes, and the record of what they tried."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Text forms of results and of the items that they belong to. Nothing here uses pickle."""
 
-from __future__ import annotations
-
 import base64
 import dataclasses
 import datetime

@@ -1,7 +1,5 @@
 """Finished evaluations in SQLite, so that an interrupted command loses none of them."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import sqlite3

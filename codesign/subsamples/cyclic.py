@@ -1,7 +1,5 @@
 """The paper's other way to size a subsample: one LP over its whole length, which ends as it starts."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog

@@ -1,7 +1,5 @@
 """The annual cost of a design, from rollouts of the medoids alone."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

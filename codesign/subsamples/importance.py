@@ -1,7 +1,5 @@
 """Algorithm 2, first half: cut the data into subsamples, and size the system for each one alone."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple

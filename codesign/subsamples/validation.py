@@ -1,7 +1,5 @@
 """Step 4 of Algorithm 3: hold an estimate against the data that its sizing did not simulate."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

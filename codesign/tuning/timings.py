@@ -1,7 +1,5 @@
 """The controllers that tuning chooses among, and the two objectives by which it compares them."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Algorithm 1: the quickest EMPC that stays close to a reference."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

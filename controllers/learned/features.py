@@ -3,8 +3,6 @@
 Saved policies depend on every number here. A change needs a new format version, beside this one.
 """
 
-from __future__ import annotations
-
 import math
 from itertools import pairwise
 

@@ -1,7 +1,5 @@
 """A learned policy as a controller."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 import os

@@ -1,7 +1,5 @@
 """A saved policy: JSON with plain weights, so that loading one runs no code and needs no PyTorch."""
 
-from __future__ import annotations
-
 import json
 import os
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The problem that the EMPC solves at each plan, whichever solver it uses."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np

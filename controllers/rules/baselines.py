@@ -1,7 +1,5 @@
 """Rule-based baselines. All three heat through the comfort guard, so they warm the house in time."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

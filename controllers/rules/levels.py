@@ -5,8 +5,6 @@ the least that comfort needs, takes the spare PV, or runs flat out. The battery 
 home's demand, rests, takes the spare PV, or fills flat out. Between two levels the power is interpolated.
 """
 
-from __future__ import annotations
-
 from ...envs._numba.jit import inlined, subroutine
 from ...envs.devices.parts import Table
 from ...envs.model.guard import pump_kw_to_reach

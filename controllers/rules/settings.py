@@ -1,7 +1,5 @@
 """The parameters of the price rule."""
 
-from __future__ import annotations
-
 from pydantic import Field
 
 from ...envs.settings import Settings

@@ -1,7 +1,5 @@
 """Tuning the price rule in closed loop, one threshold at a time."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """A user's own controller, named as `module:callable`."""
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import importlib

@@ -1,7 +1,5 @@
 """The files that make up a user's controller, so that stored results are not reused after they change."""
 
-from __future__ import annotations
-
 import ast
 import contextlib
 import hashlib

@@ -1,7 +1,5 @@
 """Calling a kernel without Numba's dispatch, which takes longer to recognise a record than to run a step."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, Self
 

@@ -5,8 +5,6 @@ nesting and for each kind of caller. That is over half of the time to compile th
 Numba's internals, so `jit` comes here only with the versions of Numba that are known to work.
 """
 
-from __future__ import annotations
-
 import functools
 import inspect
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """From the readings of all files to one table over the time that they share."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

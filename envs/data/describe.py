@@ -1,7 +1,5 @@
 """What was understood of some files, and what a run still lacks."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Finding, filling and describing the gaps in a signal."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..clock import DAY, HOUR

@@ -1,7 +1,5 @@
 """Reads every file, folder and data frame that the user gave."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections import Counter

@@ -5,8 +5,6 @@ Elexon's published domestic settlement profile by eye; summer and the weekend ar
 docs/synthetic-data.md compares it with a metered home.
 """
 
-from __future__ import annotations
-
 import math
 from functools import cache
 

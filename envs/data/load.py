@@ -1,7 +1,5 @@
 """From files, folders and data frames to one table of signals."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace

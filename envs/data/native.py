@@ -1,7 +1,5 @@
 """Writes the native table. `readers/native.py` reads it."""
 
-from __future__ import annotations
-
 import gzip
 import os
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The weather, prices, carbon and load that drive a dwelling, on one regular UTC grid."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Irradiance on a tilted roof, from irradiance on the horizontal."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -3,8 +3,6 @@
 Times are whole seconds since 1970 in UTC.
 """
 
-from __future__ import annotations
-
 import sys
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias

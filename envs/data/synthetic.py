@@ -5,8 +5,6 @@ is a moving average of white noise that is seeded by (seed, year, stream). So a 
 others are asked for, and yet runs on smoothly into the next.
 """
 
-from __future__ import annotations
-
 import calendar as gregorian
 import zlib
 from collections.abc import Sequence

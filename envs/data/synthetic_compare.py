@@ -3,8 +3,6 @@
 Example: python -m codwell.envs.data.synthetic_compare my-tables --years 2009-2019
 """
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 

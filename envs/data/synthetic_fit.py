@@ -3,8 +3,6 @@
 Example: python -m codwell.envs.data.synthetic_fit my-tables --years 2009-2019 > parameters.json
 """
 
-from __future__ import annotations
-
 import argparse
 import json
 import re

@@ -3,8 +3,6 @@
 Half-hourly quantities are arrays of (UTC day, half-hour). The numbers are in `synthetic.json`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property

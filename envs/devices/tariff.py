@@ -1,7 +1,5 @@
 """What a kWh costs to import and earns when exported."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from typing import Annotated, Literal, NamedTuple, Self
 

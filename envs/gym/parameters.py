@@ -1,7 +1,5 @@
 """From the keyword arguments of an environment to its world."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 from weakref import WeakValueDictionary

@@ -1,7 +1,5 @@
 """Frames for `render_mode="rgb_array"`: the last day of an episode, as four strip charts."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Sequence
 

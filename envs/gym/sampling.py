@@ -1,7 +1,5 @@
 """Which design and episode each `reset` starts."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """All that a controller may know when it decides."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field

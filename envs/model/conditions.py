@@ -1,7 +1,5 @@
 """From signals and a home to the conditions of every step."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

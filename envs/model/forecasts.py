@@ -4,8 +4,6 @@ A forecast is a function of the data, the settings and the instant at which it i
 gets the same one. The step under way and the comfort band are always known exactly.
 """
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Collection
 from typing import Any, Literal, NamedTuple

@@ -1,7 +1,5 @@
 """Which years a controller may learn from, and which are held out to judge it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """A home laid over its data at one step length: all that a simulation needs but sizes and a controller."""
 
-from __future__ import annotations
-
 from numbers import Real
 from typing import Any, Self
 

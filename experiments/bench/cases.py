@@ -1,7 +1,5 @@
 """Seeded random homes, prices and horizons that are meant to be hard for a solver."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any

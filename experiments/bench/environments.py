@@ -1,7 +1,5 @@
 """Steps per second of the environments, made as a user makes them, under random actions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any

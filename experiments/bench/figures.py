@@ -1,7 +1,5 @@
 """What a benchmark measures, how it is timed, and the table that shows it."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable, Iterable

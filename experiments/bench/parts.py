@@ -1,7 +1,5 @@
 """The parts of `codwell bench`, by name."""
 
-from __future__ import annotations
-
 import os
 import platform
 import sys

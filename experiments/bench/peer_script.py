@@ -1,7 +1,5 @@
 """Times one peer, without codwell: reads a request as JSON, and prints the answer as the last line."""
 
-from __future__ import annotations
-
 import json
 import sys
 import time

@@ -1,7 +1,5 @@
 """Other projects' software, timed in another Python, as python-microgrid needs an older NumPy than codwell."""
 
-from __future__ import annotations
-
 import json
 import subprocess
 import sys

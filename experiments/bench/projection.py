@@ -1,7 +1,5 @@
 """A sweep of many homes on a cluster, projected from what one home costs here."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """How time and memory grow with the horizon, the episode and the workers, and what starting costs."""
 
-from __future__ import annotations
-
 import functools
 import os
 import subprocess

@@ -1,7 +1,5 @@
 """The network simplex against HiGHS on hard cases, and over a very long episode."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The closed-loop step against general solvers, on the same dwelling and data."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Iterator
 from pathlib import Path

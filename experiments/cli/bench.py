@@ -1,7 +1,5 @@
 """`codwell bench`."""
 
-from __future__ import annotations
-
 import enum
 import json
 import shutil

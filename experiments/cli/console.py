@@ -1,7 +1,5 @@
 """What commands show: results on standard output, progress and warnings on standard error."""
 
-from __future__ import annotations
-
 import contextlib
 import shutil
 import sys

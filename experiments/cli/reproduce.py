@@ -1,7 +1,5 @@
 """`codwell reproduce`."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import typer

@@ -1,7 +1,5 @@
 """`codwell run`."""
 
-from __future__ import annotations
-
 from . import options
 
 EPILOG = "Example: codwell run home.toml --data my-downloads --set risk.measure=worst --out runs/home"

@@ -1,7 +1,5 @@
 """Who takes part in a comparison: a name, a controller and the forecast that it gets."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """From a comparison's episodes to yearly figures, and to paired differences with confidence intervals."""
 
-from __future__ import annotations
-
 from itertools import permutations
 from typing import Any
 

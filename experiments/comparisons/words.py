@@ -1,7 +1,5 @@
 """A comparison as text for the terminal."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

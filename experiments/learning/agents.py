@@ -1,7 +1,5 @@
 """PPO and SAC of Stable-Baselines3, set up for the training environment, and their networks as plain weights."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import sys

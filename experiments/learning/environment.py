@@ -6,8 +6,6 @@ and is measured from the best that the step allowed. The first is a potential an
 the policy, so the cheapest policy stays the best. The policy itself sees only its forecast.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

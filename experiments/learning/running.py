@@ -1,7 +1,5 @@
 """Training a policy, from a study to its saved file."""
 
-from __future__ import annotations
-
 import dataclasses
 import json
 import os

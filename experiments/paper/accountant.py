@@ -1,7 +1,5 @@
 """What a piece of work would cost on its own, however much of it was shared, remembered or stored."""
 
-from __future__ import annotations
-
 import copy
 import time
 import weakref

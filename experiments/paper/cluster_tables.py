@@ -1,7 +1,5 @@
 """The paper's study of the clustering: the clusters themselves, and their spread against their number."""
 
-from __future__ import annotations
-
 import itertools
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The paper's ways to size the system, each with its bill. Those that several tables need are solved once."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any, NamedTuple
 

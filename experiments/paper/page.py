@@ -1,7 +1,5 @@
 """The page of `codwell reproduce`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 

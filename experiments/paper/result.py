@@ -1,7 +1,5 @@
 """The result of the paper's studies, and its stored form: `result.json` with a CSV file for each table."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

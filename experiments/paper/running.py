@@ -1,7 +1,5 @@
 """Running the paper's studies, from a study's settings to the stored result."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 

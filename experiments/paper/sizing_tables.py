@@ -1,7 +1,5 @@
 """The tables of designs: from single years, from the robust formulations, and from several clusterings."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

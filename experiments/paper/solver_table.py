@@ -1,7 +1,5 @@
 """What the formulations would take with a slower solver: counted steps times the measured time of a step."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """The paper's study of the tuning: fronts for half and full size, and for the horizon alone, with Euler's model."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from ...codesign.evaluation.evaluator import Evaluator

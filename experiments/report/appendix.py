@@ -1,7 +1,5 @@
 """The last section of every page: the settings, the data and the software."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Mapping
 from typing import Any

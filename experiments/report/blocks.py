@@ -1,7 +1,5 @@
 """What a page is made of. Every string here is plain text, which the template escapes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

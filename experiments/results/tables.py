@@ -1,7 +1,5 @@
 """Tables as CSV files, in which text stays text."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from typing import Any

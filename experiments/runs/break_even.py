@@ -1,7 +1,5 @@
 """The prices of equipment at which another design becomes the cheapest."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

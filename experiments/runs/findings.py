@@ -1,7 +1,5 @@
 """From a finished co-design to the figures and tables of its result. Nothing here simulates."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Sequence
 from typing import Any

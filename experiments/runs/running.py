@@ -1,7 +1,5 @@
 """Running a study from its settings to its stored result."""
 
-from __future__ import annotations
-
 import os
 
 from ...controllers.simulator import Simulator

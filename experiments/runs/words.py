@@ -1,7 +1,5 @@
 """A result in plain sentences."""
 
-from __future__ import annotations
-
 from ...envs.devices.sizes import Sizes, listed
 from ...envs.settings import format_years
 from ..results.wording import describe_controller, pounds, sizes_of

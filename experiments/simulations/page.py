@@ -1,7 +1,5 @@
 """The page of `codwell simulate --plot`."""
 
-from __future__ import annotations
-
 from types import SimpleNamespace
 
 from ...controllers.outcome import Outcome

@@ -1,7 +1,5 @@
 """One design and controller over one episode."""
 
-from __future__ import annotations
-
 from ...controllers.outcome import Outcome
 from ...controllers.simulator import Simulator
 from ...envs.clock import Instant, to_seconds, to_timestamp

@@ -1,7 +1,5 @@
 """The keys of a study: those in its file, overlaid with `--set KEY=VALUE`."""
 
-from __future__ import annotations
-
 import codecs
 import copy
 import tomllib

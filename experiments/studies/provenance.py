@@ -1,7 +1,5 @@
 """Where a result came from: its data, its software, and the folder that it belongs in."""
 
-from __future__ import annotations
-
 import platform
 from importlib import metadata
 from typing import Any

@@ -1,7 +1,5 @@
 """A study: everything that decides a result, as read from a TOML file."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path

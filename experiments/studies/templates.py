@@ -1,7 +1,5 @@
 """Commented study files, written from the settings themselves so that they list every key."""
 
-from __future__ import annotations
-
 import inspect
 import textwrap
 from collections.abc import Iterator, Mapping

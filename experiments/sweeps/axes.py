@@ -1,7 +1,5 @@
 """The grid of a sweep: its axes, as a command line, a file or a mapping gives them, and its cells."""
 
-from __future__ import annotations
-
 import itertools
 import json
 import math

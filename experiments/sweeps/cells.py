@@ -1,7 +1,5 @@
 """What a worker does with a cell of a sweep, and what it is sent to do it with."""
 
-from __future__ import annotations
-
 import functools
 import math
 import pickle

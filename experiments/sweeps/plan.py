@@ -1,7 +1,5 @@
 """Checking every cell of a sweep, and reading all that the cells need, before any of them runs."""
 
-from __future__ import annotations
-
 import functools
 import json
 import pickle

@@ -1,7 +1,5 @@
 """The result of a sweep, and its stored form: `result.json`, `cells.csv` and `years.csv`."""
 
-from __future__ import annotations
-
 import itertools
 import os
 from collections import Counter

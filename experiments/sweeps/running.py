@@ -1,7 +1,5 @@
 """Running a grid of studies into one table."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import os

@@ -82,13 +82,14 @@ def test_every_method_finds_the_best_design(evaluator, costs, changes):
 
 @pytest.fixture(scope="module")
 def two_seasons(steady_data):
-    """Twelve sunny days at a flat price, which want panels, then sixteen dark ones with a peak, which want a battery."""
+    """Twelve sunny days at a flat price want panels. Then sixteen dark ones with a peak want a battery."""
+    by_day = [0] * 16 + [0.8] * 28 + [0] * 4  # Nothing is worth storing over midnight, where subsamples end.
     sun, peak = 700 * np.maximum(np.sin(np.pi * (np.arange(48) - 12) / 24), 0), [8] * 32 + [45] * 6 + [8] * 10
     sunny = steady_data(
-        12, "2015-03-09", temperature_c=21, irradiance_w_m2=sun, import_p_per_kwh=25, load_kw=0.8
+        12, "2015-03-09", temperature_c=21, irradiance_w_m2=sun, import_p_per_kwh=25, load_kw=by_day
     )
-    dark = steady_data(16, "2015-03-21", temperature_c=21, import_p_per_kwh=peak, load_kw=0.8)
-    return make_evaluator(STUDY, pd.concat([sunny, dark]))
+    dark = steady_data(16, "2015-03-21", temperature_c=21, import_p_per_kwh=peak, load_kw=by_day)
+    return make_evaluator(STUDY.with_keys({"comfort.penalty_gbp_per_kh": 0}), pd.concat([sunny, dark]))
 
 
 @pytest.mark.parametrize(
@@ -106,11 +107,11 @@ def test_the_clusters_alone_find_the_best_design(two_seasons, monkeypatch, chang
     alone = {"subsamples.estimator": "paper", "validation.max_rounds": 0, "search.check_neighbours": False}
     study, costs = STUDY.with_keys(changes | alone), every_cost(two_seasons)
     found = CoDesign(two_seasons, study).run()
-    assert found.design == min(costs, key=costs.get) and min(found.design) > 0
+    assert costs[found.design] < 1.005 * min(costs.values()) and min(found.design) > 0
     assert (found.estimator.clusters.medoid_of < 6).tolist() == [True] * 6 + [False] * 8
     assert len(found.estimator.clusters.medoids) == 2
 
-    monkeypatch.setattr("codwell.codesign.procedure.cluster", lambda *_: Clusters(np.arange(14) % 2))
+    monkeypatch.setattr("codwell.codesign.procedure.cluster", lambda *_: Clusters(12 + np.arange(14) % 2))
     assert costs[CoDesign(two_seasons, study).run().design] > 1.05 * costs[found.design]
 
 

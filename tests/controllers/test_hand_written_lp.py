@@ -71,7 +71,7 @@ def optimum_gbp(view, share, worth):
 )
 def test_each_solver_finds_its_optimum(spring_weeks, solver, share, worth, start, warmer_k, cheaper):
     data = spring_weeks.add(
-        {name: 0 for name in spring_weeks} | {"temperature_c": warmer_k, "wholesale_gbp_per_mwh": -cheaper}
+        dict.fromkeys(spring_weeks, 0) | {"temperature_c": warmer_k, "wholesale_gbp_per_mwh": -cheaper}
     )
     env = DwellingEnv(KWH, PANELS, data=data, start=f"2015-{start}", days=1, forecast_hours=12, **KEYS)
     agent = EMPC(

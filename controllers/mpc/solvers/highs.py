@@ -1,7 +1,5 @@
 """HiGHS: the judge of the network simplex, and its fallback."""
 
-from __future__ import annotations
-
 import time
 from typing import Any
 

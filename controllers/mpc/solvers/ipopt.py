@@ -1,7 +1,5 @@
 """IPOPT through CasADi: the paper's solver, and the place to start for a model that is not linear."""
 
-from __future__ import annotations
-
 import time
 from typing import Any
 

@@ -1,7 +1,5 @@
 """HTTP requests for JSON, with time-outs and retries."""
 
-from __future__ import annotations
-
 import json
 import time
 from collections.abc import Callable, Mapping

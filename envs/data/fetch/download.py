@@ -4,8 +4,6 @@ A file is named KIND/KIND_START_SUBJECT.json and appears whole or not at all. On
 holes ends in .partial.json instead, and is asked for again by the next run.
 """
 
-from __future__ import annotations
-
 import json
 import os
 import warnings

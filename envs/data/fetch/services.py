@@ -1,7 +1,5 @@
 """What to ask each service for, and how to tell that its answer is whole. The readers do the rest."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What to download, and from where."""
 
-from __future__ import annotations
-
 import re
 from typing import Annotated, Self
 

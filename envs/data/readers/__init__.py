@@ -4,8 +4,6 @@ A file becomes a `Sheet` (files, delimited, containers). The first format that k
 times and signals stand (a `Layout`), and `read_table` reads them into the sheet's `Source`.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from pathlib import Path

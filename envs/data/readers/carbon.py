@@ -1,7 +1,5 @@
 """Carbon intensity: the Carbon Intensity service's JSON and CSV, and NESO's historic generation mix."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..source import Floats, count

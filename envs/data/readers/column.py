@@ -1,7 +1,5 @@
 """From one column of a sheet to a `Reading`: converted, checked, sorted and free of duplicates."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from dataclasses import dataclass

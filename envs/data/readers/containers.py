@@ -1,7 +1,5 @@
 """Sheets from data frames, Parquet files, workbooks and JSON."""
 
-from __future__ import annotations
-
 import csv
 import datetime as dt
 import io

@@ -1,7 +1,5 @@
 """Finds the table in delimited text: its separator, the rows above it, its header and its data."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

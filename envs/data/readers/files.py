@@ -1,7 +1,5 @@
 """A file's bytes and text, within the limits of size."""
 
-from __future__ import annotations
-
 import bz2
 import codecs
 import gzip

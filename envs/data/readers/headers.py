@@ -4,8 +4,6 @@ A header counts only if each of its words is known, so that "indoor temperature"
 as a signal.
 """
 
-from __future__ import annotations
-
 import re
 
 from .units import UNITS, unit_in

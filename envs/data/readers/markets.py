@@ -1,7 +1,5 @@
 """Wholesale prices: Elexon's market index in its three layouts, and ENTSO-E's day-ahead prices."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The Met Office's MIDAS Open: hourly weather, and hourly radiation. Its times are UTC."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

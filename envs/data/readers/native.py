@@ -1,7 +1,5 @@
 """The native table: `time` and the signals under their own names."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

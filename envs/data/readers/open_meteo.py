@@ -4,8 +4,6 @@ Temperature is read off at the stamp, and radiation is the mean of the interval 
 holds for the whole file, whatever zone it names.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import pairwise
 

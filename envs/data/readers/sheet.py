@@ -1,7 +1,5 @@
 """A table as found in a file, and the `Source` that reading it fills."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from dataclasses import dataclass, field

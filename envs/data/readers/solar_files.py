@@ -1,7 +1,5 @@
 """Weather for solar and building design: PVGIS and EnergyPlus (EPW)."""
 
-from __future__ import annotations
-
 import calendar
 from dataclasses import replace
 from functools import partial

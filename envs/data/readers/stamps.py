@@ -1,7 +1,5 @@
 """Time stamps in any common spelling, as clock readings and UTC offsets."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from dataclasses import dataclass

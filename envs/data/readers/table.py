@@ -1,7 +1,5 @@
 """Reads any table, given where its times and signals stand. A format's module says only where that is."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """When each row of a sheet applies."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Units: their spellings, their conversion, and whether the values fit them."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """From local clock readings to UTC, across the clock changes."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

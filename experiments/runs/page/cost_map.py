@@ -1,7 +1,5 @@
 """The annual cost over the first two sizes, and along each further one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

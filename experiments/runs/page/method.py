@@ -1,7 +1,5 @@
 """How the answer was found: tuning, clusters and the search."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import Any
 

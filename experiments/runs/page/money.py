@@ -1,7 +1,5 @@
 """A run's costs: part by part, year by year, and against the proven bound."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from ....envs.devices.sizes import listed

@@ -1,7 +1,5 @@
 """The page of `codwell run`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from ...report.appendix import appendix

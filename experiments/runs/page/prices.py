@@ -1,7 +1,5 @@
 """How the answer moves with the price of each kind of equipment."""
 
-from __future__ import annotations
-
 import itertools
 
 import pandas as pd

@@ -15,8 +15,6 @@ So a basis with an empty list is optimal. For speed, each live row also knows th
 nonbasic arcs that a rise or a fall of its dual could bring into the basis.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """A plan that moves with time: the last basis is kept, so the work does not grow with the horizon."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .....envs._numba.jit import Record, compiled, inlined, subroutine

@@ -1,7 +1,5 @@
 """Duals and flows worked out anew from the basis: after a changed forecast, and against drift."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

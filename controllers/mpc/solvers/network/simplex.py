@@ -1,7 +1,5 @@
 """The bounded dual simplex on a generalised network. Every step keeps the invariant stated in `graph`."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The network simplex behind the solver interface."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .....envs._numba.direct import Direct
