@@ -5,17 +5,16 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..envs._numba.direct import Direct
-from ..envs._numba.jit import compiled
-from ..envs.devices.parts import Table
+from ..envs._numba.jit import compiled, direct
 from ..envs.devices.sizes import Design
 from ..envs.dwelling import DwellingEnv
 from ..envs.gym.view import View
 from ..envs.model.episodes import Episode
 from ..envs.model.world import World
-from .outcome import Outcome, add_to_tally, new_tally
+from .loop import Loop, count_step, start_loop
+from .outcome import Outcome
 
-_add_to_tally = Direct(compiled(add_to_tally))
+_count_step = direct(compiled(count_step))
 
 
 class Controller(ABC):
@@ -34,21 +33,14 @@ class Controller(ABC):
     def act(self, view: View) -> np.ndarray:
         """The action for the step under way."""
 
-    def _roll(self, world: World, design: Design, episode: Episode, tally: Table, period_steps: int) -> None:
-        """Fill the tally. Built-in controllers replace this with a compiled loop that gives the same."""
-        step_environment(self, world, design, episode, tally, period_steps)
-
-
-def step_environment(
-    controller: Controller, world: World, design: Design, episode: Episode, tally: Table, period_steps: int
-) -> None:
-    env = DwellingEnv(forecast_hours=controller.forecast_hours, world=world)
-    env.begin(design, episode)
-    first, end = world.rows(episode)
-    plant = world.plant(design)
-    for step in range(end - first):
-        info = env.step(controller.act(env.view()))[-1]
-        _add_to_tally(plant, np.array(list(info.values())), tally[step // period_steps])
+    def _roll(self, world: World, design: Design, episode: Episode, loop: Loop) -> None:
+        """Step the environment. Built-in controllers replace this with a compiled loop that gives the same."""
+        env, ended = DwellingEnv(forecast_hours=self.forecast_hours, world=world), False
+        env.begin(design, episode)
+        while not ended:
+            *_, ended, info = env.step(self.act(env.view()))
+            loop.flows[:] = list(info.values())
+            _count_step(loop)
 
 
 def rollout(
@@ -57,9 +49,8 @@ def rollout(
     """Run one episode in closed loop. Flows are summed over each `period_steps`; by default, over all."""
     design, (first, end) = world.assembly.sizes.design(design), world.rows(episode)
     period_steps = period_steps or end - first
-    tally = new_tally(world, end - first, period_steps)
     fallbacks, started = controller.fallbacks, time.perf_counter()
     controller.reset()
-    controller._roll(world, design, episode, tally, period_steps)
+    controller._roll(world, design, episode, loop := start_loop(world, design, episode, period_steps))
     seconds = time.perf_counter() - started
-    return Outcome(world, episode, tally, period_steps, seconds, controller.fallbacks - fallbacks)
+    return Outcome(world, episode, loop.tally, period_steps, seconds, controller.fallbacks - fallbacks)

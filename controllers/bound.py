@@ -47,11 +47,8 @@ def foresight_bound_gbp(world: World, design: Design, episode: Episode) -> float
 
 def foresight_cut(world: World, design: Design, episode: Episode, for_other_sizes: bool = True) -> Cut:
     """Without `for_other_sizes` it is exact at an empty store too, but may say little elsewhere."""
-    (plant, _, table, levels), largest = (
-        _problem(world, design, episode),
-        world.plant(world.assembly.sizes.largest).sizes,
-    )
-    solved = plant.sizes.copy()
+    plant, _, table, levels = _problem(world, design, episode)
+    solved, largest = plant.sizes.copy(), np.array((1.0, *world.assembly.sizes.largest))
     if for_other_sizes:
         of_stores = plant.stores["highest"]["size"]
         solved[of_stores] = np.clip(solved[of_stores], _SMALLEST_STORE, largest[of_stores])
@@ -76,14 +73,13 @@ def _problem(world: World, design: Design, episode: Episode) -> Problem:
 
 
 def _solve(problem: Problem) -> Table:
-    model, terminal, table, levels = problem = problem._replace(
-        forecast=_convex_prices(problem.model, problem.forecast)
-    )
+    model, terminal, table, levels = problem
+    table = _convex_prices(model, table)
     net, rows = make_network(model, len(table)), len(levels) + 1
     if replan(net, model, terminal, table, len(table), False, levels):
         duals = net.rows["dual"][rows:-1]
     else:
-        duals = highs.row_duals(build(problem))
+        duals = highs.row_duals(build(problem._replace(forecast=table)))
     return duals.reshape(-1, rows).T.copy()
 
 
@@ -133,15 +129,10 @@ def _lagrangian(plant: Model, table: Table, duals: Table) -> tuple[Table, list[t
         return reduced * np.where(reduced < 0, variable.upper, variable.lower)
 
     levels, links = others[: -len(model.links)], list(map(term, others[-len(model.links) :]))
-    in_full = [
-        *map(term, [*levels, curtailing]),
-        *(dual * demand for dual, demand in zip(duals, demands, strict=True)),
-    ]
+    demanded = (dual * demand for dual, demand in zip(duals, demands, strict=True))
+    in_full = sum((*map(term, levels), *demanded), term(curtailing))
     twins = [(links[index], links[link.twin]) for index, link in enumerate(model.links) if link.direction > 0]
-    return sum((terms.sum(axis=-1) for terms in in_full), np.zeros(len(plant.sizes))), [
-        *twins,
-        (term(importing), term(exporting)),
-    ]
+    return in_full.sum(axis=1), [*twins, (term(importing), term(exporting))]
 
 
 def _least_of(first: Table, second: Table, sizes: Table, largest: Table) -> Cut:

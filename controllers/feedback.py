@@ -5,56 +5,43 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..envs._numba.direct import Direct
-from ..envs._numba.jit import compiled
+from ..envs._numba.jit import compiled, direct
 from ..envs.clock import HOUR
 from ..envs.devices.parts import Table
 from ..envs.devices.sizes import Design
 from ..envs.errors import InputError
 from ..envs.gym.view import View
 from ..envs.model.episodes import Episode
-from ..envs.model.forecasts import Forecaster, fill_forecast
+from ..envs.model.forecasts import fill_forecast
 from ..envs.model.order import BATTERY, PUMP
-from ..envs.model.physics import advance
 from ..envs.model.tables import Model
 from ..envs.model.world import World
 from .base import Controller
-from .outcome import add_to_tally
+from .loop import Loop, take_step
 
 Decide = Callable[[Any, Model, Table, Table], tuple[float, float]]
 """A `subroutine` from a controller's parameters, its model, the forecast and the levels to the pump's and the
 battery's action. Further devices rest."""
 
 
-def kernels_of(decide: Decide) -> tuple[Direct, Direct]:
+def kernels_of(decide: Decide) -> tuple[Any, Any]:
     """One decision, and a whole episode of them."""
 
-    def roll(
-        parameters: Any,
-        belief: Model,
-        plant: Model,
-        source: Forecaster,
-        rows: tuple[int, int],
-        room: tuple[Table, Table, Table, Table],
-        tally: Table,
-        period_steps: int,
-    ) -> None:
-        forecast, action, levels, flows = room
-        for row in range(rows[0], rows[1]):
-            if source.perfect:
-                forecast = source.truth[row : row + len(forecast)]
+    def roll(parameters: Any, belief: Model, forecast: Table, loop: Loop) -> None:
+        for row in range(loop.at.row, loop.at.end):
+            if loop.source.perfect:
+                forecast = loop.source.truth[row : row + len(forecast)]
             else:
-                fill_forecast(source, row, forecast)
-            action[PUMP], action[BATTERY] = decide(parameters, belief, forecast, levels)
-            advance(plant, source.truth[row], action, levels, flows)
-            add_to_tally(plant, flows, tally[(row - rows[0]) // period_steps])
+                fill_forecast(loop.source, row, forecast)
+            loop.action[PUMP], loop.action[BATTERY] = decide(parameters, belief, forecast, loop.levels)
+            take_step(loop)
 
     roll.__qualname__ = f"roll_{decide.__name__}"  # The cache knows a kernel by its name.
-    return Direct(compiled(decide)), Direct(compiled(roll))
+    return direct(compiled(decide)), direct(compiled(roll))
 
 
 class Feedback(Controller):
-    _kernels: ClassVar[tuple[Direct, Direct]]
+    _kernels: ClassVar[tuple[Any, Any]]
     _parameters: Any
     _name: str
 
@@ -73,14 +60,10 @@ class Feedback(Controller):
         action[:2] = self._kernels[0](self._parameters, model, forecast[:rows], levels)
         return action
 
-    def _roll(self, world: World, design: Design, episode: Episode, tally: Table, period_steps: int) -> None:
+    def _roll(self, world: World, design: Design, episode: Episode, loop: Loop) -> None:
         if type(self).act is not Feedback.act:
-            return super()._roll(world, design, episode, tally, period_steps)
+            return super()._roll(world, design, episode, loop)
         self.check_step(world.step_seconds)
-        where = world.belief(design), world.plant(design), world.forecaster, world.rows(episode)
-        forecast, action = world.forecast_room(self.forecast_hours), np.zeros(len(world.assembly.controls))
-        levels, flows = (
-            np.array(world.initial_levels(episode, design)),
-            np.empty(len(world.assembly.flow_names)),
+        self._kernels[1](
+            self._parameters, world.belief(design), world.forecast_room(self.forecast_hours), loop
         )
-        self._kernels[1](self._parameters, *where, (forecast, action, levels, flows), tally, period_steps)

@@ -5,27 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..envs._numba.jit import inlined
 from ..envs.clock import to_index
 from ..envs.devices.parts import Table
 from ..envs.model.episodes import Episode
-from ..envs.model.order import COST, IMPORT_KW
-from ..envs.model.tables import Model
+from ..envs.model.order import COST
 from ..envs.model.world import World
-
-
-@inlined
-def add_to_tally(plant: Model, flows: Table, row: Table) -> None:
-    """A tally has a row for each period: the levels at its end, the sums of the other flows, and the peak import."""
-    for index in range(len(flows)):
-        row[index] += flows[index]
-    for store in plant.stores:
-        row[store.out] = flows[store.out]
-    row[-1] = max(row[-1], flows[IMPORT_KW])
-
-
-def new_tally(world: World, steps: int, period_steps: int) -> Table:
-    return np.zeros((-(-steps // period_steps), len(world.assembly.flow_names) + 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +19,7 @@ class Outcome:
     world: World
     episode: Episode
     tally: Table
+    """A row for each period: the levels at its end, the sums of the other flows, and the peak import."""
     period_steps: int
     seconds: float
     """Wall time of the rollout."""

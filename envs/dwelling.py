@@ -1,8 +1,6 @@
 """The Gymnasium environment."""
 
 import contextlib
-import datetime
-import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -12,8 +10,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
-from ._numba.direct import Direct
-from ._numba.jit import Record
+from ._numba.jit import direct
 from .clock import Instant
 from .devices.parts import Table
 from .devices.sizes import Design
@@ -21,17 +18,15 @@ from .errors import InputError
 from .gym.copies import Copies
 from .gym.observation import Observation
 from .gym.parameters import Timing, resolve_world
-from .gym.rendering import Film
 from .gym.sampling import Sampler, SizeOrRange
 from .gym.view import View
 from .model.constants import constants_of
 from .model.episodes import Episode
 from .model.forecasts import fill_forecast
-from .model.order import COST
+from .model.order import CHARGE, COST, HEAT
 from .model.world import World
 
-_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
-_fill_forecast = Direct(fill_forecast)
+_fill_forecast = direct(fill_forecast)
 
 
 class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
@@ -76,16 +71,12 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
         self.render_mode = render_mode
         self.forecast_hours = Timing.parse({"forecast_hours": forecast_hours}).forecast_hours
         world, sizes = resolve_world(world, parameters)
-        self._world, self._copies = world, Copies(world, 1, self.forecast_hours)
-        self._sampler = Sampler(
-            world, {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **sizes}, start, days
-        )
+        self._world, self._copies = world, Copies(world, 1, self.forecast_hours, bool(render_mode))
+        sizes |= {"battery_kwh": battery_kwh, "pv_panels": pv_panels}
+        self._sampler = Sampler(world, sizes, start, days)
         self.observation_space = self._copies.observation_space
         self.action_space = Box(-1.0, 1.0, (len(world.assembly.controls),), np.float32)
-        self._design: Design | None = None
-        self._constants: Record = None
         self._steps_left = 0
-        self._film = Film(world) if render_mode else None
 
     def reset(
         self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
@@ -96,56 +87,41 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
 
     def begin(self, design: Design, episode: Episode) -> tuple[Observation, dict[str, Any]]:
         """Reset to exactly this design and episode."""
-        assembly, copies = self._world.assembly, self._copies
-        design = assembly.sizes.design(design)
-        copies.begin([0], [(design, episode)])
-        self._design, self._constants, self._steps_left = design, None, int(copies.ends[0] - copies.rows[0])
-        if self._film:
-            self._film.begin(design, int(copies.rows[0]), copies.levels[0].tolist())
-        levels = dict(zip(assembly.store_names, copies.levels[0].tolist(), strict=True))
-        return self._observe(), {**levels, **design._asdict(), "start": iso_time(episode.start)}
+        design, batch = self._world.assembly.sizes.design(design), self._copies.batch
+        info = {key: value for key, (value,) in self._copies.begin([0], [(design, episode)]).items()}
+        self._design, self._steps_left = design, int(batch.ends[0] - batch.rows[0])
+        return self._observe(), info
 
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
             raise ResetNeeded("No episode is under way: call reset() before step(), and after truncation.")
         (flows,) = self._copies.advance(self._checked(action)).tolist()
         self._steps_left -= 1
-        if self._film:
-            self._film.add(flows)
         info = dict(zip(self._world.assembly.flow_names, flows, strict=False))
         return self._observe(), -flows[COST], False, not self._steps_left, info
 
     def render(self) -> Any:
         """The last day of the episode as an image, if `render_mode` is "rgb_array"."""
-        self._started("render")
-        return self._film.frame() if self._film else None
+        return next(iter(self._copies.frames()), None)
 
     def view(self) -> View:
         """What a controller may know now, in physical units."""
-        world, design, row = self._world, self._started("view"), int(self._copies.rows[0])
-        if self._constants is None:
-            self._constants = constants_of(world.believed, design, world.step_hours)
-        forecast = np.empty_like(self._copies.forecast)
+        self._copies.require_start("view")
+        world, batch = self._world, self._copies.batch
+        row, levels = int(batch.rows[0]), batch.levels[0].tolist()
+        plant = constants_of(world.believed, self._design, world.step_hours)
+        forecast = world.forecast_room(self.forecast_hours)
         _fill_forecast(world.forecaster, row, forecast)
-        temperature_c, charge_kwh, *others = self._copies.levels[0].tolist()
-        further = dict(zip(world.assembly.store_names[2:], others, strict=True))
-        seen = self._constants.copy(), forecast, self._observation.copy()
-        return View(
-            world.time(row), world.step_seconds, temperature_c, charge_kwh, *seen, further, world.believed
-        )
+        further = dict(zip(world.assembly.store_names[2:], levels[2:], strict=True))
+        now = world.time(row), world.step_seconds, levels[HEAT], levels[CHARGE]
+        return View(*now, plant.copy(), forecast, self._observation.copy(), further, world.believed)
 
     def _guarded(self, action: np.ndarray) -> Table:
-        self._started("step")
         return self._copies.guard(self._checked(action))[0]
 
     def _observe(self) -> Observation:
         self._observation = self._copies.observe()[0]
         return self._observation.copy()
-
-    def _started(self, method: str) -> Design:
-        if self._design is None:
-            raise ResetNeeded(f"No episode is under way: call reset() before {method}().")
-        return self._design
 
     def _checked(self, action: Any) -> Table:
         """A copy of the action, as the one row of a table."""
@@ -157,8 +133,3 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
             f"action = {action!r}: an action is {self._world.assembly.action_text}. "
             f"Check the controller for NaN, and return an array of shape {self.action_space.shape} within [-1, 1]."
         )
-
-
-@functools.lru_cache(maxsize=8192)
-def iso_time(seconds: int) -> str:
-    return (_EPOCH + datetime.timedelta(seconds=seconds)).isoformat()

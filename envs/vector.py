@@ -10,11 +10,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from .devices.parts import Table
-from .dwelling import DwellingEnv, iso_time
+from .dwelling import DwellingEnv
 from .errors import InputError
 from .gym.copies import Copies
 from .gym.observation import Observation
-from .gym.rendering import Film
 from .model.order import COST
 
 Infos = dict[str, Any]
@@ -41,17 +40,13 @@ class DwellingVectorEnv(VectorEnv):
         self.num_envs = int(num_envs)
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = DwellingEnv.metadata | {"autoreset_mode": self.autoreset_mode}
-        arrays = {
-            key: given
-            for key, given in parameters.items()
-            if isinstance(given, np.ndarray) and key != "years"
-        }
-        self._own = self._per_copy(arrays)
+        arrays = [key for key, given in parameters.items() if isinstance(given, np.ndarray)]
+        self._own = self._per_copy({key: parameters[key] for key in arrays if key not in ("data", "years")})
         single = DwellingEnv(**(parameters | self._own[0]))
         self.render_mode = single.render_mode
         self.forecast_hours = single.forecast_hours
         self._world, self._sampler = single._world, single._sampler
-        self._copies = Copies(self._world, self.num_envs, self.forecast_hours)
+        self._copies = Copies(self._world, self.num_envs, self.forecast_hours, bool(self.render_mode))
         self._mask_keys = [f"_{name}" for name in self._world.assembly.flow_names]
 
         self.single_observation_space = single.observation_space
@@ -59,8 +54,7 @@ class DwellingVectorEnv(VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._generators: list[Any] = [None] * self.num_envs
-        self._films = [Film(self._world) for _ in range(self.num_envs)] if self.render_mode else []
-        self._ended, self._started = np.zeros(self.num_envs, bool), False
+        self._ended = np.zeros(self.num_envs, bool)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
@@ -72,7 +66,6 @@ class DwellingVectorEnv(VectorEnv):
             if chosen[copy] and (own_seed is not None or self._generators[copy] is None):
                 self._generators[copy] = seeding.np_random(own_seed)[0]
         infos = self._begin(chosen, self._per_copy(options), {})
-        self._started = True
         return self._observe(), infos
 
     def step(self, actions: Any) -> tuple[Observation, Table, np.ndarray, np.ndarray, Infos]:
@@ -82,9 +75,7 @@ class DwellingVectorEnv(VectorEnv):
                 f"Copy {waiting.argmax()} has ended: reset it with options={{'reset_mask': ...}}."
             )
         (flows, rewards), stepped = self._advance(actions), ~waiting
-        for copy, film in enumerate(self._films):
-            film.add(flows[copy].tolist())
-        truncated = stepped & (self._copies.rows == self._copies.ends)
+        truncated = stepped & (self._copies.batch.rows == self._copies.batch.ends)
         self._ended = truncated.copy()
         infos = self._step_infos(flows, stepped)
         if np.count_nonzero(waiting):
@@ -95,8 +86,7 @@ class DwellingVectorEnv(VectorEnv):
 
     def render(self) -> Any:
         """One frame for each copy."""
-        self._require_start("render")
-        return tuple(film.frame() for film in self._films) or None
+        return self._copies.frames() or None
 
     def _advance(self, actions: Table) -> tuple[Table, Table]:
         """The flows and the rewards."""
@@ -111,24 +101,16 @@ class DwellingVectorEnv(VectorEnv):
 
     def _begin(self, chosen: np.ndarray, options: list[dict[str, Any]] | None, infos: Infos) -> Infos:
         """Start new episodes in the chosen copies, and add what `DwellingEnv.reset` reports to `infos`."""
-        assembly, copies, draw = self._world.assembly, np.flatnonzero(chosen).tolist(), self._sampler.draw
-        if not copies:
-            return infos
-        starts = [
-            draw(self._generators[at], self._own[at] | (options[at] if options else {})) for at in copies
-        ]
-        self._copies.begin(copies, starts)
-        self._ended[copies] = False
-        designs, episodes = zip(*starts, strict=True)
-        for copy, design in zip(copies, designs, strict=True) if self._films else ():
-            self._films[copy].begin(design, int(self._copies.rows[copy]), self._copies.levels[copy].tolist())
-        times = np.array([iso_time(episode.start) for episode in episodes], object)
-        reports = *self._copies.levels[copies].T, *map(np.array, zip(*designs, strict=True)), times
-        for key, values in zip([*assembly.store_names, *assembly.sizes.names, "start"], reports, strict=True):
-            infos.setdefault(key, np.full(self.num_envs, None if key == "start" else 0, values.dtype))[
-                copies
-            ] = values
+        copies = np.flatnonzero(chosen).tolist()
+        keys = {copy: self._own[copy] | (options[copy] if options else {}) for copy in copies}
+        starts = [self._sampler.draw(self._generators[copy], own) for copy, own in keys.items()]
+        for key, values in self._copies.begin(copies, starts).items() if copies else ():
+            empty = (
+                np.full(self.num_envs, None) if key == "start" else np.zeros(self.num_envs, type(values[0]))
+            )
+            infos.setdefault(key, empty)[copies] = values
             infos[f"_{key}"] = infos.get(f"_{key}", False) | chosen
+        self._ended[copies] = False
         return infos
 
     def _step_infos(self, flows: Table, stepped: np.ndarray) -> Infos:
@@ -148,13 +130,9 @@ class DwellingVectorEnv(VectorEnv):
             "_final_info": ended.copy(),
         }
 
-    def _require_start(self, method: str) -> None:
-        if not self._started:
-            raise ResetNeeded(f"No episode is under way: call reset() before {method}().")
-
     def _checked(self, actions: Any) -> Table:
         """A copy of the actions, as floats."""
-        self._require_start("step")
+        self._copies.require_start("step")
         try:
             array = np.array(actions, np.float64, order="C")
         except (TypeError, ValueError):
@@ -176,7 +154,7 @@ class DwellingVectorEnv(VectorEnv):
         mask = np.ones(self.num_envs, bool) if mask is None else np.asarray(mask)
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask: give a boolean array of shape ({self.num_envs},).")
-        if not (self._started or mask.all()):
+        if not (self._copies.started or mask.all()):
             raise ResetNeeded("The first reset must start all copies: leave out reset_mask.")
         return mask
 

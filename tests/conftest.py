@@ -48,6 +48,23 @@ def steady_data():
     return make
 
 
+@pytest.fixture(scope="session")
+def stepped():
+    """A rollout's tally, from stepping the environment even where the controller has a compiled loop."""
+    from codwell.controllers.base import Controller, rollout
+
+    class Stepped(Controller):
+        def act(self, view):
+            return self.inner.act(view)
+
+    def tally(controller, *where):
+        outer = Stepped()
+        outer.inner, outer.forecast_hours = controller, controller.forecast_hours
+        return rollout(outer, *where).tally
+
+    return tally
+
+
 @pytest.fixture(scope="module")
 def installation(tmp_path_factory):
     """A copy of codwell for other processes, which an edit during the tests cannot change."""

@@ -19,7 +19,7 @@ from codwell.codesign.settings import Method, Risk
 from codwell.codesign.sizing.certificate import Certificate
 from codwell.codesign.workers import Workers
 from codwell.controllers import EMPC, Controller, PriceRule
-from codwell.controllers.base import rollout, step_environment
+from codwell.controllers.base import rollout
 from codwell.controllers.bound import foresight_bound_gbp, foresight_cut
 from codwell.controllers.mpc.problem import Problem, Terminal
 from codwell.controllers.mpc.solvers.highs import HighsSolver
@@ -221,12 +221,11 @@ def test_at_ordinary_prices_the_bound_is_the_optimum(spring_weeks):
 
 
 @pytest.mark.parametrize("make", [EMPC, lambda: EMPC(step_minutes=30, sampling_minutes=60), PriceRule])
-def test_the_compiled_rollout_gives_what_stepping_gives(spring_weeks, make):
+def test_the_compiled_rollout_gives_what_stepping_gives(spring_weeks, stepped, make):
     world, episode = world_of(spring_weeks, *ALL, forecast="realistic"), Episode.of("2015-03-10", 1)
     compiled = rollout(make(), world, world.assembly.sizes.usual, episode, 1)
-    stepped = np.zeros_like(compiled.tally)
-    step_environment(make(), world, world.assembly.sizes.usual, episode, stepped, 1)
-    np.testing.assert_allclose(compiled.tally, stepped, atol=1e-9)
+    by_steps = stepped(make(), world, world.assembly.sizes.usual, episode, 1)
+    np.testing.assert_allclose(compiled.tally, by_steps, atol=1e-9)
     assert (compiled.totals["tank_pump_kwh"] > 0) == (make is not PriceRule)
 
 
@@ -246,7 +245,7 @@ def test_further_entries_come_after_the_usual_ones_and_leave_them_alone(spring_w
     np.testing.assert_allclose(
         hours, both.view().table[:, 8:].reshape(24, 4, 4).mean(axis=1).ravel(), atol=1e-6
     )
-    truth = both._world.table[both._copies.rows[0] :][:96]
+    truth = both._world.table[both._copies.batch.rows[0] :][:96]
     assert (both.view().table != truth).any(axis=0)[8:].tolist() == [
         forecast == "noisy",
         False,

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...envs._numba.direct import Direct
-from ...envs._numba.jit import compiled
+from ...envs._numba.jit import compiled, direct
 from ...envs.clock import MINUTE, to_index
-from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
 from ...envs.errors import InputError
 from ...envs.gym.view import View
@@ -17,12 +15,13 @@ from ...envs.model.episodes import Episode
 from ...envs.model.tables import Model
 from ...envs.model.world import World
 from ..base import Controller
+from ..loop import Loop
 from .closed_loop import Planner, run_closed_loop
 from .problem import Plan, Problem, Solver, Terminal, one_way_action, take_forecast
 from .settings import EmpcSettings
 from .solvers.network.solver import NetworkSolver
 
-_one_way_action = Direct(compiled(one_way_action))
+_one_way_action = direct(compiled(one_way_action))
 
 
 class EMPC(Controller):
@@ -71,17 +70,13 @@ class EMPC(Controller):
             self._replan(view, step if continues else settings.horizon_steps)
             step = 0
         self._expected_at, self._believed = view.seconds + view.step_seconds, believed
-        action = np.zeros(len(believed[0].controls))
-        _one_way_action(
-            self._planner.model, self._planner.held[step], self._plan_in_force().steps[step], action
-        )
+        planner, action = self._planner, np.zeros(len(believed[0].controls))
+        _one_way_action(planner.model, planner.held[step], self._plan_in_force().steps[step], action)
         return action
 
     def _replan(self, view: View, shift: int) -> None:
-        (model, terminal, is_limit, stride, held, _), (_, forecast, levels) = (
-            self._planner,
-            view.for_kernels(),
-        )
+        model, terminal, is_limit, stride, held, _ = self._planner
+        _, forecast, levels = view.for_kernels()
         if len(forecast) < stride * len(held):
             raise InputError(
                 f"controller.horizon_hours = {self.forecast_hours}: the environment forecasts less far. "
@@ -91,11 +86,11 @@ class EMPC(Controller):
         self._plan = self._solver.solve(Problem(model, terminal, held, levels), shift, changed)
         self._planned_at = view.seconds
 
-    def _roll(self, world: World, design: Design, episode: Episode, tally: Table, period_steps: int) -> None:
+    def _roll(self, world: World, design: Design, episode: Episode, loop: Loop) -> None:
         if self.settings.solver != "network" or type(self).act is not EMPC.act:
-            return super()._roll(world, design, episode, tally, period_steps)
+            return super()._roll(world, design, episode, loop)
         planner = self._prepare(world.believed, design, world.step_seconds)
-        run_closed_loop(self._solver, planner, world, design, episode, tally, period_steps)
+        run_closed_loop(self._solver, planner, loop)
 
     def _prepare(self, assembly: Assembly, design: Design, plant_step_seconds: int) -> Planner:
         """Get ready for a home. The solver stays as long as homes have the same shape."""
@@ -108,11 +103,8 @@ class EMPC(Controller):
             )
         model = assembly.model(design, settings.step_minutes / 60, settings.model == "euler")
         if assembly.shape != self._shape:
-            self._earlier_fallbacks, self._solver, self._shape = (
-                self.fallbacks,
-                self._new_solver(model),
-                assembly.shape,
-            )
+            self._earlier_fallbacks, self._shape = self.fallbacks, assembly.shape
+            self._solver = self._new_solver(model)
         terminal = Terminal(float(settings.terminal_charge_fraction), settings.terminal_value_p_per_kwh / 100)
         held = np.zeros((settings.horizon_steps, len(assembly.columns)))
         planned = np.empty((settings.sampling_steps, len(model.stores) + len(model.links)))

@@ -78,9 +78,8 @@ def lay_out(model: Model, table: Table, terminal: Terminal) -> tuple[list[Variab
     variables = [part for index in range(power) for part in _level(model, index, now, terminal)]
     for place, link in enumerate(model.links, power):
         entries = [(link.store, -effect(link, now)), (power, -link.draw)]
-        variables.append(
-            Variable(entries, link.wear_gbp_per_kwh * hours, 0.0, limit_kw(model, link, now), (place, 1.0))
-        )
+        wear = link.wear_gbp_per_kwh * hours
+        variables.append(Variable(entries, wear, 0.0, limit_kw(model, link, now), shown=(place, 1.0)))
     buy, sell = import_cost_gbp_per_kwh(model, now) * hours, planned_export_gbp_per_kwh(model, now) * hours
     variables += [
         Variable([(power, 1.0)], buy, 0.0, model.meter.import_limit_kw * one, is_idle=True),
@@ -93,17 +92,14 @@ def lay_out(model: Model, table: Table, terminal: Terminal) -> tuple[list[Variab
 def _level(model: Model, index: int, now: Table, terminal: Terminal) -> list[Variable]:
     """A level is a part inside its band, less one under it, plus one over it. A terminal target is such a band."""
     store = model.stores[index]
-    (lowest, highest), lower, upper = (
-        hard_limits(model, store),
-        value(model, store.lower, now),
-        value(model, store.upper, now),
-    )
+    lowest, highest = hard_limits(model, store)
 
     def part(sign: float, cost: Any, least: Any, most: Any, is_idle: bool = False) -> Variable:
         entries = [(index, sign), (index + len(model.stores) + 1, -store.retention * sign)]
         return Variable(entries, cost, least, most, (index, sign), is_idle)
 
     if store.has_band:
+        lower, upper = value(model, store.lower, now), value(model, store.upper, now)
         penalty = store.penalty_gbp * model.step_hours
         outside = part(-1.0, penalty, 0.0, lower - lowest), part(1.0, penalty, 0.0, highest - upper)
         return [part(1.0, 0.0, lower, upper, is_idle=True), *outside]

@@ -68,6 +68,21 @@ def compiled(function: Function) -> Function:
     return cast(Function, kernel)
 
 
+def direct(kernel: Function) -> Function:
+    """A `compiled` kernel without Numba's dispatch, which takes longer to recognise a record than to run a step.
+
+    It is bound to the argument types of its first call, and later calls must have the same. Kernels cannot call it.
+    """
+    entry: Any = None if hasattr(kernel, "compile") else kernel
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = entry or cast(Any, kernel).compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(Function, call)
+
+
 def _despite_the_cache(compile_for: Callable[[Any], Any], folder: Path, types: Any) -> Any:
     """One try may meet a damaged file, and one a full disk. The code that it could not save serves the next."""
     for _ in range(2):

@@ -1,13 +1,15 @@
 """The state of one or many copies of a home, and the kernels that step and observe them all in one call."""
 
-from typing import Any
+import datetime
+import functools
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from .._numba.direct import Direct
-from .._numba.jit import compiled
+from .._numba.jit import compiled, direct
 from ..devices.parts import Table
 from ..devices.sizes import Design
 from ..model.episodes import Episode
@@ -27,65 +29,94 @@ from .observation import (
     observe_mean,
     observe_state,
 )
+from .rendering import Film
 
 Rows = NDArray[np.int64]
 
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _hourly_tables: WeakKeyDictionary[World, Observation] = WeakKeyDictionary()
 
 
+class Batch(NamedTuple):
+    """The copies share the tables of two models and one forecaster. The arrays after them have a row for each copy."""
+
+    plant: Model
+    belief: Model
+    source: Forecaster
+    forecast: Table
+    """Room for one copy's."""
+    sizes: Table
+    levels: Table
+    rows: Rows
+    ends: Rows
+    now: Table
+    """The conditions at `rows`."""
+
+
 class Copies:
-    """They share one world and the tables of its models. Each has its own episode, sizes and levels."""
+    def __init__(self, world: World, count: int, forecast_hours: int, filmed: bool) -> None:
+        self.world, assembly, owned = world, world.assembly, world.home.owned
+        self._observer, self.observation_space = make_observer(assembly, forecast_hours)
+        shared = (
+            world.plant(owned),
+            world.belief(owned),
+            world.forecaster,
+            world.forecast_room(forecast_hours),
+        )
+        sizes, levels = np.ones((count, 1 + len(owned))), np.zeros((count, len(assembly.stores)))
+        rows, ends = np.zeros(count, np.int64), np.zeros(count, np.int64)
+        self.batch = Batch(*shared, sizes, levels, rows, ends, world.table[rows])
+        self._films = [Film(world) for _ in range(count * filmed)]
+        self.started = False
 
-    def __init__(self, world: World, count: int, forecast_hours: int) -> None:
-        self.world, self.forecast = world, world.forecast_room(forecast_hours)
-        self.plant, self.belief = world.plant(world.home.owned), world.belief(world.home.owned)
-        self.observer, self.observation_space = make_observer(world.assembly, forecast_hours)
-        self.rows, self.ends = np.zeros(count, np.int64), np.zeros(count, np.int64)
-        self.sizes = np.ones((count, len(self.plant.sizes)))
-        self.levels = np.zeros((count, len(self.plant.stores)))
-        self._now = np.empty((count, len(world.assembly.columns)))
-        self._shape = count, *self.observation_space.shape
-        self._advance, self._observe, self._guard = Direct(_advance), Direct(_observe), Direct(_guard)
+    def begin(self, copies: list[int], starts: list[tuple[Design, Episode]]) -> dict[str, Any]:
+        """Start an episode in each of some copies. Returns what `reset` reports, with a sequence for each key."""
+        world, batch, (designs, episodes) = self.world, self.batch, zip(*starts, strict=True)
+        rows, ends = zip(*map(world.rows, episodes), strict=True)
+        levels = list(map(world.initial_levels, episodes, designs))
+        batch.rows[copies], batch.ends[copies], batch.now[copies] = rows, ends, world.table[list(rows)]
+        batch.levels[copies], batch.sizes[copies, 1:], self.started = levels, designs, True
+        for copy, design, row, start in (
+            zip(copies, designs, rows, levels, strict=True) if self._films else ()
+        ):
+            self._films[copy].begin(design, row, start)
+        names = *world.assembly.store_names, *world.assembly.sizes.names
+        numbers = dict(zip(names, (*zip(*levels, strict=True), *zip(*designs, strict=True)), strict=True))
+        return numbers | {"start": [_iso_time(episode.start) for episode in episodes]}
 
-    def begin(self, copies: Any, starts: list[tuple[Design, Episode]]) -> None:
-        """Start an episode in each of some copies. Bad input changes none of them."""
-        world = self.world
-        rows = [world.rows(episode) for _, episode in starts]
-        self.levels[copies] = [world.initial_levels(episode, design) for design, episode in starts]
-        self.rows[copies], self.ends[copies] = zip(*rows, strict=True)
-        self._now[copies] = world.table[self.rows[copies]]
-        self.sizes[copies, 1:] = [design for design, _ in starts]
+    def require_start(self, method: str) -> None:
+        if not self.started:
+            raise ResetNeeded(f"No episode is under way: call reset() before {method}().")
 
     def advance(self, actions: Table) -> Table:
         """Step the copies whose episodes are under way. Returns a row of flows for each copy."""
-        flows = np.empty((len(self.rows), len(self.world.assembly.flow_names)))
-        self._advance(
-            self.plant,
-            self.sizes,
-            self.rows,
-            self.ends,
-            self.levels,
-            self.world.table,
-            self._now,
-            actions,
-            flows,
-        )
+        flows = np.empty((len(actions), len(self.world.assembly.flow_names)))
+        _advance(self.batch, actions, flows)
+        for copy, film in enumerate(self._films):
+            film.add(flows[copy].tolist())
         return flows
 
     def observe(self) -> Observation:
-        world, out = self.world, np.empty(self._shape, np.float32)
+        world, out = self.world, np.empty((len(self.batch.rows), *self.observation_space.shape), np.float32)
         if world not in _hourly_tables:
-            _hourly_tables[world] = _hourly_table(self.observer, world.forecaster)
-        signals = self._now, world.forecaster, world.clock, _hourly_tables[world], self.forecast
-        self._observe(self.observer, self.plant, self.sizes, self.rows, self.levels, *signals, out)
+            _hourly_tables[world] = _hourly_table(self._observer, world.forecaster)
+        _observe(self.batch, self._observer, world.clock, _hourly_tables[world], out)
         return out
 
     def guard(self, actions: Table) -> Table:
         """Apply the comfort guard to `actions`, in place."""
-        self._guard(
-            self.belief, self.sizes, self.rows, self.levels, self.world.forecaster, self.forecast, actions
-        )
+        self.require_start("step")
+        _guard(self.batch, actions)
         return actions
+
+    def frames(self) -> tuple[Any, ...]:
+        self.require_start("render")
+        return tuple(film.frame() for film in self._films)
+
+
+@functools.lru_cache(maxsize=8192)
+def _iso_time(seconds: int) -> str:
+    return (_EPOCH + datetime.timedelta(seconds=seconds)).isoformat()
 
 
 def _hourly_table(how: Observer, source: Forecaster) -> Observation:
@@ -104,29 +135,14 @@ def _fill_hourly(how: Observer, table: Table, out: Observation) -> None:
     hour_rows = len(out)
     for phase in range(hour_rows):
         for hour in range(out.shape[1] // USUAL_COLUMNS):
-            observe_mean(
-                how,
-                table[hour * hour_rows + phase :],
-                hour_rows,
-                0,
-                USUAL_COLUMNS,
-                out[phase, hour * USUAL_COLUMNS :],
-            )
+            rows = table[hour * hour_rows + phase :]
+            observe_mean(how, rows, hour_rows, 0, USUAL_COLUMNS, out[phase, hour * USUAL_COLUMNS :])
 
 
+@direct
 @compiled
-def _advance(
-    plant: Model,
-    sizes: Table,
-    rows: Rows,
-    ends: Rows,
-    levels: Table,
-    table: Table,
-    now: Table,
-    actions: Table,
-    flows: Table,
-) -> None:
-    """`now` holds each copy's row of `table`."""
+def _advance(batch: Batch, actions: Table, flows: Table) -> None:
+    plant, _, source, _, sizes, levels, rows, ends, now = batch
     for copy in range(len(rows)):
         if rows[copy] < ends[copy]:
             advance(with_sizes(plant, sizes[copy]), now[copy], actions[copy], levels[copy], flows[copy])
@@ -136,27 +152,17 @@ def _advance(
     for copy in range(len(rows)):
         row = np.uint64(rows[copy])
         for column in range(USUAL_COLUMNS):  # A loop of known length is unrolled.
-            now[copy, column] = table[row, column]
+            now[copy, column] = source.truth[row, column]
     for column in range(USUAL_COLUMNS, now.shape[1]):
         for copy in range(len(rows)):
-            now[copy, column] = table[rows[copy], column]
+            now[copy, column] = source.truth[rows[copy], column]
 
 
+@direct
 @compiled
-def _observe(
-    how: Observer,
-    plant: Model,
-    sizes: Table,
-    rows: Rows,
-    levels: Table,
-    now: Table,
-    source: Forecaster,
-    clock: Observation,
-    hourly: Observation,
-    forecast: Table,
-    out: Observation,
-) -> None:
-    """`forecast` is scratch space. Short loops let the processor fetch the rows of many copies at once."""
+def _observe(batch: Batch, how: Observer, clock: Observation, hourly: Observation, out: Observation) -> None:
+    """Short loops let the processor fetch the rows of many copies at once."""
+    plant, _, source, forecast, sizes, levels, rows, _, now = batch
     hour_rows, columns = source.hour_rows, len(how.columns)
     for copy in range(len(rows)):
         row = np.uint64(rows[copy])
@@ -181,17 +187,10 @@ def _observe(
                 observe_forecast(how, forecast, hour_rows, USUAL_COLUMNS, columns, out[copy])
 
 
+@direct
 @compiled
-def _guard(
-    belief: Model,
-    sizes: Table,
-    rows: Rows,
-    levels: Table,
-    source: Forecaster,
-    forecast: Table,
-    actions: Table,
-) -> None:
-    for copy, row in enumerate(rows):
-        fill_forecast(source, row, forecast)
-        model = with_sizes(belief, sizes[copy])
-        actions[copy, PUMP] = guarded_pump(model, forecast, levels[copy, HEAT], actions[copy, PUMP])
+def _guard(batch: Batch, actions: Table) -> None:
+    for copy, row in enumerate(batch.rows):
+        fill_forecast(batch.source, row, batch.forecast)
+        model, temperature_c = with_sizes(batch.belief, batch.sizes[copy]), batch.levels[copy, HEAT]
+        actions[copy, PUMP] = guarded_pump(model, batch.forecast, temperature_c, actions[copy, PUMP])

@@ -21,7 +21,7 @@ Observation = NDArray[np.float32]
 
 _CLOCK = ("day_sin", "day_cos", "year_sin", "year_cos")
 CLOCK_AT, CONDITIONS_AT = 4, 8
-_SHARE_SCALING, _SIZE_SCALING = (0.5, 0.5), (0.0, 30.0)
+_SHARE, _SIZE_SCALING = (0.5, 0.5, 0.0, 1.0), (0.0, 30.0)
 _SCALING = np.dtype([("centre", "f8"), ("gain", "f8"), ("at", "u4"), ("is_share", "?")], align=True)
 
 
@@ -34,26 +34,15 @@ class Observer(NamedTuple):
     hours: int
 
 
-def observation_layout(
-    assembly: Assembly, forecast_hours: int
-) -> dict[str, tuple[float, float, float, float]]:
+def observation_layout(assembly: Assembly, forecast_hours: int) -> dict[str, tuple[float, ...]]:
     """The name of each entry, in order, with its centre and scale and its lowest and highest value."""
-    largest = unpacked(assembly.model(assembly.sizes.largest, 1))
-    levels = [
-        (
-            store.name,
-            (*store.scaling, *hard_limits(largest, row)) if store.scaling else (*_SHARE_SCALING, 0, 1),
-        )
-        for store, row in zip(assembly.stores, largest.stores, strict=True)
-    ]
+    largest, levels = unpacked(assembly.model(assembly.sizes.largest, 1)), []
+    for store, row in zip(assembly.stores, largest.stores, strict=True):
+        levels.append((store.name, (*store.scaling, *hard_limits(largest, row)) if store.scaling else _SHARE))
     sizes = [(size.name, (*_SIZE_SCALING, 0, max(size.largest, 1))) for size in assembly.sizes]
     slots = ["now", *(f"hour_{hour}" for hour in range(forecast_hours))]
     usual, further = (
-        [
-            (f"{slot}.{column.name}", (*column.scaling, *column.extremes))
-            for slot in slots
-            for column in columns
-        ]
+        [(f"{slot}.{each.name}", each.scaling + each.extremes) for slot in slots for each in columns]
         for columns in (assembly.columns[:USUAL_COLUMNS], assembly.columns[USUAL_COLUMNS:])
     )
     clock = [(name, (0, 1, -1, 1)) for name in _CLOCK]
@@ -105,6 +94,5 @@ def observe_forecast(
     out = out[how.columns[first].at :]
     observe_mean(how, forecast, 1, first, end, out)
     for hour in range(how.hours):
-        observe_mean(
-            how, forecast[hour * hour_rows :], hour_rows, first, end, out[(hour + 1) * (end - first) :]
-        )
+        rows, entries = forecast[hour * hour_rows :], out[(hour + 1) * (end - first) :]
+        observe_mean(how, rows, hour_rows, first, end, entries)

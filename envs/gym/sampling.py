@@ -1,6 +1,5 @@
 """Which design and episode each `reset` starts."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -41,22 +40,19 @@ class Sampler:
             keys = {**keys, **options}
             low, high = self._ends(keys)
         start, end = self._window(rng, keys["start"], keys["days"])
-        design = (
-            low
-            if low == high
-            else self._sizes.design(list(map(functools.partial(_drawn, rng), self._sizes, low, high)))
-        )
+        design = low
+        if low != high:
+            design = self._sizes.design(
+                [_drawn(rng, *each) for each in zip(self._sizes, low, high, strict=True)]
+            )
         further = tuple([(name, keys[name]) for name in self._further])
         return design, Episode(start, end, keys["temperature_c"], keys["charge_kwh"], further)
 
     def _ends(self, keys: Mapping[str, Any]) -> tuple[Design, Design]:
-        low, high = map(
-            self._sizes.design, zip(*(_range(name, keys[name]) for name in self._sizes.names), strict=True)
+        ranges = [_range(size, keys[size.name]) for size in self._sizes]
+        return self._sizes.design([low for low, _ in ranges]), self._sizes.design(
+            [high for _, high in ranges]
         )
-        for name, least, most in zip(self._sizes.names, low, high, strict=True):
-            if least > most:
-                raise InputError(f"{name} = {keys[name]}: put the low end first.")
-        return low, high
 
     def _window(self, rng: np.random.Generator, start: Instant | None, days: float | None) -> tuple[int, int]:
         spans = self._world.spans
@@ -93,9 +89,10 @@ def _drawn(rng: np.random.Generator, size: Size, low: float, high: float) -> flo
     return low + int(rng.integers(int(high - low) + 1))
 
 
-def _range(key: str, size: Any) -> tuple[Any, Any]:
-    if not isinstance(size, tuple | list):
-        return size, size
-    if len(size) != 2:
-        raise InputError(f"{key} = {size!r}: give one number, or a range as (low, high).")
-    return size[0], size[1]
+def _range(size: Size, given: Any) -> tuple[float, float]:
+    ends = [size.checked(end) for end in (given if isinstance(given, tuple | list) else [given] * 2)]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise InputError(
+            f"{size.name} = {given!r}: give one number, or a range (low, high) with the low end first."
+        )
+    return ends[0], ends[1]

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._numba.direct import Direct
-from .._numba.jit import Record, compiled
+from .._numba.jit import Record, compiled, direct
 from ..clock import HOUR, to_timestamp
 from ..devices.parts import Table
 from ..devices.sizes import Design, named_like
@@ -93,7 +92,7 @@ class View:
         return action
 
 
-@Direct
+@direct
 @compiled
 def _from_powers(model: Model, forecast: Table, powers: Table) -> None:
     for index, link in enumerate(model.links):
@@ -101,4 +100,4 @@ def _from_powers(model: Model, forecast: Table, powers: Table) -> None:
             powers[link.action] = action_for(model, index, forecast[0], powers[link.action])
 
 
-_guarded_pump = Direct(guarded_pump)
+_guarded_pump = direct(guarded_pump)

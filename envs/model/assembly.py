@@ -18,29 +18,25 @@ class Assembly:
     """A home's parts in the order of its arrays. It is read-only."""
 
     def __init__(self, home: Home) -> None:
-        self._parts: dict[type, list[Any]] = {}
+        parts: dict[type, list[Any]] = {}
         for part in (part for device in home.devices for part in device.parts(home)):
-            self._parts.setdefault(type(part), []).append(part)
-        self.home, self.sizes = home, home.sizes
-        self.stores: list[Store] = self._parts[Store]
-        self.controls: list[Control] = self._parts[Control]
+            parts.setdefault(type(part), []).append(part)
+        self.home, self.sizes, self._parts = home, home.sizes, parts
+        self.stores: list[Store] = parts[Store]
+        self.controls: list[Control] = parts[Control]
         self.store_names = [store.name for store in self.stores]
         by_store = sorted(self.controls, key=lambda control: _place(control.store, self.store_names))
         self._links = [(control, link) for control in by_store for link in (control.up, control.down) if link]
         self.link_names = [link.name for _, link in self._links]
 
-        columns = {column.name: column for column in self._parts[Column]}
+        columns = {column.name: column for column in parts[Column]}
         self.column_names = tuple(dict.fromkeys([*Conditions._fields, *columns]))
         self.columns: list[Column] = [columns[name] for name in self.column_names]
         self.is_limit = np.array([column.kind == "limit" for column in self.columns])
-        others: list[Any] = [
-            *(store.band for store in self.stores if store.band),
-            *self._parts[Load],
-            *self._parts[Supply],
-        ]
+        others = [*filter(None, (store.band for store in self.stores)), *parts[Load], *parts[Supply]]
         own = [*self.store_names, *self.link_names]
         self.flow_names = tuple(dict.fromkeys([*FLOWS, *own, *(part.name for part in others)]))
-        _refuse_twins([*own, *self.sizes.names, *(column.name for column in self._parts[Column])])
+        _refuse_twins([*own, *self.sizes.names, *(column.name for column in parts[Column])])
         wiring = tuple((control.store, link.name, link.draws) for control, link in self._links)
         self.shape = self.column_names, self.flow_names, self.sizes.names, wiring
         """Equal for homes that differ only in their numbers."""
@@ -66,16 +62,10 @@ class Assembly:
         owners = [gain.store for gain in gains], [control.store for control, _ in self._links]
         stores = [self._store(store, hours, euler, *owners) for store in self.stores]
         loads, supplies = ([self._fixed(part) for part in self._parts[kind]] for kind in (Load, Supply))
-        return Model(
-            stores,
-            [self._link(control, link, stores) for control, link in self._links],
-            [FixedRow(self._amount(gain.kw), 0) for gain in gains],
-            loads,
-            supplies,
-            Meter._make(map(float, self._parts[Meter][0])),
-            hours,
-            np.ones(1),
-        )
+        links = [self._link(control, link, stores) for control, link in self._links]
+        gains = [FixedRow(self._amount(gain.kw), 0) for gain in gains]
+        meter = Meter._make(map(float, self._parts[Meter][0]))
+        return Model(stores, links, gains, loads, supplies, meter, hours, np.ones(1))
 
     def _store(self, store: Store, hours: float, euler: bool, gains: list[str], links: list[str]) -> StoreRow:
         decay = hours * store.loss_kw_per_unit / store.kwh_per_unit
@@ -89,11 +79,9 @@ class Assembly:
         band = store.band or Band(store.name, store.lowest, store.highest, 0.0)
         limits = [self._amount(limit, but="column") for limit in (store.lowest, store.highest)]
         limits += map(self._amount, (band.lower, band.upper))
-        outs = map(self.flow_names.index, (store.name, band.name))
-        spans = *self._span(store, gains), *self._span(store, links)
-        return StoreRow._make(
-            (retention, response, *limits, band.penalty_gbp, bool(store.band), *outs, *spans)
-        )
+        places = [self.flow_names.index(name) for name in (store.name, band.name)]
+        places += *self._span(store, gains), *self._span(store, links)
+        return StoreRow._make((retention, response, *limits, band.penalty_gbp, bool(store.band), *places))
 
     def _span(self, store: Store, owners: list[str]) -> tuple[int, int]:
         """Where a store's own rows lie in a table that is sorted by store."""
@@ -128,18 +116,13 @@ class Assembly:
         if but and getattr(amount, but):
             raise ValueError(f"{amount}: a link's gain has no size, and a store's hard limit no column.")
         size = 1 + _place(size, self.sizes.names) if size else 0
-        return (
-            Amount(constant, _place(column, self.column_names), slope, size)
-            if column
-            else Amount(constant, 0, 0.0, size)
-        )
+        column, slope = (_place(column, self.column_names), slope) if column else (0, 0.0)
+        return Amount(constant, column, slope, size)
 
 
 def _place(name: str, names: Sequence[str]) -> int:
     if name not in names:
-        raise ValueError(
-            f"A device refers to {name}, which no device declares. Use one of: {', '.join(names)}."
-        )
+        raise ValueError(f"A device refers to {name}, which no device declares. Use {listed(names, 'or')}.")
     return names.index(name)
 
 

@@ -32,7 +32,9 @@ _ORDER = """
 """
 
 
+@functools.lru_cache(maxsize=256)
 def constants_of(assembly: Assembly, design: Design, step_hours: float) -> Record:
+    """The record is shared, so hand out copies."""
     home, heat = assembly.home, unpacked(assembly.model(design, step_hours)).stores[HEAT]
     values = {
         **dict.fromkeys(_ORDER.split()),

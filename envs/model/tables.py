@@ -4,6 +4,7 @@ Names have become indices, and `out` is a place among a step's flows. Every limi
 in `sizes`, whose first entry is 1 and multiplies whatever has no size. The bound rests on that.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,9 +74,6 @@ class Model(NamedTuple):
     sizes: Table
 
 
-_ROWS: tuple[Any, ...] = (StoreRow, LinkRow, FixedRow, FixedRow, FixedRow)
-
-
 def _dtype(kind: Any) -> np.dtype:
     """Indices are unsigned, which spares each look-up a test for counting from the end."""
     if kind in (float, int, Any):
@@ -83,22 +81,24 @@ def _dtype(kind: Any) -> np.dtype:
     return np.dtype([(name, _dtype(part)) for name, part in kind.__annotations__.items()], align=True)
 
 
+def _by_kind(model: Model) -> Iterator[tuple[Any, Any]]:
+    return zip((StoreRow, LinkRow, FixedRow, FixedRow, FixedRow), model, strict=False)
+
+
 def packed(model: Model) -> Model:
     """A model whose tables are lists of rows, with structured arrays in their place."""
-    return Model._make(
-        [*(np.array(rows, _dtype(kind)) for kind, rows in zip(_ROWS, model, strict=False)), *model[5:]]
-    )
+    tables = [np.array(rows, _dtype(kind)) for kind, rows in _by_kind(model)]
+    return Model._make([*tables, *model[len(tables) :]])
 
 
 def unpacked(model: Model) -> Model:
     """The inverse of `packed`, which Python reads many times faster."""
 
-    def rows(kind: Any, table: Any) -> list[Any]:
-        return [
-            kind._make([Amount._make(x) if type(x) is tuple else x for x in row]) for row in table.tolist()
-        ]
+    def named(kind: Any, row: tuple[Any, ...]) -> Any:
+        return kind._make([Amount._make(field) if type(field) is tuple else field for field in row])
 
-    return Model._make([*map(rows, _ROWS, model), *model[5:]])
+    tables = [[named(kind, row) for row in rows.tolist()] for kind, rows in _by_kind(model)]
+    return Model._make([*tables, *model[len(tables) :]])
 
 
 @inlined

@@ -21,8 +21,7 @@ from ...controllers.learned.features import (
     action_of_outputs,
     read_inputs,
 )
-from ...envs._numba.direct import Direct
-from ...envs._numba.jit import Record, compiled, inlined
+from ...envs._numba.jit import Record, compiled, direct, inlined
 from ...envs.clock import DAY
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
@@ -67,14 +66,14 @@ class TrainingEnv(DwellingVectorEnv):
         self._scales = np.array(list(INPUT_SCALES.values()), np.float32)
 
     def _observe(self) -> Vector:
-        out, at = np.empty((self.num_envs, len(self._scales)), np.float32), self._copies
+        out, at = np.empty((self.num_envs, len(self._scales)), np.float32), self._copies.batch
         reading = self._world.forecaster, at.forecast, self._scales
         _read(at.belief, at.sizes, at.rows, at.levels, *reading, self._ranges_c, out)
         return out
 
     def _advance(self, outputs: Table) -> tuple[Table, Table]:
         at, table, actions = (
-            self._copies,
+            self._copies.batch,
             self._world.table,
             np.zeros((self.num_envs, len(self._world.assembly.controls))),
         )
@@ -86,7 +85,7 @@ class TrainingEnv(DwellingVectorEnv):
         return flows, _REWARD_PER_GBP * rewards
 
 
-@Direct
+@direct
 @compiled
 def _read(
     belief: Model,
@@ -105,7 +104,7 @@ def _read(
         ranges_c[copy, 0], ranges_c[copy, 1] = read_inputs(model, forecast, levels[copy], scales, out[copy])
 
 
-@Direct
+@direct
 @compiled
 def _decode(
     belief: Model,
@@ -124,7 +123,7 @@ def _decode(
         )
 
 
-@Direct
+@direct
 @compiled
 def _subtract_best(
     belief: Model, sizes: Table, rows: Rows, before: Table, table: Table, worth: Table, rewards: Table

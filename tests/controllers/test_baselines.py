@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from codwell.controllers import EMPC, Policy, PriceRule, SelfConsumption, Thermostat
-from codwell.controllers.base import rollout, step_environment
+from codwell.controllers.base import rollout
 from codwell.controllers.bound import foresight_bound_gbp
 from codwell.controllers.settings import ControllerSettings
 from codwell.controllers.simulator import Simulator
@@ -29,12 +29,12 @@ WEEK, DESIGN = Episode.of("2015-03-25", 7), Design(16, 53)
         ),
     ],
 )
-def test_the_compiled_rollout_equals_stepping_the_environment(spring_weeks, make, design, keys):
+def test_the_compiled_rollout_equals_stepping_the_environment(spring_weeks, stepped, make, design, keys):
     world = make_world(spring_weeks, **keys)
     compiled = rollout(make(), world, design, WEEK, 5)
-    stepped = np.zeros_like(compiled.tally)
-    step_environment(make(), world, design, WEEK, stepped, 5)
-    np.testing.assert_allclose(compiled.tally, stepped, rtol=1e-12, atol=1e-12)
+    np.testing.assert_allclose(
+        compiled.tally, stepped(make(), world, design, WEEK, 5), rtol=1e-12, atol=1e-12
+    )
     assert compiled.totals["discomfort_kh"] < 0.01
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from codwell.controllers import EMPC, Policy, PriceRule, SelfConsumption, Thermostat
-from codwell.controllers.base import rollout, step_environment
+from codwell.controllers.base import rollout
 from codwell.controllers.bound import foresight_bound_gbp
 from codwell.envs import Design, DwellingEnv, Episode, Forecast, Home, View
 from codwell.envs.data import DataSettings, load_signals
@@ -34,14 +34,12 @@ def begun(world):
 
 
 @pytest.mark.parametrize("make", CONTROLLERS)
-def test_the_first_action_follows_the_belief_and_its_effect_the_plant(world, make):
+def test_the_first_action_follows_the_belief_and_its_effect_the_plant(world, stepped, make):
     worlds = world(USUAL), world(LEAKY, USUAL), world(LEAKY)
     usual, mistaken, informed = (make().act(begun(each).view()) for each in worlds)
     assert mistaken.tolist() == usual.tolist() != informed.tolist()
     compiled = rollout(make(), worlds[1], DESIGN, MORNING, 1)
-    stepped = np.zeros_like(compiled.tally)
-    step_environment(make(), worlds[1], DESIGN, MORNING, stepped, 1)
-    np.testing.assert_allclose(compiled.tally, stepped, atol=1e-9)
+    np.testing.assert_allclose(compiled.tally, stepped(make(), worlds[1], DESIGN, MORNING, 1), atol=1e-9)
     assert (
         compiled.totals["discomfort_kh"]
         > 0.1

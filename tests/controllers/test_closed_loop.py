@@ -5,7 +5,7 @@ import pytest
 
 from codwell.controllers import EMPC
 from codwell.controllers import bound as foresight
-from codwell.controllers.base import rollout, step_environment
+from codwell.controllers.base import rollout
 from codwell.controllers.mpc.solvers.network.steps import make_network
 from codwell.envs import Design, Episode
 from codwell.envs.gym.parameters import make_world
@@ -32,12 +32,6 @@ CONTROLLERS = [
 ]
 
 
-def stepped(controller, world, like):
-    tally = np.zeros_like(like.tally)
-    step_environment(controller, world, DESIGN, DAYS, tally, 1)
-    return tally
-
-
 def capped(pivots, world, **settings):
     controller = EMPC(**settings)
     controller._prepare(world.believed, DESIGN, world.step_seconds)
@@ -47,10 +41,14 @@ def capped(pivots, world, **settings):
 
 @pytest.mark.parametrize("settings", CONTROLLERS, ids=str)
 @pytest.mark.parametrize("parameters", WORLDS, ids=str)
-def test_the_compiled_rollout_gives_what_stepping_the_environment_gives(spring_weeks, parameters, settings):
+def test_the_compiled_rollout_gives_what_stepping_the_environment_gives(
+    spring_weeks, stepped, parameters, settings
+):
     world = make_world(spring_weeks, **parameters)
     compiled = rollout(EMPC(**settings), world, DESIGN, DAYS, 1)
-    np.testing.assert_allclose(compiled.tally, stepped(EMPC(**settings), world, compiled), rtol=0, atol=1e-9)
+    np.testing.assert_allclose(
+        compiled.tally, stepped(EMPC(**settings), world, DESIGN, DAYS, 1), rtol=0, atol=1e-9
+    )
     assert compiled.fallbacks == 0
     steps = compiled.trajectory
     supply = steps.import_kw + steps.pv_kw - steps.curtailed_kw + steps.discharging_kw
@@ -68,13 +66,13 @@ def test_a_result_does_not_depend_on_what_the_controller_ran_before(spring_weeks
 
 @pytest.mark.parametrize("settings", [{}, {"step_minutes": 30, "sampling_minutes": 60}], ids=str)
 @pytest.mark.parametrize("forecast", ["perfect", "noisy"])
-def test_highs_takes_over_when_the_pivots_run_out_and_is_counted(spring_weeks, forecast, settings):
+def test_highs_takes_over_when_the_pivots_run_out_and_is_counted(spring_weeks, stepped, forecast, settings):
     world, settings = make_world(spring_weeks, forecast=forecast), settings | {"horizon_hours": 4}
     compiled, agent = (
         rollout(capped(6, world, **settings), world, DESIGN, DAYS, 1),
         capped(6, world, **settings),
     )
-    np.testing.assert_allclose(compiled.tally, stepped(agent, world, compiled), rtol=0, atol=1e-9)
+    np.testing.assert_allclose(compiled.tally, stepped(agent, world, DESIGN, DAYS, 1), rtol=0, atol=1e-9)
     plans = compiled.steps * 15 / settings.get("sampling_minutes", 15)
     assert 0 < compiled.fallbacks == agent.fallbacks < plans
     uncapped = rollout(EMPC(**settings), world, DESIGN, DAYS)

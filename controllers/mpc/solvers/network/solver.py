@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .....envs._numba.direct import Direct
-from .....envs._numba.jit import compiled, inlined
+from .....envs._numba.jit import compiled, direct, inlined
 from .....envs.devices.parts import Table
 from .....envs.model.tables import Model
 from ...problem import Plan, Problem, planned_export_gbp_per_kwh
@@ -11,7 +10,7 @@ from .graph import Network, cost_between
 from .horizon import replan
 from .steps import first_arc, free_segment, make_network
 
-_replan = Direct(replan)
+_replan = direct(replan)
 
 
 class NetworkSolver:
@@ -43,7 +42,7 @@ def read_step(net: Network, step: int, out: Table) -> None:
         out[kind] = arcs[kind].flow
 
 
-@Direct
+@direct
 @compiled
 def _read_plan(net: Network, model: Model, forecast: Table, out: Table) -> float:
     """Write the planned flows into `out` and return their cost."""
