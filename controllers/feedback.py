@@ -64,6 +64,5 @@ class Feedback(Controller):
         if type(self).act is not Feedback.act:
             return super()._roll(world, design, episode, loop)
         self.check_step(world.step_seconds)
-        self._kernels[1](
-            self._parameters, world.belief(design), world.forecast_room(self.forecast_hours), loop
-        )
+        forecast = world.forecast_room(self.forecast_hours)
+        self._kernels[1](self._parameters, world.belief(design), forecast, loop)

@@ -37,10 +37,8 @@ def _follow_rule(rule: Record, model: Model, forecast: Table, levels: Table) -> 
     elif rule.kind == _PRICES:
         charging, discharging = _battery_levels(rule, model, forecast, levels[CHARGE])
         heating, target_c = _preheating(rule, model, forecast)
-        range_c = (
-            range_c[0],
-            min(range_c[1], max(target_c, coasting_c(model, now, temperature_c), range_c[0])),
-        )
+        warmest_c = max(target_c, coasting_c(model, now, temperature_c), range_c[0])
+        range_c = range_c[0], min(range_c[1], warmest_c)
     pump, fill = action_at_levels(model, now, temperature_c, range_c, heating, charging)
     drain = action_at_levels(model, now, temperature_c, range_c, heating, -discharging)[1]
     return pump, drain if discharging == FLAT_OUT or fill == 0.0 else fill
@@ -51,10 +49,8 @@ class _Rule(Feedback):
     _kernels = kernels_of(_follow_rule)
 
     def __init__(self, kind: int, settings: RuleSettings) -> None:
-        self._parameters, self._name = (
-            np.array([(kind, *dict(settings).values())], _RULE)[0],
-            type(self).__name__,
-        )
+        self._parameters = np.array([(kind, *dict(settings).values())], _RULE)[0]
+        self._name = type(self).__name__
 
 
 class Thermostat(_Rule):

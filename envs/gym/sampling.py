@@ -42,17 +42,15 @@ class Sampler:
         start, end = self._window(rng, keys["start"], keys["days"])
         design = low
         if low != high:
-            design = self._sizes.design(
-                [_drawn(rng, *each) for each in zip(self._sizes, low, high, strict=True)]
-            )
+            ranges = zip(self._sizes, low, high, strict=True)
+            design = self._sizes.design([_drawn(rng, *each) for each in ranges])
         further = tuple([(name, keys[name]) for name in self._further])
         return design, Episode(start, end, keys["temperature_c"], keys["charge_kwh"], further)
 
     def _ends(self, keys: Mapping[str, Any]) -> tuple[Design, Design]:
         ranges = [_range(size, keys[size.name]) for size in self._sizes]
-        return self._sizes.design([low for low, _ in ranges]), self._sizes.design(
-            [high for _, high in ranges]
-        )
+        lows, highs = zip(*ranges, strict=True)
+        return self._sizes.design(lows), self._sizes.design(highs)
 
     def _window(self, rng: np.random.Generator, start: Instant | None, days: float | None) -> tuple[int, int]:
         spans = self._world.spans

@@ -66,21 +66,16 @@ class View:
 
     def for_kernels(self) -> tuple[Model, Table, Table]:
         """The believed model, the forecast and every store's level, in the types that compiled code takes."""
-        (assembly, design), levels = (
-            self.believed,
-            [self.temperature_c, self.charge_kwh, *self.further.values()],
-        )
-        table = np.ascontiguousarray(self.table, np.float64)
-        return assembly.model(design, self.step_hours), table, np.array(levels, np.float64)
+        (assembly, design), table = self.believed, np.ascontiguousarray(self.table, np.float64)
+        levels = np.array([self.temperature_c, self.charge_kwh, *self.further.values()], np.float64)
+        return assembly.model(design, self.step_hours), table, levels
 
     def action(self, heat_pump_kw: float = 0.0, battery_kw: float = 0.0, **further_kw: float) -> Table:
         """The action that asks for these electric powers. Heating and charging are positive."""
         names = [control.name for control in self.believed[0].controls]
         if unknown := further_kw.keys() - names:
             raise InputError(f"{min(unknown)}: this home has no such action. Use {', '.join(names)}.")
-        action = np.array(
-            [heat_pump_kw, battery_kw, *(further_kw.get(name, 0.0) for name in names[2:])], np.float64
-        )
+        action = np.array([heat_pump_kw, battery_kw, *(further_kw.get(name, 0) for name in names[2:])], float)
         _from_powers(*self.for_kernels()[:2], action)
         return action
 

@@ -79,9 +79,7 @@ def make_forecaster(
     truth: Table,
 ) -> Forecaster:
     hour_rows, known = HOUR // int(starts[1] - starts[0]), assembly.home.tariff.known_prices(signals)
-    columns = np.array(
-        [_errors(settings, column, column.name in known) for column in assembly.columns], _ERRORS
-    )
+    columns = np.array([_errors(settings, each, each.name in known) for each in assembly.columns], _ERRORS)
     methods, leads = set(columns["method"]), np.arange(LEG_HOURS[-1] * hour_rows) / hour_rows
     return Forecaster(
         perfect=methods == {EXACT},
@@ -119,9 +117,8 @@ def _noise(settings: Forecast, columns: list[Column]) -> Table:
     white = np.zeros((*shape, len(columns)))
     white[..., :LOWER] = np.random.default_rng(settings.seed).standard_normal((*shape, LOWER))
     for index, name in list(enumerate(names))[USUAL_COLUMNS:]:
-        white[..., index] = np.random.default_rng([settings.seed, zlib.crc32(name.encode())]).standard_normal(
-            shape
-        )
+        own = np.random.default_rng([settings.seed, zlib.crc32(name.encode())])
+        white[..., index] = own.standard_normal(shape)
     white = white[..., [names.index(column.noise_of or column.name) for column in columns]]
     memory = np.exp(-np.arange(NOISE_HOURS) / settings.correlation_hours)
     response = np.fft.rfft(memory / np.linalg.norm(memory))[:, None, None]
@@ -130,9 +127,7 @@ def _noise(settings: Forecast, columns: list[Column]) -> Table:
     sds["temperature"] = settings.temperature_sd_c
     leg_sizes = np.sqrt(np.diff(LEG_HOURS, prepend=0) / 24)
     walks = np.cumsum(unit * leg_sizes[:, None], axis=1)
-    sizes = np.trim_zeros(
-        [sds.get(column.kind, 0) for column in columns], "b"
-    )  # The last ones need no noise.
+    sizes = np.trim_zeros([sds.get(column.kind, 0) for column in columns], "b")  # the last need no noise
     return np.ascontiguousarray(walks[..., : len(sizes)] * sizes)
 
 

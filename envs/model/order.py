@@ -27,12 +27,9 @@ _FLOW_NAMES = """
 """
 FLOWS = tuple(_FLOW_NAMES.split())
 """What happened in a step: the levels at its end, mean powers, and the cost part by part."""
-CURTAILED_KW, IMPORT_KW, EXPORT_KW, CARBON_KG = map(
-    FLOWS.index, ("curtailed_kw", "import_kw", "export_kw", "carbon_kg")
-)
-IMPORT_GBP, EXPORT_GBP, CARBON_GBP, DISCOMFORT_GBP, WEAR_GBP, COST = range(
-    FLOWS.index("import_gbp"), len(FLOWS)
-)
+CURTAILED_KW, CARBON_KG = FLOWS.index("curtailed_kw"), FLOWS.index("carbon_kg")
+IMPORT_KW, EXPORT_KW = FLOWS.index("import_kw"), FLOWS.index("export_kw")
+IMPORT_GBP, EXPORT_GBP, CARBON_GBP, DISCOMFORT_GBP, WEAR_GBP, COST = range(len(FLOWS))[-6:]
 
 # The first stores, links and entries of the action, which the guard, the rules and the policies work with.
 HEAT, CHARGE = range(2)

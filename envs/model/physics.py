@@ -10,21 +10,7 @@ import numpy as np
 
 from .._numba.jit import Record, inlined, larger, smaller
 from ..devices.parts import Table
-from .order import (
-    CARBON,
-    CARBON_GBP,
-    CARBON_KG,
-    COST,
-    CURTAILED_KW,
-    DISCOMFORT_GBP,
-    EXPORT,
-    EXPORT_GBP,
-    EXPORT_KW,
-    IMPORT,
-    IMPORT_GBP,
-    IMPORT_KW,
-    WEAR_GBP,
-)
+from . import order as at
 from .tables import Model
 
 
@@ -95,7 +81,7 @@ def spare_kw(model: Model, now: Table) -> Any:
 @inlined
 def import_cost_gbp_per_kwh(model: Model, now: Table) -> Any:
     """The import price with the price of its carbon."""
-    return 0.01 * now[IMPORT] + 0.001 * now[CARBON] * model.meter.carbon_gbp_per_kg
+    return 0.01 * now[at.IMPORT] + 0.001 * now[at.CARBON] * model.meter.carbon_gbp_per_kg
 
 
 @inlined
@@ -147,15 +133,11 @@ def _ask_links(plant: Model, store: Record, now: Table, action: Table, flows: Ta
         asked = link.direction * action[link.action]
         if asked > 0.0:
             per_kw, room = abs(effect(link, now)), above if link.direction > 0.0 else below
-            power_kw = max(
-                min(asked * value(plant, link.most_kw, now), limit_kw(plant, link, now), room / per_kw), 0.0
-            )
+            power_kw = min(asked * value(plant, link.most_kw, now), limit_kw(plant, link, now))
+            power_kw = max(min(power_kw, room / per_kw), 0.0)
             _run_link(plant, link, now, power_kw, flows)
-            above, below = (
-                (room - per_kw * power_kw, below)
-                if link.direction > 0.0
-                else (above, room - per_kw * power_kw)
-            )
+            left = room - per_kw * power_kw
+            above, below = (left, below) if link.direction > 0.0 else (above, left)
             draw_kw += link.draw * power_kw
     return draw_kw
 
@@ -163,7 +145,7 @@ def _ask_links(plant: Model, store: Record, now: Table, action: Table, flows: Ta
 @inlined
 def _run_link(plant: Model, link: Record, now: Table, more_kw: float, flows: Table) -> None:
     flows[plant.stores[link.store].out] += effect(link, now) * more_kw
-    flows[WEAR_GBP] += link.wear_gbp_per_kwh * more_kw * plant.step_hours
+    flows[at.WEAR_GBP] += link.wear_gbp_per_kwh * more_kw * plant.step_hours
     flows[link.out] += more_kw
 
 
@@ -185,27 +167,27 @@ def _settle(plant: Model, store: Record, now: Table, flows: Table) -> float:
     if store.has_band:
         outside = max(value(plant, store.lower, now) - level, level - value(plant, store.upper, now), 0.0)
         flows[store.band_out] += outside * plant.step_hours
-        flows[DISCOMFORT_GBP] += store.penalty_gbp * (outside * plant.step_hours)
+        flows[at.DISCOMFORT_GBP] += store.penalty_gbp * (outside * plant.step_hours)
     return level
 
 
 @inlined
 def _bill(plant: Model, now: Table, demand_kw: float, supply_kw: float, flows: Table) -> None:
     meter_kw, hours = _cheapest_meter_kw(plant, now, demand_kw, supply_kw), plant.step_hours
-    flows[CURTAILED_KW] = max(meter_kw - (demand_kw - supply_kw), 0.0)
-    flows[IMPORT_KW], flows[EXPORT_KW] = max(meter_kw, 0.0), max(-meter_kw, 0.0)
-    flows[CARBON_KG] = 0.001 * now[CARBON] * flows[IMPORT_KW] * hours
-    flows[IMPORT_GBP] = 0.01 * now[IMPORT] * flows[IMPORT_KW] * hours
-    flows[EXPORT_GBP] = 0.01 * now[EXPORT] * flows[EXPORT_KW] * hours
-    flows[CARBON_GBP] = plant.meter.carbon_gbp_per_kg * flows[CARBON_KG]
-    bill_gbp = flows[IMPORT_GBP] - flows[EXPORT_GBP]
-    flows[COST] = bill_gbp + flows[CARBON_GBP] + flows[DISCOMFORT_GBP] + flows[WEAR_GBP]
+    flows[at.CURTAILED_KW] = max(meter_kw - (demand_kw - supply_kw), 0.0)
+    flows[at.IMPORT_KW], flows[at.EXPORT_KW] = max(meter_kw, 0.0), max(-meter_kw, 0.0)
+    flows[at.CARBON_KG] = 0.001 * now[at.CARBON] * flows[at.IMPORT_KW] * hours
+    flows[at.IMPORT_GBP] = 0.01 * now[at.IMPORT] * flows[at.IMPORT_KW] * hours
+    flows[at.EXPORT_GBP] = 0.01 * now[at.EXPORT] * flows[at.EXPORT_KW] * hours
+    flows[at.CARBON_GBP] = plant.meter.carbon_gbp_per_kg * flows[at.CARBON_KG]
+    bill_gbp = flows[at.IMPORT_GBP] - flows[at.EXPORT_GBP]
+    flows[at.COST] = bill_gbp + flows[at.CARBON_GBP] + flows[at.DISCOMFORT_GBP] + flows[at.WEAR_GBP]
 
 
 @inlined
 def _cheapest_meter_kw(plant: Model, now: Table, demand_kw: float, supply_kw: float) -> float:
     """Net import after curtailment. The cost is linear on each side of zero, so three readings compete."""
-    buy, sell = import_cost_gbp_per_kwh(plant, now), 0.01 * now[EXPORT]
+    buy, sell = import_cost_gbp_per_kwh(plant, now), 0.01 * now[at.EXPORT]
     least = max(demand_kw - supply_kw, -plant.meter.export_limit_kw)
     if buy >= 0.0 and sell >= 0.0:
         return least

@@ -104,10 +104,8 @@ def _solved(highs: Any) -> Any:
 
 def _basis_of(highs: Any, programme: Programme, solution: Table) -> tuple[Indices, Indices]:
     """The statuses of columns and rows. `getBasis` would make a Python object of each, which takes longer."""
-    columns, rows = (
-        np.where(solution >= programme.upper, _UPPER, _LOWER),
-        np.full(len(programme.demand), _LOWER),
-    )
+    columns = np.where(solution >= programme.upper, _UPPER, _LOWER)
+    rows = np.full(len(programme.demand), _LOWER)
     basic = highs.getBasicVariables()[1]
     columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = _BASIC
     return columns, rows
@@ -116,10 +114,8 @@ def _basis_of(highs: Any, programme: Programme, solution: Table) -> tuple[Indice
 def _shifted(programme: Programme, columns: Indices, rows: Indices, shift: int) -> Any:
     """The statuses moved forward. HiGHS completes the basis where a dropped step leaves it short."""
     columns = np.concatenate([columns[len(programme.variables) * shift :], _idle_step(programme) * shift])
-    return _basis(
-        columns,
-        np.concatenate([rows[programme.step_rows * shift :], [_LOWER] * (programme.step_rows * shift)]),
-    )
+    passed = programme.step_rows * shift
+    return _basis(columns, np.concatenate([rows[passed:], [_LOWER] * passed]))
 
 
 def _idle_step(programme: Programme) -> list[int]:

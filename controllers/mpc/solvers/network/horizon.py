@@ -138,13 +138,8 @@ def _measure(net: Network, store: int, level: float) -> None:
 @inlined
 def _append_step(net: Network, model: Model, forecast: Table) -> None:
     """The levels and the grid are basic. What is stored is worth nothing, as it was before."""
-    step, arcs, rows, height, width = (
-        net.state.steps,
-        net.arcs,
-        net.rows,
-        net.state.step_rows,
-        net.state.step_arcs,
-    )
+    step, arcs, rows = net.state.steps, net.arcs, net.rows
+    height, width = net.state.step_rows, net.state.step_arcs
     slot, stores = slot_of(net, step), height - 1
     first, before, last = width * slot, first_arc(net, step - 1), width * (slot + 1) - 1
     write_steps(net, model, forecast, step, step + 1, True)

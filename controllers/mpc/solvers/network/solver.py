@@ -56,7 +56,6 @@ def _read_plan(net: Network, model: Model, forecast: Table, out: Table) -> float
             else:
                 cost += cost_between(arc, arc.breaks[0], arc.flow)
         # The grid's cost was counted from exporting all that it may.
-        cost -= (
-            planned_export_gbp_per_kwh(model, forecast[step]) * model.meter.export_limit_kw * model.step_hours
-        )
+        sell = planned_export_gbp_per_kwh(model, forecast[step])
+        cost -= sell * model.meter.export_limit_kw * model.step_hours
     return cost

@@ -97,10 +97,8 @@ def write_steps(net: Network, model: Model, forecast: Table, first: int, end: in
                 _write_link(net.arcs[np.uint64(arc + stores + index)], model, link, now)
         supply_kw, grid = total_kw(model, model.supplies, now), net.arcs[np.uint64(arc + stores + links)]
         net.rows[np.uint64(row + stores)].demand = total_kw(model, model.loads, now) - supply_kw
-        buy, sell = (
-            import_cost_gbp_per_kwh(model, now) * hours,
-            planned_export_gbp_per_kwh(model, now) * hours,
-        )
+        buy = import_cost_gbp_per_kwh(model, now) * hours
+        sell = planned_export_gbp_per_kwh(model, now) * hours
         _write_grid(grid, supply_kw, meter.export_limit_kw, sell, meter.import_limit_kw, buy)
 
 
@@ -150,11 +148,8 @@ def write_terminal(net: Network, model: Model, terminal: Terminal) -> None:
             arc = net.arcs[first_arc(net, net.state.steps - 1) + index]
             lowest, highest = arc.breaks[0], arc.breaks[1]
             begin_cost(arc, lowest)
-            add_segment(
-                arc,
-                max(terminal.share * highest, lowest),
-                -terminal.value_gbp_per_kwh - SHORTFALL_GBP_PER_KWH,
-            )
+            target = max(terminal.share * highest, lowest)
+            add_segment(arc, target, -terminal.value_gbp_per_kwh - SHORTFALL_GBP_PER_KWH)
             add_segment(arc, highest, -terminal.value_gbp_per_kwh)
 
 
