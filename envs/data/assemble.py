@@ -10,10 +10,10 @@ from ..errors import InputError
 from ..settings import format_years
 from . import limits
 from .gaps import treat_gaps
-from .grid import STEPS, TimeGrid, common_step, merge, repeat_yearly
 from .settings import DataSettings
 from .signals import SIGNAL_NAMES
 from .source import Mask, Reading, how_long, overlap, span_of, when, year_of
+from .time_grid import STEPS, TimeGrid, common_step, merge, repeat_yearly
 
 MARGIN = 8 * DAY
 """What is kept on either side of the chosen years, for forecasts."""

@@ -10,11 +10,11 @@ from ..errors import InputError
 from .assemble import by_signal, span
 from .gaps import runs
 from .gather import gather
-from .grid import TimeGrid, common_step, merge
 from .load import DEFAULT_NEEDS, DataLike, as_items, combine, lacking
 from .settings import DataSettings
 from .signals import NATIVE_UNITS
 from .source import Reading, Source, overlap, span_of
+from .time_grid import TimeGrid, common_step, merge
 
 REPORT_VERSION = 1
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..clock import DAY, HOUR
 from ..errors import InputError
-from .grid import TimeGrid
 from .settings import DataSettings
 from .source import Floats, Ints, Mask, count, how_long, when
+from .time_grid import TimeGrid
 
 NEIGHBOUR_DAYS = 7
 """A long gap is filled from so many days on each side."""

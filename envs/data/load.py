@@ -11,10 +11,10 @@ from ..errors import InputError
 from ..settings import format_years
 from . import assemble, limits
 from .gather import Gathered, gather
-from .grid import TimeGrid
 from .settings import DataSettings
 from .signals import SIGNAL_NAMES, Signals
 from .source import Reading, count, first_few, span_of, when
+from .time_grid import TimeGrid
 
 DataItem: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Signals
 DataLike: TypeAlias = DataItem | Sequence[DataItem]

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from ..data import Signals
-from ..data.household import typical_load_kw
+from ..data.typical_load import typical_load_kw
 from .parts import Amount, Column, Device, Gain, Load, Part, Sections, Table, Timeline
 
 

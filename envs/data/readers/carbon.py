@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..source import Floats, count
-from .column import Column
+from .column import FileColumn
 from .numbers import read_numbers
 from .sheet import Sheet, same_name
 from .table import Layout
@@ -31,7 +31,7 @@ def national(sheet: Sheet) -> Layout | None:
             sheet.note(f"the forecast stands in for {count(len(stamps), 'missing actual value')}.", stamps)
         return np.where(used, forecasts, values)
 
-    column = Column(first, "g/kWh", revised=True, derive=or_forecast)
+    column = FileColumn(first, "g/kWh", revised=True, derive=or_forecast)
     return Layout("Carbon Intensity", Clock(start, end=sheet.find("to"), zone="UTC"), {CARBON: column})
 
 
@@ -47,7 +47,7 @@ def regional(sheet: Sheet) -> Layout | None:
             f"holds the carbon intensity of {len(regions)} regions. Choose one, as in "
             f"data.columns.{CARBON}=London. They are: {', '.join(regions)}."
         )
-    columns = {CARBON: Column(number or start, "g/kWh", revised=True)}  # Any column will do if it is ignored.
+    columns = {CARBON: FileColumn(number or start, "g/kWh", revised=True)}  # If ignored, any will do.
     return Layout("Carbon Intensity (regional forecast)", Clock(start, zone="UTC"), columns)
 
 
@@ -55,4 +55,4 @@ def generation_mix(sheet: Sheet) -> Layout | None:
     start, intensity = sheet.find("date ?time"), sheet.find("carbon intensity")
     if start is None or intensity is None or sheet.find("generation") is None:
         return None
-    return Layout("NESO generation mix", Clock(start, zone="UTC"), {CARBON: Column(intensity, "g/kWh")})
+    return Layout("NESO generation mix", Clock(start, zone="UTC"), {CARBON: FileColumn(intensity, "g/kWh")})

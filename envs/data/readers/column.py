@@ -21,7 +21,7 @@ _MISSING_FLAGS = (-99.9, -999.0, -999.9, -9999.0, 9999.0)
 
 
 @dataclass(frozen=True)
-class Column:
+class FileColumn:
     """Where a signal stands, and what its format says about it."""
 
     number: int
@@ -63,7 +63,7 @@ class _Rows:
             self.keep(~bad)
 
 
-def read_column(sheet: Sheet, times: Times, signal: str, column: Column) -> Reading | None:
+def read_column(sheet: Sheet, times: Times, signal: str, column: FileColumn) -> Reading | None:
     values = read_numbers(sheet, column.number)[times.rows]
     if column.derive:
         values = column.derive(values, times)
@@ -139,7 +139,7 @@ def _check_steps(rows: _Rows, signal: str, stated: bool) -> None:
             )
 
 
-def _convert(rows: _Rows, signal: str, column: Column) -> str:
+def _convert(rows: _Rows, signal: str, column: FileColumn) -> str:
     """Put the values into the native unit, and return the file's unit."""
     sheet, raw, seconds = rows.sheet, rows.values, rows.end - rows.start
     unit = _unit(sheet, signal, column)
@@ -167,7 +167,7 @@ def _convert(rows: _Rows, signal: str, column: Column) -> str:
     return unit
 
 
-def _unit(sheet: Sheet, signal: str, column: Column) -> str:
+def _unit(sheet: Sheet, signal: str, column: FileColumn) -> str:
     if chosen := getattr(sheet.settings.units, signal):
         return units.parse_unit(chosen, signal)
     if unit := units.unit_in(sheet.keys[column.number], signal)[0] or column.unit:

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from ...clock import HOUR
 from ..source import Floats, count
-from .column import Column
+from .column import FileColumn
 from .numbers import read_numbers
 from .sheet import Sheet
 from .table import Layout, keep_best
@@ -48,7 +48,7 @@ def _market_index(
     return Layout(
         f"Elexon market index ({kind})",
         clock,
-        {WHOLESALE: Column(price, "GBP/MWh", derive=traded)},
+        {WHOLESALE: FileColumn(price, "GBP/MWh", derive=traded)},
         retime=lambda times: replace(times, length=HOUR // 2),
     )
 
@@ -71,4 +71,6 @@ def entsoe(sheet: Sheet) -> Layout | None:
     currency = sheet.find("currency")
     unit = {"EUR": "EUR/MWh", "GBP": "GBP/MWh"}.get(sheet.cell(0, currency)) if currency is not None else None
     clock = replace(clock_at(sheet, time), day_first=True)
-    return Layout("ENTSO-E day-ahead prices", clock, {WHOLESALE: Column(price, unit, derive=main_auction)})
+    return Layout(
+        "ENTSO-E day-ahead prices", clock, {WHOLESALE: FileColumn(price, unit, derive=main_auction)}
+    )

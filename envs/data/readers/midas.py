@@ -6,7 +6,7 @@ import numpy as np
 
 from ...clock import HOUR
 from ..source import Floats
-from .column import Column
+from .column import FileColumn
 from .numbers import location_from, number_in, read_numbers
 from .sheet import Sheet
 from .table import Layout, keep_best
@@ -34,10 +34,10 @@ def midas(sheet: Sheet) -> Layout | None:
         return keep_best(values, times, _rank(sheet)[times.rows])
 
     if instant is not None and (temperature := sheet.find("air temperature")) is not None:
-        column = Column(temperature, "C", instant=True, revised=True, derive=best_report)
+        column = FileColumn(temperature, "C", instant=True, revised=True, derive=best_report)
         return replace(layout, format="MIDAS Open hourly weather", columns={"temperature_c": column})
     if (radiation := sheet.find("glbl irad amt")) is not None:
-        columns = {"irradiance_w_m2": Column(radiation, "kJ/m2", revised=True, derive=best_report)}
+        columns = {"irradiance_w_m2": FileColumn(radiation, "kJ/m2", revised=True, derive=best_report)}
         return replace(layout, format="MIDAS Open radiation", columns=columns, retime=_hourly)
     return layout
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..signals import SIGNAL_NAMES
-from .column import Column
+from .column import FileColumn
 from .numbers import location_from, read_numbers
 from .sheet import Sheet, words
 from .table import Layout
@@ -26,7 +26,7 @@ def native(sheet: Sheet) -> Layout | None:
     return Layout(
         "native table",
         replace(clock_at(sheet, time), usual_zone="UTC"),
-        {signal: Column(number, in_plane=in_plane) for signal, number in found.items()},
+        {signal: FileColumn(number, in_plane=in_plane) for signal, number in found.items()},
         by_headers=True,
         facts=("format version", "synthetic", "irradiance in plane", "latitude", "longitude"),
         location=location_from(_fact(sheet, "latitude"), _fact(sheet, "longitude")),

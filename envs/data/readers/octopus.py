@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..source import Floats
-from .column import Column
+from .column import FileColumn
 from .numbers import read_numbers
 from .sheet import Sheet, words
 from .table import Layout, keep_best
@@ -31,7 +31,7 @@ def api_rates(sheet: Sheet) -> Layout | None:
             sheet.note("of the two ways to pay, the rates for direct debit are read.")
         return keep_best(values, times, other.astype(float))
 
-    columns = {_direction(sheet, rate): Column(rate, "p/kWh", derive=by_direct_debit)}
+    columns = {_direction(sheet, rate): FileColumn(rate, "p/kWh", derive=by_direct_debit)}
     return Layout("Octopus unit rates", Clock(start, end=sheet.find("valid to"), usual_zone="UTC"), columns)
 
 
@@ -64,7 +64,7 @@ def _named_direction(sheet: Sheet) -> str | None:
 def octopushome_rates(sheet: Sheet) -> Layout | None:
     start = sheet.find("period from")
     rates = {IMPORT: sheet.find("agile import price.*"), EXPORT: sheet.find("agile export price.*")}
-    columns = {signal: Column(number, "p/kWh") for signal, number in rates.items() if number is not None}
+    columns = {signal: FileColumn(number, "p/kWh") for signal, number in rates.items() if number is not None}
     if start is None or not columns:
         return None
     clock = Clock(start, end=sheet.find("period to"), zone=LONDON, day_first=True)
@@ -77,7 +77,7 @@ def energy_stats_rates(sheet: Sheet) -> Layout | None:
         return None
     if not (re.fullmatch(r"\d\d?:\d\d(:00)?", sheet.cell(0, 1)) and re.fullmatch("[A-P]", sheet.cell(0, 2))):
         return None
-    columns = {_named_direction(sheet) or IMPORT: Column(4, "p/kWh")}
+    columns = {_named_direction(sheet) or IMPORT: FileColumn(4, "p/kWh")}
     return Layout("Octopus Agile rates (energy-stats.uk)", Clock(0, zone="UTC"), columns)
 
 
@@ -92,4 +92,4 @@ def consumption(sheet: Sheet) -> Layout | None:
     if "gas" in words(Path(sheet.name).name).split():
         sheet.note("its name suggests gas, but it is read as electricity. If it is gas, leave it out.")
     clock = replace(clock_at(sheet, start), end=end)
-    return Layout("Octopus consumption", clock, {"load_kw": Column(used, "kWh")}, by_headers=True)
+    return Layout("Octopus consumption", clock, {"load_kw": FileColumn(used, "kWh")}, by_headers=True)

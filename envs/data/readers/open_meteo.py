@@ -7,7 +7,7 @@ holds for the whole file, whatever zone it names.
 from dataclasses import replace
 from itertools import pairwise
 
-from .column import Column
+from .column import FileColumn
 from .numbers import location_from, number_in, read_numbers
 from .sheet import Sheet, words
 from .table import Layout
@@ -26,7 +26,7 @@ def open_meteo(sheet: Sheet) -> Layout | None:
     if (temperature := sheet.find("temperature 2m( [cf])?")) is not None:
         stated = next((unit for key, unit in facts.items() if key.endswith("units temperature 2m")), "")
         unit = unit_in(words(stated), "temperature_c")[0] or "C"
-        columns["temperature_c"] = Column(temperature, unit, "start", instant=True)
+        columns["temperature_c"] = FileColumn(temperature, unit, "start", instant=True)
     daily = sheet.find(r".* (max|min|mean|sum)( .*)?|sunrise.*") is not None
     seconds = None if offset is None else int(offset)
     return Layout(
@@ -50,15 +50,15 @@ def _facts(sheet: Sheet) -> dict[str, str]:
     return {words(row[0]): row[1] for row in rows if len(row) == 2}
 
 
-def _irradiance(sheet: Sheet) -> Column | None:
+def _irradiance(sheet: Sheet) -> FileColumn | None:
     unit = "( w m2?)?"
     for name, in_plane in (("shortwave radiation", False), ("global tilted irradiance", True)):
         if (mean := sheet.find(f"{name}{unit}")) is not None:
-            return Column(mean, "W/m2", "end", in_plane=in_plane)
+            return FileColumn(mean, "W/m2", "end", in_plane=in_plane)
         if (instant := sheet.find(f"{name} instant{unit}")) is not None:
-            return Column(instant, "W/m2", "start", instant=True, in_plane=in_plane)
+            return FileColumn(instant, "W/m2", "start", instant=True, in_plane=in_plane)
     direct, diffuse = sheet.find(f"direct radiation{unit}"), sheet.find(f"diffuse radiation{unit}")
     if direct is None or diffuse is None:
         return None
     scattered = read_numbers(sheet, diffuse)
-    return Column(direct, "W/m2", "end", derive=lambda beam, times: beam + scattered[times.rows])
+    return FileColumn(direct, "W/m2", "end", derive=lambda beam, times: beam + scattered[times.rows])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...clock import DAY, HOUR
 from ..source import Floats, Ints, commonest, year_of
-from .column import Column
+from .column import FileColumn
 from .numbers import location_from, number_in, read_numbers
 from .sheet import Sheet
 from .table import Layout
@@ -25,13 +25,13 @@ def pvgis(sheet: Sheet) -> Layout | None:
     horizontal, inclined = sheet.find("g h"), sheet.find("g i", "gb i")
     if time is None or (horizontal is None and inclined is None):
         return None
-    columns = {} if temperature is None else {"temperature_c": Column(temperature, "C")}
+    columns = {} if temperature is None else {"temperature_c": FileColumn(temperature, "C")}
     if horizontal is not None:
-        columns["irradiance_w_m2"] = Column(horizontal, "W/m2")
+        columns["irradiance_w_m2"] = FileColumn(horizontal, "W/m2")
     elif inclined is not None:
         slope = number_in(sheet.fact("slope|inputs mounting system fixed slope value"))
         derive = partial(_with_scattered, sheet) if sheet.keys[inclined] == "gb i" else None
-        columns["irradiance_w_m2"] = Column(inclined, "W/m2", in_plane=slope != 0, derive=derive)
+        columns["irradiance_w_m2"] = FileColumn(inclined, "W/m2", in_plane=slope != 0, derive=derive)
         if slope != 0:
             plane = "the plane chosen in PVGIS" + (f" (slope {slope:g}°)" if slope else "")
             sheet.note(f"its irradiance is on {plane}, so no roof tilt or direction is applied to it.")
@@ -111,8 +111,8 @@ def epw(sheet: Sheet) -> Layout | None:
         return np.where(values == 99.9, np.nan, values)  # EPW's mark for a missing value.
 
     columns = {
-        "temperature_c": Column(_DRY_BULB, "C", instant=True, derive=temperature),
-        "irradiance_w_m2": Column(_GLOBAL, "W/m2", derive=global_horizontal),
+        "temperature_c": FileColumn(_DRY_BULB, "C", instant=True, derive=temperature),
+        "irradiance_w_m2": FileColumn(_GLOBAL, "W/m2", derive=global_horizontal),
     }
     clock = Clock(0, date_parts=(0, 1, 2, 3), mark="end", offset_seconds=offset)
     return Layout("EPW", clock, columns, location, typical=True, retime=in_hour)

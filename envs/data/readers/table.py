@@ -9,7 +9,7 @@ import numpy as np
 from ..signals import SIGNAL_NAMES, WEATHER_SIGNALS
 from ..source import Floats, first_few
 from . import headers
-from .column import Column, read_column
+from .column import FileColumn, read_column
 from .sheet import Sheet, same_name, words
 from .times import Clock, Times, clock_at, find_clock, read_times
 
@@ -22,7 +22,7 @@ class Layout:
     clock: Clock | None = None
     """None means that the headers say."""
 
-    columns: Mapping[str, Column] = field(default_factory=dict)
+    columns: Mapping[str, FileColumn] = field(default_factory=dict)
     """By signal."""
 
     location: tuple[float, float] | None = None
@@ -92,7 +92,7 @@ def _clock(sheet: Sheet, layout: Layout, mapped: dict[str, int]) -> Clock:
     return clock
 
 
-def _columns(sheet: Sheet, layout: Layout, mapped: dict[str, int]) -> dict[str, Column]:
+def _columns(sheet: Sheet, layout: Layout, mapped: dict[str, int]) -> dict[str, FileColumn]:
     chosen = {signal: number for signal, number in mapped.items() if signal in SIGNAL_NAMES}
     ignored = set(sheet.settings.ignore or ())
     known = dict(layout.columns)
@@ -104,13 +104,13 @@ def _columns(sheet: Sheet, layout: Layout, mapped: dict[str, int]) -> dict[str, 
         # A named column keeps what the format knows of that column, or else of that signal.
         same = next((column for column in known.values() if column.number == number), None)
         like = replace(known[signal], number=number, derive=None) if signal in known else None
-        columns[signal] = same or like or Column(number, in_plane=headers.in_plane(sheet.keys[number]))
+        columns[signal] = same or like or FileColumn(number, in_plane=headers.in_plane(sheet.keys[number]))
     if not columns and not ignored:
         raise sheet.no_signals(layout.lacks or _why_no_signals(sheet))
     return {signal: columns[signal] for signal in SIGNAL_NAMES if signal in columns and signal not in ignored}
 
 
-def _note_unread(sheet: Sheet, layout: Layout, clock: Clock, columns: dict[str, Column]) -> None:
+def _note_unread(sheet: Sheet, layout: Layout, clock: Clock, columns: dict[str, FileColumn]) -> None:
     used = {clock.column, clock.end, clock.time_of_day, clock.period, *clock.date_parts}
     used |= {column.number for column in columns.values()}
     unread = [
@@ -137,7 +137,7 @@ def _why_no_signals(sheet: Sheet) -> str:
     )
 
 
-def _by_headers(sheet: Sheet, chosen: dict[str, int], ignored: set[str]) -> dict[str, Column]:
+def _by_headers(sheet: Sheet, chosen: dict[str, int], ignored: set[str]) -> dict[str, FileColumn]:
     found: dict[str, list[int]] = {}
     for number, key in enumerate(sheet.keys):
         signal = headers.signal_of(key)
@@ -153,7 +153,7 @@ def _by_headers(sheet: Sheet, chosen: dict[str, int], ignored: set[str]) -> dict
             raise sheet.error(advice)
         sheet.note(f"not read: {advice}")
     numbers = {signal: _only(sheet, signal, candidates) for signal, candidates in found.items()}
-    return {signal: Column(n, in_plane=headers.in_plane(sheet.keys[n])) for signal, n in numbers.items()}
+    return {signal: FileColumn(n, in_plane=headers.in_plane(sheet.keys[n])) for signal, n in numbers.items()}
 
 
 def _only(sheet: Sheet, signal: str, candidates: list[int]) -> int:

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from codwell.envs.data.household import typical_load_kw
+from codwell.envs.data.typical_load import typical_load_kw
 from codwell.envs.errors import InputError
 
 
