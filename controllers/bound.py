@@ -47,14 +47,15 @@ def foresight_bound_gbp(world: World, design: Design, episode: Episode) -> float
 
 def foresight_cut(world: World, design: Design, episode: Episode, for_other_sizes: bool = True) -> Cut:
     """Without `for_other_sizes` it is exact at an empty store too, but may say little elsewhere."""
-    plant, _, table, levels = _problem(world, design, episode)
+    plant, table = world.plant(design), world.table[slice(*world.rows(episode))]
     solved, largest = plant.sizes.copy(), np.array((1.0, *world.assembly.sizes.largest))
     if for_other_sizes:
         of_stores = plant.stores["highest"]["size"]
         solved[of_stores] = np.clip(solved[of_stores], _SMALLEST_STORE, largest[of_stores])
-    duals = _solve(Problem(with_sizes(plant, solved), Terminal(), table, levels))
+    duals = _solve(world, with_sizes(plant, solved), episode)
     linear, rivals = _lagrangian(plant, table, duals)
-    linear[0] += (duals[:-1, 0] * plant.stores["retention"] * levels).sum()
+    levels = np.hstack(world.unchecked_levels(episode, by_size(plant)))
+    linear += (duals[:-1, 0] * plant.stores["retention"] * levels).sum(axis=1)
     value_gbp, below, above = (linear * plant.sizes).sum(), linear, linear
     for first, second in rivals:
         least = _least_of(first, second, plant.sizes, largest)
@@ -64,22 +65,17 @@ def foresight_cut(world: World, design: Design, episode: Episode, for_other_size
 
 def foresight_duals(world: World, design: Design, episode: Episode) -> Table:
     """By row and step: what a unit more in each store costs, which is mostly negative, and a kW at the meter."""
-    return _solve(_problem(world, design, episode))
+    return _solve(world, world.plant(design), episode)
 
 
-def _problem(world: World, design: Design, episode: Episode) -> Problem:
-    levels = np.array(world.initial_levels(episode, world.assembly.sizes.design(design)))
-    return Problem(world.plant(design), Terminal(), world.table[slice(*world.rows(episode))], levels)
-
-
-def _solve(problem: Problem) -> Table:
-    model, terminal, table, levels = problem
-    table = _convex_prices(model, table)
+def _solve(world: World, model: Model, episode: Episode) -> Table:
+    table = _convex_prices(model, world.table[slice(*world.rows(episode))])
+    levels = np.array(world.initial_levels(episode, model.sizes[1:]))
     net, rows = make_network(model, len(table)), len(levels) + 1
-    if replan(net, model, terminal, table, len(table), False, levels):
+    if replan(net, model, Terminal(), table, len(table), False, levels):
         duals = net.rows["dual"][rows:-1]
     else:
-        duals = highs.row_duals(build(problem._replace(forecast=table)))
+        duals = highs.row_duals(build(Problem(model, Terminal(), table, levels)))
     return duals.reshape(-1, rows).T.copy()
 
 

@@ -37,11 +37,12 @@ def kernels_of(decide: Decide) -> tuple[Any, Any]:
             take_step(loop)
 
     roll.__qualname__ = f"roll_{decide.__name__}"  # The cache knows a kernel by its name.
-    return direct(compiled(decide)), direct(compiled(roll))
+    return staticmethod(direct(compiled(decide))), staticmethod(direct(compiled(roll)))
 
 
 class Feedback(Controller):
-    _kernels: ClassVar[tuple[Any, Any]]
+    _decide: ClassVar[Any]
+    _decide_all: ClassVar[Any]
     _parameters: Any
     _name: str
 
@@ -57,7 +58,7 @@ class Feedback(Controller):
                 f"{len(forecast) * view.step_hours:g}. Make it with forecast_hours={self.forecast_hours}."
             )
         action = np.zeros(len(view.believed[0].controls))
-        action[:2] = self._kernels[0](self._parameters, model, forecast[:rows], levels)
+        action[:2] = self._decide(self._parameters, model, forecast[:rows], levels)
         return action
 
     def _roll(self, world: World, design: Design, episode: Episode, loop: Loop) -> None:
@@ -65,4 +66,4 @@ class Feedback(Controller):
             return super()._roll(world, design, episode, loop)
         self.check_step(world.step_seconds)
         forecast = world.forecast_room(self.forecast_hours)
-        self._kernels[1](self._parameters, world.belief(design), forecast, loop)
+        self._decide_all(self._parameters, world.belief(design), forecast, loop)

@@ -1,6 +1,7 @@
 """Devices that codwell does not ship, between them using every kind of part, in every reader of a model."""
 
 import copy
+import dataclasses
 import itertools
 import pickle
 
@@ -27,7 +28,19 @@ from codwell.controllers.mpc.solvers.network.solver import NetworkSolver
 from codwell.controllers.simulator import Simulator
 from codwell.envs import DwellingEnv, DwellingVectorEnv, Episode, Forecast, Home, InputError
 from codwell.envs.data import DataSettings, load_signals
-from codwell.envs.devices.parts import Amount, Band, Column, Control, Device, Gain, Link, Load, Store, Supply
+from codwell.envs.devices.parts import (
+    Amount,
+    Band,
+    Column,
+    Control,
+    Device,
+    Gain,
+    Link,
+    Load,
+    Meter,
+    Store,
+    Supply,
+)
 from codwell.envs.devices.sizes import Size, whole_units
 from codwell.envs.model.episodes import Scenario
 from codwell.envs.model.world import World
@@ -91,6 +104,8 @@ class Turbine(Device):
 
 
 class Pack(Device):
+    """A battery that keeps a fifth in reserve."""
+
     name: str = "pack"
 
     def sizes(self):
@@ -101,8 +116,24 @@ class Pack(Device):
     def parts(self, home):
         name, power = self.name, Amount(0.3, size=f"{self.name}_kwh")
         up, down = Link(f"{name}_in_kw", power, 0.95), Link(f"{name}_out_kw", power, 1 / 0.9, draws=False)
-        store = Store(f"{name}_charge_kwh", 0, Amount(1, size=f"{name}_kwh"))
+        store = Store(f"{name}_charge_kwh", Amount(0.2, size=f"{name}_kwh"), Amount(1, size=f"{name}_kwh"))
         return [store, Control(f"{name}_kw", store.name, up, down)]
+
+
+class Car(Device):
+    """Its links close when it is away, which a forecast can get wrong."""
+
+    def parts(self, home):
+        power = Amount(column="is_home", slope=7)
+        links = Link("car_in_kw", power, 0.9), Link("car_out_kw", power, 1 / 0.9, draws=False)
+        return [
+            Column("is_home", "load", (0, 1), (0, 1)),
+            Store("car_kwh", 0, 40),
+            Control("car_kw", "car_kwh", *links),
+        ]
+
+    def conditions(self, home, data):
+        return {"is_home": 1.0 * (np.sin(data.local / 5000) > -0.3)}
 
 
 class Face(Device):
@@ -120,6 +151,14 @@ class Face(Device):
 
     def parts(self, home):
         return [Supply("pv_kw", Amount(column="pv_kw_per_panel", size=f"face{self.number}_panels"))]
+
+
+def declaring(*parts):
+    class Odd(Device):
+        def parts(self, home):
+            return parts
+
+    return Odd()
 
 
 def home_with(*devices, **sections):
@@ -184,7 +223,7 @@ def test_energy_balances_and_no_design_or_controller_beats_a_cut(steady_data, se
         assert steps.import_kw.max() <= grid.import_limit_kw + 1e-9
         assert steps.export_kw.max() <= grid.export_limit_kw + 1e-9
         stored = 0.25 * (0.95 * steps.pack_in_kw - steps.pack_out_kw / 0.9)
-        np.testing.assert_allclose(steps.pack_charge_kwh, stored.cumsum(), atol=1e-9)
+        np.testing.assert_allclose(steps.pack_charge_kwh, 0.2 * design.pack_kwh + stored.cumsum(), atol=1e-9)
         gain = (
             np.maximum(2.5 + 0.05 * steps.outdoor_c, 1) * steps.tank_pump_kw
             + steps.immersing_kw
@@ -210,6 +249,37 @@ def test_the_network_plans_as_highs_does(steady_data, seed):
         assert audit(problem, plan) == pytest.approx((0, plan.cost_gbp), rel=1e-7, abs=1e-8)
         levels = plan.steps[0, :4].copy()
     assert solver.fallbacks == 0
+
+
+def test_the_network_follows_a_forecast_that_closes_a_link(spring_weeks):
+    world = world_of(spring_weeks, Car(), forecast="persistence")
+    env, agent = DwellingEnv(5, 0, world=world, start="2015-03-10", days=2), EMPC()
+    env.reset()
+    for _ in range(192):
+        model, forecast, levels = env.view().for_kernels()
+        env.step(agent.act(env.view()))
+        best = HighsSolver(warm=False).solve(Problem(model, Terminal(), forecast, levels), 96, True)
+        assert agent.planned_cost_gbp == pytest.approx(best.cost_gbp, abs=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["network", "highs"])
+def test_loads_that_are_forecast_above_the_import_limit_still_have_a_plan(steady_data, solver):
+    data, grid = steady_data(2, load_kw=1), {"import_limit_kw": 3.3}
+    world = world_of(data, declaring(Load("kiln_kw", 2)), forecast="noisy", grid=grid)
+    outcome = rollout(EMPC(solver=solver), world, (0, 0), DAY)
+    assert outcome.totals["kiln_kwh"] == pytest.approx(48) and outcome.fallbacks == 0
+
+
+@pytest.mark.parametrize("solver", ["network", "highs"])
+def test_terminal_options_fill_every_battery_and_no_other_store(steady_data, solver):
+    slab = Store("slab_c", 0, 10, kwh_per_unit=5), Control("slab_kw", "slab_c", Link("warming_kw", 3, 1))
+    env = DwellingEnv(4, 0, world=world_of(steady_data(2), Pack(), declaring(*slab)), days=1)
+    env.reset(seed=0)
+    agent = EMPC(solver=solver, terminal_charge_fraction=0.5, terminal_value_p_per_kwh=1)
+    agent.act(env.view())
+    assert agent.plan.iloc[-1][["charge_kwh", "pack_charge_kwh", "slab_c"]].tolist() == pytest.approx(
+        [2, 1.25, 0]
+    )
 
 
 def test_at_ordinary_prices_the_bound_is_the_optimum(spring_weeks):
@@ -284,18 +354,31 @@ def test_the_environments_take_further_sizes_levels_and_actions(spring_weeks):
     [
         ([Supply("x_kw", Amount(column="wind"))], "refers to wind, which no device declares"),
         ([Store("charge_kwh", 0, 1)], "Two devices declare charge_kwh"),
+        ([Load("heating_kw", 1)], "Two devices declare heating_kw"),
+        ([Control("x_kw", "charge_kwh", Link("import_kw", 1, 1))], "Two devices declare import_kw"),
+        ([Control("battery_kw", "charge_kwh", Link("x_kw", 1, 1))], "Two devices declare battery_kw"),
+        ([Meter(1, 1, 0)], "Two devices declare the meter"),
+        ([Column("wind", "known", (0, 1), (0, 1))], "wind has no values"),
         ([Store("x_kwh", 0, Amount(column="load_kw"))], "hard limit no column"),
         ([Control("x_kw", "charge_kwh", Link("y_kw", 1, Amount(1, size="pv_panels")))], "gain has no size"),
         ([Control(f"x{n}_kw", "charge_kwh", Link(f"y{n}_kw", 1, 1)) for n in range(8)], "takes 11 links"),
     ],
 )
 def test_a_declaration_that_cannot_work_is_refused(spring_weeks, parts, message):
-    class Odd(Device):
-        def parts(self, home):
-            return parts
-
     with pytest.raises(ValueError, match=message):
-        rollout(EMPC(), world_of(spring_weeks, Odd()), (1, 1), Episode.of("2015-03-10", 1))
+        rollout(EMPC(), world_of(spring_weeks, declaring(*parts)), (1, 1), Episode.of("2015-03-10", 1))
+
+
+def test_a_level_that_no_store_has_is_refused(steady_data):
+    with pytest.raises(InputError, match="tank_kwh: this home has no such level"):
+        rollout(
+            EMPC(), world_of(steady_data(2)), (1, 1), dataclasses.replace(DAY, further=(("tank_kwh", 3),))
+        )
+
+
+def test_uneven_values_are_a_list_even_if_they_span_whole_units():
+    sizes = (Size("x", values, "x", "kWh", 1, 1, "a", "b") for values in ((0, 1.5, 2), whole_units(0.1, 3.5)))
+    assert [size.is_listed for size in sizes] == [True, False]
 
 
 def evaluator_of(data, *devices, risk="mean", most_kwh=2):

@@ -43,7 +43,7 @@ def _follow_policy(network: Perceptron, model: Model, forecast: Table, levels: T
 class Policy(Feedback):
     """A policy that `codwell train` saved, given by its file or folder. It acts without exploration noise."""
 
-    _kernels = kernels_of(_follow_policy)
+    _decide, _decide_all = kernels_of(_follow_policy)
 
     def __init__(self, source: str | os.PathLike[str] | SavedPolicy) -> None:
         self.saved = saved = source if isinstance(source, SavedPolicy) else read_policy(source)

@@ -36,13 +36,14 @@ class EMPC(Controller):
         self.forecast_hours = self.settings.horizon_hours
         self._solver: Any = None
         self._shape: Any = None
-        self._believed: Any = None
+        self._assembly: Any = None
         self._earlier_fallbacks = 0
         self.reset()
 
     def reset(self) -> None:
         self._plan: Plan | None = None
-        self._planned_at = self._expected_at = 0
+        self._planned_at = 0
+        self._expected: Any = None
 
     @property
     def fallbacks(self) -> int:  # type: ignore[override]
@@ -51,7 +52,7 @@ class EMPC(Controller):
     @property
     def plan(self) -> pd.DataFrame:
         """The plan in force, by the start of each step. Levels are those at the step's end."""
-        steps, (assembly, _) = self._plan_in_force().steps, self._believed
+        steps, assembly = self._plan_in_force().steps, self._assembly
         times = to_index(self._planned_at + self.settings.step_seconds * np.arange(len(steps)))
         return pd.DataFrame(steps, times, [*assembly.store_names, *assembly.link_names], copy=True)
 
@@ -61,16 +62,17 @@ class EMPC(Controller):
         return self._plan_in_force().cost_gbp
 
     def act(self, view: View) -> np.ndarray:
-        settings, believed = self.settings, view.believed
-        continues = self._plan is not None and (view.seconds, believed) == (self._expected_at, self._believed)
+        settings, (assembly, design) = self.settings, view.believed
+        subject = assembly.home, design, view.step_seconds  # By value, as views may be pickled.
+        continues = self._plan is not None and self._expected == (view.seconds, subject)
         if not continues:
-            self._plan, self._planner = None, self._prepare(*believed, view.step_seconds)
+            self._plan, self._planner = None, self._prepare(assembly, design, view.step_seconds)
         step = (view.seconds - self._planned_at) // settings.step_seconds
         if not continues or step == settings.sampling_steps:
             self._replan(view, step if continues else settings.horizon_steps)
             step = 0
-        self._expected_at, self._believed = view.seconds + view.step_seconds, believed
-        planner, action = self._planner, np.zeros(len(believed[0].controls))
+        self._expected, self._assembly = (view.seconds + view.step_seconds, subject), assembly
+        planner, action = self._planner, np.zeros(len(assembly.controls))
         _one_way_action(planner.model, planner.held[step], self._plan_in_force().steps[step], action)
         return action
 

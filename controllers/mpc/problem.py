@@ -16,7 +16,7 @@ SHORTFALL_GBP_PER_KWH = 25.0
 
 
 class Terminal(NamedTuple):
-    """For each store without a band: the share that a plan should leave in it, and what each kWh left is worth."""
+    """For each battery: the share that a plan should leave in it, and what each kWh left is worth."""
 
     share: float = 0.0
     value_gbp_per_kwh: float = 0.0

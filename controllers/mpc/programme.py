@@ -104,8 +104,8 @@ def _level(model: Model, index: int, now: Table, terminal: Terminal) -> list[Var
         outside = part(-1.0, penalty, 0.0, lower - lowest), part(1.0, penalty, 0.0, highest - upper)
         return [part(1.0, 0.0, lower, upper, is_idle=True), *outside]
     is_last = np.arange(1, now.shape[1] + 1) == now.shape[1]
-    worth = terminal.value_gbp_per_kwh * is_last
-    if not terminal.share:
+    worth = terminal.value_gbp_per_kwh * is_last * store.is_battery
+    if not (terminal.share and store.is_battery):
         return [part(1.0, -worth, lowest, highest, is_idle=True)]
     target = np.where(is_last, np.maximum(terminal.share * highest, lowest), lowest)
     shortfall = part(-1.0, worth + SHORTFALL_GBP_PER_KWH, 0.0, target - lowest)
@@ -115,6 +115,7 @@ def _level(model: Model, index: int, now: Table, terminal: Terminal) -> list[Var
 def build(problem: Problem) -> Programme:
     model, steps = unpacked(problem.model), len(problem.forecast)
     variables, demands = lay_out(model, problem.forecast, problem.terminal)
+    demands[-1] = np.minimum(demands[-1], model.meter.import_limit_kw)  # Forecast loads can add up to more.
     demand = by_step(demands, steps)
     demand[: len(model.stores)] += [store.retention for store in model.stores] * problem.levels
     cost, lower, upper = (

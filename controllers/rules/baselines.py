@@ -46,7 +46,7 @@ def _follow_rule(rule: Record, model: Model, forecast: Table, levels: Table) -> 
 
 class _Rule(Feedback):
     forecast_hours = RULE_FORECAST_HOURS
-    _kernels = kernels_of(_follow_rule)
+    _decide, _decide_all = kernels_of(_follow_rule)
 
     def __init__(self, kind: int, settings: RuleSettings) -> None:
         self._parameters = np.array([(kind, *dict(settings).values())], _RULE)[0]

@@ -58,8 +58,8 @@ class Band(NamedTuple):
 class Store(NamedTuple):
     """kwh_per_unit * d(level)/dt = gains + what links deliver - loss_kw_per_unit * level.
 
-    The hard limits have no column. Links stop at them, and gains alone must not cross them: give a store that is
-    drawn on a band, and room below it. An episode starts at the lower limit.
+    The hard limits have no column. Links stop at them, and gains and losses alone must not cross them: give a store
+    that is drawn on a band, and room below it. An episode starts at the lower limit.
     """
 
     name: str

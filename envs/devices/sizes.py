@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
@@ -69,7 +70,7 @@ class Size(NamedTuple):
 
     @property
     def is_listed(self) -> bool:
-        return not math.isclose(self.values[-1] - self.values[0], len(self.values) - 1)
+        return not all(math.isclose(high - low, 1) for low, high in itertools.pairwise(self.values))
 
     @property
     def measured(self) -> tuple[str, str, float]:

@@ -50,7 +50,7 @@ class Batch(NamedTuple):
     rows: Rows
     ends: Rows
     now: Table
-    """The conditions at `rows`."""
+    """The conditions at `rows`. Fetched for all copies in one loop, they arrive far sooner than one by one."""
 
 
 class Copies:

@@ -21,6 +21,7 @@ class Sampler:
         self, world: World, sizes: Mapping[str, SizeOrRange], start: Instant | None, days: float | None
     ) -> None:
         self._world, self._sizes = world, world.assembly.sizes
+        self._listed = [size.values if size.is_listed else () for size in self._sizes]
         self._further = world.assembly.store_names[2:]
         usual = self._sizes.usual._asdict() | {name: size for name, size in sizes.items() if size is not None}
         levels = dict.fromkeys(world.assembly.store_names) | {"charge_kwh": 0.0}
@@ -42,7 +43,7 @@ class Sampler:
         start, end = self._window(rng, keys["start"], keys["days"])
         design = low
         if low != high:
-            ranges = zip(self._sizes, low, high, strict=True)
+            ranges = zip(self._listed, low, high, strict=True)
             design = self._sizes.design([_drawn(rng, *each) for each in ranges])
         further = tuple([(name, keys[name]) for name in self._further])
         return design, Episode(start, end, keys["temperature_c"], keys["charge_kwh"], further)
@@ -80,9 +81,9 @@ class Sampler:
         return self._midnights[length]
 
 
-def _drawn(rng: np.random.Generator, size: Size, low: float, high: float) -> float:
+def _drawn(rng: np.random.Generator, listed: Sequence[float], low: float, high: float) -> float:
     """A whole number of units above `low` or, for a size that is a list, one of its values up to `high`."""
-    if size.is_listed and (values := [value for value in size.values if low <= value <= high]):
+    if values := [value for value in listed if low <= value <= high]:
         return values[rng.integers(len(values))]
     return low + int(rng.integers(int(high - low) + 1))
 

@@ -82,6 +82,8 @@ class View:
     def guarded(self, action: ArrayLike) -> Table:
         """The action as `ComfortGuard` would change it."""
         action, (model, forecast, levels) = np.array(action, np.float64), self.for_kernels()
+        if action.shape != (len(self.believed[0].controls),):
+            raise InputError(f"action = {action}: an action is {self.believed[0].action_text}.")
         if math.isfinite(action[PUMP]):  # anything else is left for the environment to refuse
             action[PUMP] = _guarded_pump(model, forecast, levels[HEAT], action[PUMP])
         return action

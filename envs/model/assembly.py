@@ -10,7 +10,7 @@ from ..devices.parts import Amount, Band, Column, Control, Gain, Link, Load, Met
 from ..devices.sizes import Design, listed
 from ..errors import InputError
 from .home import Home
-from .order import FLOWS, Conditions
+from .order import FLOWS, METER_FLOWS, Conditions
 from .tables import FixedRow, LinkRow, Model, StoreRow, packed, with_sizes
 
 
@@ -37,6 +37,8 @@ class Assembly:
         own = [*self.store_names, *self.link_names]
         self.flow_names = tuple(dict.fromkeys([*FLOWS, *own, *(part.name for part in others)]))
         _refuse_twins([*own, *self.sizes.names, *(column.name for column in parts[Column])])
+        _refuse_twins([*own, *METER_FLOWS, *(name for _, name in {(type(x), x.name) for x in others})])
+        _refuse_twins([*(control.name for control in self.controls), *["the meter"] * len(parts[Meter])])
         wiring = tuple((control.store, link.name, link.draws) for control, link in self._links)
         self.shape = self.column_names, self.flow_names, self.sizes.names, wiring
         """Equal for homes that differ only in their numbers."""
@@ -81,7 +83,9 @@ class Assembly:
         limits += map(self._amount, (band.lower, band.upper))
         places = [self.flow_names.index(name) for name in (store.name, band.name)]
         places += *self._span(store, gains), *self._span(store, links)
-        return StoreRow._make((retention, response, *limits, band.penalty_gbp, bool(store.band), *places))
+        feeds = any(control.store == store.name and not link.draws for control, link in self._links)
+        kinds = bool(store.band), feeds and store.kwh_per_unit == 1 and not store.band
+        return StoreRow._make((retention, response, *limits, band.penalty_gbp, *kinds, *places))
 
     def _span(self, store: Store, owners: list[str]) -> tuple[int, int]:
         """Where a store's own rows lie in a table that is sorted by store."""

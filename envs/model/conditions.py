@@ -33,6 +33,10 @@ def tabulate(assembly: Assembly, signals: Signals, step: int) -> tuple[Seconds, 
         for name, values in device.conditions(home, data).items():
             means = values.reshape(-1, step // fine).mean(axis=1)
             table[: len(means), assembly.column_names.index(name)] = means
+    if (empty := np.isnan(table).all(axis=0)).any():
+        raise ValueError(
+            f"{assembly.column_names[empty.argmax()]} has no values. Return them in `conditions`."
+        )
     _repeat_last_day(table, DAY // step)
     write_limits(assembly, starts + step, table)
     _check_ranges(assembly, starts, table)

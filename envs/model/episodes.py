@@ -40,6 +40,12 @@ class Episode:
         return cls(first, first + duration(days), temperature_c, charge_kwh)
 
     @property
+    def levels(self) -> dict[str, Any]:
+        """Those that are given, by the name of their store."""
+        named = ("temperature_c", self.temperature_c), ("charge_kwh", self.charge_kwh), *self.further
+        return {name: level for name, level in named if level is not None}
+
+    @property
     def days(self) -> float:
         return (self.end - self.start) / DAY
 

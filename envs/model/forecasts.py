@@ -54,7 +54,7 @@ _ERRORS = np.dtype([("method", "i8"), ("lowest", "f8"), ("highest", "f8"), ("is_
 
 
 class Forecaster(NamedTuple):
-    """The arrays from which `fill_forecast` works."""
+    """The arrays from which `fill_forecast` works. They are read-only, so clones of an environment share them."""
 
     perfect: bool
     hour_rows: int
@@ -68,6 +68,9 @@ class Forecaster(NamedTuple):
     """By target hour, end of leg and column."""
     legs: Table
     """For each lead in rows, its place among the legs: 2.5 is half way along the third."""
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return self
 
 
 def make_forecaster(

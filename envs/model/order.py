@@ -27,9 +27,10 @@ _FLOW_NAMES = """
 """
 FLOWS = tuple(_FLOW_NAMES.split())
 """What happened in a step: the levels at its end, mean powers, and the cost part by part."""
-CURTAILED_KW, CARBON_KG = FLOWS.index("curtailed_kw"), FLOWS.index("carbon_kg")
-IMPORT_KW, EXPORT_KW = FLOWS.index("import_kw"), FLOWS.index("export_kw")
-IMPORT_GBP, EXPORT_GBP, CARBON_GBP, DISCOMFORT_GBP, WEAR_GBP, COST = range(len(FLOWS))[-6:]
+METER_FLOWS = ("curtailed_kw", "import_kw", "export_kw", "carbon_kg", *FLOWS[FLOWS.index("import_gbp") :])
+"""Those that the plant works out itself, and no device declares."""
+CURTAILED_KW, IMPORT_KW, EXPORT_KW, CARBON_KG = map(FLOWS.index, METER_FLOWS[:4])
+IMPORT_GBP, EXPORT_GBP, CARBON_GBP, DISCOMFORT_GBP, WEAR_GBP, COST = map(FLOWS.index, METER_FLOWS[4:])
 
 # The first stores, links and entries of the action, which the guard, the rules and the policies work with.
 HEAT, CHARGE = range(2)

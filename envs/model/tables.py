@@ -25,6 +25,8 @@ class StoreRow(NamedTuple):
     upper: Amount
     penalty_gbp: float
     has_band: int
+    is_battery: int
+    """Whether it holds kWh that it can feed to the home, and has no band."""
     out: int
     band_out: int
     first_gain: int
@@ -82,6 +84,7 @@ def _dtype(kind: Any) -> np.dtype:
 
 
 def _by_kind(model: Model) -> Iterator[tuple[Any, Any]]:
+    """The model's first fields, which are its tables, each with the type of its rows."""
     return zip((StoreRow, LinkRow, FixedRow, FixedRow, FixedRow), model, strict=False)
 
 

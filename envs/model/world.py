@@ -1,5 +1,6 @@
 """A home laid over its data at one step length: all that a simulation needs but sizes and a controller."""
 
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any, Self
 
@@ -22,8 +23,8 @@ from .tables import Model, unpacked, with_sizes
 class World:
     """Read-only, so any number of environments and rollouts can share one. A row is a step of the data.
 
-    `belief` is the home as its controllers take it to be: the same devices, by default with the same numbers.
-    The conditions and their forecasts come from the true home.
+    `belief` is the home as its controllers take it to be: the same devices and conditions, and by default the
+    same numbers.
     """
 
     def __init__(
@@ -37,6 +38,10 @@ class World:
         unused = (text for device in home.devices for text in device.warnings(home, signals))
         self.warnings = (*signals.warnings, *unused)
         starts, self.table = tabulate(self.assembly, signals, step_seconds)
+        if belief and not np.array_equal(tabulate(self.believed, signals, step_seconds)[1], self.table):
+            raise InputError(
+                "belief: its prices, PV, load or comfort band differ from the home's. Match them."
+            )
         self.start = int(starts[0])
         local = local_seconds(starts, home.dwelling.timezone)
         angles = [(local % period * (2 * np.pi / period)).astype(np.float32) for period in (DAY, round(YEAR))]
@@ -81,18 +86,22 @@ class World:
         first = (episode.start - self.start) // self.step_seconds
         return first, first + (episode.end - episode.start) // self.step_seconds
 
-    def initial_levels(self, episode: Episode, design: Design) -> list[float]:
+    def initial_levels(self, episode: Episode, design: Iterable[float]) -> list[float]:
         """Each store's level at an episode's start: as given, or else its lower limit at that instant."""
-        row, sizes, levels = (episode.start - self.start) // self.step_seconds, (1.0, *design), []
-        plant = with_sizes(self._unpacked, sizes)
-        given = dict(episode.further, temperature_c=episode.temperature_c, charge_kwh=episode.charge_kwh)
-        for name, store in zip(self.assembly.store_names, plant.stores, strict=True):
-            level: Any = given.get(name)
-            if level is None:
-                level = value(plant, store.lower, self.table[row - 1] if row else self._row_before[0])
-            else:
-                low, high = hard_limits(plant, store)
-                if not (isinstance(level, float | Real) and low <= level <= high):
-                    raise InputError(f"{name} = {level!r}: give an initial value from {low:g} to {high:g}.")
-            levels.append(float(level))
-        return levels
+        plant, names = with_sizes(self._unpacked, (1.0, *design)), self.assembly.store_names
+        for name, level in episode.levels.items():
+            if name not in names:
+                raise InputError(f"{name}: this home has no such level. Use one of: {', '.join(names)}.")
+            low, high = hard_limits(plant, plant.stores[names.index(name)])
+            if not (isinstance(level, float | Real) and low <= level <= high):
+                raise InputError(f"{name} = {level!r}: give an initial value from {low:g} to {high:g}.")
+        return list(map(float, self.unchecked_levels(episode, plant)))
+
+    def unchecked_levels(self, episode: Episode, plant: Model) -> list[Any]:
+        """`initial_levels` for an unpacked model, in whose sizes they are linear."""
+        row, given = (episode.start - self.start) // self.step_seconds, episode.levels
+        before = self.table[row - 1] if row else self._row_before[0]
+        return [
+            given[name] * plant.sizes[0] if name in given else value(plant, store.lower, before)
+            for name, store in zip(self.assembly.store_names, plant.stores, strict=True)
+        ]

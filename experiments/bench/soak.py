@@ -85,7 +85,7 @@ def audit(problem: Problem, plan: Plan) -> tuple[float, float]:
         ]
         outside = np.maximum(value(model, store.lower, now) - level, level - value(model, store.upper, now))
         hourly += store.penalty_gbp * np.maximum(outside, 0)
-        if not store.has_band:
+        if store.is_battery:
             at_end += (
                 SHORTFALL_GBP_PER_KWH * max(share * highest - level[-1], 0) * bool(share) - worth * level[-1]
             )

@@ -1,6 +1,7 @@
 """Controllers decide by the home that they believe in, and the plant moves by the true one."""
 
 import dataclasses
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from codwell.controllers import EMPC, Policy, PriceRule, SelfConsumption, Thermostat
 from codwell.controllers.base import rollout
 from codwell.controllers.bound import foresight_bound_gbp
-from codwell.envs import Design, DwellingEnv, Episode, Forecast, Home, View
+from codwell.envs import Design, DwellingEnv, Episode, Forecast, Home, InputError, View
 from codwell.envs.data import DataSettings, load_signals
 from codwell.envs.model.world import World
 from codwell.envs.wrappers import ComfortGuard
@@ -55,11 +56,19 @@ def test_the_guard_follows_the_belief_and_the_bound_the_plant(world):
     assert mistaken == informed > usual
 
 
-def test_the_belief_shares_no_array_with_the_plant(world):
-    one = world(USUAL)
-    for own, believed in zip(one.plant(DESIGN), one.belief(DESIGN), strict=True):
-        np.testing.assert_equal(own, believed)
-        assert not np.shares_memory(own, believed)
+@pytest.mark.parametrize("keys", [{"comfort": {"day_min_c": 15}}, {"pv": {"efficiency": 0.2}}])
+def test_a_belief_about_the_conditions_is_refused(world, keys):
+    with pytest.raises(InputError, match="belief: its prices, PV, load or comfort band differ"):
+        world(USUAL, Home.parse(keys))
+
+
+def test_the_empc_keeps_its_plan_when_views_come_from_another_process(world):
+    env, near, far = begun(world(USUAL)), *(EMPC(step_minutes=60, sampling_minutes=720) for _ in range(2))
+    for _ in range(24):
+        action = near.act(env.view())
+        assert far.act(pickle.loads(pickle.dumps(env.view()))).tolist() == action.tolist()
+        assert far.plan.index[0] == near.plan.index[0]
+        env.step(action)
 
 
 @pytest.mark.parametrize("make", CONTROLLERS)

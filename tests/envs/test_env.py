@@ -162,9 +162,17 @@ def test_a_clone_goes_on_alike_and_apart(steady_data, clone):
 def test_writing_to_a_view_changes_nothing(steady_data):
     env = DwellingEnv(data=steady_data(), days=1)
     env.reset(seed=0)
-    twin, view = copy.deepcopy(env), env.view()
+    view = env.view()
+    before = pickle.loads(pickle.dumps(view))
     view.table[:], view.observation[:], view.plant["battery_kw"] = 0, 0, 0
-    np.testing.assert_equal(dataclasses.astuple(env.view()), dataclasses.astuple(twin.view()))
+    np.testing.assert_equal(dataclasses.astuple(env.view())[:7], dataclasses.astuple(before)[:7])
+    with pytest.raises(InputError, match="an action is two finite numbers"):
+        view.guarded([0, 0, 0])
+
+
+def test_a_clone_shares_the_data(steady_data):
+    env = DwellingEnv(data=steady_data(), days=1)
+    assert np.shares_memory(copy.deepcopy(env)._copies.batch.source.truth, env._world.table)
 
 
 def test_frames_show_the_episode(spring_weeks):

@@ -2,7 +2,7 @@
 one for the grid.
 
     a store:  level - retention * previous level - each link's effect * its power = drift
-    power:    grid - links that draw + links that feed = loads - supplies
+    power:    grid - links that draw + links that feed = loads - supplies, cut to the import limit
 
 The grid arc is import less export less curtailment, with a segment for each. A level has a segment under, inside
 and over its band, if it has one. Steps sit in a ring of slots, whose wiring never changes.
@@ -96,7 +96,8 @@ def write_steps(net: Network, model: Model, forecast: Table, first: int, end: in
             if anew or link.is_variable:
                 _write_link(net.arcs[np.uint64(arc + stores + index)], model, link, now)
         supply_kw, grid = total_kw(model, model.supplies, now), net.arcs[np.uint64(arc + stores + links)]
-        net.rows[np.uint64(row + stores)].demand = total_kw(model, model.loads, now) - supply_kw
+        spare_kw = supply_kw - total_kw(model, model.loads, now)
+        net.rows[np.uint64(row + stores)].demand = min(-spare_kw, meter.import_limit_kw)
         buy = import_cost_gbp_per_kwh(model, now) * hours
         sell = planned_export_gbp_per_kwh(model, now) * hours
         _write_grid(grid, supply_kw, meter.export_limit_kw, sell, meter.import_limit_kw, buy)
@@ -118,7 +119,7 @@ def _write_link(arc: Record, model: Model, link: Record, now: Table) -> None:
     arc.tail_coefficient, arc.head_coefficient = -link.draw, -effect(link, now)
     begin_cost(arc, 0.0)
     most_kw = limit_kw(model, link, now)
-    if most_kw > 0.0:
+    if most_kw > 0.0 or link.is_variable:  # A basic arc needs its segment when a new forecast closes it.
         add_segment(arc, most_kw, link.wear_gbp_per_kwh * model.step_hours)
 
 
@@ -144,7 +145,7 @@ def _write_grid(
 def write_terminal(net: Network, model: Model, terminal: Terminal) -> None:
     """Put the terminal target and value on the levels that the last step, just written, leaves."""
     for index, store in enumerate(model.stores):
-        if not store.has_band:
+        if store.is_battery:
             arc = net.arcs[first_arc(net, net.state.steps - 1) + index]
             lowest, highest = arc.breaks[0], arc.breaks[1]
             begin_cost(arc, lowest)
