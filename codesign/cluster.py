@@ -71,7 +71,7 @@ def local_cluster(cpus: Sequence[int]) -> Iterator[Any]:
         # These two would change the cluster that the user's own `ray` commands find.
         stack.enter_context(ray_head.disabled(ray._private.utils, "write_ray_address"))
         stack.enter_context(ray_head.disabled(ray._common.utils, "reset_ray_address"))
-        stack.enter_context(_sigterm_handler_restored())
+        stack.callback(_set_handler, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
         cluster = ray.cluster_utils.Cluster()
         stack.callback(cluster.shutdown)
         for count in cpus:
@@ -168,45 +168,37 @@ def _reachable_host(address: str) -> str:
 def _connection(address: str, **options: Any) -> Iterator[None]:
     import ray
 
-    with _sigterm_handler_restored() as on_sigterm, contextlib.ExitStack() as stack:
+    on_sigterm = signal.getsignal(signal.SIGTERM)
+    with contextlib.ExitStack() as stack:
+        stack.callback(_set_handler, signal.SIGTERM, on_sigterm)
         stack.callback(ray.shutdown)
         # Ray's listener would print each death of a worker, which is dealt with here, to standard output.
         with warnings.catch_warnings(), ray_head.disabled(ray._private.worker, "listen_error_messages"):
             warnings.simplefilter("ignore", FutureWarning)
             ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False, **options)
         # Ray's own handler prints a stack trace and displaces the program's.
-        _set_sigterm_handler(_exit_in_order if on_sigterm == signal.SIG_DFL else on_sigterm)
+        _set_handler(signal.SIGTERM, _exit_in_order if on_sigterm == signal.SIG_DFL else on_sigterm)
         yield
 
 
 @contextlib.contextmanager
 def _ctrl_c_deferred() -> Iterator[None]:
     """An interrupt while Ray is being imported would come out as an ImportError."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
     pressed: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    handler = signal.getsignal(signal.SIGINT)
+    _set_handler(signal.SIGINT, lambda number, _: pressed.append(number))
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        _set_handler(signal.SIGINT, handler)
     if pressed:
         signal.raise_signal(signal.SIGINT)
 
 
-@contextlib.contextmanager
-def _sigterm_handler_restored() -> Iterator[Any]:
-    on_sigterm = signal.getsignal(signal.SIGTERM)
-    try:
-        yield on_sigterm
-    finally:
-        _set_sigterm_handler(on_sigterm)
-
-
-def _set_sigterm_handler(handler: Any) -> None:
+def _set_handler(number: int, handler: Any) -> None:
+    """Only the main thread can. A handler of None was not set from Python, and cannot be put back."""
     if handler is not None and threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, handler)
+        signal.signal(number, handler)
 
 
 def _exit_in_order(number: int, _: object) -> None:

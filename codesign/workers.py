@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from ..envs.errors import InputError
 from . import cluster
-from .parallel.job import Job, Pace, Shared
+from .parallel.job import ItemTime, Job, Shared
 from .parallel.tasks import Failure
 from .storage.store import EvaluationStore
 
@@ -44,7 +44,7 @@ class Workers:
         self.store = store
         self._limit = count
         self._address = None if address in ("", "local") else address
-        self._paces: defaultdict[Any, Pace] = defaultdict(Pace)
+        self._item_times: defaultdict[Any, ItemTime] = defaultdict(ItemTime)
         self._worked_s = 0.0
         self._resources = contextlib.ExitStack()
         self._head: cluster.Head | None = None
@@ -96,7 +96,7 @@ class Workers:
         if errors not in ("raise", "return"):
             raise ValueError(f"errors = {errors!r}: use 'raise' or 'return'.")
         store = self.store if keep else None
-        job = Job(fn, shared, list(items), self._paces[fn], errors == "raise", store, on_done)
+        job = Job(fn, shared, list(items), self._item_times[fn], errors == "raise", store, on_done)
         self._join_existing_ray()
         while job.pending and self._works_here(job):
             self._run_next_here(job)
@@ -119,13 +119,13 @@ class Workers:
         if self._dispatcher is not None:
             return False
         if self._head is None:
-            telling = job.pace.samples > 1 or job.pace.seconds > _COMPILING_S
-            in_sight_s = job.pace.seconds * len(job.pending) if telling else 0.0
+            telling = job.item_time.samples > 1 or job.item_time.seconds > _COMPILING_S
+            in_sight_s = job.item_time.seconds * len(job.pending) if telling else 0.0
             if len(job.pending) > 1 and self._worked_s + in_sight_s > _WORTH_RAY_S:
                 self.expect_heavy_work()
         if self._head is None:
             return True
-        return job.raises and not self._head.ready and job.pace.seconds < _SHORT_ITEM_S
+        return job.raises and not self._head.ready and job.item_time.seconds < _SHORT_ITEM_S
 
     def _run_next_here(self, job: Job) -> None:
         index, start = job.pending.popleft(), time.perf_counter()
@@ -136,8 +136,8 @@ class Workers:
                 raise
             result = Failure.of(error)
         else:
-            job.pace.add(seconds := time.perf_counter() - start)
-            self._worked_s += seconds if job.pace.samples > 1 else 0.0
+            job.item_time.add(seconds := time.perf_counter() - start)
+            self._worked_s += seconds if job.item_time.samples > 1 else 0.0
         job.finish({index: result})
 
     def _connect(self) -> Dispatcher:

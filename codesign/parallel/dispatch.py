@@ -1,10 +1,12 @@
 """Running a job as Ray tasks: batches sized by measured cost, and retries when a worker dies."""
 
 import contextlib
+import importlib
 import logging
 import math
 import os
 import reprlib
+import socket
 import sys
 import time
 import weakref
@@ -23,6 +25,7 @@ from .job import Job, Shared
 from .ray_head import ONE_THREAD
 from .tasks import Failure, Raised
 
+_log = logging.getLogger(__name__)
 # A task costs a millisecond or two, so batches of this length waste about 1%.
 _BATCH_S = 0.2
 # On a large cluster batches grow by this much for each worker, so that the driver keeps up.
@@ -42,14 +45,9 @@ _DEATHS = (
 
 def _entry_point(version: str | None) -> Callable[..., Any]:
     """The task. As a closure it travels by value, so it can answer from a worker with any codwell or none."""
-    threads = dict(ONE_THREAD)
 
     def codwell_batch(*arguments: Any) -> Any:
-        import importlib
-        import os
-        import socket
-
-        os.environ.update(threads)
+        os.environ.update(ONE_THREAD)
         try:
             found = version and importlib.import_module("codwell.envs.version").code_version()
         except (ImportError, AttributeError) as error:
@@ -106,9 +104,7 @@ class Dispatcher:
         if time.monotonic() > self._counted_at + _RECOUNT_CORES_S:
             cores = int(ray.cluster_resources().get("CPU", 0))
             if self._cores and not cores:
-                logging.getLogger(__name__).warning(
-                    "The Ray cluster has no cores. Waiting for a node to join."
-                )
+                _log.warning("The Ray cluster has no cores. Waiting for a node to join.")
             self._cores, self._counted_at = cores, time.monotonic()
         return max(1, self._cores)
 
@@ -118,8 +114,8 @@ class Dispatcher:
     def _take_batch(self, job: Job) -> list[int]:
         """Batches shrink towards the end of a job, so that the workers finish together."""
         size = 1.0
-        if job.pace.samples:
-            seconds, workers = max(job.pace.seconds, 1e-5), self._limit or self.count_cores()
+        if job.item_time.samples:
+            seconds, workers = max(job.item_time.seconds, 1e-5), self._limit or self.count_cores()
             share = len(job.pending) / (2 * workers)
             worth_a_task = min(_SHORTEST_BATCH_S / seconds, len(job.items) / workers)
             size = min(self._batch_s() / seconds, max(share, worth_a_task))
@@ -145,7 +141,7 @@ def _collect(job: Job, batch: list[int], outcomes: list[tuple[Any, float]] | str
             if not job.raises:
                 results[index] = result.failure
         else:
-            job.pace.add(seconds)
+            job.item_time.add(seconds)
             results[index] = result
     job.finish(results)
     if errors and job.raises:

@@ -20,7 +20,7 @@ class Shared:
 
 
 @dataclass
-class Pace:
+class ItemTime:
     """The measured time of one function's items."""
 
     seconds: float = 0.0
@@ -39,7 +39,7 @@ class Job:
     fn: Callable[[Any, Any], Any]
     shared: Shared
     items: list[Any]
-    pace: Pace
+    item_time: ItemTime
     raises: bool
     store: EvaluationStore | None
     on_done: Callable[[int], object] | None

@@ -12,7 +12,7 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 ONE_THREAD = dict.fromkeys(
@@ -33,21 +33,6 @@ _OBJECT_STORE_BYTES = 1_000_000_000
 
 
 @contextlib.contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
-    """Set environment variables for a while."""
-    before = {name: os.environ.get(name) for name in variables}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
-
-
-@contextlib.contextmanager
 def disabled(owner: Any, *functions: str) -> Iterator[None]:
     """Make some functions of one of Ray's modules or classes do nothing for a while."""
     with contextlib.ExitStack() as stack:
@@ -62,7 +47,11 @@ def loopback() -> Iterator[None]:
     """Within this, whatever Ray starts or joins stays on 127.0.0.1, even if Ray was imported before."""
     with contextlib.ExitStack() as stack:
         stack.callback(_reread_cluster_switch)
-        stack.enter_context(_environment(_LOOPBACK))
+        # Only these variables are put back, so that any which the block sets itself are kept.
+        stack.callback(os.environ.update, {name: os.environ[name] for name in _LOOPBACK.keys() & os.environ})
+        for name, value in _LOOPBACK.items():
+            stack.callback(os.environ.pop, name, None)
+            os.environ[name] = value
         _reread_cluster_switch()
         from ray._private.node import Node
 

@@ -1,20 +1,18 @@
 """What a worker does with a batch of items, and how failures travel back."""
 
-from __future__ import annotations
-
+import functools
 import pickle
 import sys
 import time
 import traceback
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import cloudpickle
 
-_SHARED_OBJECTS_KEPT = 4
+from ...envs.errors import InputError
 
-_shared_objects: dict[str, Any] = {}
+_SHARED_OBJECTS_KEPT = 4
 
 
 @dataclass(frozen=True)
@@ -24,25 +22,19 @@ class Failure:
     cause: str
 
     @classmethod
-    def of(cls, error: BaseException) -> Failure:
+    def of(cls, error: BaseException) -> Self:
         return cls(f"{type(error).__name__}: {error}" if str(error) else type(error).__name__)
 
 
-@dataclass(frozen=True)
 class Raised:
     """An exception on its way from a worker. Not every exception survives pickling, so its text goes too."""
 
-    failure: Failure
-    trace: str
-    pickled: bytes
-
-    @classmethod
-    def of(cls, error: BaseException) -> Raised:
+    def __init__(self, error: BaseException) -> None:
+        self.failure, self.trace = Failure.of(error), "".join(traceback.format_exception(error))
         try:
-            pickled = cloudpickle.dumps(error)
+            self.pickled = cloudpickle.dumps(error)
         except Exception:
-            pickled = b""
-        return cls(Failure.of(error), "".join(traceback.format_exception(error)), pickled)
+            self.pickled = b""
 
     def exception(self) -> BaseException:
         try:
@@ -67,28 +59,23 @@ def run_batch(
         fn, items = pickle.loads(work)
         obj = _shared_object(shared[0])
     except (ImportError, AttributeError) as error:
-        from ...envs.errors import InputError
-
         fix = "Install it on every node, or send it along with `ray job submit --working-dir`."
-        return [(Raised.of(InputError(f"A worker cannot import your code: {error}. {fix}")), 0.0)]
+        return [(Raised(InputError(f"A worker cannot import your code: {error}. {fix}")), 0.0)]
     deadline = time.perf_counter() + longest_s
     outcomes = []
     for item in items:
-        outcomes.append(_timed(fn, obj, item))
-        if time.perf_counter() > deadline or (stop_at_error and isinstance(outcomes[-1][0], Raised)):
+        start = time.perf_counter()
+        try:
+            result = fn(obj, item)
+        except Exception as error:
+            result = Raised(error)
+        outcomes.append((result, time.perf_counter() - start))
+        if time.perf_counter() > deadline or (stop_at_error and isinstance(result, Raised)):
             break
     return outcomes
 
 
-def _timed(fn: Callable[[Any, Any], Any], obj: Any, item: Any) -> tuple[Any, float]:
-    start = time.perf_counter()
-    try:
-        result = fn(obj, item)
-    except Exception as error:
-        result = Raised.of(error)
-    return result, time.perf_counter() - start
-
-
+@functools.lru_cache(_SHARED_OBJECTS_KEPT)
 def _shared_object(reference: Any) -> Any:
     """Unpickle once per process.
 
@@ -97,9 +84,4 @@ def _shared_object(reference: Any) -> Any:
     """
     import ray
 
-    name = reference.hex()
-    obj = _shared_objects.pop(name) if name in _shared_objects else pickle.loads(ray.get(reference))
-    _shared_objects[name] = obj
-    if len(_shared_objects) > _SHARED_OBJECTS_KEPT:
-        del _shared_objects[next(iter(_shared_objects))]
-    return obj
+    return pickle.loads(ray.get(reference))

@@ -16,6 +16,7 @@ from pydantic import BaseModel
 
 # A JSON object with this key stands for something that JSON lacks.
 _TAG = "$"
+_KNOWN_BY_TEXT = PurePath, datetime.date, datetime.time, datetime.timedelta, range, slice, bytes
 
 
 def encode(result: Any) -> str:
@@ -96,9 +97,7 @@ def _canonical(value: Any) -> Any:
         return {type(value).__qualname__: _canonical(fields)}
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return {"array": [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]}
-    if isinstance(
-        value, PurePath | datetime.date | datetime.time | datetime.timedelta | range | slice | bytes
-    ):
+    if isinstance(value, _KNOWN_BY_TEXT):
         return {type(value).__name__: str(value)}
     if callable(value):
         return {"callable": importable_name(value)}

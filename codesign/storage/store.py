@@ -5,7 +5,7 @@ import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from ...envs.errors import InputError
 from .encoding import decode, encode
@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"cdwl")
 
 
-class EvaluationStore:
+class EvaluationStore(contextlib.AbstractContextManager["EvaluationStore"]):
     """Results by key, in one file. Each `put` is a transaction that survives `kill -9`."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -32,9 +32,8 @@ class EvaluationStore:
         """The results of those keys that are stored."""
         query = "SELECT key, result FROM results WHERE key = ?"
         with self._explained():
-            return {
-                key: decode(text) for wanted in keys for key, text in self._database.execute(query, (wanted,))
-            }
+            rows = (row for wanted in keys for row in self._database.execute(query, (wanted,)))
+            return {key: decode(text) for key, text in rows}
 
     def put(self, results: Mapping[str, Any]) -> None:
         """Store all these results, or none."""
@@ -49,9 +48,6 @@ class EvaluationStore:
 
     def close(self) -> None:
         self._database.close()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
