@@ -11,6 +11,7 @@ from ..envs.model.conditions import MAX_FORECAST_HOURS
 from ..envs.settings import Settings, Years
 
 TIMING_KEYS = frozenset({"horizon_hours", "step_minutes", "sampling_minutes"})
+Optimiser = Literal["nomad", "optuna"]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -28,7 +29,7 @@ class SearchSettings(Settings):
 
     method: Literal["clusters", "all_subsamples", "direct", "joint"] = "clusters"
     """Size on weighted medoids, on every subsample, on all the data, or with the controller in one problem."""
-    optimiser: Literal["nomad", "optuna"] = "nomad"
+    optimiser: Optimiser = "nomad"
     """The optimiser of every search."""
     budget: int = Field(200, ge=1)
     """The most points that one sizing search tries, for every two sizes."""
@@ -141,11 +142,9 @@ class Method(Settings):
         return self
 
     def check_subsample_length(self) -> None:
-        controller, days = self.controller, self.subsamples.days
-        is_used = controller.kind == "empc" and (
-            self.tuning.variables == "none" or self.search.method == "joint"
-        )
-        if is_used and self.search.method != "direct" and days * 24 < 2 * controller.horizon_hours:
+        controller, days, method = self.controller, self.subsamples.days, self.search.method
+        is_used = controller.kind == "empc" and (self.tuning.variables == "none" or method == "joint")
+        if is_used and method != "direct" and days * 24 < 2 * controller.horizon_hours:
             raise InputError(
                 f"subsamples.days = {days}: a subsample is at least twice the horizon of "
                 f"{controller.horizon_hours} h. Raise it, or lower controller.horizon_hours."

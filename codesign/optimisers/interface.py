@@ -2,30 +2,25 @@
 
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
-from ...envs.errors import InputError
-from .ledger import Evaluate, Ledger, Point, non_dominated
-
-__all__ = ["Optimiser", "Search", "minimise"]
-
-Optimiser = Literal["nomad", "optuna"]
+from ..settings import Optimiser
+from .ledger import Bounds, Evaluate, Ledger, Point, neighbours
 
 # Beyond this many variables the diagonal neighbours, 3^n - 1 in all, are too many to try.
 _MOST_VARIABLES_WITH_DIAGONALS = 3
 _PROBES_PER_BATCH = 8
 
 
-@dataclass(frozen=True)
-class Search:
+class Search(NamedTuple):
     """What a search evaluated. A value is a float for one objective and a tuple of floats for several."""
 
     points: list[Point]
     """Each evaluated point, once, in the order of evaluation."""
     values: list[Any]
     """The value of each point."""
+    pareto: list[Point]
+    """The points that no other dominates, by rising first objective. Of equal points, the first."""
 
     @property
     def best(self) -> Point:
@@ -37,71 +32,65 @@ class Search:
         """The value of `best`. It is infinite if every evaluated point was ruled out."""
         return self.values[self.points.index(self.best)]
 
-    @property
-    def pareto(self) -> list[Point]:
-        """The points that no other dominates, by rising first objective. Of equal points, the first."""
-        rows = (value if isinstance(value, tuple) else (value,) for value in self.values)
-        return non_dominated(dict(zip(self.points, rows, strict=True))) or self.points[:1]
-
 
 def minimise(
     evaluate: Evaluate,
-    bounds: Sequence[tuple[int, int]],
+    bounds: Bounds,
     *,
     optimiser: Optimiser,
     objectives: int = 1,
-    start: Sequence[float] | Sequence[Sequence[float]] | None = None,
+    start: Sequence[Sequence[float]] = (),
     budget: int,
     seed: int,
 ) -> Search:
     """Minimise over the integer points within `bounds`, both ends included, in at most `budget` evaluations.
 
     `evaluate` takes a batch of points, none of which it has seen, and returns the value of each: a number, or
-    `objectives` numbers. An infinite value rules its point out. `start` is one point or several, each moved
+    `objectives` numbers. An infinite value rules its point out. The points of `start` are each moved
     to the nearest point of the grid; the default is the centre. When the optimiser ends, what is left of the
     budget goes to the neighbours of the best points, for as long as one is better. The same seed gives the
     same search.
     """
     if optimiser == "nomad":
         from .nomad import search
-    elif optimiser == "optuna":
-        from .optuna_search import search
     else:
-        raise InputError(f"optimiser = {optimiser!r}: unknown optimiser. Use nomad or optuna.")
+        from .optuna_search import search
 
     ledger = Ledger(evaluate, bounds, objectives, budget)
-    ledger.evaluate([ledger.nearest(point) for point in _starts(start, bounds)])
+    ledger.evaluate(map(ledger.nearest, start or [[(low + high) // 2 for low, high in bounds]]))
     _find_allowed_point(ledger, seed)
     if not ledger.finished:
         search(ledger, seed)
     _descend(ledger)
+    points, front = ([ledger.in_bounds(point) for point in some] for some in (ledger.values, ledger.front))
     values = [value[0] if objectives == 1 else value for value in ledger.values.values()]
-    return Search([ledger.in_bounds(point) for point in ledger.values], values)
-
-
-def _starts(start: Any, bounds: Sequence[tuple[int, int]]) -> Sequence[Sequence[float]]:
-    if start is None or len(start) == 0:
-        return [[(low + high) // 2 for low, high in bounds]]
-    return [start] if isinstance(start[0], Real) else start
+    return Search(points, values, front or points[:1])
 
 
 def _find_allowed_point(ledger: Ledger, seed: int) -> None:
     """Try random points until one is not ruled out: neither optimiser can learn from infinities alone."""
     draw = random.Random(seed)
-    while not ledger.finished and not ledger.front():
-        ledger.evaluate(
-            [tuple(draw.randint(0, top) for top in ledger.tops) for _ in range(_PROBES_PER_BATCH)]
-        )
+    while not ledger.finished and not ledger.front:
+        ledger.evaluate(tuple(draw.randint(0, top) for top in ledger.tops) for _ in range(_PROBES_PER_BATCH))
 
 
 def _descend(ledger: Ledger) -> None:
     """Evaluate the neighbours of the best points until none is new.
 
     Both optimisers can stall in a narrow valley that runs across the axes, where only a diagonal step gains.
+    With many variables, one objective tries steps in two of them at once, and only when no single step is left.
     """
-    diagonals = len(ledger.tops) <= _MOST_VARIABLES_WITH_DIAGONALS
+    tops = ledger.tops
+    most_moved = len(tops) if len(tops) <= _MOST_VARIABLES_WITH_DIAGONALS else 1
+
+    def around(point: Point) -> list[Point]:
+        diagonals = (near for moved in range(2, most_moved + 1) for near in neighbours(point, tops, moved))
+        return neighbours(point, tops, 1) + sorted(diagonals)
+
     while not ledger.finished:
-        around = [near for point in ledger.front() for near in ledger.neighbours(point, diagonals=diagonals)]
-        if all(point in ledger.values for point in around):
+        known = len(ledger.values)
+        ledger.evaluate(near for point in ledger.front for near in around(point))
+        if len(ledger.values) == known and ledger.objectives == 1:
+            ledger.evaluate(neighbours(ledger.front[0], tops, 2))
+        if len(ledger.values) == known:
             return
-        ledger.evaluate(around)

@@ -18,10 +18,11 @@ from pathlib import Path
 from typing import Any
 
 from ...envs.errors import InputError
-from .ledger import Ledger
+from .ledger import Ledger, neighbours
 
 _SCRIPT = Path(__file__).with_name("nomad_child.py")
 _ATTEMPTS = 5
+_FIX = "Use optuna instead: --set search.optimiser=optuna."
 # NOMAD seeds its generator by drawing that many numbers, which takes 0.3 s for a seed of ten million.
 _SEEDS = 5000
 
@@ -33,10 +34,7 @@ class _CrashError(Exception):
 class _Child:
     def __init__(self) -> None:
         if importlib.util.find_spec("PyNomad") is None:
-            raise InputError(
-                "NOMAD is not installed (PyNomadBBO has no build for Linux on ARM). "
-                "Use optuna instead: --set search.optimiser=optuna."
-            )
+            raise InputError(f"NOMAD is not installed (PyNomadBBO has no build for Linux on ARM). {_FIX}")
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the child
         self._process: Any = subprocess.Popen(
             [sys.executable, "-P", str(_SCRIPT)],
@@ -84,7 +82,7 @@ def search(ledger: Ledger, seed: int) -> None:
     After a crash the search is replayed from the ledger, which costs no evaluation and gives the result of an
     undisturbed run. A second crash is taken to lie on that path, so later attempts change the seed.
     """
-    starts = ledger.front()
+    starts = ledger.front
     for attempt in range(_ATTEMPTS):
         problem = {
             "tops": ledger.tops,
@@ -97,17 +95,13 @@ def search(ledger: Ledger, seed: int) -> None:
             return _run(problem, ledger)
         except _CrashError as crash:
             cause = str(crash)
-    raise InputError(
-        f"NOMAD crashed {_ATTEMPTS} times in one search ({cause}). "
-        "Use optuna instead: --set search.optimiser=optuna."
-    )
+    raise InputError(f"NOMAD crashed {_ATTEMPTS} times in one search ({cause}). {_FIX}")
 
 
 def _converged(ledger: Ledger) -> bool:
     """Whether the finest poll, one step along each axis, has found nothing better."""
-    if ledger.objectives > 1:
-        return False
-    return all(near in ledger.values for near in ledger.neighbours(ledger.front()[0], diagonals=False))
+    poll = neighbours(ledger.front[0], ledger.tops, 1)
+    return ledger.objectives == 1 and all(near in ledger.values for near in poll)
 
 
 def _run(problem: dict[str, Any], ledger: Ledger) -> None:

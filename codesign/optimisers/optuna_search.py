@@ -18,42 +18,6 @@ _SHARE_OF_BUDGET = 0.6
 _PATIENCE_BATCHES = 6
 
 
-def search(ledger: Ledger, seed: int) -> None:
-    """Run Optuna on from the points in the ledger, until it stalls or has used its share of the budget."""
-    space: dict[str, optuna.distributions.BaseDistribution] = {
-        f"x{axis}": optuna.distributions.IntDistribution(0, top) for axis, top in enumerate(ledger.tops)
-    }
-    with _quiet():
-        sampler = optuna.samplers.TPESampler(
-            seed=seed % 2**32, n_startup_trials=_RANDOM_TRIALS, multivariate=True, constant_liar=True
-        )
-        study = optuna.create_study(directions=["minimize"] * ledger.objectives, sampler=sampler)
-        for point, value in ledger.values.items():
-            if math.inf not in value:
-                params = dict(zip(space, point, strict=True))
-                study.add_trial(optuna.create_trial(params=params, distributions=space, values=value))
-
-    stalled_batches = 0
-    while len(ledger.values) < _SHARE_OF_BUDGET * ledger.budget and stalled_batches < _PATIENCE_BATCHES:
-        before = _progress(ledger)
-        with _quiet():
-            trials = [study.ask(space) for _ in range(_BATCH)]
-        points = [tuple(trial.params[name] for name in space) for trial in trials]
-        ledger.evaluate(points)
-        with _quiet():
-            for trial, point in zip(trials, points, strict=True):
-                value = ledger.values.get(point, (math.inf,))
-                if math.inf in value:
-                    study.tell(trial, state=optuna.trial.TrialState.PRUNED)
-                else:
-                    study.tell(trial, value)
-        stalled_batches = stalled_batches + 1 if _progress(ledger) == before else 0
-
-
-def _progress(ledger: Ledger) -> object:
-    return ledger.front() if ledger.objectives == 1 else len(ledger.values)
-
-
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
     """Silence Optuna without changing its settings for the user's own studies."""
@@ -65,3 +29,37 @@ def _quiet() -> Iterator[None]:
             yield
     finally:
         optuna.logging.set_verbosity(verbosity)
+
+
+@_quiet()
+def search(ledger: Ledger, seed: int) -> None:
+    """Run Optuna on from the points in the ledger, until it stalls or has used its share of the budget."""
+    space: dict[str, optuna.distributions.BaseDistribution] = {
+        f"x{axis}": optuna.distributions.IntDistribution(0, top) for axis, top in enumerate(ledger.tops)
+    }
+    sampler = optuna.samplers.TPESampler(
+        seed=seed % 2**32, n_startup_trials=_RANDOM_TRIALS, multivariate=True, constant_liar=True
+    )
+    study = optuna.create_study(directions=["minimize"] * ledger.objectives, sampler=sampler)
+    for point, value in ledger.values.items():
+        if math.inf not in value:
+            params = dict(zip(space, point, strict=True))
+            study.add_trial(optuna.create_trial(params=params, distributions=space, values=value))
+
+    stalled_batches = 0
+    while len(ledger.values) < _SHARE_OF_BUDGET * ledger.budget and stalled_batches < _PATIENCE_BATCHES:
+        before = _progress(ledger)
+        trials = [study.ask(space) for _ in range(_BATCH)]
+        points = [tuple(trial.params[name] for name in space) for trial in trials]
+        ledger.evaluate(points)
+        for trial, point in zip(trials, points, strict=True):
+            value = ledger.values.get(point, (math.inf,))
+            if math.inf in value:
+                study.tell(trial, state=optuna.trial.TrialState.PRUNED)
+            else:
+                study.tell(trial, value)
+        stalled_batches = stalled_batches + 1 if _progress(ledger) == before else 0
+
+
+def _progress(ledger: Ledger) -> object:
+    return ledger.front if ledger.objectives == 1 else len(ledger.values)

@@ -59,6 +59,16 @@ def test_the_seed_alone_decides_the_path(optimiser):
     assert first == again != other
 
 
+def test_a_valley_across_two_of_five_axes_is_followed(optimiser):
+    """As for two batteries that differ only in price: a step in either alone loses."""
+
+    def cost(p):
+        return 10 * abs(p[1] + p[3] - 8) + 0.1 * p[1] + p[0] + p[2] + p[4]
+
+    search = run(cost, optimiser, [(0, 12)] * 5, start=[(0, 8, 0, 0, 0)], budget=500)
+    assert search.best == (0, 0, 0, 8, 0)
+
+
 @pytest.mark.parametrize("budget", [1, 2, 7])
 def test_a_small_budget_is_spent_exactly(optimiser, budget):
     assert len(run(valley, optimiser, budget=budget).points) == budget
@@ -70,7 +80,7 @@ def test_fixed_variables_and_negative_bounds(optimiser):
 
 
 def test_starts_are_moved_onto_the_grid(optimiser):
-    assert run(valley, optimiser, start=(99, -3), budget=5).points[0] == (60, 0)
+    assert run(valley, optimiser, start=[(99, -3)], budget=5).points[0] == (60, 0)
     starts = [(1.4, 2.6), (1, 3), (7, math.inf)]
     assert run(valley, optimiser, start=starts, budget=5).points[:2] == [(1, 3), (7, 53)]
 
@@ -118,16 +128,11 @@ def test_an_exception_reaches_the_caller_and_spoils_no_later_search(optimiser, e
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"bounds": [(3, 2)]}, "bounds"),
-        ({"bounds": [(0, 2.5)]}, "whole numbers"),
-        ({"budget": 0}, "budget = 0"),
-        ({"start": (1,)}, "give 2 numbers"),
-        ({"optimiser": "cma"}, "Use nomad or optuna"),
         ({"cost": lambda p: math.nan}, r"returned nan for \(30, 26\)"),
         ({"objectives": 2}, "Return 2 finite"),
     ],
 )
-def test_bad_arguments_are_named(options, message):
+def test_bad_values_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         run(**{"cost": valley, "optimiser": "optuna"} | options)
 
