@@ -1,8 +1,7 @@
 """Algorithm 3: the co-design of sizes and controller."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -15,10 +14,9 @@ from .sizing.certificate import Certificate
 from .sizing.joint import solve_jointly
 from .sizing.search import Sizing
 from .sizing.surface import map_surface
-from .subsamples.estimator import Estimator
+from .subsamples.estimator import Check, Estimator
 from .subsamples.importance import cut_subsamples, size_each
 from .subsamples.medoids import Clusters, cluster, cluster_points
-from .subsamples.validation import Check, validate, with_worst_represented
 from .tuning.tuner import Tuned, retune, tune
 
 
@@ -39,7 +37,7 @@ class CoDesign:
         self.surface: pd.DataFrame | None = None
         self._certified_step = 0
 
-    def run(self) -> CoDesign:
+    def run(self) -> Self:
         self._tune()
         if self.method.search.method == "direct":
             self._size_directly()
@@ -47,7 +45,8 @@ class CoDesign:
             estimator = self._select_subsamples()
             self._size(estimator)
             while not self._validate(estimator):
-                estimator = self._add_clusters(estimator)
+                added = self.method.validation.added_clusters
+                estimator = estimator.refined((self.controller, self.design), added)
                 self._size(estimator)
             self.estimator = estimator
         self._check_controller()
@@ -61,10 +60,9 @@ class CoDesign:
         method, evaluator = self.method, self.evaluator
         if method.tuning.variables == "none" or method.search.method == "joint":
             return
+        designs = [evaluator.catalogue.at_share(share) for share in method.tuning.sizes]
         with evaluator.stage("Tuning the controller"):
-            tuned = tune(
-                evaluator, method, [evaluator.catalogue.at_share(share) for share in method.tuning.sizes]
-            )
+            tuned = tune(evaluator, method, designs)
         self.tunings.append(tuned)
         self.controller = tuned.controller
         if tuned.distance_gbp > method.tuning.tolerance_gbp_per_week:
@@ -107,10 +105,8 @@ class CoDesign:
         """Whether to stop: the estimate holds, or it cannot be refined further."""
         settings = self.method.validation
         with self.evaluator.stage("Validating", len(self.evaluator.episodes)):
-            self.checks.append(check := validate(estimator, self.controller, self.design, settings))
-        exhausted = len(self.checks) > settings.max_rounds or check.clusters == len(
-            estimator.subsamples.windows
-        )
+            self.checks.append(check := estimator.validate((self.controller, self.design), settings))
+        exhausted = len(self.checks) > settings.max_rounds or estimator.simulated_share == 1
         if exhausted and not check.passed:
             self.warnings.append(
                 f"The estimate from the subsamples is £{abs(check.estimated_cost_gbp - check.simulated_cost_gbp):,.2f} "
@@ -118,19 +114,12 @@ class CoDesign:
             )
         return check.passed or exhausted
 
-    def _add_clusters(self, estimator: Estimator) -> Estimator:
-        return with_worst_represented(
-            estimator, self.controller, self.design, self.method.validation.added_clusters
-        )
-
     def _certify(self) -> None:
         step = self.evaluator.simulator.world(self.controller).step_seconds
         if self.method.search.certificate and step != self._certified_step:
             with self.evaluator.stage("Proving a lower bound"):
-                self.certificate, self._certified_step = (
-                    Certificate(self.evaluator, self.controller, self.design),
-                    step,
-                )
+                self.certificate = Certificate(self.evaluator, self.controller, self.design)
+            self._certified_step = step
 
     def _check_controller(self) -> None:
         """Tuning saw three weeks. If its choice costs more on all the data than no tuning, undo it."""
@@ -173,19 +162,13 @@ class CoDesign:
 
     def _fit_to_data(self, evaluator: Evaluator, method: Method) -> Method:
         """Leave out, with a warning, the steps for which the data are too short."""
-        search, tuning = method.search, method.tuning
+        search, tuning, warn = method.search, method.tuning, self.warnings.append
         if tuning.variables != "none" and not cut(evaluator.episodes, tuning.days):
-            self.warnings.append(
-                f"The data hold no {tuning.days} days in a row, so the controller is not tuned."
-            )
+            warn(f"The data hold no {tuning.days} days in a row, so the controller is not tuned.")
             tuning = tuning.replace(variables="none")
             search = search.replace(method="direct") if search.method == "joint" else search
-        if (
-            search.method != "direct"
-            and not cut_subsamples(evaluator, method.subsamples).cover_every_scenario
-        ):
-            self.warnings.append(
-                "The data are too short for subsamples, so the sizing uses all of them directly."
-            )
+        subsamples = cut_subsamples(evaluator, method.subsamples)
+        if search.method != "direct" and not subsamples.cover_every_scenario:
+            warn("The data are too short for subsamples, so the sizing uses all of them directly.")
             search = search.replace(method="direct")
         return method.model_copy(update={"search": search, "tuning": tuning})

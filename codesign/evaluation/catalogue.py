@@ -3,9 +3,8 @@
 There are exponentially many, so nothing here lists them: each set of points grows with the number of sizes alone.
 """
 
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,7 @@ import numpy as np
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
 from ...envs.model.home import Home
-
-Point = tuple[int, ...]
-AnnualCosts = Callable[[Sequence[Design]], list[float]]
+from ..optimisers.ledger import Bounds, Point
 
 # Operating cost bends most at small sizes, where the home uses its own power.
 _ANCHOR_SHARES = (0, 0.08, 0.3, 1)
@@ -23,22 +20,27 @@ _ANCHOR_SHARES = (0, 0.08, 0.3, 1)
 
 class Catalogue:
     def __init__(self, home: Home) -> None:
-        self.sizes, self._finance = home.sizes, home.finance
+        self.sizes = home.sizes
         self.values = [np.array(size.values, float) for size in self.sizes]
+        annual_gbp = home.finance.annual_gbp
+        self._investments_gbp = [np.array([annual_gbp(size, x) for x in size.values]) for size in self.sizes]
         self.tops = tuple(len(values) - 1 for values in self.values)
         self.bounds = [(0, top) for top in self.tops]
         self.count = math.prod(map(len, self.values))
         self.anchor_levels = [[round(share * top) for share in _ANCHOR_SHARES] for top in self.tops]
-        self.anchors = _each_against_the_rest(self.anchor_levels)
+        self.anchors: list[Point] = _each_against_the_rest(self.anchor_levels)
         """The designs at which every subsample is simulated."""
         self.corners = [*_each_against_the_rest(self.bounds), tuple(top // 4 for top in self.tops)]
-        paid = (size.fixed_gbp and top for size, top in zip(self.sizes, self.tops, strict=True))
-        apart = [
-            [(0, 0), (1, top)] if jumps else [(0, top)] * 2
-            for jumps, top in zip(paid, self.tops, strict=True)
+        self._spans = [
+            [(0, 0), (1, top)] if size.fixed_gbp and top else [(0, top)] * 2
+            for size, top in zip(self.sizes, self.tops, strict=True)
         ]
-        self.regions = _each_against_the_rest(apart)
+        self.regions: list[Bounds] = _each_against_the_rest(self._spans)
         """Bounds within which the investment has no jump. A fixed cost makes adding nothing a region apart."""
+
+    def regions_beside(self, region: Bounds) -> list[Bounds]:
+        """Those that add or leave out one more size. With over three fixed costs, `regions` lacks some."""
+        return _each_changed(region, self._spans)
 
     def design(self, point: Sequence[int]) -> Design:
         return self.sizes.design([values[at] for values, at in zip(self.values, point, strict=True)])
@@ -53,13 +55,11 @@ class Catalogue:
         return np.stack(places, axis=-1).round().astype(int)
 
     def values_at(self, points: Any) -> Table:
-        return np.stack([values[points[..., axis]] for axis, values in enumerate(self.values)], axis=-1)
+        return _look_up(self.values, points)
 
     def investments_gbp(self, points: Any) -> Table:
         """The annual investment in each size."""
-        return np.stack(
-            [costs[points[..., axis]] for axis, costs in enumerate(self._investments_gbp)], axis=-1
-        )
+        return _look_up(self._investments_gbp, points)
 
     def at_share(self, share: float) -> Design:
         return self.design([round(share * top) for top in self.tops])
@@ -75,29 +75,28 @@ class Catalogue:
         multilinear interpolation. On any anchors it is exact at them, and for a sum of terms linear in one size.
         """
         least, most = np.array(self.at_share(0)), np.array(self.at_share(1))
-        anchors, wanted = (
-            (values - least) / np.maximum(most - least, 1e-9)
-            for values in (self.values_at(np.array(self.anchors)), np.array(designs))
-        )
-        among, towards = ((1 + np.minimum(anchors[:, None], x)).prod(axis=-1) for x in (anchors, wanted))
-        return np.linalg.solve(among, towards).T
+        count, values = len(self.anchors), np.vstack([self.values_at(np.array(self.anchors)), designs])
+        shares = (values - least) / np.maximum(most - least, 1e-9)
+        kernel = (1 + np.minimum(shares[:count, None], shares)).prod(axis=-1)
+        # Gauss-Jordan, as LAPACK's rounding depends on its threads. A positive definite kernel needs no pivoting.
+        for row in range(count):
+            pivot = kernel[row] / kernel[row, row]
+            kernel -= np.outer(kernel[:, row], pivot)
+            kernel[row] = pivot
+        return kernel[:, count:].T
 
-    @functools.cached_property
-    def _investments_gbp(self) -> list[Table]:
-        return [np.array([self._finance.annual_gbp(size, x) for x in size.values]) for size in self.sizes]
+
+def _look_up(by_axis: Sequence[Table], points: Any) -> Table:
+    return np.stack([table[points[..., axis]] for axis, table in enumerate(by_axis)], axis=-1)
 
 
-def _each_against_the_rest(choices: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:
+def _each_changed(rest: Sequence[Any], choices: Sequence[Sequence[Any]]) -> list[Any]:
+    return [(*rest[:axis], x, *rest[axis + 1 :]) for axis, own in enumerate(choices) for x in own]
+
+
+def _each_against_the_rest(choices: Sequence[Sequence[Any]]) -> list[Any]:
     """Each axis at each of its choices, while all the others take their first, then their second, and so on.
 
     For two axes that is every combination.
     """
-    together = list(zip(*choices, strict=True))
-    return sorted(
-        {
-            (*rest[:axis], x, *rest[axis + 1 :])
-            for rest in together
-            for axis, own in enumerate(choices)
-            for x in own
-        }
-    )
+    return sorted({each for rest in zip(*choices, strict=True) for each in _each_changed(rest, choices)})

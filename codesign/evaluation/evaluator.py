@@ -22,6 +22,9 @@ from .risk import measure
 from .stages import Stages
 from .windows import Window
 
+Choice = tuple[ControllerSettings, Design]
+Result = dict[str, Any]
+
 
 class Rollout(NamedTuple):
     controller: ControllerSettings
@@ -30,14 +33,14 @@ class Rollout(NamedTuple):
     """An `Episode` or a `Window`."""
 
 
-def window_cost(simulator: Simulator, rollout: Rollout) -> dict[str, Any]:
+def window_cost(simulator: Simulator, rollout: Rollout) -> Result:
     controller, design, window = rollout
     outcome = simulator.run(controller, design, window.episode, DAY)
     cost = float(outcome.tally[window.warmup_days :, COST].sum())
     return {"cost": cost, "steps": outcome.steps, "fallbacks": outcome.fallbacks}
 
 
-def episode_totals(simulator: Simulator, rollout: Rollout) -> dict[str, Any]:
+def episode_totals(simulator: Simulator, rollout: Rollout) -> Result:
     outcome = simulator.run(*rollout, DAY)
     daily = outcome.tally[:, COST].copy()
     return {"totals": outcome.totals, "daily": daily, "steps": outcome.steps, "fallbacks": outcome.fallbacks}
@@ -60,7 +63,7 @@ class Evaluator:
         homes, data = (simulator.home, simulator.belief), simulator.signals.fingerprint
         identity = homes, data, simulator.forecast, simulator.step_minutes, key
         self._workers, self._shared = workers, workers.share(simulator, key=fingerprint(identity))
-        self._results: dict[tuple[Any, Hashable], dict[str, Any]] = {}
+        self._results: dict[tuple[Any, Hashable], Result] = {}
 
     def on(self, scenarios: Sequence[Scenario] | None = None, risk: Risk | None = None) -> Self:
         """The same evaluator, with all that it knows, for other years or another risk measure."""
@@ -76,14 +79,11 @@ class Evaluator:
     def fallbacks(self) -> int:
         return sum(result.get("fallbacks", 0) for result in self._results.values())
 
-    def map(
-        self, function: Callable[[Simulator, Any], dict[str, Any]], items: Sequence[Hashable]
-    ) -> list[dict[str, Any]]:
+    def map(self, function: Callable[[Simulator, Any], Result], items: Sequence[Hashable]) -> list[Result]:
         """The function's result for each item. A result's `steps` count towards the stage."""
         new = [item for item in dict.fromkeys(items) if (function, item) not in self._results]
-        results = self._workers.map(
-            function, self._shared, new, on_done=self.stage.progress.advance, keep=True
-        )
+        advance = self.stage.progress.advance
+        results = self._workers.map(function, self._shared, new, on_done=advance, keep=True)
         for item, result in zip(new, results, strict=True):
             self._results[function, item] = result
             self.stage.steps += result.get("steps", 0)
@@ -93,14 +93,11 @@ class Evaluator:
         """Take note of a window's cost that a search on a worker found."""
         self._results.setdefault((window_cost, rollout), {"cost": cost})
 
-    def window_costs(
-        self, choices: Sequence[tuple[ControllerSettings, Design]], windows: Sequence[Window]
-    ) -> Table:
+    def window_costs(self, choices: Sequence[Choice], windows: Sequence[Window]) -> Table:
         """Operating costs by choice and window."""
-        results = self.map(
-            window_cost, [Rollout(*choice, window) for choice in choices for window in windows]
-        )
-        return np.reshape([result["cost"] for result in results], (len(choices), len(windows)))
+        rollouts = [Rollout(*choice, window) for choice in choices for window in windows]
+        costs = [result["cost"] for result in self.map(window_cost, rollouts)]
+        return np.reshape(costs, (len(choices), len(windows)))
 
     def by_year(self, by_episode: Table) -> Table:
         """From sums for each episode, along the last axis, to each scenario's rate per year."""
@@ -113,21 +110,15 @@ class Evaluator:
 
     def simulate(self, controller: ControllerSettings, designs: Sequence[Design]) -> list[float]:
         """The annual cost of each design on all the data, under the risk measure."""
-        results = self._episodes(controller, designs)
-        costs = np.reshape(
-            [result["totals"]["operating_cost_gbp"] for result in results], (-1, len(self.episodes))
-        )
-        return [
-            self.annual_cost(design, row) for design, row in zip(designs, self.by_year(costs), strict=True)
-        ]
+        costs = [result["totals"]["operating_cost_gbp"] for result in self._episodes(controller, designs)]
+        yearly = self.by_year(np.reshape(costs, (-1, len(self.episodes))))
+        return [self.annual_cost(design, row) for design, row in zip(designs, yearly, strict=True)]
 
     def years(self, controller: ControllerSettings, design: Design) -> pd.DataFrame:
         """For each scenario: energies and costs scaled to 365.25 days, and the peak import."""
         totals = pd.DataFrame([result["totals"] for result in self._episodes(controller, [design])])
-        names = [scenario.name for scenario in self.scenarios]
-        table = pd.DataFrame(
-            self.by_year(totals.to_numpy().T).T, pd.Index(names, name="year"), totals.columns
-        )
+        names = pd.Index([scenario.name for scenario in self.scenarios], name="year")
+        table = pd.DataFrame(self.by_year(totals.to_numpy().T).T, names, totals.columns)
         owners = [scenario.name for scenario in self.scenarios for _ in scenario.episodes]
         table["peak_import_kw"] = totals["peak_import_kw"].groupby(np.array(owners)).max()
         table["bill_gbp"] = table["import_gbp"] - table["export_gbp"]
@@ -145,7 +136,6 @@ class Evaluator:
         edges = np.array([(window.start, window.end) for window in windows])
         return np.diff(np.interp(edges, times, spent))[:, 0]
 
-    def _episodes(self, controller: ControllerSettings, designs: Sequence[Design]) -> list[dict[str, Any]]:
-        return self.map(
-            episode_totals, [Rollout(controller, design, e) for design in designs for e in self.episodes]
-        )
+    def _episodes(self, controller: ControllerSettings, designs: Sequence[Design]) -> list[Result]:
+        rollouts = [Rollout(controller, design, episode) for design in designs for episode in self.episodes]
+        return self.map(episode_totals, rollouts)

@@ -56,7 +56,6 @@ def rich_windows(world: World, windows: Sequence[Window]) -> dict[str, Window]:
 
 def telling_weeks(world: World, episodes: Sequence[Episode]) -> dict[str, Window]:
     """The coldest and the sunniest week, under the names of their tables. Shorter data stand for both."""
-    rich = rich_windows(
-        world, cut(episodes, 7, warmup_days=1) or [Window(episodes[0].start, episodes[0].end)]
-    )
+    weeks = cut(episodes, 7, warmup_days=1) or [Window(episodes[0].start, episodes[0].end)]
+    rich = rich_windows(world, weeks)
     return {"winter_week": rich["cold"], "summer_week": rich["sunny"]}

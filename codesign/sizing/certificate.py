@@ -1,5 +1,6 @@
 """A proven lower bound on the annual cost of every design, whatever its controller."""
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -10,9 +11,9 @@ from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
-from ..evaluation.catalogue import Point
 from ..evaluation.evaluator import Evaluator, Rollout
 from ..evaluation.risk import year_weights
+from ..optimisers.ledger import Point
 
 TOLERANCE_GBP = 0.02
 MOST_CUTS = 25
@@ -40,24 +41,23 @@ class Certificate:
 
     def __init__(self, evaluator: Evaluator, controller: ControllerSettings, start: Design) -> None:
         self._evaluator, self._catalogue = evaluator, evaluator.catalogue
-        self._plant_step = ControllerSettings(
-            step_minutes=evaluator.simulator.world(controller).step_seconds / 60
-        )
+        step_seconds = evaluator.simulator.world(controller).step_seconds
+        self._plant_step = ControllerSettings(step_minutes=step_seconds / 60)
         self._yearly = evaluator.by_year(np.eye(len(evaluator.episodes)))
         """By episode and scenario: what a pound in the one adds to a year of the other."""
         self._everything = np.transpose(self._catalogue.bounds)
-        self._by_point: list[list[Any]] = []
+        self._solved_cuts: list[list[Any]] = []
         self.solved: list[Point] = []
         point: Point | None = self._catalogue.point(start)
         while point is not None and len(self.solved) < self._catalogue.budget(MOST_CUTS):
-            self._cut(point)
+            self._solve(point)
             point = self._next_point()
         self.lower_bound_gbp = self._search(self._everything).bound_gbp
 
     @property
-    def best(self) -> Design:
+    def best(self) -> Point:
         """The solved design of least cost under perfect foresight."""
-        return self._catalogue.design(self.solved[self.bounds_gbp(np.array(self.solved)).argmin()])
+        return self.solved[self.bounds_gbp(np.array(self.solved)).argmin()]
 
     def bound_gbp(self, design: Design) -> float:
         return float(self.bounds_gbp(np.array([self._catalogue.point(design)]))[0])
@@ -70,23 +70,20 @@ class Certificate:
         """How many designs are proven to cost more."""
         return self._catalogue.count - self._search(self._everything, cost_gbp + 1e-6).left
 
-    def _cut(self, point: Point) -> None:
+    def _solve(self, point: Point) -> None:
         design = self._catalogue.design(point)
         rollouts = [Rollout(self._plant_step, design, episode) for episode in self._evaluator.episodes]
-        self._by_point.append([result["cut"] for result in self._evaluator.map(_cut, rollouts)])
+        self._solved_cuts.append([result["cut"] for result in self._evaluator.map(_cut, rollouts)])
         self.solved.append(point)
-        self._cuts = Cut(
-            *(np.array([[cut[part] for cut in cuts] for cuts in self._by_point]) for part in range(3))
-        )
+        parts = ([[cut[part] for cut in cuts] for cuts in self._solved_cuts] for part in range(3))
+        self._cuts = Cut(*map(np.array, parts))
         """By solved design and episode."""
 
     def _next_point(self) -> Point | None:
         """The most promising design near the best one. Cuts from nearby close a convex bound soonest."""
-        centre = np.array(self._catalogue.point(self.best))
-        to_beat, radius = (
-            self.bound_gbp(self.best) - TOLERANCE_GBP,
-            1 + 2 * np.abs(centre - self.solved[0]).max(),
-        )
+        centre = np.array(self.best)
+        to_beat = self.bounds_gbp(centre[None])[0] - TOLERANCE_GBP
+        radius = 1 + 2 * np.abs(centre - self.solved[0]).max()
         while True:
             near = np.clip([centre - radius, centre + radius], *self._everything)
             point = self._search(near).point
@@ -100,43 +97,34 @@ class Certificate:
         """Branch and bound: halve the boxes of least bound, and drop those above the limit or the best point met."""
         boxes, bounds, fresh = np.empty((0, *box.shape), int), np.empty(0), box[None]
         least_gbp, point = math.inf, box[0]
-        for _ in range(_MOST_ROUNDS):
+        for rounds in itertools.count(1):
             fresh_bounds, corners = self._bound(fresh)
             if (met := self.bounds_gbp(corners)).min() < least_gbp:
                 least_gbp, point = met.min(), corners[met.argmin()]
             boxes, bounds = np.concatenate([boxes, fresh]), np.concatenate([bounds, fresh_bounds])
             kept = bounds < (least_gbp - _ROUNDING_GBP if limit_gbp is None else limit_gbp)
-            boxes, bounds = boxes[kept], bounds[kept]
-            left, lowest = (
-                sum(map(math.prod, (boxes[:, 1] - boxes[:, 0] + 1).tolist())),
-                bounds.min(initial=least_gbp),
-            )
-            wide = np.flatnonzero((boxes[:, 0] < boxes[:, 1]).any(axis=1))
-            if not len(wide):
-                break
+            wide = np.flatnonzero(kept & (boxes[:, 0] < boxes[:, 1]).any(axis=1))
             chosen = wide[np.argsort(bounds[wide], kind="stable")[:_BOXES_PER_ROUND]]
-            fresh, boxes, bounds = (
-                _halves(boxes[chosen]),
-                np.delete(boxes, chosen, 0),
-                np.delete(bounds, chosen),
-            )
-        return _Found(float(lowest), point, left)
+            if not len(chosen) or rounds == _MOST_ROUNDS:
+                break
+            kept[chosen] = False
+            fresh, boxes, bounds = _halves(boxes[chosen]), boxes[kept], bounds[kept]
+        left = sum(map(math.prod, (boxes[kept, 1] - boxes[kept, 0] + 1).tolist()))
+        return _Found(float(bounds[kept].min(initial=least_gbp)), point, left)
 
     def _bound(self, boxes: Any) -> tuple[Table, Any]:
         """A bound on all the designs in each box, given by its least and its greatest point, and where it is lowest.
 
         At a box's centre, take each episode's highest cut and each year's weight in the risk measure. Their sum, with
         the investment, is a concave term for each size, so each is least at one of its ends.
+        The axes are b for boxes, k for their two ends, e for episodes, y for years and s for sizes.
         """
         catalogue, cuts, episodes = self._catalogue, self._cuts, np.arange(len(self._yearly))
         solved, ends = catalogue.values_at(np.array(self.solved)), catalogue.values_at(boxes)
-        at_centre = cuts.value_gbp + cuts.change_gbp(ends.mean(axis=1)[:, None, None] - solved[:, None]).sum(
-            axis=-1
-        )
-        highest, shares = (
-            at_centre.argmax(axis=1),
-            year_weights(self._evaluator.risk, self._evaluator.by_year(at_centre.max(axis=1))),
-        )
+        to_centre = ends.mean(axis=1)[:, None, None] - solved[:, None]
+        at_centre = cuts.value_gbp + cuts.change_gbp(to_centre).sum(axis=-1)  # by box, cut and episode
+        highest = at_centre.argmax(axis=1)
+        shares = year_weights(self._evaluator.risk, self._evaluator.by_year(at_centre.max(axis=1)))
         weights = np.einsum("by,ey->be", shares / shares.sum(axis=1, keepdims=True), self._yearly)
         chosen = Cut(*(part[highest, episodes] for part in cuts))
         changes = chosen.change_gbp(ends.swapaxes(0, 1)[:, :, None] - solved[highest])

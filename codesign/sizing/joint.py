@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..evaluation.catalogue import Point
+from ..evaluation.evaluator import Choice
 from ..optimisers.interface import minimise
+from ..optimisers.ledger import Point
 from ..settings import Method
-from ..subsamples.estimator import Choice, Estimator
-from ..tuning.tuner import make_timings, make_yardstick, timing_of
+from ..subsamples.estimator import Estimator
+from ..tuning.timings import Timings
+from ..tuning.tuner import make_yardstick, timing_of
 
 
 def solve_jointly(estimator: Estimator, method: Method, start: Sequence[int]) -> tuple[Choice, pd.DataFrame]:
@@ -18,10 +20,8 @@ def solve_jointly(estimator: Estimator, method: Method, start: Sequence[int]) ->
     yearly tolerance of the cheapest.
     """
     evaluator, tuning, search = estimator.evaluator, method.tuning, method.search
-    yardstick, timings = (
-        make_yardstick(evaluator, method),
-        make_timings(method, tuning.reference_horizon_hours),
-    )
+    yardstick = make_yardstick(evaluator, method)
+    timings = Timings(method, tuning.reference_horizon_hours)
 
     def choice(point: Point) -> Choice:
         return timings.controller(point[-2:]), evaluator.catalogue.design(point[:-2])
@@ -46,8 +46,6 @@ def solve_jointly(estimator: Estimator, method: Method, start: Sequence[int]) ->
     front[["estimated_cost_gbp", "distance_gbp", "effort"]] = [values[point] for point in found.pareto]
 
     close = front[front["distance_gbp"] <= max(tuning.tolerance_gbp_per_week, front["distance_gbp"].min())]
-    cheap = close[
-        close["estimated_cost_gbp"] <= close["estimated_cost_gbp"].min() + tuning.tolerance_gbp_per_year
-    ]
-    preferred = int(cheap["effort"].idxmin())
+    extra_gbp = close["estimated_cost_gbp"] - close["estimated_cost_gbp"].min()
+    preferred = int(close["effort"][extra_gbp <= tuning.tolerance_gbp_per_year].idxmin())
     return choices[preferred], front.assign(chosen=front.index == preferred)

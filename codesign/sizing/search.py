@@ -1,18 +1,16 @@
 """The searches over sizes, and the record of what they tried."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...controllers.settings import ControllerSettings
 from ...envs.devices.sizes import Design
-from ..evaluation.catalogue import AnnualCosts, Point
 from ..evaluation.evaluator import Evaluator
-from ..optimisers.interface import minimise
+from ..optimisers.interface import Search, minimise
+from ..optimisers.ledger import Bounds, Point, neighbours
 from ..settings import SearchSettings
 from ..subsamples.estimator import Estimator
 from .certificate import Certificate
@@ -21,21 +19,20 @@ from .certificate import Certificate
 class Sizing:
     def __init__(self, evaluator: Evaluator, settings: SearchSettings) -> None:
         self._evaluator, self._catalogue, self._settings = evaluator, evaluator.catalogue, settings
-        self._tried: list[dict[str, Any]] = []
+        self._tried: list[tuple[Any, ...]] = []
 
     @property
     def history(self) -> pd.DataFrame:
         """Each design tried, in order, with a cost that is `estimated`, `simulated` or, if ruled out, a `bound`."""
-        return pd.DataFrame(
-            self._tried, columns=["search", *self._catalogue.sizes.names, "cost_gbp", "basis"]
-        )
+        names = self._catalogue.sizes.names
+        return pd.DataFrame(self._tried, columns=["search", *names, "cost_gbp", "basis"])
 
     def on_estimate(self, estimator: Estimator, controller: ControllerSettings) -> Design:
         """The design of least estimated cost."""
 
-        def costs(designs: Sequence[Design]) -> list[float]:
-            values = estimator.estimate([(controller, design) for design in designs])
-            self._note("subsamples", designs, values, "estimated")
+        def costs(points: list[Point]) -> list[float]:
+            values = estimator.estimate([(controller, self._catalogue.design(point)) for point in points])
+            self._note("subsamples", dict(zip(points, values, strict=True)), "estimated")
             return values
 
         # Sizing each subsample has already simulated the anchors.
@@ -44,93 +41,72 @@ class Sizing:
 
     def on_all_data(self, controller: ControllerSettings, certificate: Certificate | None) -> Design:
         """The design of least simulated cost, starting from the best under perfect foresight if that is known."""
-        best = math.inf
+        known: dict[Point, float] = {}
 
-        def costs(designs: Sequence[Design]) -> list[float]:
-            nonlocal best
-            values = self._simulate("direct", controller, designs, certificate, best)
-            best = min(best, *values)
-            return values
+        def costs(points: list[Point]) -> list[float]:
+            best = min(known.values(), default=math.inf)
+            known.update(self._simulate("direct", controller, points, certificate, best))
+            return [known[point] for point in points]
 
-        return self._minimise(
-            costs, [self._catalogue.point(certificate.best)] if certificate else self._catalogue.corners
-        )
+        return self._minimise(costs, [certificate.best] if certificate else self._catalogue.corners)
 
     def among_neighbours(
-        self,
-        controller: ControllerSettings,
-        design: Design,
-        certificate: Certificate | None,
-        gain_gbp: float = 0,
+        self, controller: ControllerSettings, design: Design, certificate: Certificate | None, gain_gbp: float
     ) -> Design:
         """Move to the best neighbour on all the data while it gains more than `gain_gbp` a year.
 
         The certificate's best design counts as a neighbour, since fixed costs can cut it off.
         """
-        costs = {design: self._simulate("neighbours", controller, [design], None, math.inf)[0]}
-        hints = [certificate.best] if certificate else []
+        centre, hints = self._catalogue.point(design), [certificate.best] if certificate else []
+        costs = self._simulate("neighbours", controller, [centre], None, math.inf)
+
+        def visit(points: list[Point], to_beat: float) -> None:
+            new = [point for point in dict.fromkeys(points) if point not in costs]
+            costs.update(self._simulate("neighbours", controller, new, certificate, to_beat))
+
         while True:
-            to_beat = costs[design] - gain_gbp
-            for neighbours in self._around(design, hints, costs):
-                new = [near for near in dict.fromkeys(neighbours) if near not in costs]
-                costs.update(
-                    zip(new, self._simulate("neighbours", controller, new, certificate, to_beat), strict=True)
-                )
-            best = min(costs, key=costs.__getitem__)
-            if costs[best] >= to_beat:
-                return design
-            design = best
+            to_beat = costs[centre] - gain_gbp
+            visit(neighbours(centre, self._catalogue.tops, 1) + hints, to_beat)
+            visit(self._likeliest_diagonals(centre, costs), to_beat)
+            if min(costs.values()) >= to_beat:
+                return self._catalogue.design(centre)
+            centre = min(costs, key=costs.__getitem__)
 
-    def _around(
-        self, design: Design, hints: list[Design], costs: dict[Design, float]
-    ) -> Iterator[list[Design]]:
-        """The designs one step away in one size and, once `costs` has those, the likeliest pairs of such steps.
+    def _likeliest_diagonals(self, centre: Point, costs: dict[Point, float]) -> list[Point]:
+        """The steps in two sizes whose single steps cost least: two for each size, so for two sizes all."""
+        steps, diagonals = (neighbours(centre, self._catalogue.tops, moved) for moved in (1, 2))
+        diagonals.sort(key=lambda point: sum(costs[step] for step in steps if math.dist(step, point) == 1))
+        return diagonals[: 2 * len(centre)]
 
-        Two pairs are tried for each size, which for two sizes is all of them.
-        """
-        catalogue, centre = self._catalogue, np.array(self._catalogue.point(design))
-        steps = [sign * unit for unit in np.eye(len(centre), dtype=int) for sign in (-1, 1)]
-        steps = [
-            step for step in steps if (centre + step >= 0).all() and (centre + step <= catalogue.tops).all()
-        ]
-        yield [*(catalogue.design(centre + step) for step in steps), *hints]
-        pairs = [pair for pair in itertools.combinations(steps, 2) if (pair[0] + pair[1]).any()]
-        pairs.sort(key=lambda pair: sum(costs[catalogue.design(centre + step)] for step in pair))
-        yield [catalogue.design(centre + sum(pair)) for pair in pairs[: 2 * len(centre)]]
-
-    def _note(self, search: str, designs: Sequence[Design], costs: Sequence[float], basis: str) -> None:
-        for design, cost in zip(designs, costs, strict=True):
-            self._tried.append({"search": search, **design._asdict(), "cost_gbp": cost, "basis": basis})
+    def _note(self, search: str, costs: dict[Point, float], basis: str) -> None:
+        self._tried += [(search, *self._catalogue.design(at), cost, basis) for at, cost in costs.items()]
 
     def _simulate(
         self,
         search: str,
         controller: ControllerSettings,
-        designs: Sequence[Design],
+        points: list[Point],
         certificate: Certificate | None,
         to_beat: float,
-    ) -> list[float]:
+    ) -> dict[Point, float]:
         """Simulated costs, but the bound for a design whose bound is already above `to_beat`."""
-        bounds = {design: certificate.bound_gbp(design) for design in designs} if certificate else {}
-        costs = {design: bound for design, bound in bounds.items() if bound > to_beat}
-        self._note(search, list(costs), list(costs.values()), "bound")
-        open_designs = [design for design in designs if design not in costs]
-        simulated = self._evaluator.simulate(controller, open_designs)
-        self._note(search, open_designs, simulated, "simulated")
-        costs.update(zip(open_designs, simulated, strict=True))
-        return [costs[design] for design in designs]
+        designs = {point: self._catalogue.design(point) for point in points}
+        bounds = {point: certificate.bound_gbp(designs[point]) for point in points} if certificate else {}
+        ruled_out = {point: bound for point, bound in bounds.items() if bound > to_beat}
+        left = {point: design for point, design in designs.items() if point not in ruled_out}
+        simulated = dict(zip(left, self._evaluator.simulate(controller, list(left.values())), strict=True))
+        self._note(search, ruled_out, "bound")
+        self._note(search, simulated, "simulated")
+        return ruled_out | simulated
 
-    def _minimise(self, costs: AnnualCosts, start: Sequence[Point]) -> Design:
-        catalogue, settings = self._catalogue, self._settings
-        searches = [
-            minimise(
-                lambda points: costs([catalogue.design(point) for point in points]),
-                region,
-                optimiser=settings.optimiser,
-                start=start,
-                budget=catalogue.budget(settings.budget),
-                seed=settings.seed,
-            )
-            for region in catalogue.regions
-        ]
-        return catalogue.design(min(searches, key=lambda search: search.best_value).best)
+    def _minimise(self, costs: Callable[[list[Point]], list[float]], start: Sequence[Point]) -> Design:
+        """Search the catalogue's regions, and then those beside the best one for as long as any is new."""
+        catalogue, optimiser, seed = self._catalogue, self._settings.optimiser, self._settings.seed
+        budget, regions = catalogue.budget(self._settings.budget), catalogue.regions
+        found: dict[Bounds, Search] = {}
+        while new := [region for region in dict.fromkeys(regions) if region not in found]:
+            for box in new:
+                found[box] = minimise(costs, box, optimiser=optimiser, start=start, budget=budget, seed=seed)
+            best = min(found, key=lambda region: found[region].best_value)
+            regions, start = catalogue.regions_beside(best), [found[best].best]
+        return catalogue.design(found[best].best)

@@ -1,15 +1,17 @@
 """The annual cost around the chosen design: over the plane of the first two sizes, and along each further one."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 
 from ...envs.devices.sizes import Design, Sizes
-from ..evaluation.catalogue import AnnualCosts, Catalogue
+from ..evaluation.catalogue import Catalogue
+from ..optimisers.ledger import Point
 
+AnnualCosts = Callable[[Sequence[Design]], list[float]]
 _NEAR_SHARE = 0.04
 
 
@@ -21,30 +23,28 @@ def slices(sizes: Sizes) -> list[list[int]]:
 
 def map_surface(catalogue: Catalogue, costs: AnnualCosts, chosen: Design, refine: bool) -> pd.DataFrame:
     """A row for each design in a slice, interpolated from a coarse grid that is finer near the chosen one."""
-    parts = [
-        _slice(catalogue, costs, catalogue.point(chosen), axes or [0], refine)
-        for axes in slices(catalogue.sizes)
-    ]
+    centre = catalogue.point(chosen)
+    parts = [_slice(catalogue, costs, centre, axes or [0], refine) for axes in slices(catalogue.sizes)]
     surface = pd.concat(parts).drop_duplicates(list(catalogue.sizes.names)).reset_index(drop=True)
     return surface.astype({size.name: int for size in catalogue.sizes if size.counted})
 
 
 def _slice(
-    catalogue: Catalogue, costs: AnnualCosts, centre: Sequence[int], axes: list[int], refine: bool
+    catalogue: Catalogue, costs: AnnualCosts, centre: Point, axes: list[int], refine: bool
 ) -> pd.DataFrame:
     """Only operating costs are interpolated: the investment may jump at zero."""
-    levels, every = [[at] for at in centre], [np.array([at]) for at in centre]
+    levels, every = [[at] for at in centre], [range(at, at + 1) for at in centre]
     for axis in axes:
         at, top = centre[axis], catalogue.tops[axis]
         step = max(round(_NEAR_SHARE * top), 1) * refine
         levels[axis] = sorted({*catalogue.anchor_levels[axis], max(at - step, 0), at, min(at + step, top)})
-        every[axis] = np.arange(top + 1)
+        every[axis] = range(top + 1)
     known = np.array(list(itertools.product(*levels)))
     operating = costs(list(map(catalogue.design, known))) - catalogue.investments_gbp(known).sum(axis=1)
     grid = [catalogue.values[axis][levels[axis]] for axis in axes]
     between = RegularGridInterpolator(grid, operating.reshape([len(side) for side in grid]))
 
-    points = np.stack(np.meshgrid(*every, indexing="ij"), axis=-1).reshape(-1, len(centre))
+    points = np.array(list(itertools.product(*every)))
     values = catalogue.values_at(points)
     operating = between(values[:, axes])
     return pd.DataFrame(values, columns=catalogue.sizes.names).assign(

@@ -1,18 +1,28 @@
-"""The annual cost of a design, from rollouts of the medoids alone."""
+"""The annual cost of a design, from rollouts of the medoids alone, and how far that can be trusted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from ...controllers.settings import ControllerSettings
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
-from ..evaluation.evaluator import Evaluator
+from ..evaluation.evaluator import Choice, Evaluator
+from ..settings import Validation
 from .importance import Subsamples
 from .medoids import Clusters
 
-Choice = tuple[ControllerSettings, Design]
+
+@dataclass(frozen=True)
+class Check:
+    """One round of validation."""
+
+    clusters: int
+    design: Design
+    estimated_cost_gbp: float
+    simulated_cost_gbp: float
+    passed: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +58,19 @@ class Estimator:
             self.evaluator.annual_cost(design, (self.subsamples.repeats * costs).sum(axis=1))
             for (_, design), costs in zip(choices, self.predict(choices), strict=True)
         ]
+
+    def validate(self, choice: Choice, settings: Validation) -> Check:
+        """Step 4 of Algorithm 3: hold the estimate against the data that it did not simulate."""
+        controller, design = choice
+        (estimated,), (simulated,) = self.estimate([choice]), self.evaluator.simulate(controller, [design])
+        allowed = max(settings.tolerance_percent / 100 * abs(simulated), settings.tolerance_gbp)
+        passed = abs(estimated - simulated) <= allowed
+        return Check(len(self.clusters.medoids), design, estimated, simulated, passed)
+
+    def refined(self, choice: Choice, count: int) -> Self:
+        """An estimator in which the `count` subsamples that were predicted worst have clusters of their own."""
+        actual = self.evaluator.costs_within(*choice, self.subsamples.windows)
+        errors = np.abs(self.predict([choice])[0] - actual)
+        members = np.setdiff1d(np.arange(len(errors)), self.clusters.medoids)
+        worst = members[np.argsort(-errors[members], kind="stable")[:count]]
+        return replace(self, clusters=self.clusters.with_own_clusters(worst))

@@ -1,8 +1,7 @@
 """Algorithm 2, first half: cut the data into subsamples, and size the system for each one alone."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +10,12 @@ from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, YEAR
 from ...envs.devices.parts import Table
 from ...envs.model.episodes import Episode
-from ..evaluation.catalogue import Catalogue, Point
-from ..evaluation.evaluator import Evaluator, Rollout, window_cost
+from ..evaluation.catalogue import Catalogue
+from ..evaluation.evaluator import Evaluator, Result, Rollout, window_cost
 from ..evaluation.windows import Window, cut
-from ..optimisers.interface import Optimiser, minimise
-from ..settings import Method, SubsampleSettings
+from ..optimisers.interface import minimise
+from ..optimisers.ledger import Point
+from ..settings import Method, Optimiser, SubsampleSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +64,8 @@ def cut_subsamples(evaluator: Evaluator, settings: SubsampleSettings) -> Subsamp
 def size_each(evaluator: Evaluator, method: Method, controller: ControllerSettings) -> Subsamples:
     """The subsamples with the point that each gives."""
     settings, search, catalogue = method.subsamples, method.search, evaluator.catalogue
-    bare = cut_subsamples(evaluator, settings)
-    tasks = [
-        _Task(controller, window, search.optimiser, catalogue.budget(settings.budget), search.seed)
-        for window in bare.windows
-    ]
+    bare, budget = cut_subsamples(evaluator, settings), catalogue.budget(settings.budget)
+    tasks = [_Task(controller, window, search.optimiser, budget, search.seed) for window in bare.windows]
     results = evaluator.map(_size_cyclic if settings.sizing == "cyclic" else _size_in_closed_loop, tasks)
     for window, result in zip(bare.windows, results, strict=True):
         for point, cost in result["costs"].items():
@@ -82,21 +79,18 @@ def size_each(evaluator: Evaluator, method: Method, controller: ControllerSettin
     return Subsamples(bare.windows, bare.repeats, anchor_costs, optima)
 
 
-def _size_in_closed_loop(simulator: Simulator, task: _Task) -> dict[str, Any]:
+def _size_in_closed_loop(simulator: Simulator, task: _Task) -> Result:
     catalogue = Catalogue(simulator.home)
     repeats = YEAR / (task.window.end - task.window.start)
-    results: dict[Point, dict[str, Any]] = {}
+    results: dict[Point, Result] = {}
 
     def annual_cost(point: Point) -> float:
         design = catalogue.design(point)
         results[point] = window_cost(simulator, Rollout(task.controller, design, task.window))
         return repeats * results[point]["cost"] + simulator.home.annual_investment_gbp(design)
 
-    def annual_costs(points: Sequence[Point]) -> list[float]:
-        return [annual_cost(point) for point in points]
-
     search = minimise(
-        annual_costs,
+        lambda points: [annual_cost(point) for point in points],
         catalogue.bounds,
         optimiser=task.optimiser,
         start=catalogue.anchors,
@@ -110,7 +104,7 @@ def _size_in_closed_loop(simulator: Simulator, task: _Task) -> dict[str, Any]:
     }
 
 
-def _size_cyclic(simulator: Simulator, task: _Task) -> dict[str, Any]:
+def _size_cyclic(simulator: Simulator, task: _Task) -> Result:
     from .cyclic import size_cyclic
 
     design, cost = size_cyclic(simulator.world(task.controller), Episode(task.window.start, task.window.end))

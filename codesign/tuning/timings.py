@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from ...envs.clock import HOUR, MINUTE, QUARTER
 from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode
 from ...envs.model.order import COST
-from ..evaluation.evaluator import Evaluator, Rollout
-from ..evaluation.windows import Window
-from ..settings import Tuning
+from ..evaluation.evaluator import Choice, Evaluator, Result, Rollout
+from ..evaluation.windows import cut, rich_windows
+from ..settings import Method
 
 
 def effort_formula(controller: ControllerSettings) -> float:
@@ -30,16 +30,15 @@ class Timings:
     One variable for the pair keeps every point of the grid within the limit on the step.
     """
 
-    def __init__(self, base: ControllerSettings, settings: Tuning, longest_hours: int) -> None:
-        self._base = base
-        most = max(int(15 // settings.reference_step_minutes), 1)
-        pairs = itertools.product(range(1, most + 1), repeat=2)
-        paces = [
-            (QUARTER / (n_s * n_x), n_s)
-            for n_s, n_x in pairs
-            if n_s * n_x <= most and QUARTER % (n_s * n_x) == 0
-        ]
-        if settings.variables == "horizon":
+    def __init__(self, method: Method, longest_hours: int) -> None:
+        self._base = base = method.controller
+        if method.search.method != "direct":  # A subsample is at least twice the horizon.
+            longest_hours = min(longest_hours, method.subsamples.days * 24 // 2)
+        most = max(int(15 // method.tuning.reference_step_minutes), 1)
+        divisors = [count for count in range(1, most + 1) if QUARTER % count == 0]
+        pairs = itertools.product(divisors, repeat=2)
+        paces = [(QUARTER / (n_s * n_x), n_s) for n_s, n_x in pairs if n_s * n_x in divisors]
+        if method.tuning.variables == "horizon":
             paces = [(base.step_seconds, base.sampling_steps)]
         self._paces = sorted(paces, key=lambda pace: -pace[0] * (pace[1] + 1))
         shortest_hours = math.ceil(max(seconds * n_s for seconds, n_s in paces) / HOUR)
@@ -57,13 +56,6 @@ class Timings:
         return [*((0, hours) for hours in horizons), (finest, longest)]
 
 
-def reference_controller(base: ControllerSettings, settings: Tuning) -> ControllerSettings:
-    step = settings.reference_step_minutes
-    return base.replace(
-        step_minutes=step, sampling_minutes=step, horizon_hours=settings.reference_horizon_hours
-    )
-
-
 class Score(NamedTuple):
     distance_gbp: float
     """J2: the largest distance from the reference's cost over the training periods, per week."""
@@ -71,7 +63,7 @@ class Score(NamedTuple):
     """J3."""
 
 
-def interval_costs(simulator: Simulator, rollout: Rollout) -> dict[str, Any]:
+def interval_costs(simulator: Simulator, rollout: Rollout) -> Result:
     """The cost in each of the data's price intervals, or the shortest period that the steps also divide."""
     signals, step = simulator.signals, round(simulator.step_minutes * MINUTE)
     outcome = simulator.run(*rollout, math.lcm(int(signals.step.total_seconds()), step, QUARTER))
@@ -82,22 +74,17 @@ def interval_costs(simulator: Simulator, rollout: Rollout) -> dict[str, Any]:
 class Yardstick:
     """Scores controllers against a reference, each training period starting where the reference costs most."""
 
-    def __init__(
-        self, evaluator: Evaluator, reference: ControllerSettings, windows: Sequence[Window], settings: Tuning
-    ) -> None:
-        self.reference = reference
-        self._evaluator, self._windows, self._settings = evaluator, windows, settings
+    def __init__(self, evaluator: Evaluator, method: Method, reference: ControllerSettings) -> None:
+        self._evaluator, self._settings, self.reference = evaluator, method.tuning, reference
+        windows = rich_windows(evaluator.simulator.world(), cut(evaluator.episodes, method.tuning.days))
+        self._windows = list(dict.fromkeys(windows.values()))
         self._hardest: dict[Design, list[Episode]] = {}
 
-    def scores(self, choices: Sequence[tuple[ControllerSettings, Design]]) -> list[Score]:
+    def scores(self, choices: Sequence[Choice]) -> list[Score]:
         self._find_hardest([design for _, design in choices])
-        rollouts = [
-            Rollout(controller, design, e) for controller, design in choices for e in self._hardest[design]
-        ]
-        results = self._evaluator.map(interval_costs, rollouts)
-        wanted = self._evaluator.map(
-            interval_costs, [r._replace(controller=self.reference) for r in rollouts]
-        )
+        rollouts = [Rollout(*choice, episode) for choice in choices for episode in self._hardest[choice[1]]]
+        references = [rollout._replace(controller=self.reference) for rollout in rollouts]
+        results, wanted = (self._evaluator.map(interval_costs, some) for some in (rollouts, references))
         shape = len(choices), len(self._windows)
         distances = np.reshape([self._distance(*pair) for pair in zip(results, wanted, strict=True)], shape)
         efforts = np.reshape([result["seconds"] for result in results], shape).mean(axis=1).tolist()
@@ -105,12 +92,12 @@ class Yardstick:
             efforts = [effort_formula(controller) for controller, _ in choices]
         return [Score(*pair) for pair in zip(distances.max(axis=1).tolist(), efforts, strict=True)]
 
-    def _distance(self, result: dict[str, Any], wanted: dict[str, Any]) -> float:
+    def _distance(self, result: Result, wanted: Result) -> float:
         differences, weeks = result["costs"] - wanted["costs"], self._settings.days / 7
         return {
             "total": abs(differences.sum()) / weeks,
             "l1": np.abs(differences).sum() / weeks,
-            "l2": np.linalg.norm(differences) / math.sqrt(weeks),
+            "l2": math.sqrt(np.square(differences).sum() / weeks),
             "max": np.abs(differences).max(),
         }[self._settings.distance]
 
@@ -124,10 +111,7 @@ class Yardstick:
                 for window in self._windows
                 for temperature_c, charge_kwh in states
             ]
-            results = self._evaluator.map(
-                interval_costs, [Rollout(self.reference, design, e) for e in episodes]
-            )
-            costs = np.reshape([result["costs"].sum() for result in results], (-1, len(states)))
-            self._hardest[design] = [
-                episodes[len(states) * row + at] for row, at in enumerate(costs.argmax(axis=1))
-            ]
+            rollouts = [Rollout(self.reference, design, episode) for episode in episodes]
+            costs = [result["costs"].sum() for result in self._evaluator.map(interval_costs, rollouts)]
+            dearest = np.reshape(costs, (-1, len(states))).argmax(axis=1)
+            self._hardest[design] = [episodes[len(states) * row + at] for row, at in enumerate(dearest)]

@@ -8,12 +8,11 @@ import pandas as pd
 
 from ...controllers.settings import ControllerSettings
 from ...envs.devices.sizes import Design
-from ..evaluation.catalogue import Point
-from ..evaluation.evaluator import Evaluator
-from ..evaluation.windows import cut, rich_windows
+from ..evaluation.evaluator import Choice, Evaluator
 from ..optimisers.interface import minimise
+from ..optimisers.ledger import Point, non_dominated
 from ..settings import Method
-from .timings import Score, Timings, Yardstick, effort_formula, reference_controller
+from .timings import Score, Timings, Yardstick, effort_formula
 
 _MOST_ANNUAL_TRIALS = 4
 
@@ -28,23 +27,16 @@ class Tuned:
     """Every controller tried for each design, with its objectives and whether it is on the front or chosen."""
 
 
-def make_yardstick(
-    evaluator: Evaluator, method: Method, reference: ControllerSettings | None = None
-) -> Yardstick:
-    windows = rich_windows(evaluator.simulator.world(), cut(evaluator.episodes, method.tuning.days))
-    reference = reference or reference_controller(method.controller, method.tuning)
-    return Yardstick(evaluator, reference, list(dict.fromkeys(windows.values())), method.tuning)
-
-
-def make_timings(method: Method, longest_hours: int) -> Timings:
-    if method.search.method != "direct":
-        longest_hours = min(longest_hours, method.subsamples.days * 12)
-    return Timings(method.controller, method.tuning, longest_hours)
+def make_yardstick(evaluator: Evaluator, method: Method) -> Yardstick:
+    """Against the finest controller."""
+    step, hours = method.tuning.reference_step_minutes, method.tuning.reference_horizon_hours
+    finest = method.controller.replace(step_minutes=step, sampling_minutes=step, horizon_hours=hours)
+    return Yardstick(evaluator, method, finest)
 
 
 def tune(evaluator: Evaluator, method: Method, designs: Sequence[Design]) -> Tuned:
     """Find each design's front, and prefer the least effort within the tolerance for all of them."""
-    tuner = _Tuner(evaluator, method, designs, None)
+    tuner = _Tuner(make_yardstick(evaluator, method), method, designs)
     acceptable = tuner.acceptable()
     return tuner.result(acceptable[0] if acceptable else tuner.closest())
 
@@ -54,7 +46,7 @@ def retune(evaluator: Evaluator, method: Method, design: Design, first: Controll
 
     A few pence in each training week can be pounds a year, hence the second test.
     """
-    tuner = _Tuner(evaluator, method, [design], first)
+    tuner = _Tuner(Yardstick(evaluator, method, first), method, [design])
     limit = evaluator.simulate(first, [design])[0] + method.tuning.tolerance_gbp_per_year
     quicker = [option for option in tuner.acceptable() if effort_formula(option) < effort_formula(first)]
     chosen = first
@@ -70,20 +62,12 @@ def retune(evaluator: Evaluator, method: Method, design: Design, first: Controll
 
 
 class _Tuner:
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        method: Method,
-        designs: Sequence[Design],
-        reference: ControllerSettings | None,
-    ) -> None:
-        self._method, self._designs = method, list(dict.fromkeys(designs))
-        self._yardstick = make_yardstick(evaluator, method, reference)
-        self._timings = make_timings(method, self._yardstick.reference.horizon_hours)
-        self._scores: dict[tuple[ControllerSettings, Design], Score] = {}
-        self._candidates = list(
-            dict.fromkeys(point for design in self._designs for point in self._front(design))
-        )
+    def __init__(self, yardstick: Yardstick, method: Method, designs: Sequence[Design]) -> None:
+        self._yardstick, self._method, self._designs = yardstick, method, list(dict.fromkeys(designs))
+        self._timings = Timings(method, yardstick.reference.horizon_hours)
+        self._scores: dict[Choice, Score] = {}
+        points = dict.fromkeys(point for design in self._designs for point in self._front(design))
+        self._candidates = [self._timings.controller(point) for point in points]
 
     def _front(self, design: Design) -> list[Point]:
         def objectives(points: Sequence[Point]) -> list[Score]:
@@ -100,7 +84,7 @@ class _Tuner:
             seed=search.seed,
         ).pareto
 
-    def _score(self, choices: Sequence[tuple[ControllerSettings, Design]]) -> list[Score]:
+    def _score(self, choices: Sequence[Choice]) -> list[Score]:
         scores = self._yardstick.scores(choices)
         self._scores.update(zip(choices, scores, strict=True))
         return scores
@@ -120,9 +104,7 @@ class _Tuner:
 
     def _not_failed(self, controllers: Sequence[ControllerSettings]) -> list[ControllerSettings]:
         tolerance = self._method.tuning.tolerance_gbp_per_week
-        failed = {
-            controller for (controller, _), score in self._scores.items() if score.distance_gbp > tolerance
-        }
+        failed = {tried for (tried, _), score in self._scores.items() if score.distance_gbp > tolerance}
         return [controller for controller in controllers if controller not in failed]
 
     def acceptable(self) -> list[ControllerSettings]:
@@ -131,31 +113,26 @@ class _Tuner:
         A point can pass for all designs yet be on no design's front, so the quickest pace is also tried at
         each horizon up to the best one's.
         """
-        fronts = [self._timings.controller(point) for point in self._candidates]
-        (shortest, longest), passed = self._timings.bounds[1], self._passes(fronts)
+        (shortest, longest), passed = self._timings.bounds[1], self._passes(self._candidates)
         longest = passed[0].horizon_hours if passed else longest
-        return self._passes(
-            passed + [self._timings.controller((0, hours)) for hours in range(shortest, longest + 1)]
-        )
+        quickest = [self._timings.controller((0, hours)) for hours in range(shortest, longest + 1)]
+        return self._passes(passed + quickest)
 
     def closest(self) -> ControllerSettings:
-        worst = self._worst([self._timings.controller(point) for point in self._candidates])
+        worst = self._worst(self._candidates)
         return min(worst, key=worst.__getitem__)
 
     def result(self, chosen: ControllerSettings) -> Tuned:
         distance = self._worst([chosen])[chosen].distance_gbp
         rows = [
             {**design._asdict(), **timing_of(controller), **score._asdict()}
-            | {"on_front": not self._dominated(design, score), "chosen": controller == chosen}
+            | {"on_front": score in self._undominated(design), "chosen": controller == chosen}
             for (controller, design), score in self._scores.items()
         ]
         return Tuned(chosen, self._yardstick.reference, distance, pd.DataFrame(rows))
 
-    def _dominated(self, design: Design, score: Score) -> bool:
-        rivals = (other for (_, owner), other in self._scores.items() if owner == design and other != score)
-        return any(
-            other.distance_gbp <= score.distance_gbp and other.effort <= score.effort for other in rivals
-        )
+    def _undominated(self, design: Design) -> list[Score]:
+        return non_dominated({score: score for (_, owner), score in self._scores.items() if owner == design})
 
 
 def timing_of(controller: ControllerSettings) -> dict[str, Any]:

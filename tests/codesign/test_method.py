@@ -211,7 +211,7 @@ def test_cyclic_sizing_is_close_to_the_closed_loop_on_a_repeating_day(spring_wee
 
 
 def test_the_controllers_tuned_over_are_the_papers_by_rising_j3():
-    timings = Timings(STUDY.controller, Study().tuning, 72)
+    timings = Timings(Study(), 72)
     efforts = [effort_formula(timings.controller((pace, 24))) for pace in range(timings.bounds[0][1] + 1)]
     pairs = [(n_s, n_x) for n_s, n_x in itertools.product((1, 2, 3), repeat=2) if n_s * n_x <= 3]
     assert efforts == pytest.approx(sorted(24 - 1 / (4 * n_x) - 1 / (4 * n_x * n_s) for n_s, n_x in pairs))
