@@ -1,77 +1,78 @@
-"""A comparison as text for the terminal."""
+"""A comparison's tables, which its page shares, and its text for the terminal."""
 
 import math
 from typing import Any
 
+import pandas as pd
+
 from ...envs.settings import format_years
-from ..results.tables import aligned
-from ..results.wording import counted, pounds, sizes_of
+from ..report.blocks import Listing, money
+from ..results.tables import records
+from ..results.wording import counted, sizes_of
 from .result import ComparisonRecord
+
+_OPERATION = {
+    "controller": ("Controller", ""),
+    "bill_gbp": ("Bill", "£"),
+    "carbon_kg": ("Carbon (kg)", ",.0f"),
+    "discomfort_kh": ("Discomfort (K·h)", ",.1f"),
+    "peak_import_kw": ("Peak (kW)", ".1f"),
+    "self_consumption": ("Self-consumption", ".0%"),
+    "self_sufficiency": ("Self-sufficiency", ".0%"),
+    "battery_cycles": ("Battery cycles", ",.0f"),
+    "decision_us": ("Decision (µs)", ",.1f"),
+}
 
 
 def comparison_text(result: ComparisonRecord) -> str:
-    summary, table = result.summary, result.tables["controllers"]
-    finished = table[table["failed_episodes"] == 0].sort_values("operating_cost_gbp", kind="stable")
-    rows: Any = finished.to_dict("records")
+    summary = result.summary
     title = (
         f"{sizes_of(summary).text(summary)}, on {counted(summary.episodes, 'episode')} of "
-        f"{'synthetic ' * summary.data['synthetic']}{format_years(summary.test_years)}. "
-        f"Figures are for a year; ± is a paired {summary.confidence:.0%} interval."
+        f"{'synthetic ' * summary.data['synthetic']}{format_years(summary.test_years)}."
     )
-    failures = [
-        f"No figures for {entry.name}: {entry.failure}" for entry in summary.controllers if entry.failure
-    ]
-    tables = [aligned(_costs(result, rows), 2), aligned(_operation(rows), 1)] if rows else []
-    return "\n\n".join([title, *tables, *failures])
+    return "\n\n".join([title, *map(str, listings(result)), *failures(result)])
 
 
-def _costs(result: ComparisonRecord, rows: list[dict[str, Any]]) -> list[list[str]]:
-    summary, differences = result.summary, result.tables["differences"]
-    chosen = (differences["versus"] == summary.reference) & (differences["figure"] == "operating_cost_gbp")
-    records: Any = differences[chosen].to_dict("records")
-    against = {pair["controller"]: _with_margin(pair["difference"], pair["high"]) for pair in records}
-    return [
-        ["Controller", "Forecast", "Operating cost", "Above the bound", f"Against {summary.reference}"],
-        ["(the bound)", "hindsight", pounds(summary.bound_gbp, 0), "", ""],
-        *(
-            [
-                row["controller"],
-                row["forecast"],
-                pounds(row["operating_cost_gbp"], 0),
-                _with_margin(row["gap_gbp"], row["gap_high_gbp"]),
-                against.get(row["controller"], ""),
-            ]
-            for row in rows
-        ),
-    ]
+def ranked_controllers(result: ComparisonRecord) -> pd.DataFrame:
+    """Those that finished every episode, from the cheapest."""
+    table = result.tables["controllers"]
+    return table[table["failed_episodes"] == 0].sort_values("operating_cost_gbp", kind="stable")
 
 
-def _operation(rows: list[dict[str, Any]]) -> list[list[str]]:
-    columns = {
-        "carbon_kg": ("Carbon", "kg", ",.0f"),
-        "discomfort_kh": ("Discomfort", "K·h", ",.1f"),
-        "peak_import_kw": ("Peak", "kW", ".1f"),
-        "self_consumption": ("Self-", "consumption", ".0%"),
-        "self_sufficiency": ("Self-", "sufficiency", ".0%"),
-        "battery_cycles": ("Battery", "cycles", ",.0f"),
-        "decision_us": ("Decision", "µs", ",.1f"),
-    }
-    return [
-        ["", "", *(first for first, _, _ in columns.values())],
-        ["Controller", "Bill", *(second for _, second, _ in columns.values())],
-        *(
-            [
-                row["controller"],
-                pounds(row["bill_gbp"], 0),
-                *(
-                    "-" if math.isnan(row[key]) else format(row[key], column[2])
-                    for key, column in columns.items()
-                ),
-            ]
-            for row in rows
-        ),
-    ]
+def cost_differences(result: ComparisonRecord, versus: str | None) -> dict[str, Any]:
+    """How much more each other controller costs than that one: `difference`, `low` and `high`."""
+    table = result.tables["differences"]
+    chosen = table[(table["versus"] == versus) & (table["figure"] == "operating_cost_gbp")]
+    return {pair.controller: pair for pair in records(chosen)}
+
+
+def failures(result: ComparisonRecord) -> list[str]:
+    failed = (entry for entry in result.summary.controllers if entry.failure)
+    return [f"No figures for {entry.name}: {entry.failure}" for entry in failed]
+
+
+def listings(result: ComparisonRecord) -> list[Listing]:
+    summary, ranked = result.summary, ranked_controllers(result)
+    if ranked.empty:
+        return []
+    header = ["Controller", "Forecast", "Operating cost", "Above the bound", f"Against {summary.reference}"]
+    rows = [["(the bound)", "hindsight", money(summary.bound_gbp), "", ""]]
+    pairs = cost_differences(result, summary.reference)
+    for row in records(ranked):
+        gap, pair = _with_margin(row.gap_gbp, row.gap_high_gbp), pairs.get(row.controller)
+        against = _with_margin(pair.difference, pair.high) if pair else ""
+        rows.append([row.controller, row.forecast, money(row.operating_cost_gbp), gap, against])
+    margins = (
+        f"± is a paired {summary.confidence:.0%} interval: it comes from the differences within each episode. "
+        "A difference that is smaller than its ± could be chance."
+    )
+    terms = (
+        "The peak is of imports. Self-consumption is the share of PV output used at home, and self-sufficiency "
+        "the share of demand not imported at the time. A decision's time includes the plant's step."
+    )
+    costs = Listing("Cost a year", header, rows, margins if summary.episodes > 1 else "", text_columns=2)
+    return [costs, Listing.of("Operation over a year", ranked, _OPERATION, terms)]
 
 
 def _with_margin(value: float, high: float) -> str:
-    return pounds(value, 0) + ("" if math.isnan(high) else f" ± {high - value:>2,.0f}")
+    return money(value) + ("" if math.isnan(high) else f" ± {high - value:>6,.2f}")

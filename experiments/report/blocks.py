@@ -1,16 +1,24 @@
 """What a page is made of. Every string here is plain text, which the template escapes."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Self
 
+import pandas as pd
 import plotly.graph_objects as go
 
+from ..results.tables import aligned, records
 from ..results.wording import pounds
 from .style import Spec, to_plotly
 
 MISSING = "–"
+_TERMINAL_WIDTH = 100
+
+Headings = Mapping[str, tuple[str, str]]
+"""For each column that a table shows, its heading and its format: "£" for money and "" for text."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +35,8 @@ class Chart:
 
 @dataclass(frozen=True)
 class Listing:
+    """A table for a page, and as `str` for the terminal."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -38,13 +48,27 @@ class Listing:
     """Whether it is shown only on request."""
     half: bool = False
 
+    @classmethod
+    def of(cls, title: str, table: pd.DataFrame, columns: Headings, caption: str = "", **keys: Any) -> Self:
+        def cell(value: Any, style: str) -> str:
+            return money(value) if style == "£" else number(value, style) if style else str(value)
+
+        header, styles = zip(*columns.values(), strict=True)
+        rows = [list(map(cell, row, styles)) for row in records(table[list(columns)])]
+        return cls(title, header, rows, caption, styles.count(""), **keys)
+
+    def __str__(self) -> str:
+        """If the table is too wide, each heading is wrapped to the width of its cells."""
+        text = aligned([self.header, *self.rows], self.text_columns)
+        if max(map(len, text.splitlines())) > _TERMINAL_WIDTH:
+            widths = (max(map(len, cells)) for cells in zip(*self.rows, strict=True))
+            wrapped = list(map(partial(textwrap.wrap, break_long_words=False), self.header, widths))
+            padded = ([""] * (max(map(len, wrapped)) - len(lines)) + lines for lines in wrapped)
+            text = aligned([*zip(*padded, strict=True), *self.rows], self.text_columns)
+        return "\n".join([self.title, text, *textwrap.wrap(self.caption, _TERMINAL_WIDTH)])
+
 
 Block = Chart | Listing | str
-
-
-class Section(NamedTuple):
-    title: str
-    blocks: Sequence[Block]
 
 
 class Tile(NamedTuple):
@@ -60,26 +84,26 @@ class Page:
     command: str
     data: Mapping[str, Any]
     """The facts of the data, as in `result.json`."""
-    heading: str
     answer: Sequence[str]
+    """Its first sentence is the heading."""
     flags: Sequence[str]
-    sections: Sequence[Section]
+    blocks: Mapping[str, Sequence[Block | None]]
+    """By the title of their section."""
     tiles: Sequence[Tile] = ()
 
     @property
+    def sections(self) -> dict[str, list[Block]]:
+        """Those that have something to show."""
+        return {title: list(filter(None, blocks)) for title, blocks in self.blocks.items() if any(blocks)}
+
+    @property
     def charts(self) -> list[Chart]:
-        return [block for section in self.sections for block in section.blocks if isinstance(block, Chart)]
+        return [block for blocks in self.blocks.values() for block in blocks if isinstance(block, Chart)]
 
     def figures(self) -> dict[str, go.Figure]:
         """Each chart's figure, with the title that the page shows above it."""
         note = " (synthetic data)" if self.data["synthetic"] else ""
         return {chart.name: to_plotly(chart.figure, chart.title + note) for chart in self.charts}
-
-
-def sections(*titled: tuple[str, Iterable[Block | None]]) -> list[Section]:
-    """The sections that have something to show."""
-    kept = (Section(title, [block for block in blocks if block]) for title, blocks in titled)
-    return [section for section in kept if section.blocks]
 
 
 def money(amount: float | None, decimals: int = 2) -> str:

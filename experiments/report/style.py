@@ -16,6 +16,7 @@ INK, GREY, SILVER, PALE = "#1c2430", "#7b8491", "#b9c0ca", "#e6e9ee"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross")
 STAR = {"symbol": "star", "size": 17, "color": RED, "line": {"color": "white", "width": 1}}
+DASHED = {"color": INK, "dash": "dash", "width": 1}
 
 _AXIS = {
     "gridcolor": PALE,
@@ -36,6 +37,7 @@ _TEMPLATE = {
         "hoverlabel": {"namelength": -1},
     }
 }
+_ABOVE_LEFT = {"xref": "paper", "yref": "paper", "x": 0, "xanchor": "left", "yanchor": "bottom"}
 _GAP_PX, _TITLE_PX = 34, 36
 # Plotly reads tags and entities in a label, "%{...}" in a template and, in a notebook, "$...$" as TeX.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
@@ -55,14 +57,26 @@ def log_axis(title: str, **keys: Any) -> Spec:
     return axis(title, type="log", dtick=1, tickformat=",~f", **keys)
 
 
+def marker(index: int, size: int) -> Spec:
+    """Markers differ in colour and symbol, and pair those anew once the colours run out."""
+    turn, place = divmod(index, len(COLOURS))
+    return {"color": COLOURS[place], "symbol": SYMBOLS[(place + turn) % len(SYMBOLS)], "size": size}
+
+
 def points(name: str, x: Any, y: Any, marker: Mapping[str, Any], **keys: Any) -> Spec:
     return {"type": "scatter", "mode": "markers", "name": name, "x": x, "y": y, "marker": marker, **keys}
 
 
-def level(name: str, x: Sequence[Any], y: float, **keys: Any) -> Spec:
-    """A dashed horizontal line with an entry in the legend."""
-    line = {"color": INK, "dash": "dash", "width": 1}
-    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": [y, y], "line": line, **keys}
+def curve(name: str, x: Any, y: Any, line: Mapping[str, Any], **keys: Any) -> Spec:
+    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y, "line": line, **keys}
+
+
+def bars(x: Any, y: Any, colour: Any, **keys: Any) -> Spec:
+    return {"type": "bar", "x": x, "y": y, "marker": {"color": colour}, **keys}
+
+
+def colour_bar(title: str, **keys: Any) -> Spec:
+    return {"title": {"text": title, "side": "right"}, "outlinewidth": 0, "xpad": 4, **keys}
 
 
 def figure(traces: Sequence[Spec], x: Spec, y: Spec, height: int = 360, **layout: Any) -> Spec:
@@ -75,30 +89,17 @@ def figure(traces: Sequence[Spec], x: Spec, y: Spec, height: int = 360, **layout
 def ranking(names: Sequence[str], values: Any, texts: Sequence[str], title: str, margins: Any = None) -> Spec:
     """A horizontal bar for each name, from the top down, with its value written after it."""
     places, labels = list(range(len(names))), [label(name, 24) for name in names]
-    bars = {
-        "type": "bar",
-        "orientation": "h",
-        "x": values,
-        "y": places,
-        "marker": {"color": SKY},
-        "width": 0.6,
-    }
+    drawn = bars(values, places, SKY, orientation="h", width=0.6)
     ends = np.maximum(values if margins is None else values + margins, 0)
     if margins is not None:
-        bars["error_x"] = {"type": "data", "array": margins, "color": INK, "thickness": 1.2}
+        drawn["error_x"] = {"type": "data", "array": margins, "color": INK, "thickness": 1.2}
     written = {"type": "scatter", "mode": "text", "x": ends, "y": places, "textposition": "middle right"}
     written |= {"text": [f"\u00a0{label(text)}" for text in texts], "cliponaxis": False}
     y = {"tickvals": places, "ticktext": labels, "range": [len(names) - 0.5, -0.5], "ticklabelstandoff": 6}
     row_px = 16 + 15 * max(text.count("<br>") + 1 for text in labels)
-    return figure(
-        [bars, written],
-        axis(title, rangemode="tozero"),
-        y | {"showgrid": False, "zeroline": False},
-        80 + row_px * len(names),
-        showlegend=False,
-        hovermode=False,
-        margin={"r": 48},
-    )
+    x, y = axis(title, rangemode="tozero"), y | {"showgrid": False, "zeroline": False}
+    height = 80 + row_px * len(names)
+    return figure([drawn, written], x, y, height, showlegend=False, hovermode=False, margin={"r": 48})
 
 
 class Panel(NamedTuple):
@@ -118,19 +119,9 @@ def stacked(panels: Sequence[Panel], x: Spec, panel_px: int = 110, **layout: Any
         axes[f"yaxis{suffix}"] = panel.y | {"domain": [max(top - panel_px / total_px, 0), top], "anchor": "x"}
         traces += [trace | {"yaxis": f"y{suffix}"} for trace in panel.traces]
         if panel.heading:
-            place = {
-                "xref": "paper",
-                "yref": "paper",
-                "x": 0,
-                "y": top,
-                "xanchor": "left",
-                "yanchor": "bottom",
-            }
-            headings.append({"text": panel.heading, "showarrow": False, **place})
-    first = axes.pop("yaxis")
-    return figure(
-        traces, x | {"anchor": f"y{suffix}"}, first, total_px + 80, annotations=headings, **axes, **layout
-    )
+            headings.append({"text": panel.heading, "showarrow": False, "y": top, **_ABOVE_LEFT})
+    x, first = x | {"anchor": f"y{suffix}"}, axes.pop("yaxis")
+    return figure(traces, x, first, total_px + 80, annotations=headings, **axes, **layout)
 
 
 def to_plotly(drawn: Spec, title: str = "") -> go.Figure:

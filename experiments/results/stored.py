@@ -57,10 +57,8 @@ class StoredResult:
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         """Read the result in the folder that its command wrote."""
         summary = read_summary(typing.get_type_hints(cls)["summary"], folder, cls.COMMAND)
-        stored = [name for name in cls.TABLES if name in summary.tables]
-        return cls(
-            summary, {name: read_csv(Path(folder) / f"{name}.csv", cls.TEXT_COLUMNS) for name in stored}
-        )
+        files = {name: Path(folder) / f"{name}.csv" for name in cls.TABLES if name in summary.tables}
+        return cls(summary, {name: read_csv(file, cls.TEXT_COLUMNS) for name, file in files.items()})
 
     def save(self, folder: RunFolder) -> None:
         """`result.json` follows the tables, so a folder that has it can give its report."""

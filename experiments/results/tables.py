@@ -1,6 +1,7 @@
-"""Tables as CSV files, in which text stays text."""
+"""Tables as CSV files, in which text stays text, and as lines for the terminal."""
 
 import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,37 +16,31 @@ _LIKE_A_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 def to_csv(table: pd.DataFrame) -> str:
     """The table's text. A named index becomes the first column."""
     table = table.reset_index(drop=table.index.name is None)
-    return _map_text(table, lambda text: f"'{text}" if _LIKE_A_FORMULA.match(text) else text).to_csv(
-        index=False, lineterminator="\n"
-    )
+    escaped = _map_text(table, lambda text: f"'{text}" if _LIKE_A_FORMULA.match(text) else text)
+    return escaped.to_csv(index=False, lineterminator="\n")
 
 
 def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFrame:
     """The table that `to_csv` wrote, with a `time` column as its index. `text_columns` are never numbers."""
     try:
         table = pd.read_csv(
-            path,
-            dtype=dict.fromkeys(text_columns, str),
-            keep_default_na=False,
-            na_values=[""],
+            path, dtype=dict.fromkeys(text_columns, str), keep_default_na=False, na_values=[""]
         )
         if "time" in table:
             table = table.set_index(pd.DatetimeIndex(pd.to_datetime(table.pop("time"), utc=True)))
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {error}. Run the command that made it again.") from None
-    return _map_text(
-        table, lambda text: text[1:] if text[:1] == "'" and _LIKE_A_FORMULA.match(text) else text
-    )
+    return _map_text(table, lambda text: text.removeprefix("'") if _LIKE_A_FORMULA.match(text) else text)
 
 
-def aligned(rows: list[list[str]], text_columns: int) -> str:
+def aligned(rows: Sequence[Sequence[str]], text_columns: int) -> str:
     """Rows as a table for the terminal. The first columns are text, and the others numbers."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     formats = [f"{'<' if index < text_columns else '>'}{width}" for index, width in enumerate(widths)]
     return "\n".join("  ".join(map(format, row, formats)).rstrip() for row in rows)
 
 
-def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
+def _map_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
     def cell(value: Any) -> Any:
         return change(value) if isinstance(value, str) else value
 

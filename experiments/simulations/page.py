@@ -6,7 +6,7 @@ from ...controllers.outcome import Outcome
 from ...controllers.simulator import Simulator
 from ...envs.devices.sizes import Design
 from ..report.appendix import appendix
-from ..report.blocks import Chart, Page, money, sections
+from ..report.blocks import Chart, Page, money
 from ..report.operation import READING, period_text, side_by_side, totals_text
 from ..results.wording import describe_controller
 from ..studies.provenance import cautions, origin
@@ -16,21 +16,13 @@ from ..studies.study import Study
 def simulation_page(study: Study, simulator: Simulator, design: Design, outcome: Outcome) -> Page:
     steps = outcome.trajectory
     facts = SimpleNamespace(**origin(study, simulator))
-    chart = Chart(
-        "operation",
-        "Prices, temperatures and power",
-        side_by_side([steps], study.dwelling.timezone)[0],
-        READING,
-    )
-    return Page(
-        command="simulate",
-        data=facts.data,
-        heading=f"{study.sizes.text(design)}, {period_text(steps)}",
-        answer=[
-            f"The home runs with {describe_controller(facts.study['controller'])}.",
-            f"{totals_text(steps)} With carbon, discomfort and wear, the operating cost is "
-            f"{money(outcome.operating_cost_gbp)}.",
-        ],
-        flags=cautions(simulator),
-        sections=sections(("In operation", [chart]), appendix(facts)),
-    )
+    (drawn,) = side_by_side([steps], study.dwelling.timezone)
+    answer = [
+        f"{study.sizes.text(design)}, {period_text(steps)}",
+        f"The home runs with {describe_controller(facts.study['controller'])}.",
+        f"{totals_text(steps)} With carbon, discomfort and wear, the operating cost is "
+        f"{money(outcome.operating_cost_gbp)}.",
+    ]
+    chart = Chart("operation", "Prices, temperatures and power", drawn, READING)
+    sections = {"In operation": [chart], **appendix(facts)}
+    return Page("simulate", facts.data, answer, cautions(simulator), sections)

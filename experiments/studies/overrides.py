@@ -34,6 +34,14 @@ def with_keys(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     return result
 
 
+def flattened(keys: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested keys as the dotted ones that `--set` names."""
+    result: dict[str, Any] = {}
+    for key, value in keys.items():
+        result |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return result
+
+
 def parse_override(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from ...envs.errors import InputError
-from ..studies.overrides import anchor_paths, parse_value, read_toml, with_keys
+from ..studies.overrides import anchor_paths, flattened, parse_value, read_toml, with_keys
 
 CASE = "case"
 """The axis whose values are tables of any keys. A table's `name` goes in the column of the same name."""
@@ -55,13 +55,6 @@ def merged(*layers: Mapping[str, Any]) -> Keys:
     for key, value in itertools.chain.from_iterable(layer.items() for layer in layers):
         both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
         result[key] = merged(result[key], value) if both_tables else value
-    return result
-
-
-def flattened(keys: Mapping[str, Any], prefix: str = "") -> Keys:
-    result: Keys = {}
-    for key, value in keys.items():
-        result |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return result
 
 

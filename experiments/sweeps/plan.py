@@ -19,9 +19,10 @@ from ...envs.errors import InputError
 from ...envs.model.episodes import Scenario, scenarios
 from ...envs.model.home import Home
 from ..runs.solving import hold_out
+from ..studies.overrides import flattened
 from ..studies.provenance import data_facts
 from ..studies.study import Study
-from .axes import CASE, Axes, Keys, flattened, merged
+from .axes import CASE, Axes, Keys, merged
 from .cells import Cell, DataSet, Supplies
 
 # Data beyond this wait in a temporary file and travel with their cells, so a sweep may cover any number of homes.

@@ -9,7 +9,7 @@ from plotly.colors import sample_colorscale
 from ....codesign.sizing.surface import slices
 from ....envs.devices.sizes import Design, Size, Sizes, listed
 from ...report.blocks import Chart, money
-from ...report.style import BLUE, INK, STAR, Spec, axis, figure, points
+from ...report.style import BLUE, INK, STAR, Spec, axis, colour_bar, figure, points
 from ...results.tables import records
 from ...results.wording import counted, sizes_of
 from ..result import RunSummary
@@ -26,9 +26,8 @@ def near_best(surface: pd.DataFrame) -> pd.DataFrame:
 
 def cost_maps(summary: RunSummary, surface: pd.DataFrame) -> Iterator[Chart]:
     sizes, cost_name = sizes_of(summary), _RISKS[summary.study["risk"]["measure"]]
-    as_chosen = np.isclose(
-        surface[list(sizes.names)], [getattr(summary.design, name) for name in sizes.names]
-    )
+    design = [getattr(summary.design, name) for name in sizes.names]
+    as_chosen = np.isclose(surface[list(sizes.names)], design)
     chosen = surface.iloc[np.flatnonzero(as_chosen.all(axis=1))]
     for index, axes in enumerate(filter(None, slices(sizes))):
         free, in_slice = Sizes(sizes[at] for at in axes), np.delete(as_chosen, axes, axis=1).all(axis=1)
@@ -36,12 +35,8 @@ def cost_maps(summary: RunSummary, surface: pd.DataFrame) -> Iterator[Chart]:
         drawn = (_map if len(free) == 2 else _curve)(rows, chosen, cost_name, free)
         held = Sizes(size for size in sizes if size not in free and len(size.values) > 1)
         title = f"{cost_name} of every design" + f" with {held.text(summary.design)}" * bool(held)
-        yield Chart(
-            f"cost_along_{free[0].name}" if index else "cost_map",
-            title,
-            drawn,
-            _caption(summary, rows, chosen),
-        )
+        name = f"cost_along_{free[0].name}" if index else "cost_map"
+        yield Chart(name, title, drawn, _caption(summary, rows, chosen))
 
 
 def _near_limit(surface: pd.DataFrame) -> float:
@@ -78,11 +73,8 @@ def _size_axis(size: Size) -> Spec:
 
 def _edges(surface: pd.DataFrame) -> np.ndarray:
     """The limits of the colour bands: 1% above the best, then round costs at ever wider steps."""
-    least, most, near = (
-        surface["annual_cost_gbp"].min(),
-        surface["annual_cost_gbp"].max(),
-        _near_limit(surface),
-    )
+    costs, near = surface["annual_cost_gbp"], _near_limit(surface)
+    least, most = costs.min(), costs.max()
     if most <= near:
         return np.array([least, max(near, least + 0.01)])
     excess = np.geomspace(max(near - least, (most - least) / 1000), most - least, _MOST_BANDS)[1:-1]
@@ -95,6 +87,7 @@ def _bands(grid: pd.DataFrame, edges: np.ndarray, cost_name: str, free: Sizes) -
     count = len(edges) - 1
     colours = [_NEAR_COLOUR, *sample_colorscale("Blues", np.linspace(0.1, 0.95, count - 1).tolist())]
     decimals = 0 if np.diff(edges).min() >= 2 else 2
+    ticks = {"tickvals": np.arange(count + 1) - 0.5, "ticktext": [f"{edge:z,.{decimals}f}" for edge in edges]}
     return {
         "type": "heatmap",
         "x": grid.columns.to_numpy(),
@@ -106,22 +99,14 @@ def _bands(grid: pd.DataFrame, edges: np.ndarray, cost_name: str, free: Sizes) -
         "zmin": -0.5,
         "zmax": count - 0.5,
         "colorscale": [[(band + end) / count, colours[band]] for band in range(count) for end in (0, 1)],
-        "colorbar": {
-            "title": {"text": f"{cost_name} (£ a year)", "side": "right"},
-            "tickvals": np.arange(count + 1) - 0.5,
-            "ticktext": [f"{edge:z,.{decimals}f}" for edge in edges],
-            "thickness": 14,
-            "outlinewidth": 0,
-            "xpad": 4,
-        },
+        "colorbar": colour_bar(f"{cost_name} (£ a year)", thickness=14, **ticks),
     }
 
 
 def _curve(surface: pd.DataFrame, chosen: pd.DataFrame, cost_name: str, free: Sizes) -> Spec:
     def marked(name: str, rows: pd.DataFrame, marker: Spec) -> Spec:
-        return points(
-            name, rows[free[0].name], rows["annual_cost_gbp"], marker, yhoverformat=",.2f", cliponaxis=False
-        )
+        x, y = rows[free[0].name], rows["annual_cost_gbp"]
+        return points(name, x, y, marker, yhoverformat=",.2f", cliponaxis=False)
 
     traces = [
         marked("Interpolated", surface, {}) | {"mode": "lines", "line": {"color": BLUE}},

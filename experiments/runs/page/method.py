@@ -7,35 +7,20 @@ import numpy as np
 import pandas as pd
 
 from ....envs.devices.sizes import Sizes, capital
+from ...report import style
 from ...report.blocks import Block, Chart, Listing, money
-from ...report.style import (
-    BLUE,
-    COLOURS,
-    GREY,
-    INK,
-    ORANGE,
-    SILVER,
-    STAR,
-    SYMBOLS,
-    Panel,
-    Spec,
-    axis,
-    figure,
-    level,
-    log_axis,
-    points,
-    stacked,
-)
+from ...report.style import Panel, Spec, axis, colour_bar, curve, figure, log_axis, points, stacked
 from ...results.tables import records
 from ...results.wording import counted, sizes_of
 from ..result import RunSummary
 
 # A logarithmic axis has no zero, so smaller amounts are drawn here.
 _FLOOR_GBP = 0.001
+_DOT = {"color": style.BLUE, "size": 7}
 _BASES = {
-    "estimated": ("Estimated", {"color": BLUE, "size": 7}),
-    "simulated": ("Simulated", {"color": ORANGE, "size": 8, "symbol": "square"}),
-    "bound": ("Ruled out by its bound", {"color": GREY, "size": 8, "symbol": "x"}),
+    "estimated": ("Estimated", _DOT),
+    "simulated": ("Simulated", {"color": style.ORANGE, "size": 8, "symbol": "square"}),
+    "bound": ("Ruled out by its bound", {"color": style.GREY, "size": 8, "symbol": "x"}),
 }
 
 
@@ -55,26 +40,25 @@ def tuning_charts(tried: pd.DataFrame, summary: RunSummary) -> Iterator[Chart]:
             f"{money(tuning['tolerance_gbp_per_year'])} a year on all the data. The star marks the final choice: "
             f"{chosen_timing(rows)}."
         )
-        yield Chart(
-            "retuning", "Tuning again for one design", fronts_figure(rows, summary), caption, half=True
-        )
+        drawn = fronts_figure(rows, summary)
+        yield Chart("retuning", "Tuning again for one design", drawn, caption, half=True)
 
 
 def fronts_figure(tried: pd.DataFrame, summary: Any) -> Spec:
     """Distance from the reference against effort, with a front for each design."""
     tuning, sizes = summary.study["tuning"], sizes_of(summary)
-    traces = [_controllers(sizes, "Dominated", tried[~tried["on_front"]], {"color": SILVER, "size": 4})]
+    traces = [_controllers(sizes, "Dominated", tried[~tried["on_front"]], {"color": style.SILVER, "size": 4})]
     for index, (_, rows) in enumerate(tried[tried["on_front"]].groupby(list(sizes.names))):
-        marker = {"color": COLOURS[index % len(COLOURS)], "symbol": SYMBOLS[index % len(SYMBOLS)], "size": 6}
+        marker = style.marker(index, size=6)
         front = _controllers(sizes, sizes.text(rows.iloc[0]), rows.sort_values("effort"), marker)
         traces.append(front | {"mode": "lines+markers", "line": {"width": 1.3}})
-    traces += [_tolerance(tried, tuning), _controllers(sizes, "Chosen", tried[tried["chosen"]], STAR)]
+    traces += [_tolerance(tried, tuning), _controllers(sizes, "Chosen", tried[tried["chosen"]], style.STAR)]
     return figure(traces, _effort_axis(tuning), log_axis("Distance from the reference (£ a week)"), 420)
 
 
 def pareto_chart(pareto: pd.DataFrame, summary: RunSummary) -> Chart:
     tuning, sizes = summary.study["tuning"], sizes_of(summary)
-    groups = (("Pareto set", pareto, {"color": BLUE, "size": 7}), ("Chosen", pareto[pareto["chosen"]], STAR))
+    groups = (("Pareto set", pareto, _DOT), ("Chosen", pareto[pareto["chosen"]], style.STAR))
     least = pareto["estimated_cost_gbp"].min()
     costs = [
         _controllers(sizes, name, rows, marker)
@@ -91,9 +75,8 @@ def pareto_chart(pareto: pd.DataFrame, summary: RunSummary) -> Chart:
         f"and effort. Extra cost is over the set's least estimate, {money(least)}. The star is the quickest of the "
         f"cheapest under the tolerance: {chosen_timing(pareto)}."
     )
-    return Chart(
-        "pareto", "Sizes and controller together", stacked(panels, _effort_axis(tuning), 170), caption
-    )
+    drawn = stacked(panels, _effort_axis(tuning), 170)
+    return Chart("pareto", "Sizes and controller together", drawn, caption)
 
 
 def _controllers(sizes: Sizes, name: str, rows: pd.DataFrame, marker: Spec) -> Spec:
@@ -107,15 +90,13 @@ def _controllers(sizes: Sizes, name: str, rows: pd.DataFrame, marker: Spec) -> S
 
 
 def _tolerance(tried: pd.DataFrame, tuning: Mapping[str, Any]) -> Spec:
-    limit = tuning["tolerance_gbp_per_week"]
-    return level(f"Tolerance, {money(limit)}", [0, tried["effort"].max()], max(limit, _FLOOR_GBP))
+    limit, across = tuning["tolerance_gbp_per_week"], [0, tried["effort"].max()]
+    return curve(f"Tolerance, {money(limit)}", across, [max(limit, _FLOOR_GBP)] * 2, style.DASHED)
 
 
 def _effort_axis(tuning: Mapping[str, Any]) -> Spec:
-    is_timed = tuning["effort"] == "time"
-    return axis(
-        "Effort: time per period (s)" if is_timed else "Effort J3: about the horizon (h)", zeroline=False
-    )
+    measure = ": time per period (s)" if tuning["effort"] == "time" else " J3: about the horizon (h)"
+    return axis(f"Effort{measure}", zeroline=False)
 
 
 def chosen_timing(tried: pd.DataFrame) -> str:
@@ -129,8 +110,8 @@ def cluster_blocks(subsamples: pd.DataFrame, summary: RunSummary) -> Iterator[Bl
     medoids = _medoids(subsamples)
     heaviest = records(medoids)[0]
     stems = {"type": "data", "symmetric": False, "array": [0] * len(medoids), "arrayminus": medoids["weight"]}
-    stems |= {"width": 0, "thickness": 1, "color": BLUE}
-    dates = points("Medoid", medoids["start"], medoids["weight"], {"color": BLUE, "size": 7}, error_y=stems)
+    stems |= {"width": 0, "thickness": 1, "color": style.BLUE}
+    dates = points("Medoid", medoids["start"], medoids["weight"], _DOT, error_y=stems)
     weights = axis("Weight (subsamples)", rangemode="tozero", dtick=1 if heaviest.weight < 6 else None)
     first, last = pd.Timestamp(subsamples["start"].min()), pd.Timestamp(subsamples["start"].max())
     margin = pd.Timedelta(days=3) + (last - first) / 50
@@ -153,17 +134,11 @@ def clusters_caption(subsamples: pd.DataFrame, study: Mapping[str, Any]) -> str:
 
 
 def medoids_table(subsamples: pd.DataFrame, sizes: Sizes, title: str) -> Listing:
-    measures = {size.measured[0]: f"{capital(size.equipment)} ({size.measured[1]})" for size in sizes}
-    rows = [
-        [
-            row.start,
-            f"{row.weight:,}",
-            *(f"{getattr(row, name):.4g}" for name in measures),
-            money(row.annual_cost_gbp),
-        ]
-        for row in records(_medoids(subsamples))
-    ]
-    return Listing(title, ["First day", "Weight", *measures.values(), "Annual cost"], rows, folded=True)
+    columns = {"start": ("First day", ""), "weight": ("Weight", ",.0f")}
+    for size in sizes:
+        columns[size.measured[0]] = f"{capital(size.equipment)} ({size.measured[1]})", ".4g"
+    columns["annual_cost_gbp"] = "Annual cost", "£"
+    return Listing.of(title, _medoids(subsamples), columns, folded=True)
 
 
 def _medoids(subsamples: pd.DataFrame) -> pd.DataFrame:
@@ -171,45 +146,21 @@ def _medoids(subsamples: pd.DataFrame) -> pd.DataFrame:
 
 
 def clusters_figure(subsamples: pd.DataFrame) -> Spec:
-    """Each subsample's optimum, with a ring around each medoid."""
-    medoids = _medoids(subsamples)
-    scale = {
-        "title": {"text": "Best PV area (m²)", "side": "right"},
-        "thickness": 12,
-        "outlinewidth": 0,
-        "xpad": 4,
-    }
-    dots = {
-        "color": subsamples["pv_area_m2"],
-        "colorscale": [[0, BLUE], [1, ORANGE]],
-        "colorbar": scale,
-        "size": 5,
-    }
-    dots |= {"cmin": 0, "cmax": max(subsamples["pv_area_m2"].max(), 1)}
-    rings = {
-        "symbol": "circle-open",
-        "color": INK,
-        "size": 24 * np.sqrt(medoids["weight"] / medoids["weight"].max()),
-    }
-    hover = "%{text}<br>%{x} kWh, £%{y:,.0f} a year<extra></extra>"
+    """Each subsample's best battery and PV, with a ring around each medoid. Further sizes are in the table."""
+
+    def marked(name: str, rows: pd.DataFrame, marker: Spec, notes: pd.Series) -> Spec:
+        hover = "%{text}<br>%{x} kWh, £%{y:,.0f} a year<extra></extra>"
+        x, y, text = rows["battery_kwh"], rows["annual_cost_gbp"], (rows["start"] + notes).tolist()
+        return points(name, x, y, marker, text=text, hovertemplate=hover)
+
+    medoids, areas = _medoids(subsamples), subsamples["pv_area_m2"]
+    scale = {"colorscale": [[0, style.BLUE], [1, style.ORANGE]], "cmin": 0, "cmax": max(areas.max(), 1)}
+    dots = {"color": areas, "size": 5, "colorbar": colour_bar("Best PV area (m²)", thickness=12), **scale}
+    weights = medoids["weight"]
+    rings = {"symbol": "circle-open", "color": style.INK, "size": 24 * np.sqrt(weights / weights.max())}
     traces = [
-        points(
-            name,
-            rows["battery_kwh"],
-            rows["annual_cost_gbp"],
-            marker,
-            text=text.tolist(),
-            hovertemplate=hover,
-        )
-        for name, rows, marker, text in (
-            (
-                "Subsample",
-                subsamples,
-                dots,
-                subsamples["start"] + ", in the cluster of " + subsamples["medoid_start"],
-            ),
-            ("Medoid", medoids, rings, medoids["start"] + ", weight " + medoids["weight"].astype(str)),
-        )
+        marked("Subsample", subsamples, dots, ", in the cluster of " + subsamples["medoid_start"]),
+        marked("Medoid", medoids, rings, ", weight " + weights.astype(str)),
     ]
     x, y = axis("Best battery (kWh)", zeroline=False), axis("Annual cost (£ a year)")
     return figure(traces, x, y, 420, legend={"itemsizing": "constant"})
@@ -226,10 +177,10 @@ def search_chart(summary: RunSummary, history: pd.DataFrame) -> Chart | None:
         traces.append(points(name, rows["order"], rows["cost_gbp"], marker, hovertext=text, hoverinfo="text"))
         if basis != "bound":
             line = {"shape": "hv", "color": marker["color"], "width": 1.3}
-            best = {"mode": "lines", "line": line, "hoverinfo": "skip", "showlegend": False}
-            traces.append(points(name, rows["order"], rows["cost_gbp"].cummin(), {}) | best)
+            least_so_far = curve(name, rows["order"], rows["cost_gbp"].cummin(), line, showlegend=False)
+            traces.append(least_so_far | {"hoverinfo": "skip"})
     if summary.lower_bound_gbp is not None:
-        traces.append(level("Proven bound", [1, len(history)], summary.lower_bound_gbp))
+        traces.append(curve("Proven bound", [1, len(history)], [summary.lower_bound_gbp] * 2, style.DASHED))
     # The first tries are far dearer than the rest, and would flatten the end of the search.
     bound = np.inf if summary.lower_bound_gbp is None else summary.lower_bound_gbp
     least, typical, most = costs.quantile([0, 0.6, 1]).tolist()
@@ -242,3 +193,9 @@ def search_chart(summary: RunSummary, history: pd.DataFrame) -> Chart | None:
         caption += f" Off the top: {counted(hidden, 'dearer design')}, up to {money(most, 0)}."
     x = axis("Designs tried (number)", dtick=1 if len(history) < 8 else None, zeroline=False)
     return Chart("search", "The search's progress", figure(traces, x, y, showlegend=True), caption)
+
+
+def stages_table(stages: pd.DataFrame) -> Listing:
+    columns = {"name": ("Stage", ""), "seconds": ("Seconds", ",.1f"), "steps": ("Steps simulated", ",.0f")}
+    caption = "A resumed run reads earlier results from its store, so its stages take less time."
+    return Listing.of("Time taken by each stage", stages, columns, caption, folded=True)

@@ -3,11 +3,10 @@
 import pandas as pd
 
 from ....envs.devices.sizes import listed
-from ...report.blocks import MISSING, Chart, Listing, Tile, money, number
-from ...report.style import BLUE, GREEN, RED, SILVER, Panel, Spec, axis, label, stacked
-from ...results.tables import records
+from ...report.blocks import MISSING, Chart, Listing, Tile, money
+from ...report.style import BLUE, GREEN, RED, SILVER, Panel, axis, bars, label, stacked
 from ...results.wording import counted, sizes_of
-from ..result import RunSummary
+from ..result import Costs, RunSummary
 from ..words import installs
 
 
@@ -16,12 +15,11 @@ def tiles(summary: RunSummary) -> list[Tile]:
     shown = [Tile("Annual cost", money(summary.annual_cost_gbp, 0), _risk_note(summary))]
     if installs(summary):
         worst = f"; {money(economics.worst_year_saving_gbp, 0)} at worst" * several
+        saving = money(economics.mean_saving_gbp, 0)
         payback = "Never" if economics.payback_years is None else f"{economics.payback_years:,.1f} years"
         shown += [
             Tile("Up front", money(economics.upfront_gbp, 0), "to buy and install"),
-            Tile(
-                "Saving a year", money(economics.mean_saving_gbp, 0), f"counting carbon and repayments{worst}"
-            ),
+            Tile("Saving a year", saving, f"counting carbon and repayments{worst}"),
             Tile("Payback", payback, f"from a bill saving of {money(economics.bill_saving_gbp, 0)} a year"),
         ]
     else:
@@ -36,50 +34,37 @@ def _risk_note(summary: RunSummary) -> str:
     risk, count = summary.study["risk"], len(summary.years)
     if count == 1:
         return f"for {summary.years[0]}"
-    which = {
-        "mean": "mean of",
-        "worst": "worst of",
-        "cvar": f"mean of the worst {1 - risk['cvar_alpha']:.0%} of",
+    tail = f"mean of the worst {1 - risk['cvar_alpha']:.0%}"
+    return f"the {tail if risk['measure'] == 'cvar' else risk['measure']} of {count} years"
+
+
+def _parts(costs: Costs) -> dict[str, float]:
+    return {
+        "Electricity bill": costs.bill_gbp,
+        "Repaying the equipment": costs.investment_gbp,
+        "Money paid": costs.bill_gbp + costs.investment_gbp,
+        "Carbon (not billed)": costs.carbon_gbp,
+        "Discomfort (not billed)": costs.discomfort_gbp,
+        "Battery wear (not billed)": costs.wear_gbp,
+        "Annual cost": costs.mean_cost_gbp,
     }
-    return f"the {which[risk['measure']]} {count} years"
 
 
 def parts_table(summary: RunSummary) -> Listing:
-    columns = [
-        {
-            "Electricity bill": costs.bill_gbp,
-            "Repaying the equipment": costs.investment_gbp,
-            "Money paid": costs.bill_gbp + costs.investment_gbp,
-            "Carbon (not billed)": costs.carbon_gbp,
-            "Discomfort (not billed)": costs.discomfort_gbp,
-            "Battery wear (not billed)": costs.wear_gbp,
-            "Annual cost": costs.mean_cost_gbp,
-        }
-        for costs in (summary.costs, summary.nothing)
-    ]
-    chosen, nothing = columns
-    header = [
-        "A year" + ", on average" * (len(summary.years) > 1),
-        "This design",
-        "Install nothing",
-        "Saving",
-    ]
-    rows = [[name, *map(money, (cost, nothing[name], nothing[name] - cost))] for name, cost in chosen.items()]
-    study, kept = summary.study, 4 if installs(summary) else 2
+    table = pd.DataFrame({"chosen": _parts(summary.costs), "nothing": _parts(summary.nothing)})
+    table = table.assign(name=table.index, saving=table["nothing"] - table["chosen"])
+    period = "A year" + ", on average" * (len(summary.years) > 1)
+    columns = {"name": (period, ""), "chosen": ("This design", "£")}
+    if installs(summary):
+        columns |= {"nothing": ("Install nothing", "£"), "saving": ("Saving", "£")}
     caption = (
         "The bill is imports less exports, without a standing charge; a negative one is income. Carbon counts at "
-        f"£{study['finance']['carbon_gbp_per_tonne']:g} a tonne and discomfort at "
-        f"£{study['comfort']['penalty_gbp_per_kh']:g} per K·h outside the band: both steer the answer, but nobody "
-        "is billed for them."
+        f"£{summary.study['finance']['carbon_gbp_per_tonne']:g} a tonne and discomfort at "
+        f"£{summary.study['comfort']['penalty_gbp_per_kh']:g} per K·h outside the band: both steer the answer, "
+        "but nobody is billed for them."
     )
-    return Listing(
-        "The cost, part by part",
-        header[:kept],
-        [row[:kept] for row in rows],
-        caption,
-        bold_rows=(2, 6),
-        half=installs(summary),
-    )
+    title = "The cost, part by part"
+    return Listing.of(title, table, columns, caption, bold_rows=(2, 6), half=installs(summary))
 
 
 def investment_table(summary: RunSummary) -> Listing | None:
@@ -114,24 +99,13 @@ def _by_year(years: pd.DataFrame) -> pd.DataFrame:
 def years_chart(summary: RunSummary, years: pd.DataFrame) -> Chart:
     table = _by_year(years)
     names = [label(name) for name in table["name"]]
-
-    def bars(name: str, column: str, colour: object, **keys: object) -> Spec:
-        return {
-            "type": "bar",
-            "name": name,
-            "x": names,
-            "y": table[column],
-            "marker": {"color": colour},
-            **keys,
-        }
-
-    costs = [bars("Install nothing", "nothing_gbp", SILVER)]
+    costs = [bars(names, table["nothing_gbp"], SILVER, name="Install nothing")]
     panels = [Panel(costs, axis("Annual cost (£ a year)", hoverformat=",.2f"))]
     caption = "The cost of each year, with carbon, discomfort and the equipment's repayments."
     if installs(summary):
-        costs.append(bars("This design", "annual_cost_gbp", BLUE))
+        costs.append(bars(names, table["annual_cost_gbp"], BLUE, name="This design"))
         colours = [GREEN if saving >= 0 else RED for saving in table["saving_gbp"]]
-        savings = bars("Saving", "saving_gbp", colours, showlegend=False)
+        savings = bars(names, table["saving_gbp"], colours, name="Saving", showlegend=False)
         panels.append(Panel([savings], axis("Saving (£ a year)", hoverformat=",.2f")))
         caption += " Below is the difference: a bar above zero is a saving, and one under it a loss."
         if len(table) > 1:
@@ -145,32 +119,25 @@ def years_chart(summary: RunSummary, years: pd.DataFrame) -> Chart:
 
 
 def years_table(summary: RunSummary, years: pd.DataFrame) -> Listing:
-    columns = {"bill_gbp": "Bill", "carbon_gbp": "Carbon", "discomfort_gbp": "Discomfort"}
-    columns["annual_cost_gbp"] = "Annual cost"
+    costs = {"bill_gbp": "Bill", "carbon_gbp": "Carbon", "discomfort_gbp": "Discomfort"}
+    costs["annual_cost_gbp"] = "Annual cost"
     if installs(summary):
-        columns |= {"nothing_gbp": "Install nothing", "saving_gbp": "Saving"}
+        costs |= {"nothing_gbp": "Install nothing", "saving_gbp": "Saving"}
     energies = {"import_kwh": "Import (kWh)", "export_kwh": "Export (kWh)", "carbon_kg": "Carbon (kg)"}
-    rows = [
-        [
-            row.name,
-            *(money(getattr(row, key)) for key in columns),
-            *(number(getattr(row, key)) for key in energies),
-        ]
-        for row in records(_by_year(years))
-    ]
-    return Listing("Each year in figures", ["Year", *columns.values(), *energies.values()], rows, folded=True)
+    columns = {"name": ("Year", "")} | {key: (heading, "£") for key, heading in costs.items()}
+    columns |= {key: (heading, ",.0f") for key, heading in energies.items()}
+    return Listing.of("Each year in figures", _by_year(years), columns, folded=True)
 
 
 def proof_table(summary: RunSummary) -> Listing:
     ruled_out, unseen = summary.designs_ruled_out, summary.held_out
+    dearer = MISSING if ruled_out is None else f"{ruled_out:,} of {summary.designs:,}"
     figures = {
         "Annual cost, simulated on all the data": money(summary.annual_cost_gbp),
         "Estimate from the subsamples": money(summary.estimated_cost_gbp),
         "Proven lower bound, for any design and controller": money(summary.lower_bound_gbp),
         "Gap to the bound": MISSING if summary.gap_percent is None else f"{summary.gap_percent:.2f}%",
-        "Designs proven to cost more": MISSING
-        if ruled_out is None
-        else f"{ruled_out:,} of {summary.designs:,}",
+        "Designs proven to cost more": dearer,
         "Annual cost of installing nothing": money(summary.nothing.annual_cost_gbp),
     }
     if unseen is not None:

@@ -1,9 +1,9 @@
 """The page of `codwell run`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ...report.appendix import appendix
-from ...report.blocks import Block, Chart, Page, sections
+from ...report.blocks import Block, Chart, Page
 from ...report.operation import READING, distinct_weeks, period_text, side_by_side, totals_text
 from ..break_even import break_even_prices
 from ..result import RunRecord
@@ -15,7 +15,6 @@ from .prices import price_blocks
 
 def run_page(result: RunRecord) -> Page:
     summary, tables = result.summary, result.tables
-    heading, *sentences = answer(summary)
     costs = [
         money.parts_table(summary),
         money.investment_table(summary),
@@ -23,26 +22,17 @@ def run_page(result: RunRecord) -> Page:
         money.years_table(summary, tables["years"]),
     ]
     surface, home = tables.get("surface"), result.study.home
-    return Page(
-        command="run",
-        data=summary.data,
-        heading=heading,
-        answer=sentences,
-        flags=summary.warnings,
-        tiles=money.tiles(summary),
-        sections=sections(
-            ("Other sizes", [] if surface is None else cost_maps(summary, surface)),
-            ("What it costs and saves", costs),
-            (
-                "If equipment prices differ",
-                [] if surface is None else price_blocks(break_even_prices(surface, home), home.sizes),
-            ),
-            ("In operation", _weeks(result)),
-            ("How sure it is", [money.proof_table(summary), money.validation_table(summary)]),
-            ("How it was found", _method(result)),
-            appendix(summary, tables.get("stages")),
-        ),
-    )
+    prices = [] if surface is None else price_blocks(break_even_prices(surface, home), home.sizes)
+    sections: dict[str, Sequence[Block | None]] = {
+        "Other sizes": [] if surface is None else list(cost_maps(summary, surface)),
+        "What it costs and saves": costs,
+        "If equipment prices differ": prices,
+        "In operation": list(_weeks(result)),
+        "How sure it is": [money.proof_table(summary), money.validation_table(summary)],
+        "How it was found": list(_method(result)),
+        **appendix(summary, method.stages_table(tables["stages"]) if "stages" in tables else None),
+    }
+    return Page("run", summary.data, answer(summary), summary.warnings, sections, money.tiles(summary))
 
 
 def _weeks(result: RunRecord) -> Iterator[Chart]:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ....envs.devices.sizes import Size, Sizes, capital, listed
 from ...report.blocks import Block, Chart, Listing, money
-from ...report.style import COLOURS, INK, Panel, Spec, axis, points, stacked
+from ...report.style import COLOURS, DASHED, Panel, Spec, axis, curve, stacked
 from ...results.tables import records
 from ..break_even import equipment_key
 
@@ -14,11 +14,13 @@ from ..break_even import equipment_key
 def price_blocks(prices: pd.DataFrame, sizes: Sizes) -> list[Block]:
     varying = [size for size in sizes if len(size.values) > 1]
     steps = [(prices[prices["equipment"] == equipment_key(size)], size) for size in varying]
+    if not steps:
+        return []
     charts = [
         Chart(
             f"{equipment_key(size)}_price",
             f"The best sizes as the {size.equipment} price changes",
-            stacked(_panels(rows, size, varying), **_price_axis(rows, size)),
+            _figure(rows, size, varying),
             _caption(rows, size, sizes),
             half=len(steps) > 1,
         )
@@ -29,9 +31,7 @@ def price_blocks(prices: pd.DataFrame, sizes: Sizes) -> list[Block]:
         "cost map, so sizes jump between its dots, and its best design can differ a little from the chosen one. "
         f"To be exact, run again with your quote in {listed([size.price_key for size in sizes], 'or')}."
     )
-    return (
-        [" ".join(_sentence(*each) for each in steps), *charts, caveat, _table(steps, sizes)] if steps else []
-    )
+    return [" ".join(_sentence(*each) for each in steps), *charts, caveat, _table(steps, sizes)]
 
 
 def _each(price: float, size: Size) -> str:
@@ -63,44 +63,23 @@ def _caption(steps: pd.DataFrame, size: Size, sizes: Sizes) -> str:
     )
 
 
-def _highest_shown(steps: pd.DataFrame, size: Size) -> float:
-    return 1.2 * max(float(steps["from_price"].max()), size.price_gbp, 1)
-
-
-def _panels(steps: pd.DataFrame, size: Size, varying: list[Size]) -> list[Panel]:
-    x, panels = [*steps["from_price"], _highest_shown(steps, size)], []
+def _figure(steps: pd.DataFrame, size: Size, varying: list[Size]) -> Spec:
+    """A panel for each size that can vary, along the price of one."""
+    price = size.price_gbp
+    highest = 1.2 * max(float(steps["from_price"].max()), price, 1)
+    edges, panels = [*steps["from_price"], highest], []
     for shown, colour in zip(varying, itertools.cycle(COLOURS)):
-        values, line = steps[shown.name], {"shape": "hv", "color": colour, "width": 2.5}
-        trace = points(
-            shown.label, x, [*values, values.iloc[-1]], {}, mode="lines", line=line, fill="tozeroy"
-        )
-        top = max(values.max(), 4)
+        values, line = steps[shown.name].tolist(), {"shape": "hv", "color": colour, "width": 2.5}
+        trace = curve(shown.label, edges, [*values, values[-1]], line, fill="tozeroy")
+        top = max(*values, 4)
         panels.append(Panel([trace], axis(shown.label, range=[-0.04 * top, 1.08 * top])))
-    return panels
-
-
-def _price_axis(steps: pd.DataFrame, size: Size) -> Spec:
-    highest = _highest_shown(steps, size)
-    assumed = {
-        "type": "line",
-        "x0": size.price_gbp,
-        "x1": size.price_gbp,
-        "y0": 0,
-        "y1": 1,
-        "yref": "paper",
-        "line": {"color": INK, "dash": "dash", "width": 1},
-        "label": {
-            "text": f"Assumed: {_each(size.price_gbp, size)}",
-            "textangle": 0,
-            "textposition": "end",
-            "xanchor": "left" if size.price_gbp < highest / 2 else "right",
-            "yanchor": "bottom",
-        },
-    }
-    x = axis(
-        f"{capital(size.equipment)} price (£/{size.measured[1]})", range=[0, highest], hoverformat=",.0f"
-    )
-    return {"x": x, "shapes": [assumed], "showlegend": False}
+    side = "left" if price < highest / 2 else "right"
+    place = {"textangle": 0, "textposition": "end", "xanchor": side, "yanchor": "bottom"}
+    assumed = {"type": "line", "x0": price, "x1": price, "y0": 0, "y1": 1, "yref": "paper", "line": DASHED}
+    assumed["label"] = {"text": f"Assumed: {_each(price, size)}", **place}
+    title = f"{capital(size.equipment)} price (£/{size.measured[1]})"
+    x = axis(title, range=[0, highest], hoverformat=",.0f")
+    return stacked(panels, x, shapes=[assumed], showlegend=False)
 
 
 def _table(steps: list[tuple[pd.DataFrame, Size]], sizes: Sizes) -> Listing:
@@ -110,8 +89,6 @@ def _table(steps: list[tuple[pd.DataFrame, Size]], sizes: Sizes) -> Listing:
         for prices, size in steps
         for row in records(prices)
     ]
-    header, caption = (
-        ["Price", "From", "Up to", *(size.label for size in sizes)],
-        "Sizes include what is already owned.",
-    )
+    header = ["Price", "From", "Up to", *(size.label for size in sizes)]
+    caption = "Sizes include what is already owned."
     return Listing("The prices at which the best design changes", header, rows, caption, folded=True)
