@@ -44,7 +44,7 @@ def compare(
     from ..comparisons.running import run_contest
     from ..studies.overrides import parse_sizes
     from ..studies.study import load_study
-    from .console import files_text, workspace
+    from .console import workspace
 
     study = with_training(
         load_study(study_file, data, years, overrides), years=train_years, test_years=test_years
@@ -53,6 +53,6 @@ def compare(
     contest = Contest(study, study.simulator(), entered, parse_sizes(battery, panels, sizes), days)
     with workspace("compare", out, workers, ray_address) as space:
         result = run_contest(contest, space)
-    print(f"{result}\n\n{files_text(space)}")
+    print(f"{result}\n\n{space.files_text()}")
     if result.summary.reference is None:
         raise typer.Exit(1)

@@ -1,5 +1,7 @@
 """What commands show: results on standard output, progress and warnings on standard error."""
 
+from __future__ import annotations
+
 import contextlib
 import shutil
 import sys
@@ -7,14 +9,15 @@ import textwrap
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from rich import progress as bars
 from rich.console import Console
 
 from ...codesign.evaluation.stages import Progress
-from ..results.stored import REPORT, SUMMARY
-from ..results.workspace import Workspace
+
+if TYPE_CHECKING:
+    from ..results.workspace import Workspace
 
 
 def paragraphs(texts: Iterable[str]) -> str:
@@ -75,11 +78,9 @@ class StageBars(Progress):
 
 @contextlib.contextmanager
 def workspace(
-    command: str, out: Path | None, workers: int | None, ray_address: str | None
+    command: str, out: Path | None, workers: int | None, address: str | None
 ) -> Iterator[Workspace]:
+    from ..results.workspace import Workspace  # It loads the solvers, which `codwell data` does not need.
+
     with StageBars(resumes=command != "train") as progress:
-        yield Workspace(out, workers, ray_address, progress, warn, command)
-
-
-def files_text(space: Workspace) -> str:
-    return f"Results: {space.path(SUMMARY)}\nReport: {space.path(REPORT)}"
+        yield Workspace(out, workers, address, progress, warn, command)

@@ -25,7 +25,7 @@ Paths = Annotated[
     list[Path] | None,
     typer.Argument(metavar="PATH...", help="Data files and folders. Default: the study's data.paths."),
 ]
-Study = Annotated[
+StudyOption = Annotated[
     Path | None,
     typer.Option("--study", metavar="STUDY.toml", help="A study file whose [data] section applies."),
 ]
@@ -36,7 +36,7 @@ SHOWN = 3
 @app.command(epilog="Example: codwell data inspect rates.csv weather.json --set data.timezone=Europe/London")
 def inspect(
     paths: Paths = None,
-    study: Study = None,
+    study: StudyOption = None,
     years: options.Years = None,
     overrides: options.Overrides = None,
     as_json: options.Json = False,
@@ -62,7 +62,7 @@ def build(
         Path, typer.Option("--out", metavar="FILE", help="The table to write: .csv, .csv.gz or .parquet.")
     ],
     paths: Paths = None,
-    study: Study = None,
+    study: StudyOption = None,
     years: options.Years = None,
     overrides: options.Overrides = None,
 ) -> None:

@@ -29,9 +29,9 @@ def reproduce(
     """Run the studies of the paper (arXiv 2410.10446) on any data."""
     from ..paper.running import choose_parts, reproduce_loaded
     from ..studies.study import load_study
-    from .console import files_text, workspace
+    from .console import workspace
 
     study, chosen = load_study(study_file, data, years, overrides), choose_parts(parts)
     with workspace("reproduce", out, workers, ray_address) as space:
         result = reproduce_loaded(study, study.simulator(), chosen, space)
-    print(f"{result}\n\n{files_text(space)}")
+    print(f"{result}\n\n{space.files_text()}")

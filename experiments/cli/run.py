@@ -19,7 +19,7 @@ def run(
     from ..runs.words import answer
     from ..studies.provenance import cautions
     from ..studies.study import load_study
-    from .console import files_text, paragraphs, warn, workspace
+    from .console import paragraphs, warn, workspace
 
     study = load_study(study_file, data, years, overrides)
     simulator = study.simulator()
@@ -28,4 +28,4 @@ def run(
     known = cautions(simulator)
     warn(text for text in result.summary.warnings if text not in known)
     basis = ["These figures are for synthetic GB years."] if simulator.signals.synthetic else []
-    print(paragraphs([*answer(result.summary), *basis]), files_text(space), sep="\n")
+    print(paragraphs([*answer(result.summary), *basis]), space.files_text(), sep="\n")

@@ -53,7 +53,7 @@ def simulate(
     design = study.sizes.design([], parse_sizes(battery, panels, sizes))
     simulator = load_for_window(study, None, start, days)
     outcome = simulate_loaded(study, simulator, design, start, days)
-    warn(cautions(simulator))
+    warn(cautions(simulator, study.controller))
     if trajectory is not None:
         trajectory.parent.mkdir(parents=True, exist_ok=True)
         trajectory.write_text(to_csv(outcome.trajectory), encoding="utf-8")

@@ -61,7 +61,7 @@ class Contest:
         return identity(self.study, self.simulator) | own
 
     def warnings(self) -> list[str]:
-        notes = cautions(self.simulator)
+        notes = cautions(self.simulator, *(entry.controller for entry in self.entered))
         for name, settings, forecast in self.entered:
             seen: Sequence[int] = self.years.train if _is_tuned(settings) else ()
             if isinstance(policy := self.simulators[forecast].controller(settings), Policy):

@@ -24,6 +24,8 @@ class ComparisonSummary(Sized):
     """The content of `result.json`. It holds no timings, so the same comparison gives the same file."""
 
     format_version: int = FORMAT_VERSION
+    battery_kwh: float
+    pv_panels: int
     train_years: list[int]
     test_years: list[int]
     episodes: int

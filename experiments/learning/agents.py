@@ -36,18 +36,13 @@ def learn(
     worth = np.zeros((len(world.table), len(world.assembly.stores) + 1))
     if settings.shaping:
         with stages("Valuing stored energy"):
-            middle = (
-                (smallest.battery_kwh + largest.battery_kwh) / 2,
-                (smallest.pv_panels + largest.pv_panels) // 2,
-            )
-            worth = worth_table(world, Design(*middle))
-    copies, sizes = (
-        COPIES[settings.algorithm],
-        zip(smallest._fields, zip(smallest, largest, strict=True), strict=True),
-    )
+            kwh, panels, *_ = np.mean([smallest, largest], axis=0).tolist()
+            worth = worth_table(world, smallest._replace(battery_kwh=kwh, pv_panels=int(panels)))
+    copies = COPIES[settings.algorithm]
+    ranges = {name: (getattr(smallest, name), getattr(largest, name)) for name in smallest._fields}
     steps = min(_EPISODE_DAYS * DAY, max(end - start for start, end in world.spans)) // world.step_seconds
     days = np.ceil(np.arange(1, copies + 1) * steps / copies) * world.step_seconds / DAY
-    envs = SB3VecEnv(TrainingEnv(copies, worth, world=world, days=days[-1], **dict(sizes)))
+    envs = SB3VecEnv(TrainingEnv(copies, worth, world=world, days=days[-1], **ranges))
     # First episodes of unequal length spread the copies over the day, and so each batch too.
     envs.set_options([{"days": first} for first in days])
     with contextlib.ExitStack() as stack:

@@ -42,7 +42,8 @@ _REWARD_PER_GBP = 10.0
 def worth_table(world: World, design: Design) -> Table:
     """For each row, the worth in pounds of a unit in each store and of a kW at the meter, with hindsight."""
     worth = np.zeros((len(world.table), len(world.assembly.stores) + 1))
-    design = Design(max(design.battery_kwh, min(1, world.home.battery.max_kwh)), design.pv_panels)
+    # Without any battery, stored charge would have no defined worth.
+    design = design._replace(battery_kwh=max(design.battery_kwh, min(1, world.home.battery.max_kwh)))
     for begin, end in world.spans:
         for start in range(begin, end, _PIECE):
             solved = Episode(max(start - _OVERLAP, begin), min(start + _PIECE + _OVERLAP, end))

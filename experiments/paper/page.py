@@ -96,7 +96,7 @@ def _spread(table: pd.DataFrame, summary: PaperSummary) -> Iterator[Block]:
         y = axis("Widest cluster's spread (distance)", rangemode="tozero")
         drawn = figure([seeds, curve("Median", median.index, median, {"color": colour})], x, y)
         caption = (
-            "Spread is the sum of a cluster's distances to its medoid, over kWh, m² and cost. Where the line "
+            "Spread is the sum of a cluster's distances to its medoid, over the sizes and cost. Where the line "
             f"flattens, more clusters gain little. There are {counted(rows['seed'].nunique(), 'seed')} at each number."
         )
         yield Chart(f"spread_{scaling}", f"Spread with the cost {scaling}", drawn, caption, half=True)

@@ -77,7 +77,7 @@ def reproduce_loaded(
 ) -> Reproduction:
     years, warnings = scenarios(simulator.signals)
     possible, left_out = _possible(Evaluator(simulator, years, study.risk, Workers(1)), study, parts)
-    warnings = [*cautions(simulator), *warnings, *_unused_keys(study), *left_out]
+    warnings = [*cautions(simulator, study.controller), *warnings, *_unused_keys(study), *left_out]
     own = identity(study, simulator) | {"parts": list(parts)}
     with space.opened(Reproduction.KIND, own, Reproduction.files(), warnings) as pool:
         digest = simulator.digest(study.controller)

@@ -20,8 +20,8 @@ _LONGEST_IN_STEPS = pd.Timedelta(days=62)
 _BAND_COLOUR = "#cfe8dc"
 _SIGNS = {"line": "━", "dots": "┅", "area": "█"}
 _UNITS = {"kw": "kW", "kwh": "kWh", "c": "°C"}
-# These hold at a step's end. All else holds through the step.
-_STATES = ("temperature_c", "charge_kwh", "lower_c", "upper_c")
+# Columns that end like this hold through a step. The others are levels and their limits, at the step's end.
+_THROUGH_THE_STEP = ("_kw", "_p_per_kwh", "outdoor_c")
 
 
 class _Line(NamedTuple):
@@ -97,7 +97,7 @@ class _Clock(NamedTuple):
         return cls(table.index[0].tz_convert(timezone), step)
 
     def trace(self, values: pd.Series, **keys: Any) -> Spec:
-        first = self.start.tz_localize(None) + self.step * int(values.name in _STATES)
+        first = self.start.tz_localize(None) + self.step * int(_is_level(str(values.name)))
         times = {"x0": first.isoformat(), "dx": self.step.total_seconds() * 1000}
         mode = "lines" if len(values) > 1 else "markers"
         return {"type": "scatter", "mode": mode, "y": values.to_numpy().round(3), **times, **keys}
@@ -152,8 +152,12 @@ def _prepared(steps: pd.DataFrame) -> pd.DataFrame:
     return table.resample("24h", origin="start").mean() if is_long else table
 
 
+def _is_level(column: str) -> bool:
+    return not column.endswith(_THROUGH_THE_STEP)
+
+
 def _stroke(line: _Line) -> Spec:
-    stroke = {"color": line.colour, "width": 1.1, "shape": "linear" if line.column in _STATES else "hv"}
+    stroke = {"color": line.colour, "width": 1.1, "shape": "linear" if _is_level(line.column) else "hv"}
     if line.style == "area":
         return {"line": stroke, "fill": "tozeroy"}
     return {"line": stroke | {"dash": "2px,2px" if line.style == "dots" else "solid"}}

@@ -25,12 +25,9 @@ class Frozen(BaseModel):
 
 
 class Sized(Frozen):
-    """With an entry for each of the home's sizes."""
+    """With a further entry for each size beyond the battery and the panels."""
 
     model_config = ConfigDict(extra="allow")
-
-    battery_kwh: float
-    pv_panels: int
 
 
 @dataclass(frozen=True, eq=False)

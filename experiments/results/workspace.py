@@ -11,7 +11,7 @@ from ...codesign.evaluation.stages import Progress
 from ...codesign.run_folder import RunFolder
 from ...codesign.storage.encoding import fingerprint
 from ...codesign.workers import Workers
-from .stored import SUMMARY
+from .stored import REPORT, SUMMARY
 
 _Result = TypeVar("_Result")
 
@@ -49,6 +49,9 @@ class Workspace:
 
     def path(self, name: str = "") -> Path:
         return Path(self.out or "") / name
+
+    def files_text(self) -> str:
+        return f"Results: {self.path(SUMMARY)}\nReport: {self.path(REPORT)}"
 
     def kept(self, result: _Result) -> _Result:
         """Store a result, if there is a folder."""

@@ -8,6 +8,8 @@ from ..results.stored import FORMAT_VERSION, WEEKS, Frozen, Sized, StoredResult
 
 
 class Equipment(Sized):
+    battery_kwh: float
+    pv_panels: int
     pv_area_m2: float
 
 
@@ -57,6 +59,8 @@ class Round(Sized):
     """One round of validation."""
 
     clusters: int
+    battery_kwh: float
+    pv_panels: int
     estimated_cost_gbp: float
     simulated_cost_gbp: float
     passed: bool

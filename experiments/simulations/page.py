@@ -25,4 +25,4 @@ def simulation_page(study: Study, simulator: Simulator, design: Design, outcome:
     ]
     chart = Chart("operation", "Prices, temperatures and power", drawn, READING)
     sections = {"In operation": [chart], **appendix(facts)}
-    return Page("simulate", facts.data, answer, cautions(simulator), sections)
+    return Page("simulate", facts.data, answer, cautions(simulator, study.controller), sections)

@@ -4,9 +4,10 @@ import platform
 from importlib import metadata
 from typing import Any
 
+from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.model.episodes import describe
-from ...envs.model.order import EXPORT
+from ...envs.model.order import BATTERY, EXPORT
 from ...envs.model.physics import import_cost_gbp_per_kwh
 from ...envs.version import code_version
 from .study import Study
@@ -37,8 +38,8 @@ def origin(study: Study, simulator: Simulator) -> dict[str, Any]:
     return {"data": data_facts(simulator), "versions": versions(), "study": study.model_dump(mode="json")}
 
 
-def cautions(simulator: Simulator) -> list[str]:
-    """What a reader must know before trusting any figure from this home and its data."""
+def cautions(simulator: Simulator, *controllers: ControllerSettings) -> list[str]:
+    """What a reader must know before trusting any figure from this home, its data and these controllers."""
     world, signals, tariff = simulator.world(), simulator.signals, simulator.home.tariff
     notes = []
     if signals.synthetic:
@@ -55,6 +56,8 @@ def cautions(simulator: Simulator) -> list[str]:
             f"Export pays more than import costs {share:.0%} of the time. The EMPC never buys to sell, but the "
             "lower bound allows for a controller that does, so the gap between them can be wide."
         )
+    if len(world.assembly.controls) > BATTERY + 1:  # Rules and policies leave further devices at rest.
+        notes += [note for settings in controllers for note in simulator.sizing_warnings(settings)]
     return list(dict.fromkeys([*notes, *world.warnings]))
 
 

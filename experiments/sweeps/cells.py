@@ -94,7 +94,7 @@ def _simulate(study: Study, simulator: Simulator, workers: Workers, design: Desi
     evaluator = Evaluator(simulator, years, study.risk, workers, key=simulator.digest(controller))
     table = evaluator.years(controller, design)
     figures = {"solver_fallbacks": evaluator.fallbacks}
-    return _result(study, design, table, figures, [*cautions(simulator), *warnings])
+    return _result(study, design, table, figures, [*cautions(simulator, controller), *warnings])
 
 
 def _co_design(study: Study, simulator: Simulator, workers: Workers) -> dict[str, Any]:

@@ -17,7 +17,6 @@ from ...envs.data import DataLike, Signals
 from ...envs.data.load import lacking
 from ...envs.errors import InputError
 from ...envs.model.episodes import Scenario, scenarios
-from ...envs.model.home import Home
 from ..runs.solving import hold_out
 from ..studies.overrides import flattened
 from ..studies.provenance import data_facts
@@ -94,8 +93,10 @@ class SweepPlan:
 
     def _add(self, keys: Keys, varied: Keys) -> None:
         keys.pop(CASE, None)
-        sizes = {name: keys.pop(name) for name in Home.among(keys).sizes.names if name in keys}
-        study = Study.parse(keys)
+        study = Study.parse({name: value for name, value in keys.items() if name in Study.model_fields})
+        sizes = {name: keys.pop(name) for name in study.sizes.names if name in keys}
+        if keys.keys() - Study.model_fields.keys():
+            Study.parse(keys)  # This explains the key that is neither a section nor a size.
         home, loaded = study.home, self._load(study)
         if problems := lacking(loaded.columns, home.needs()):
             raise InputError("\n".join(problems))

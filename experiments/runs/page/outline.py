@@ -8,7 +8,7 @@ from ...report.operation import READING, distinct_weeks, period_text, side_by_si
 from ..break_even import break_even_prices
 from ..result import RunRecord
 from ..words import answer
-from . import method, money
+from . import accounts, method
 from .cost_map import cost_maps
 from .prices import price_blocks
 
@@ -16,10 +16,10 @@ from .prices import price_blocks
 def run_page(result: RunRecord) -> Page:
     summary, tables = result.summary, result.tables
     costs = [
-        money.parts_table(summary),
-        money.investment_table(summary),
-        money.years_chart(summary, tables["years"]),
-        money.years_table(summary, tables["years"]),
+        accounts.parts_table(summary),
+        accounts.investment_table(summary),
+        accounts.years_chart(summary, tables["years"]),
+        accounts.years_table(summary, tables["years"]),
     ]
     surface, home = tables.get("surface"), result.study.home
     prices = [] if surface is None else price_blocks(break_even_prices(surface, home), home.sizes)
@@ -28,11 +28,11 @@ def run_page(result: RunRecord) -> Page:
         "What it costs and saves": costs,
         "If equipment prices differ": prices,
         "In operation": list(_weeks(result)),
-        "How sure it is": [money.proof_table(summary), money.validation_table(summary)],
+        "How sure it is": [accounts.proof_table(summary), accounts.validation_table(summary)],
         "How it was found": list(_method(result)),
         **appendix(summary, method.stages_table(tables["stages"]) if "stages" in tables else None),
     }
-    return Page("run", summary.data, answer(summary), summary.warnings, sections, money.tiles(summary))
+    return Page("run", summary.data, answer(summary), summary.warnings, sections, accounts.tiles(summary))
 
 
 def _weeks(result: RunRecord) -> Iterator[Chart]:
