@@ -46,9 +46,8 @@ def draw_case(seed: int, horizon_steps: int, plans: int) -> Case:
     home, hours = _home(rng, kind), _pick(rng, 5, 7.5, 15, 15, 15, 30, 60) / 60
     kwh = 0 if kind == "no battery" else _pick(rng, 0.01, 1, 16, 60, rng.uniform(0, 60))
     design = Design(kwh, _pick(rng, 0, 53, rng.integers(54)))
-    model = Assembly(home).model(
-        design, hours, rng.random() < 0.3 and hours < home.dwelling.time_constant_hours
-    )
+    euler = rng.random() < 0.3 and hours < home.dwelling.time_constant_hours
+    model = Assembly(home).model(design, hours, euler)
     terminal = Terminal(_pick(rng, 0.0, 0.5, 1.0), _pick(rng, 0.0, 0.1, 10.0))
     shift = min(_pick(rng, 1, 1, 1, 1, 2, 3, horizon_steps), horizon_steps)
     table = _conditions(rng, prices, home, hours * np.arange(plans * shift + horizon_steps))
@@ -157,7 +156,6 @@ def _revise(rng: np.random.Generator, forecast: Table, truth: Table) -> None:
     errors = size * rng.normal(size=(len(forecast) - first, 4))
     forecast, truth = forecast[first:], truth[first:]
     forecast[:, OUTDOOR] = truth[:, OUTDOOR] + 10 * errors[:, 0]
-    forecast[:, [PV, IMPORT, EXPORT, CARBON]] = truth[:, [PV, IMPORT, EXPORT, CARBON]] * np.exp(
-        errors[:, [1, 2, 2, 1]]
-    )
+    scaled = [PV, IMPORT, EXPORT, CARBON]
+    forecast[:, scaled] = truth[:, scaled] * np.exp(errors[:, [1, 2, 2, 1]])
     forecast[:, LOAD] = truth[:, LOAD] * np.exp(-np.abs(errors[:, 3]))

@@ -27,10 +27,8 @@ def environments(world: World, peers: Path | None) -> Iterator[Figure]:
     except NotMeasured as reason:
         yield Figure("python-microgrid", None, _UNIT, at_least=50, note=str(reason))
     else:
-        note = f"python-microgrid {answer['version']}, scenario 0."
-        yield Figure(
-            "python-microgrid", 1 / answer["seconds"], _UNIT, ours * answer["seconds"], 50, note=note
-        )
+        theirs, note = 1 / answer["seconds"], f"python-microgrid {answer['version']}, scenario 0."
+        yield Figure("python-microgrid", theirs, _UNIT, ours / theirs, at_least=50, note=note)
 
     copies = gymnasium.make_vec(_ID, num_envs=_COPIES, **parameters)
     steps = round(days * 24 / world.step_hours) + 1  # A whole episode, and the step that resets.

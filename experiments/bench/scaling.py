@@ -1,6 +1,7 @@
-"""How time and memory grow with the horizon, the episode and the workers, and what starting costs."""
+"""How time and memory grow with the horizon, the episode, the workers and the homes, and what starting costs."""
 
 import functools
+import math
 import os
 import subprocess
 import sys
@@ -19,9 +20,12 @@ from ...envs.clock import DAY, HOUR
 from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode
 from ...envs.model.world import World
+from ..runs.solving import solve
+from ..studies.study import Study
 from .figures import DESIGN, Figure, least_seconds, longest_episode, spread
 
 _SWEEP_STEPS = 8_000_000
+_HOMES, _NODES, _CORES = 10_000, 100, 16
 _FIRST_ROLLOUT = """
 import time
 from codwell.controllers.base import rollout
@@ -70,11 +74,8 @@ def _peak_kib(world: World, horizon_hours: int, episode: Episode) -> float:
 
 def startup(world: World) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as cache:
+        command, variables = [sys.executable, "-c", _FIRST_ROLLOUT], os.environ | {"NUMBA_CACHE_DIR": cache}
         for name in ("first rollout ever: compiling", "first rollout of a later process"):
-            command, variables = (
-                [sys.executable, "-c", _FIRST_ROLLOUT],
-                os.environ | {"NUMBA_CACHE_DIR": cache},
-            )
             done = subprocess.run(command, env=variables, stdout=subprocess.PIPE, text=True, check=True)
             yield Figure(name, float(done.stdout), "s")
     start = longest_episode(world).start
@@ -103,12 +104,8 @@ def workers(simulator: Simulator) -> Iterator[Figure]:
     (_, one, serial), (start, two, parallel) = (_sweep(simulator, items, size) for size in (1, 2))
     if serial != parallel:
         raise RuntimeError("One worker and two gave different results.")
-    yield Figure(
-        "one worker",
-        one,
-        "s",
-        note=f"{count:,} rollouts of {episodes[0].days:,.0f} days, with equal results.",
-    )
+    note = f"{count:,} rollouts of {episodes[0].days:,.0f} days, with equal results."
+    yield Figure("one worker", one, "s", note=note)
     yield Figure("two workers", two, "s", one / two, at_least=1.8)
     yield Figure("starting two workers, once", start, "s")
 
@@ -131,3 +128,17 @@ def _sweep(
 
 def _cost_gbp(simulator: Simulator, item: tuple[Design, Episode]) -> float:
     return simulator.run(ControllerSettings(), *item).operating_cost_gbp
+
+
+def projection(study: Study, simulator: Simulator) -> Iterator[Figure]:
+    """A sweep of many homes on a cluster, projected from what one home costs here."""
+    simulator.warm_up(study.controller)
+    started = time.perf_counter()
+    with Workers(1) as pool:
+        solve(study, simulator, pool)
+    seconds, rounds = time.perf_counter() - started, math.ceil(_HOMES / (_NODES * _CORES))
+    note = "The whole co-design and its certificate, without a report."
+    yield Figure("one home on one core", seconds, "s", note=note)
+    yield Figure(f"{_HOMES:,} homes, projected", _HOMES * seconds / 3600, "core-hours")
+    note = f"Projected, not run: {rounds} rounds of one home to a core, on cores like this one."
+    yield Figure(f"on {_NODES} nodes of {_CORES} cores, projected", rounds * seconds / 60, "min", note=note)

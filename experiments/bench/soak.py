@@ -1,7 +1,8 @@
 """The network simplex against HiGHS on hard cases, and over a very long episode."""
 
 import itertools
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,28 +22,20 @@ from ...controllers.mpc.solvers.highs import HighsSolver, solution_of
 from ...controllers.mpc.solvers.network.solver import NetworkSolver
 from ...envs.clock import DAY
 from ...envs.devices.parts import Table
-from ...envs.devices.sizes import Design
 from ...envs.gym.parameters import make_world
+from ...envs.model import physics
 from ...envs.model.episodes import Episode
 from ...envs.model.order import COST
-from ...envs.model.physics import (
-    drift,
-    effect,
-    hard_limits,
-    import_cost_gbp_per_kwh,
-    limit_kw,
-    total_kw,
-    value,
-)
 from ...envs.model.tables import unpacked
 from .cases import Case, draw_case, play
+from .figures import DESIGN, Figure
 
 TOLERANCE = 1e-7
 # Horizons in steps, and how many cases in 199 have each. The judge's time goes mostly on the long ones.
 _HORIZONS = {1: 6, 2: 15, 4: 75, 8: 60, 12: 24, 24: 12, 96: 6, 288: 1}
 _PLANS_PER_CASE = 100
 _BATCH_STEPS = 2400
-_AUDIT_EVERY = 20
+_AUDIT_EVERY, _REPORT_EVERY = 20, 50_000
 
 
 @dataclass
@@ -66,29 +59,25 @@ def audit(problem: Problem, plan: Plan) -> tuple[float, float]:
     model, (share, worth), now = unpacked(problem.model), problem.terminal, problem.forecast.T
     levels, powers = np.split(plan.steps.T, [len(model.stores)])
     links = list(zip(model.links, powers, strict=True))
-    demand = total_kw(model, model.loads, now) + sum(link.draw * kw for link, kw in links)
-    least = np.maximum(demand - total_kw(model, model.supplies, now), -model.meter.export_limit_kw)
+    demand = physics.total_kw(model, model.loads, now) + sum(link.draw * kw for link, kw in links)
+    least = np.maximum(demand - physics.total_kw(model, model.supplies, now), -model.meter.export_limit_kw)
     most = np.minimum(demand, model.meter.import_limit_kw)
-    buy, meter = import_cost_gbp_per_kwh(model, now), np.array([least, np.clip(0, least, most), most])
-    hourly = (meter * np.where(meter > 0, buy, planned_export_gbp_per_kwh(model, now))).min(axis=0)
+    buy, sell = physics.import_cost_gbp_per_kwh(model, now), planned_export_gbp_per_kwh(model, now)
+    meter = np.array([least, np.clip(0, least, most), most])
+    hourly = (meter * np.where(meter > 0, buy, sell)).min(axis=0)
     hourly += sum(link.wear_gbp_per_kwh * kw for link, kw in links)
-    breaches, at_end = [least - most, *-powers, *(kw - limit_kw(model, link, now) for link, kw in links)], 0.0
+    breaches = [least - most, *-powers, *(kw - physics.limit_kw(model, link, now) for link, kw in links)]
+    at_end = 0.0
     for store, first, level in zip(model.stores, problem.levels, levels, strict=True):
-        added = drift(model, store, now) + sum(
-            effect(link, now) * kw for link, kw in links[store.first_link : store.end_link]
-        )
-        lowest, highest = hard_limits(model, store)
-        breaches += [
-            abs(level - store.retention * np.r_[first, level[:-1]] - added),
-            lowest - level,
-            level - highest,
-        ]
-        outside = np.maximum(value(model, store.lower, now) - level, level - value(model, store.upper, now))
-        hourly += store.penalty_gbp * np.maximum(outside, 0)
+        moved = sum(physics.effect(link, now) * kw for link, kw in links[store.first_link : store.end_link])
+        expected = store.retention * np.r_[first, level[:-1]] + physics.drift(model, store, now) + moved
+        lowest, highest = physics.hard_limits(model, store)
+        breaches += [abs(level - expected), lowest - level, level - highest]
+        lower, upper = (physics.value(model, limit, now) for limit in (store.lower, store.upper))
+        hourly += store.penalty_gbp * np.maximum(np.maximum(lower - level, level - upper), 0)
         if not store.has_band:
-            at_end += (
-                SHORTFALL_GBP_PER_KWH * max(share * highest - level[-1], 0) * bool(share) - worth * level[-1]
-            )
+            shortfall = max(share * highest - level[-1], 0) if share else 0.0
+            at_end += SHORTFALL_GBP_PER_KWH * shortfall - worth * level[-1]
     return float(np.max(breaches)), float(model.step_hours * hourly.sum() + at_end)
 
 
@@ -96,10 +85,8 @@ def optimal_costs_gbp(problems: Sequence[Problem]) -> Table:
     """HiGHS's optimum for each problem of a case. Side by side in one programme, they take far less time."""
     each = list(map(build, problems))
     matrix = sparse.block_diag([programme.matrix for programme in each], format="csc")
-    joined = {
-        name: np.concatenate([getattr(one, name) for one in each])
-        for name in ("cost", "lower", "upper", "demand")
-    }
+    vectors = "cost", "lower", "upper", "demand"
+    joined = {name: np.concatenate([getattr(one, name) for one in each]) for name in vectors}
     whole = each[0]._replace(compressed=Compressed(matrix.indptr, matrix.indices, matrix.data), **joined)  # type: ignore[arg-type]
     return (whole.cost * solution_of(whole)).reshape(len(each), -1).sum(axis=1)
 
@@ -108,10 +95,8 @@ def judge(case: Case, verdict: Verdict) -> None:
     """Add a case to the verdict. A plan matches if its cost is HiGHS's and, when audited, its flows hold."""
     solver, before = NetworkSolver(case.model, case.horizon_steps), verdict.mismatches
     played = [(problem, plans[0]) for problem, plans in play(case, [solver])]
-    size = max(_BATCH_STEPS // case.horizon_steps, 1)
-    batches = (
-        [problem for problem, _ in played[first : first + size]] for first in range(0, len(played), size)
-    )
+    size, problems = max(_BATCH_STEPS // case.horizon_steps, 1), [problem for problem, _ in played]
+    batches = (problems[first : first + size] for first in range(0, len(problems), size))
     optima = np.concatenate([optimal_costs_gbp(batch) for batch in batches]).tolist()
     for count, ((problem, plan), best_gbp) in enumerate(zip(played, optima, strict=True), 1):
         imbalance, cost_gbp = audit(problem, plan) if count % _AUDIT_EVERY == 0 else (0.0, plan.cost_gbp)
@@ -126,48 +111,43 @@ def judge(case: Case, verdict: Verdict) -> None:
         verdict.failed.append(str(case))
 
 
-def soak(plans: int, first_seed: int, on_progress: Callable[[Verdict], object]) -> Verdict:
+def soak(plans: int, first_seed: int) -> Iterator[Figure]:
     verdict, seeds = Verdict(), itertools.count(first_seed)
     horizons = np.random.default_rng(0).permutation(np.repeat(list(_HORIZONS), list(_HORIZONS.values())))
     while verdict.plans < plans:
         seed = next(seeds)
         horizon_steps = int(horizons[seed % len(horizons)])
         judge(draw_case(seed, horizon_steps, min(_PLANS_PER_CASE, plans - verdict.plans)), verdict)
-        on_progress(verdict)
-    return verdict
+        if verdict.plans % _REPORT_EVERY == 0:
+            print(f"{verdict.plans:,} plans, {verdict.mismatches} mismatches", file=sys.stderr)
+    yield Figure("plans", verdict.plans, "")
+    note = f"Mismatches in {'; '.join(verdict.failed)}." if verdict.failed else ""
+    yield Figure("mismatches", verdict.mismatches, "", at_most=0, note=note)
+    yield Figure("largest difference in cost", verdict.largest_difference, "", at_most=TOLERANCE)
+    yield Figure("largest imbalance", verdict.largest_imbalance, "", at_most=TOLERANCE)
+    yield Figure("restarts", verdict.restarts, "")
+    yield Figure("fallbacks", verdict.fallbacks, "")
 
 
-@dataclass
-class Drift:
-    plans: int
-    restarts: int
-    fallbacks: int
-    last_plan_difference: float
-    """From HiGHS's cost."""
-    last_plan_imbalance: float
-    largest_year_difference: float
-    """Between a year's cost in the long episode and that of a fresh solver started from the same state."""
-
-
-def long_episode(years: int) -> Drift:
+def long_episode(years: int) -> Iterator[Figure]:
     """One episode of synthetic years at 16 kWh and 53 panels, on a basis that is never started afresh."""
     world = make_world(years=range(2000, 2000 + years))
-    design, year, start = Design(16, 53), 365 * DAY, world.spans[0][0]
+    design, year, start = DESIGN, 365 * DAY, world.spans[0][0]
     year_steps, agent = year // world.step_seconds, EMPC()
     tally = rollout(agent, world, design, Episode(start, start + years * year, 20.0), year_steps).tally
     solver, states = agent._solver, [[20.0, 0.0], *tally[:, :2].tolist()]
     episodes = (Episode(start + at * year, start + (at + 1) * year, *states[at]) for at in range(years))
     fresh = [rollout(EMPC(), world, design, episode).operating_cost_gbp for episode in episodes]
     table = world.table[(start - world.start) // world.step_seconds + years * year_steps :]
-    last = Problem(
-        world.plant(design), Terminal(), table[: agent.settings.horizon_steps], np.array(states[-1])
-    )
-    plan, best = solver.solve(last, 1, False), HighsSolver(warm=False).solve(last, len(last.forecast), True)
-    return Drift(
-        years * year_steps,
-        int(solver.network.state["restarts"]),
-        solver.fallbacks,
-        difference(plan.cost_gbp, best.cost_gbp),
-        audit(last, plan)[0],
-        float(max(map(difference, tally[:, COST], fresh))),
-    )
+    forecast = table[: agent.settings.horizon_steps]
+    last = Problem(world.plant(design), Terminal(), forecast, np.array(states[-1]))
+    plan, best = solver.solve(last, 1, False), HighsSolver(warm=False).solve(last, len(forecast), True)
+    yield Figure(f"plans in {years} years", years * year_steps, "")
+    apart = difference(plan.cost_gbp, best.cost_gbp)
+    yield Figure("last plan: difference from HiGHS", apart, "", at_most=TOLERANCE)
+    yield Figure("last plan: imbalance", audit(last, plan)[0], "", at_most=TOLERANCE)
+    # Two runs may break a tie between equally good plans differently, which moves a year's cost a little.
+    worst = float(max(map(difference, tally[:, COST], fresh)))
+    yield Figure("worst year: difference from a fresh start", worst, "", at_most=1e-3)
+    yield Figure("restarts", int(solver.network.state["restarts"]), "")
+    yield Figure("fallbacks", solver.fallbacks, "")

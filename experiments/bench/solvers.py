@@ -91,10 +91,8 @@ def _solve_seconds(world: World, make: Callable[[], HighsSolver | IpoptSolver], 
 
 
 def _do_mpc(world: World, peers: Path | None, ours: float) -> Figure:
-    windows, plant = (
-        list(_windows(world, 6, _WINDOWS // 2)),
-        constants_of(world.assembly, DESIGN, world.step_hours),
-    )
+    windows = list(_windows(world, 6, _WINDOWS // 2))
+    plant = constants_of(world.assembly, DESIGN, world.step_hours)
     request = {
         "plant": dict(zip(plant.dtype.names, plant.item(), strict=True)),
         "windows": [list(map(_for_peer, window)) for window in windows],
@@ -103,11 +101,8 @@ def _do_mpc(world: World, peers: Path | None, ours: float) -> Figure:
         answer = ask_peer(peers, "do-mpc", request)
     except NotMeasured as reason:
         return Figure("do-mpc", None, "µs", note=str(reason))
-    optima = [
-        NetworkSolver(one.model, _HORIZON_STEPS).solve(one, 1, True).cost_gbp
-        for run in windows
-        for one in run
-    ]
+    problems = (problem for window in windows for problem in window)
+    optima = [NetworkSolver(one.model, _HORIZON_STEPS).solve(one, 1, True).cost_gbp for one in problems]
     apart = max(map(difference, answer["costs_gbp"], optima))
     note = f"do-mpc {answer['version']} gets the same problems. Its costs are within {apart:.0e} of ours."
     return Figure("do-mpc", answer["seconds"] * _US, "µs", answer["seconds"] / ours, note=note)

@@ -44,7 +44,7 @@ def bench(
     """
     from ...envs.errors import InputError
     from ..bench.figures import as_text
-    from ..bench.parts import TITLES, Bench
+    from ..bench.parts import Bench
     from ..studies.study import load_study
 
     if peers is not None and shutil.which(peers) is None:
@@ -56,9 +56,9 @@ def bench(
         print(_heading(setting))
     for part in chosen:
         print(f"Measuring {part}...", file=sys.stderr)
-        measured[part] = runner.measure(part)
+        title, measured[part] = runner.measure(part)
         if not as_json:
-            print(f"\n{as_text(TITLES[part], measured[part])}", flush=True)
+            print(f"\n{as_text(title, measured[part])}", flush=True)
     if as_json:
         figures = {part: [figure.to_json() for figure in found] for part, found in measured.items()}
         print(json.dumps({"format_version": 1, **setting, "parts": figures}, indent=2))
@@ -71,6 +71,6 @@ def _heading(setting: dict[str, Any]) -> str:
     text = f"{machine['processor']}, {machine['cores']} cores"
     if (machine["load_before"] or 0) > machine["cores"] / 2:
         text += f", busy with other work (load {machine['load_before']:.1f}), which slows every figure"
-    return text + (
-        f".\n{'Synthetic data' if data['synthetic'] else 'Data'}: {data['period']}." if data else "."
-    )
+    if data:
+        text += f".\n{'Synthetic data' if data['synthetic'] else 'Data'}: {data['period']}"
+    return f"{text}."

@@ -57,10 +57,10 @@ def test_the_soak_fails_on_a_wrong_cost_and_names_the_case(monkeypatch):
 
 
 def test_two_years_in_one_episode_do_not_drift():
-    drift = soak.long_episode(2)
-    assert (drift.plans, drift.fallbacks) == (2 * 365 * 96, 0)
-    assert max(drift.last_plan_difference, drift.last_plan_imbalance) < 1e-9
-    assert drift.largest_year_difference < 1e-3
+    drift = {figure.name: figure.value for figure in soak.long_episode(2)}
+    assert (drift["plans in 2 years"], drift["fallbacks"]) == (2 * 365 * 96, 0)
+    assert max(drift["last plan: difference from HiGHS"], drift["last plan: imbalance"]) < 1e-9
+    assert drift["worst year: difference from a fresh start"] < 1e-3
 
 
 def test_rivals_meet_consecutive_problems_across_the_data(spring_weeks):
