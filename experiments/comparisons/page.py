@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...envs.settings import format_years
 from ..report.appendix import appendix, keys_as_text
-from ..report.blocks import Block, Chart, Listing, Page, money
+from ..report.blocks import Block, Chart, Listing, Page, Sections, money
 from ..report.operation import READING, distinct_weeks, period_text, side_by_side, totals_text
 from ..report.style import axis, figure, label, marker, points, ranking
 from ..results.tables import records
@@ -22,7 +22,7 @@ def comparison_page(result: ComparisonRecord) -> Page:
     if len(ranked) and summary.episodes > 1:
         costs.append(_episodes_chart(result.tables["episodes"], ranked))
     weeks = dict(_weeks(result, ranked["controller"].tolist()))
-    sections = {"The controllers": costs, **weeks, **appendix(summary, _settings_table(summary))}
+    sections: Sections = {"The controllers": costs, **weeks, **appendix(summary, _settings_table(summary))}
     flags = [*summary.warnings, *failures(result)]
     return Page("compare", summary.data, list(_answer(result, records(ranked))), flags, sections)
 

@@ -42,9 +42,8 @@ class Designs:
     def direct(self) -> Found:
         with self.accountant.stage("Sizing directly"):
             accountant = self.accountant.anew()
-            return Found(
-                Sizing(accountant, self.method.search).on_all_data(self.controller, None), accountant.bill()
-            )
+            design = Sizing(accountant, self.method.search).on_all_data(self.controller, None)
+            return Found(design, accountant.bill())
 
     def direct_with_bound(self, risk: Risk) -> Found:
         accountant = self.accountant.anew().on(risk=risk)
@@ -62,25 +61,19 @@ class Designs:
         if estimator not in self._importance:
             settings = self.method.subsamples.replace(estimator=estimator)
             count = len(cut_subsamples(self.accountant, settings).windows)
+            method = self.method.model_copy(update={"subsamples": settings})
             with self.accountant.stage(f"Sizing each subsample: {estimator}", count):
-                accountant, method = (
-                    self.accountant.anew(),
-                    self.method.model_copy(update={"subsamples": settings}),
-                )
-                self._importance[estimator] = (
-                    size_each(accountant, method, self.controller),
-                    accountant.bill(),
-                )
+                accountant = self.accountant.anew()
+                subsamples = size_each(accountant, method, self.controller)
+                self._importance[estimator] = subsamples, accountant.bill()
         return self._importance[estimator]
 
     def on_medoids(self, estimator: str, scale_cost: bool, seed: int) -> Found:
         subsamples, importance = self.importance(estimator)
         assert subsamples.optima is not None
         accountant = self.accountant.anew()
-        clusters = cluster(
-            subsamples.optima, self.method.subsamples.replace(scale_cost=scale_cost, seed=seed)
-        )
-        return self._on_estimate(accountant, subsamples, clusters, importance)
+        settings = self.method.subsamples.replace(scale_cost=scale_cost, seed=seed)
+        return self._on_estimate(accountant, subsamples, cluster(subsamples.optima, settings), importance)
 
     def _on_estimate(
         self, accountant: Accountant, subsamples: Subsamples, clusters: Clusters, importance: Bill

@@ -1,11 +1,11 @@
 """The page of `codwell reproduce`."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 
 import pandas as pd
 
 from ..report.appendix import appendix
-from ..report.blocks import Block, Chart, Page, money, number
+from ..report.blocks import Block, Chart, Page, Sections, money, number
 from ..report.style import BLUE, ORANGE, axis, curve, figure, points, ranking
 from ..results.tables import records
 from ..results.wording import counted, sizes_of
@@ -21,7 +21,7 @@ def paper_page(result: PaperRecord) -> Page:
         return list(draw(tables[name], summary)) if name in tables else []
 
     formulations = [*listings(result, "formulations"), *drawn("formulations", _formulations)]
-    sections: dict[str, Sequence[Block | None]] = {
+    sections: Sections = {
         "Sized on a single year": [*drawn("years", _years), *listings(result, "years")],
         "Robust formulations": [*formulations, *listings(result, "solvers")],
         "Clusters": [*drawn("clusters", _clusters), *drawn("spread", _spread), *listings(result, "seeds")],

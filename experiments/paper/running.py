@@ -8,8 +8,7 @@ import pandas as pd
 from ...codesign.evaluation.evaluator import Evaluator
 from ...codesign.evaluation.stages import Stages
 from ...codesign.evaluation.windows import cut
-from ...codesign.settings import Method, SearchSettings
-from ...codesign.subsamples.importance import cut_subsamples
+from ...codesign.settings import SearchSettings
 from ...codesign.workers import Workers
 from ...controllers.simulator import Simulator
 from ...envs.data import DataLike
@@ -20,13 +19,10 @@ from ..results.workspace import Workspace
 from ..studies.provenance import cautions, identity, origin
 from ..studies.study import Study
 from .accountant import Accountant, compile_kernels
-from .cluster_tables import clusters_table, spread_table
 from .designs import Designs
 from .page import paper_page
 from .result import Optimum, PaperRecord, PaperSummary
-from .sizing_tables import formulations_table, seeds_table, years_table
-from .solver_table import solvers_table
-from .tuning_tables import tuning_tables
+from .tables import compute_tables, has_subsamples
 from .words import paper_text
 
 PARTS = ("years", "formulations", "clusters", "seeds", "tuning", "solvers")
@@ -81,10 +77,9 @@ def reproduce_loaded(
     own = identity(study, simulator) | {"parts": list(parts)}
     with space.opened(Reproduction.KIND, own, Reproduction.files(), warnings) as pool:
         digest = simulator.digest(study.controller)
-        designs = _prepare(
-            Accountant(simulator, years, study.risk, pool, Stages(space.progress), digest), study
-        )
-        tables = _tables(designs, possible)
+        accountant = Accountant(simulator, years, study.risk, pool, Stages(space.progress), digest)
+        designs = _prepare(accountant, study)
+        tables = compute_tables(designs, possible)
         return space.kept(Reproduction(_summary(study, designs, possible, tables, warnings), tables))
 
 
@@ -94,27 +89,6 @@ def _prepare(accountant: Accountant, study: Study) -> Designs:
         compile_kernels(accountant.simulator, controller)
     sections = {"controller": controller, "subsamples": study.subsamples.replace(max_distance=None)}
     return Designs(accountant, study.model_copy(update=sections))
-
-
-def _tables(designs: Designs, parts: Sequence[str]) -> dict[str, pd.DataFrame]:
-    accountant, method, tables = designs.accountant, designs.method, {}
-    if "years" in parts:
-        tables["years"] = years_table(designs)
-    if "formulations" in parts:
-        tables["formulations"] = formulations_table(designs, _has_subsamples(accountant, method))
-    if "clusters" in parts:
-        subsamples, _ = designs.importance("paper")
-        assert subsamples.optima is not None
-        with accountant.stage("Clustering"):
-            tables["clusters"] = clusters_table(accountant.catalogue.sizes, subsamples, method.subsamples)
-            tables["spread"] = spread_table(subsamples.optima, method.subsamples)
-    if "seeds" in parts:
-        tables["seeds"] = seeds_table(designs)
-    if "tuning" in parts:
-        tables |= tuning_tables(accountant, method)
-    if "solvers" in parts:
-        tables["solvers"] = solvers_table(designs, tables["formulations"])
-    return tables
 
 
 def _summary(
@@ -136,14 +110,10 @@ def _summary(
     )
 
 
-def _has_subsamples(evaluator: Evaluator, method: Method) -> bool:
-    return cut_subsamples(evaluator, method.subsamples).cover_every_scenario
-
-
 def _possible(evaluator: Evaluator, study: Study, parts: Sequence[str]) -> tuple[list[str], list[str]]:
     """The parts that this controller and these data allow, and a warning for each that they do not."""
     causes: dict[str, str] = {}
-    if not _has_subsamples(evaluator, study):
+    if not has_subsamples(evaluator, study):
         causes |= dict.fromkeys(("clusters", "seeds"), "the data are too short for subsamples")
     elif {"formulations", "clusters", "seeds"} & set(parts):
         untuned = {"tuning": study.tuning.replace(variables="none"), "search": SearchSettings()}

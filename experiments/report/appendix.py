@@ -6,10 +6,10 @@ from typing import Any
 
 from ..studies.overrides import flattened
 from ..studies.study import Study
-from .blocks import Block, Listing
+from .blocks import Block, Listing, Sections
 
 
-def appendix(summary: Any, *more: Block | None) -> dict[str, list[Block | None]]:
+def appendix(summary: Any, *more: Block | None) -> Sections:
     """From a summary's `data`, `versions` and `study`."""
     settings, defaults = keys_as_text(summary.study), keys_as_text(Study().model_dump(mode="json"))
     changed = [[key, value] for key, value in settings.items() if defaults.get(key, "not set") != value]

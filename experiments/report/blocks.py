@@ -65,10 +65,13 @@ class Listing:
             wrapped = list(map(partial(textwrap.wrap, break_long_words=False), self.header, widths))
             padded = ([""] * (max(map(len, wrapped)) - len(lines)) + lines for lines in wrapped)
             text = aligned([*zip(*padded, strict=True), *self.rows], self.text_columns)
-        return "\n".join([self.title, text, *textwrap.wrap(self.caption, _TERMINAL_WIDTH)])
+        caption = textwrap.wrap(self.caption, _TERMINAL_WIDTH, break_on_hyphens=False)
+        return "\n".join([self.title, text, *caption])
 
 
 Block = Chart | Listing | str
+Sections = dict[str, Sequence[Block | None]]
+"""Blocks by the title of their section."""
 
 
 class Tile(NamedTuple):
@@ -87,8 +90,7 @@ class Page:
     answer: Sequence[str]
     """Its first sentence is the heading."""
     flags: Sequence[str]
-    blocks: Mapping[str, Sequence[Block | None]]
-    """By the title of their section."""
+    blocks: Sections
     tiles: Sequence[Tile] = ()
 
     @property

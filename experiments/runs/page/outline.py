@@ -1,9 +1,9 @@
 """The page of `codwell run`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from ...report.appendix import appendix
-from ...report.blocks import Block, Chart, Page
+from ...report.blocks import Block, Chart, Page, Sections
 from ...report.operation import READING, distinct_weeks, period_text, side_by_side, totals_text
 from ..break_even import break_even_prices
 from ..result import RunRecord
@@ -23,7 +23,7 @@ def run_page(result: RunRecord) -> Page:
     ]
     surface, home = tables.get("surface"), result.study.home
     prices = [] if surface is None else price_blocks(break_even_prices(surface, home), home.sizes)
-    sections: dict[str, Sequence[Block | None]] = {
+    sections: Sections = {
         "Other sizes": [] if surface is None else list(cost_maps(summary, surface)),
         "What it costs and saves": costs,
         "If equipment prices differ": prices,
