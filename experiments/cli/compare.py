@@ -46,9 +46,8 @@ def compare(
     from ..studies.study import load_study
     from .console import workspace
 
-    study = with_training(
-        load_study(study_file, data, years, overrides), years=train_years, test_years=test_years
-    )
+    study = load_study(study_file, data, years, overrides)
+    study = with_training(study, years=train_years, test_years=test_years)
     entered = contenders(study, controllers or (), baselines)
     contest = Contest(study, study.simulator(), entered, parse_sizes(battery, panels, sizes), days)
     with workspace("compare", out, workers, ray_address) as space:

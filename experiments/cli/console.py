@@ -70,6 +70,14 @@ class StageBars(Progress):
         self._done += items
         self._bars.update(self._task, completed=self._done)
 
+    def show(self, name: str, done: int, total: int) -> None:
+        """For work that reports each count of a stage, from 0 to its total."""
+        if done == 0:
+            self.begin(name, total)
+        self.advance(done - self._done)
+        if done == total:
+            self.end()
+
     def end(self) -> None:
         self._bars.update(self._task, total=max(self._done, 1), completed=max(self._done, 1))
         if not self._console.is_terminal:

@@ -131,6 +131,8 @@ def _files(sources: list[dict[str, Any]]) -> list[str]:
 
 
 def _signals(report: dict[str, Any]) -> list[str]:
+    from ..results.tables import aligned
+
     rows = [["Signal", "From (UTC)", "Until", "Step", "Mean", "Min", "Max", "Missing", ""]]
     for name, own in report["signals"].items():
         span = _time(own["start"]), _time(own["end"]), f"{own['step_minutes']:g} min"
@@ -139,9 +141,7 @@ def _signals(report: dict[str, Any]) -> list[str]:
         rows.append([name, *span, *values, f"{own['missing_hours']:g} h", marks])
     for name, value in report["constants"].items():
         rows.append([name, "", "", "", f"{value:.2f}", "", "", "", "constant"])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    formats = [f"{side}{width}" for side, width in zip("<<<>>>>><", widths, strict=True)]
-    return ["  ".join(map(format, row, formats)).rstrip() for row in rows]
+    return aligned(rows, 3).splitlines()
 
 
 def _gaps(signals: dict[str, Any]) -> list[str]:

@@ -1,7 +1,6 @@
 """`codwell data fetch`."""
 
 import shlex
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,33 +54,14 @@ def fetch(
     # Every option but --out is the setting of the same name.
     keys = {key: value for key, value in locals().items() if value is not None and key != "out"}
 
-    from ...envs.data.fetch import FetchSettings
+    from ...envs.data.fetch import FetchSettings, fetch_data
+    from .console import StageBars, warn
 
     settings = FetchSettings.parse(keys)
-    for download in _fetch_with_progress(out, settings):
-        print(_tally(download))
+    with StageBars() as bars:
+        downloads = fetch_data(out, settings, progress=bars.show, warn=lambda text: warn([text]))
+    print(*map(_tally, downloads), sep="\n")
     _report_folder(out, settings.years)
-
-
-def _fetch_with_progress(out: Path, settings: Any) -> list[Any]:
-    from rich.console import Console
-    from rich.progress import Progress
-
-    from ...envs.data.fetch import fetch_data
-    from .console import warn
-
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bars:
-        tasks = {}
-
-        def show(service: str, done: int, total: int) -> None:
-            if service not in tasks:
-                tasks[service] = bars.add_task(service, total=total)
-                if not console.is_terminal:
-                    print(f"{service} ...", file=sys.stderr)
-            bars.update(tasks[service], completed=done)
-
-        return fetch_data(out, settings, progress=show, warn=lambda text: warn([text]))
 
 
 def _tally(download: Any) -> str:

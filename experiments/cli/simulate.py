@@ -80,12 +80,9 @@ def simulate(
 def _as_text(figures: dict[str, Any]) -> str:
     from ..results.wording import pounds
 
+    imports = f"{figures['import_kwh']:,.1f} kWh, peak {figures['peak_import_kw']:.1f} kW"
     rows = [
-        (
-            "Imports",
-            figures["import_gbp"],
-            f"{figures['import_kwh']:,.1f} kWh, peak {figures['peak_import_kw']:.1f} kW",
-        ),
+        ("Imports", figures["import_gbp"], imports),
         ("Exports", -figures["export_gbp"], f"{figures['export_kwh']:,.1f} kWh"),
         ("Carbon", figures["carbon_gbp"], f"{figures['carbon_kg']:,.1f} kg"),
         ("Discomfort", figures["discomfort_gbp"], f"{figures['discomfort_kh']:,.2f} K·h"),
@@ -97,6 +94,5 @@ def _as_text(figures: dict[str, Any]) -> str:
         f"{' of synthetic data' * figures['synthetic']}: {figures['steps']:,} steps in "
         f"{1000 * figures['rollout_seconds']:,.1f} ms, {figures['solver_fallbacks']} solver fallbacks"
     )
-    return "\n".join(
-        [title, *(f"  {name:<15}{pounds(cost):>11}   {note}".rstrip() for name, cost, note in rows)]
-    )
+    lines = (f"  {name:<15}{pounds(cost):>11}   {note}".rstrip() for name, cost, note in rows)
+    return "\n".join([title, *lines])

@@ -75,12 +75,11 @@ def train(
         f"{result.policy.saved.trained.sizes}."
     )
     print(paragraphs([summary]))
+    flags = f"-c {shlex.quote(str(space.path()))}"
+    if held_out:
+        flags += f" --test-years {format_years(held_out)}"
     print(f"Policy: {space.path(FILE_NAME)}")
-    print(
-        f"To judge it, with the same study and data: codwell compare -c {shlex.quote(str(space.path()))}",
-        end="",
-    )
-    print(f" --test-years {format_years(held_out)}" if held_out else "")
+    print(f"To judge it, with the same study and data: codwell compare {flags}")
 
 
 def with_training(study: Study, **flags: Any) -> Study:

@@ -15,6 +15,7 @@ from ...codesign.workers import Workers
 from ...controllers.bound import foresight_bound_gbp
 from ...controllers.learned.policy import Policy
 from ...controllers.rules.settings import RuleSettings
+from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, YEAR, to_index, to_text
 from ...envs.errors import InputError
@@ -88,12 +89,10 @@ class Referee:
         episodes, bound_gbp = self._episodes(entered)
         table, differences = score(episodes)
         table.insert(1, "forecast", [entry.forecast.kind for entry in entered])
-        finished = [
-            entry for entry, failed in zip(entered, table["failed_episodes"], strict=True) if not failed
-        ]
-        tables = {"controllers": table, "differences": differences, "episodes": episodes} | self._weeks(
-            finished
-        )
+        failed = set(episodes.dropna(subset="failure")["controller"])
+        finished = [entry for entry in entered if entry.name not in failed]
+        tables = {"controllers": table, "differences": differences, "episodes": episodes}
+        tables |= self._weeks(finished)
         rules = [entry for entry in finished if entry.controller.kind == "price_rule"]
         summary = ComparisonSummary(
             **contest.design._asdict(),
@@ -110,19 +109,18 @@ class Referee:
         )
         return ComparisonRecord(summary, tables)
 
-    def _map(
-        self, stage: str, function: Callable[[Contest, Any], Any], items: list[Any], errors: Any
-    ) -> list[Any]:
+    def _map(self, stage: str, work: Callable[..., Any], items: list[Any], errors: Any) -> dict[Any, Any]:
+        """Each item's result."""
         if not items:
-            return []
+            return {}
         with self._stages(stage, len(items)):
-            return self._workers.map(
-                function, self._shared, items, on_done=self._stages.progress.advance, keep=True, errors=errors
-            )
+            advance = self._stages.progress.advance
+            results = self._workers.map(work, self._shared, items, on_done=advance, keep=True, errors=errors)
+        return dict(zip(items, results, strict=True))
 
     def _tuned(self) -> list[Contender]:
         rules = [entry for entry in self._contest.entered if _is_tuned(entry.controller)]
-        found = dict(zip(rules, self._map("Tuning the price rule", _tune, rules, "raise"), strict=True))
+        found = self._map("Tuning the price rule", _tune, rules, "raise")
         return [
             entry._replace(controller=entry.controller.replace(rule=RuleSettings(**found[entry])))
             if entry in found
@@ -135,17 +133,14 @@ class Referee:
         contest, usual = self._contest, self._contest.simulator.world().step_seconds
         steps = {entry: contest.simulator.world(entry.controller).step_seconds for entry in entered}
         problems = list(product(sorted({usual, *steps.values()}), contest.episodes))
-        bounds = dict(
-            zip(problems, self._map("Bounding with hindsight", _bound, problems, "raise"), strict=True)
-        )
+        bounds = self._map("Bounding with hindsight", _bound, problems, "raise")
         cells = list(product(entered, contest.episodes))
+        results = self._map("Running the episodes", _measure, cells, "return")
         rows = [
             {"controller": entry.name, "start": to_text(episode.start), "days": episode.days}
             | ({"failure": _cause(result)} if isinstance(result, Failure) else result)
             | {"bound_gbp": bounds[steps[entry], episode]}
-            for (entry, episode), result in zip(
-                cells, self._map("Running the episodes", _measure, cells, "return"), strict=True
-            )
+            for (entry, episode), result in results.items()
         ]
         years = sum(episode.days for episode in contest.episodes) * DAY / YEAR
         table = pd.DataFrame(rows, columns=["controller", "start", "days", *MEASURES, "bound_gbp", "failure"])
@@ -153,17 +148,14 @@ class Referee:
 
     def _weeks(self, finished: list[Contender]) -> dict[str, pd.DataFrame]:
         weeks = telling_weeks(self._contest.simulator.world(), self._contest.test_spans)
-        cells = list(product(weeks, finished))
-        results = self._map(
-            "Tracing two weeks", _trace, [(entry, weeks[name]) for name, entry in cells], "return"
-        )
+        cells = [(entry, week) for week in weeks.values() for entry in finished]
+        results = self._map("Tracing two weeks", _trace, cells, "return")
         parts: dict[str, list[pd.DataFrame]] = {}
-        for (name, entry), result in zip(cells, results, strict=True):
-            if not isinstance(result, Failure):
+        for name, entry in product(weeks, finished):
+            if not isinstance(result := results[entry, weeks[name]], Failure):
                 seconds, columns = result
-                parts.setdefault(name, []).append(
-                    pd.DataFrame({"controller": entry.name} | columns, to_index(seconds))
-                )
+                steps = pd.DataFrame({"controller": entry.name} | columns, to_index(seconds))
+                parts.setdefault(name, []).append(steps)
         return {name: pd.concat(frames) for name, frames in parts.items()}
 
 
@@ -174,9 +166,7 @@ def _tune(contest: Contest, entry: Contender) -> dict[str, Any]:
 
 def _bound(contest: Contest, problem: tuple[int, Episode]) -> float:
     step_seconds, episode = problem
-    worlds = (
-        contest.simulator.world(settings) for settings in (None, *(e.controller for e in contest.entered))
-    )
+    worlds = map(contest.simulator.world, (None, *(entry.controller for entry in contest.entered)))
     world = next(world for world in worlds if world.step_seconds == step_seconds)
     return foresight_bound_gbp(world, contest.design, episode)
 
@@ -205,7 +195,7 @@ def _pieces(span: Episode, days: int) -> list[Episode]:
     return [Episode(start, end) for start, end in pairwise([*starts, span.end]) if start < end]
 
 
-def _is_tuned(settings: Any) -> bool:
+def _is_tuned(settings: ControllerSettings) -> bool:
     return settings.kind == "price_rule" and settings.rule is None
 
 

@@ -54,13 +54,13 @@ def compare(
     study = study or Study()
     entered = contenders(study, [controllers] if isinstance(controllers, str) else controllers, baselines)
     sizes = {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further}
-    return run_contest(
-        Contest(study, study.simulator(data), entered, sizes, days), Workspace(out, workers, ray_address)
-    )
+    contest = Contest(study, study.simulator(data), entered, sizes, days)
+    return run_contest(contest, Workspace(out, workers, ray_address))
 
 
 def run_contest(contest: Contest, space: Workspace) -> Comparison:
     with space.opened(Comparison.KIND, contest.identity, Comparison.files(), contest.warnings()) as pool:
         if any(entry.controller.is_users for entry in contest.entered):
             pool.expect_heavy_work()
-        return space.kept(Comparison(**vars(Referee(contest, pool, Stages(space.progress)).result())))
+        record = Referee(contest, pool, Stages(space.progress)).result()
+        return space.kept(Comparison(record.summary, record.tables))

@@ -1,6 +1,6 @@
 """From a comparison's episodes to yearly figures, and to paired differences with confidence intervals."""
 
-from itertools import permutations
+from itertools import permutations, product
 from typing import Any
 
 import numpy as np
@@ -43,15 +43,16 @@ def measure(outcome: Outcome, design: Design) -> dict[str, float]:
     def sum_kw(parts: list[Any]) -> Any:
         return flows[list({part.out for part in parts})].sum(axis=0)
 
+    # A link whose twin gives power back, as a battery's does, stores energy rather than uses it.
     draws = [link for link in plant.links if link.draw > 0]
     demand_kw = sum_kw([*plant.loads, *(link for link in draws if plant.links[link.twin].draw > 0)])
+    pv_used_kw = np.minimum(sum_kw(plant.supplies) - flows[CURTAILED_KW], sum_kw([*plant.loads, *draws]))
     drawn_kwh = totals["discharging_kwh"] / outcome.world.home.battery.discharge_efficiency
     figures = totals | {
         "bill_gbp": totals["import_gbp"] - totals["export_gbp"],
         "battery_cycles": drawn_kwh / design.battery_kwh if design.battery_kwh else 0.0,
         "pv_kwh": hours * sum_kw(plant.supplies).sum(),
-        "pv_used_kwh": hours
-        * np.minimum(sum_kw(plant.supplies) - flows[CURTAILED_KW], sum_kw([*plant.loads, *draws])).sum(),
+        "pv_used_kwh": hours * pv_used_kw.sum(),
         "demand_kwh": hours * demand_kw.sum(),
         "demand_covered_kwh": hours * np.maximum(demand_kw - flows[IMPORT_KW], 0).sum(),
         "decision_us": 1e6 * outcome.seconds / outcome.steps,
@@ -76,17 +77,10 @@ def score(episodes: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
             row["gap_low_gbp"], row["gap_high_gbp"] = _interval(estimates[name]["gap_gbp"])
             row |= {"peak_import_kw": own["peak_import_kw"].max(), "decision_us": own["decision_us"].median()}
         rows.append(row)
-    pairs = [
-        (
-            one,
-            other,
-            key,
-            (difference := estimates[one][key] - estimates[other][key])[0],
-            *_interval(difference),
-        )
-        for one, other in permutations(estimates, 2)
-        for key in _RATIOS
-    ]
+    pairs = []
+    for (one, other), key in product(permutations(estimates, 2), _RATIOS):
+        difference = estimates[one][key] - estimates[other][key]
+        pairs.append((one, other, key, difference[0], *_interval(difference)))
     extras = ["gap_low_gbp", "gap_high_gbp", "peak_import_kw", "decision_us", "failed_episodes"]
     return (
         pd.DataFrame(rows, columns=["controller", *_RATIOS, *extras]),

@@ -74,11 +74,8 @@ class TrainingEnv(DwellingVectorEnv):
         return out
 
     def _advance(self, outputs: Table) -> tuple[Table, Table]:
-        at, table, actions = (
-            self._copies,
-            self._world.table,
-            np.zeros((self.num_envs, len(self._world.assembly.controls))),
-        )
+        at, table = self._copies, self._world.table
+        actions = np.zeros((self.num_envs, len(self._world.assembly.controls)))
         rows, before = at.rows.copy(), at.levels.copy()
         _decode(at.belief, at.sizes, rows, before, table, self._ranges_c, outputs, actions)
         flows, rewards = super()._advance(actions)
@@ -141,10 +138,8 @@ def _subtract_best(
             best += worth[row, index] * drift(model, store, now) + worth[last, index] * before[copy, index]
         for link in model.links:
             if link.direction > 0.0:
-                up, down = (
-                    _gain_gbp(model, link, now, worth[row]),
-                    _gain_gbp(model, model.links[link.twin], now, worth[row]),
-                )
+                up = _gain_gbp(model, link, now, worth[row])
+                down = _gain_gbp(model, model.links[link.twin], now, worth[row])
                 best += max(up, down, 0.0)
         rewards[copy] -= best
 

@@ -37,9 +37,8 @@ class Workspace:
         with contextlib.ExitStack() as stack:
             if self.out is not None:
                 self._folder = stack.enter_context(RunFolder(self.out, kind, identity, outputs=files))
-            pool = stack.enter_context(
-                Workers(self.workers, self.ray_address, self._folder.store if self._folder else None)
-            )
+            store = self._folder.store if self._folder else None
+            pool = stack.enter_context(Workers(self.workers, self.ray_address, store))
             self.warn(warnings)
             yield pool
 

@@ -22,11 +22,8 @@ def break_even_prices(surface: pd.DataFrame, home: Home) -> pd.DataFrame:
     sizes, rows = home.sizes, []
     for size in sizes:
         _, unit, per_unit = size.measured
-        slopes = (
-            (surface[size.name].to_numpy() - size.values[0])
-            * per_unit
-            * home.finance.annuity(size.life_years)
-        )
+        added = (surface[size.name].to_numpy() - size.values[0]) * per_unit
+        slopes = added * home.finance.annuity(size.life_years)
         if slopes.max() > _TIE:
             when_free = surface["annual_cost_gbp"].to_numpy() - size.price_gbp * slopes
             head = equipment_key(size), f"gbp_per_{unit.lower().replace('²', '2')}"

@@ -22,16 +22,18 @@ from .result import Costs, Economics, Equipment, HeldOut, Round, RunRecord, RunS
 
 
 def findings(study: Study, found: CoDesign, assessed: Assessment, warnings: Sequence[str]) -> RunRecord:
-    evaluator, design, home, (seen, unseen, estimate, weeks) = (
-        found.evaluator,
-        found.design,
-        found.evaluator.home,
-        assessed,
-    )
-    years = [_stack(trial, held_out=trial is unseen) for trial in (seen, unseen) if trial]
+    evaluator, design, home = found.evaluator, found.design, found.evaluator.home
+    seen, unseen, estimate, weeks = assessed
+    years = [
+        pd.concat(trial.years, names=["design"]).reset_index().assign(held_out=trial is unseen)
+        for trial in filter(None, (seen, unseen))
+    ]
     tables = {"years": pd.concat(years, ignore_index=True), **_tables(found), **weeks}
     tables["stages"] = pd.DataFrame(evaluator.stage.done)
     cost_gbp, bound_gbp = seen.annual_cost_gbp["chosen"], seen.lower_bound_gbp
+    gap_percent = None
+    if cost_gbp and bound_gbp is not None:
+        gap_percent = 100 * max(cost_gbp - bound_gbp, 0) / abs(cost_gbp)
     summary = RunSummary(
         design=Equipment(**equipment(home.sizes, design)),
         added=Equipment(**equipment(home.sizes, list(map(operator.sub, design, home.owned)))),
@@ -39,9 +41,7 @@ def findings(study: Study, found: CoDesign, assessed: Assessment, warnings: Sequ
         annual_cost_gbp=cost_gbp,
         estimated_cost_gbp=estimate,
         lower_bound_gbp=bound_gbp,
-        gap_percent=100 * max(cost_gbp - bound_gbp, 0) / abs(cost_gbp)
-        if cost_gbp and bound_gbp is not None
-        else None,
+        gap_percent=gap_percent,
         designs_ruled_out=found.certificate.count_above(cost_gbp) if found.certificate else None,
         designs=evaluator.catalogue.count,
         years=seen.names,
@@ -62,6 +62,7 @@ def economics(home: Home, design: Design, chosen: pd.DataFrame, nothing: pd.Data
     """From the two designs' tables of years."""
     saving, bill_saving = (nothing[name] - chosen[name] for name in ("annual_cost_gbp", "bill_gbp"))
     upfront, finance = sum(home.upfront_gbp(design)), home.finance
+    net_saving = bill_saving.mean() - home.annual_investment_gbp(design)
     return Economics(
         upfront_gbp=upfront,
         mean_saving_gbp=saving.mean(),
@@ -69,17 +70,15 @@ def economics(home: Home, design: Design, chosen: pd.DataFrame, nothing: pd.Data
         bill_saving_gbp=bill_saving.mean(),
         worst_year_bill_saving_gbp=bill_saving.min(),
         payback_years=upfront / bill_saving.mean() if bill_saving.mean() > 0 else None,
-        npv_gbp=(bill_saving.mean() - home.annual_investment_gbp(design))
-        / finance.annuity(finance.npv_years),
+        npv_gbp=net_saving / finance.annuity(finance.npv_years),
     )
 
 
 def equipment(sizes: Sizes, design: Sequence[float]) -> dict[str, Any]:
     """Each size, and also in the measure by which it is priced, such as `pv_area_m2`."""
     own = {size.name: round(x, 9) for size, x in zip(sizes, design, strict=True)}
-    return own | {
-        size.measure[0]: round(own[size.name] * size.measure[2], 9) for size in sizes if size.measure
-    }
+    measures = {size.name: size.measure for size in sizes if size.measure}
+    return own | {measure: round(own[name] * each, 9) for name, (measure, _, each) in measures.items()}
 
 
 def _round(design: Design, **figures: Any) -> Round:
@@ -108,10 +107,6 @@ def _held_out(trial: Trial) -> HeldOut:
     )
 
 
-def _stack(trial: Trial, held_out: bool) -> pd.DataFrame:
-    return pd.concat(trial.years, names=["design"]).reset_index().assign(held_out=held_out)
-
-
 def _tables(found: CoDesign) -> dict[str, pd.DataFrame]:
     tables, catalogue = {"history": found.sizing.history}, found.evaluator.catalogue
     if found.surface is not None:
@@ -125,10 +120,8 @@ def _tables(found: CoDesign) -> dict[str, pd.DataFrame]:
     if found.pareto is not None:
         tables["pareto"] = found.pareto
     if (estimator := found.estimator) is not None and estimator.subsamples.optima is not None:
-        scale_cost = found.method.subsamples.scale_cost
-        tables["subsamples"] = subsample_table(
-            catalogue.sizes, estimator.subsamples, estimator.clusters, scale_cost
-        )
+        scaled, clusters = found.method.subsamples.scale_cost, estimator.clusters
+        tables["subsamples"] = subsample_table(catalogue.sizes, estimator.subsamples, clusters, scaled)
     return tables
 
 
@@ -138,9 +131,8 @@ def subsample_table(
     """Each subsample's point, its medoid and its distance from it."""
     assert subsamples.optima is not None
     starts = np.array([to_text(window.start) for window in subsamples.windows])
-    return pd.DataFrame(
-        subsamples.optima, columns=[*(size.measured[0] for size in sizes), "annual_cost_gbp"]
-    ).assign(
+    columns = [*(size.measured[0] for size in sizes), "annual_cost_gbp"]
+    return pd.DataFrame(subsamples.optima, columns=columns).assign(
         start=starts,
         medoid_start=starts[clusters.medoid_of],
         weight=np.bincount(clusters.medoid_of, minlength=len(starts)),

@@ -46,9 +46,9 @@ def run(
 def run_loaded(study: Study, simulator: Simulator, space: Workspace) -> RunResult:
     seen, _, _ = split_scenarios(study, simulator)
     study.check_subsample_length()
-    with space.opened(
-        RunResult.KIND, identity(study, simulator), RunResult.files(), cautions(simulator)
-    ) as pool:
+    own = identity(study, simulator)
+    with space.opened(RunResult.KIND, own, RunResult.files(), cautions(simulator)) as pool:
         if sum(scenario.days for scenario in seen) > _HEAVY_DAYS and not space.finished_before:
             pool.expect_heavy_work()
-        return space.kept(RunResult(**vars(solve(study, simulator, pool, space.progress))))
+        record = solve(study, simulator, pool, space.progress)
+        return space.kept(RunResult(record.summary, record.tables))

@@ -74,9 +74,8 @@ def _cost(summary: RunSummary) -> str:
     if risk["measure"] == "mean":
         return f"The mean yearly cost over {period} is {mean}"
     tail = "worst year" if risk["measure"] == "worst" else f"worst {1 - risk['cvar_alpha']:.0%} of the years"
-    against = f", against {pounds(summary.nothing.annual_cost_gbp)} if nothing is installed" * installs(
-        summary
-    )
+    nothing = pounds(summary.nothing.annual_cost_gbp)
+    against = f", against {nothing} if nothing is installed" if installs(summary) else ""
     return f"The yearly cost in the {tail} of {period} is {pounds(costs.annual_cost_gbp)}{against}. The mean is {mean}"
 
 

@@ -70,10 +70,8 @@ def study_text(case: str, name: str) -> str:
         lines += _section(section, sections[section], chosen.get(section, {}))
     for section in OPTIONAL:
         listing = _section(section, get_args(Study.model_fields[section].annotation)[0], {})
-        lines += [
-            f"# {line}  # Uncomment this line to add the device." if line[:1] == "[" else line
-            for line in listing
-        ]
+        note = "  # Uncomment this line to add the device."
+        lines += [f"# {line}{note}" if line.startswith("[") else line for line in listing]
     return "\n".join(lines) + "\n"
 
 
@@ -101,11 +99,8 @@ def _assignment(key: str, value: Any) -> str:
         return f"{key} ="
     if value == {}:
         return f"{key} = {{}}"
-    return (
-        " ".join(tomli_w.dumps({key: to_jsonable_python(value)}).split())
-        .replace("[ ", "[")
-        .replace(", ]", "]")
-    )
+    one_line = " ".join(tomli_w.dumps({key: to_jsonable_python(value)}).split())
+    return one_line.replace("[ ", "[").replace(", ]", "]")
 
 
 def _comment(text: str) -> list[str]:

@@ -39,9 +39,11 @@ class DataSet:
     key: str
 
     def __post_init__(self) -> None:
+        # Not a field, so that it is no part of a cell's key in the store.
         self.read: Callable[[], bytes] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
+        """A worker cannot read the driver's file, so it is sent a `read` that holds the bytes."""
         return {"key": self.key, "read": self.read and functools.partial(bytes, self.read())}
 
 
@@ -99,9 +101,8 @@ def _simulate(study: Study, simulator: Simulator, workers: Workers, design: Desi
 
 def _co_design(study: Study, simulator: Simulator, workers: Workers) -> dict[str, Any]:
     """The cost surface only serves a report, so it is left out."""
-    result = solve(
-        study.model_copy(update={"search": study.search.replace(surface=False)}), simulator, workers
-    )
+    study = study.model_copy(update={"search": study.search.replace(surface=False)})
+    result = solve(study, simulator, workers)
     summary, years = result.summary, result.tables["years"]
     seen = years[(years["design"] == "chosen") & ~years["held_out"]]
     timing = ("horizon_hours", "step_minutes", "sampling_minutes") if study.controller.kind == "empc" else ()

@@ -106,10 +106,8 @@ class SweepPlan:
             hold_out(study, loaded.scenarios)
         keys.pop("data", None)
         self.cells.append(Cell(keys, design, loaded.data_set, self._digest(study.controller)))
-        settled = design._asdict() if design else {}
-        self.rows.append(
-            {key: (varied | settled).get(key, _setting(study, key)) for key in self.grid.columns}
-        )
+        settled = varied | (design._asdict() if design else {})
+        self.rows.append({key: settled.get(key, _setting(study, key)) for key in self.grid.columns})
         self.days += sum(scenario.days for scenario in loaded.scenarios)
 
     def _load(self, study: Study) -> _Loaded:
@@ -122,9 +120,8 @@ class SweepPlan:
         return self._loaded[key]
 
     def _put_away(self, signals: Signals) -> DataSet:
-        data_set = DataSet(
-            fingerprint((signals.fingerprint, signals.years, signals.synthetic, signals.warnings))
-        )
+        content = signals.fingerprint, signals.years, signals.synthetic, signals.warnings
+        data_set = DataSet(fingerprint(content))
         self._bytes += int(signals.table.memory_usage().sum())
         if not self._loaded or self._bytes <= _SHARED_BYTES:
             self.supplies.signals[data_set.key] = signals

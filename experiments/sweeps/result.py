@@ -16,6 +16,7 @@ from ...codesign.parallel.tasks import Failure
 from ...codesign.run_folder import RunFolder
 from ..results.stored import FORMAT_VERSION, Frozen, read_summary
 from ..results.tables import aligned, read_csv, to_csv
+from ..results.wording import counted
 from ..studies.provenance import versions
 from .plan import SweepPlan, as_text
 
@@ -61,12 +62,10 @@ class Sweep:
     def __str__(self) -> str:
         summary, cells = self.summary, self.cells
         data = "the synthetic data" if any(facts["synthetic"] for facts in summary.data) else "the data"
-        count = f"{summary.cells:,} cell{'s' * (summary.cells != 1)}"
+        count = counted(summary.cells, "cell")
         title = f"{count}, {summary.failed:,} failed. Costs are for a year, over all {data}."
         before_costs = itertools.takewhile(lambda name: name not in (*_SHOWN, "warnings"), cells.columns)
-        formats = (
-            dict.fromkeys((name for name in before_costs if name != "status"), "") | _SHOWN | {"status": ""}
-        )
+        formats = {name: "" for name in before_costs if name != "status"} | _SHOWN | {"status": ""}
         names = [name for name in formats if name in cells]
         shown = cells.head(_MOST_ROWS_SHOWN).to_dict("records")
         rows = [[_text(row[name], formats[name]) for name in names] for row in shown]
@@ -110,10 +109,7 @@ def tabulate(plan: SweepPlan, results: Sequence[Any]) -> Sweep:
         rows.append({"cell": cell, **keys, **texts, **_outcome(result, common)})
     cells = pd.DataFrame(rows)
     sizes = (name for result in finished.values() for name in result["design"])
-    order = [
-        *dict.fromkeys(["cell", *plan.grid.columns, "status", *sizes, *cells.columns.drop(list(_TEXT))]),
-        *_TEXT[1:],
-    ]
+    order = dict.fromkeys(["cell", *plan.grid.columns, "status", *sizes, *cells.columns.drop(list(_TEXT))])
     summary = SweepSummary(
         vary=plan.grid.axes,
         key_columns=plan.grid.columns,
@@ -125,7 +121,7 @@ def tabulate(plan: SweepPlan, results: Sequence[Any]) -> Sweep:
         versions=versions(),
         study=plan.study.model_dump(mode="json"),
     )
-    return Sweep(summary, cells[order], _years(finished))
+    return Sweep(summary, cells[[*order, "warnings", "error"]], _years(finished))
 
 
 def _outcome(result: Any, common_warnings: list[str]) -> dict[str, Any]:
@@ -144,9 +140,8 @@ def _years(finished: dict[int, Any]) -> pd.DataFrame:
         results = dict(alike)
         index = [(cell, year) for cell, result in results.items() for year in result["year_names"]]
         figures = np.concatenate([result["year_figures"] for result in results.values()])
-        parts.append(
-            pd.DataFrame(figures, pd.MultiIndex.from_tuples(index, names=["cell", "year"]), columns.split())
-        )
+        labels = pd.MultiIndex.from_tuples(index, names=["cell", "year"])
+        parts.append(pd.DataFrame(figures, labels, columns.split()))
     return pd.concat(parts).reset_index()
 
 

@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import typer
@@ -56,3 +57,13 @@ def test_help_has_an_example_with_options_that_exist(shown, words):
         command = COMMANDS.get(tuple(example[:2])) or COMMANDS[tuple(example[:1])]
         known = {name for option in command.params for name in (*option.opts, *option.secondary_opts)}
         assert {word for word in example if re.match("--?[a-z]", word)} <= known
+
+
+def test_inspecting_data_loads_no_solver():
+    program = (
+        "import sys; from codwell.experiments.cli import app; "
+        "app(['data', 'inspect', sys.argv[1]], standalone_mode=False); print(*sys.modules)"
+    )
+    table = Path(__file__).parent / "formats" / "native_1.csv"
+    done = subprocess.run([sys.executable, "-c", program, table], capture_output=True, text=True, check=True)
+    assert not {"numba", "highspy", "casadi", "ray"} & set(done.stdout.split())

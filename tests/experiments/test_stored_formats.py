@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from codwell.envs.data import load_signals
-from codwell.experiments import RunResult, Study, run
+from codwell.experiments import Comparison, Reproduction, RunResult, Study, run
 
 FORMATS = Path(__file__).parent / "formats"
 
@@ -47,3 +47,12 @@ def test_its_study_runs_again_in_the_same_folder(tmp_path, monkeypatch):
         stored.design,
         pytest.approx(stored.annual_cost_gbp, rel=0.003),
     )
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [(RunResult, "run_1"), (Comparison, "comparison_1"), (Reproduction, "reproduction_1")]
+)
+def test_a_summary_is_written_again_with_its_keys_in_the_same_order(kind, name):
+    stored = json.loads((FORMATS / name / "result.json").read_text())
+    again = kind.load(FORMATS / name).summary.model_dump(mode="json")
+    assert json.dumps({key: again[key] for key in again if key in stored}) == json.dumps(stored)
