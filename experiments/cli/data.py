@@ -25,7 +25,7 @@ Paths = Annotated[
     list[Path] | None,
     typer.Argument(metavar="PATH...", help="Data files and folders. Default: the study's data.paths."),
 ]
-Study = Annotated[
+StudyOption = Annotated[
     Path | None,
     typer.Option("--study", metavar="STUDY.toml", help="A study file whose [data] section applies."),
 ]
@@ -36,7 +36,7 @@ SHOWN = 3
 @app.command(epilog="Example: codwell data inspect rates.csv weather.json --set data.timezone=Europe/London")
 def inspect(
     paths: Paths = None,
-    study: Study = None,
+    study: StudyOption = None,
     years: options.Years = None,
     overrides: options.Overrides = None,
     as_json: options.Json = False,
@@ -62,7 +62,7 @@ def build(
         Path, typer.Option("--out", metavar="FILE", help="The table to write: .csv, .csv.gz or .parquet.")
     ],
     paths: Paths = None,
-    study: Study = None,
+    study: StudyOption = None,
     years: options.Years = None,
     overrides: options.Overrides = None,
 ) -> None:
@@ -131,6 +131,8 @@ def _files(sources: list[dict[str, Any]]) -> list[str]:
 
 
 def _signals(report: dict[str, Any]) -> list[str]:
+    from ..results.tables import aligned
+
     rows = [["Signal", "From (UTC)", "Until", "Step", "Mean", "Min", "Max", "Missing", ""]]
     for name, own in report["signals"].items():
         span = _time(own["start"]), _time(own["end"]), f"{own['step_minutes']:g} min"
@@ -139,9 +141,7 @@ def _signals(report: dict[str, Any]) -> list[str]:
         rows.append([name, *span, *values, f"{own['missing_hours']:g} h", marks])
     for name, value in report["constants"].items():
         rows.append([name, "", "", "", f"{value:.2f}", "", "", "", "constant"])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    formats = [f"{side}{width}" for side, width in zip("<<<>>>>><", widths, strict=True)]
-    return ["  ".join(map(format, row, formats)).rstrip() for row in rows]
+    return aligned(rows, 3).splitlines()
 
 
 def _gaps(signals: dict[str, Any]) -> list[str]:

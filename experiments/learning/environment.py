@@ -41,7 +41,8 @@ _REWARD_PER_GBP = 10.0
 def worth_table(world: World, design: Design) -> Table:
     """For each row, the worth in pounds of a unit in each store and of a kW at the meter, with hindsight."""
     worth = np.zeros((len(world.table), len(world.assembly.stores) + 1))
-    design = Design(max(design.battery_kwh, min(1, world.home.battery.max_kwh)), design.pv_panels)
+    # Without any battery, stored charge would have no defined worth.
+    design = design._replace(battery_kwh=max(design.battery_kwh, min(1, world.home.battery.max_kwh)))
     for begin, end in world.spans:
         for start in range(begin, end, _PIECE):
             solved = Episode(max(start - _OVERLAP, begin), min(start + _PIECE + _OVERLAP, end))
@@ -72,11 +73,8 @@ class TrainingEnv(DwellingVectorEnv):
         return out
 
     def _advance(self, outputs: Table) -> tuple[Table, Table]:
-        at, table, actions = (
-            self._copies.batch,
-            self._world.table,
-            np.zeros((self.num_envs, len(self._world.assembly.controls))),
-        )
+        at, table = self._copies.batch, self._world.table
+        actions = np.zeros((self.num_envs, len(self._world.assembly.controls)))
         rows, before = at.rows.copy(), at.levels.copy()
         _decode(at.belief, at.sizes, rows, before, table, self._ranges_c, outputs, actions)
         flows, rewards = super()._advance(actions)
@@ -139,10 +137,8 @@ def _subtract_best(
             best += worth[row, index] * drift(model, store, now) + worth[last, index] * before[copy, index]
         for link in model.links:
             if link.direction > 0.0:
-                up, down = (
-                    _gain_gbp(model, link, now, worth[row]),
-                    _gain_gbp(model, model.links[link.twin], now, worth[row]),
-                )
+                up = _gain_gbp(model, link, now, worth[row])
+                down = _gain_gbp(model, model.links[link.twin], now, worth[row])
                 best += max(up, down, 0.0)
         rewards[copy] -= best
 

@@ -11,7 +11,7 @@ from ...codesign.evaluation.stages import Progress
 from ...codesign.run_folder import RunFolder
 from ...codesign.storage.encoding import fingerprint
 from ...codesign.workers import Workers
-from .stored import SUMMARY
+from .stored import REPORT, SUMMARY
 
 _Result = TypeVar("_Result")
 
@@ -37,9 +37,8 @@ class Workspace:
         with contextlib.ExitStack() as stack:
             if self.out is not None:
                 self._folder = stack.enter_context(RunFolder(self.out, kind, identity, outputs=files))
-            pool = stack.enter_context(
-                Workers(self.workers, self.ray_address, self._folder.store if self._folder else None)
-            )
+            store = self._folder.store if self._folder else None
+            pool = stack.enter_context(Workers(self.workers, self.ray_address, store))
             self.warn(warnings)
             yield pool
 
@@ -49,6 +48,9 @@ class Workspace:
 
     def path(self, name: str = "") -> Path:
         return Path(self.out or "") / name
+
+    def files_text(self) -> str:
+        return f"Results: {self.path(SUMMARY)}\nReport: {self.path(REPORT)}"
 
     def kept(self, result: _Result) -> _Result:
         """Store a result, if there is a folder."""

@@ -17,11 +17,11 @@ from ...envs.data import DataLike, Signals
 from ...envs.data.load import lacking
 from ...envs.errors import InputError
 from ...envs.model.episodes import Scenario, scenarios
-from ...envs.model.home import Home
 from ..runs.solving import hold_out
+from ..studies.overrides import flattened
 from ..studies.provenance import data_facts
 from ..studies.study import Study
-from .axes import CASE, Axes, Keys, flattened, merged
+from .axes import CASE, Axes, Keys, merged
 from .cells import Cell, DataSet, Supplies
 
 # Data beyond this wait in a temporary file and travel with their cells, so a sweep may cover any number of homes.
@@ -93,8 +93,10 @@ class SweepPlan:
 
     def _add(self, keys: Keys, varied: Keys) -> None:
         keys.pop(CASE, None)
-        sizes = {name: keys.pop(name) for name in Home.among(keys).sizes.names if name in keys}
-        study = Study.parse(keys)
+        study = Study.parse({name: value for name, value in keys.items() if name in Study.model_fields})
+        sizes = {name: keys.pop(name) for name in study.sizes.names if name in keys}
+        if keys.keys() - Study.model_fields.keys():
+            Study.parse(keys)  # This explains the key that is neither a section nor a size.
         home, loaded = study.home, self._load(study)
         if problems := lacking(loaded.columns, home.needs()):
             raise InputError("\n".join(problems))
@@ -104,10 +106,8 @@ class SweepPlan:
             hold_out(study, loaded.scenarios)
         keys.pop("data", None)
         self.cells.append(Cell(keys, design, loaded.data_set, self._digest(study.controller)))
-        settled = design._asdict() if design else {}
-        self.rows.append(
-            {key: (varied | settled).get(key, _setting(study, key)) for key in self.grid.columns}
-        )
+        settled = varied | (design._asdict() if design else {})
+        self.rows.append({key: settled.get(key, _setting(study, key)) for key in self.grid.columns})
         self.days += sum(scenario.days for scenario in loaded.scenarios)
 
     def _load(self, study: Study) -> _Loaded:
@@ -120,9 +120,8 @@ class SweepPlan:
         return self._loaded[key]
 
     def _put_away(self, signals: Signals) -> DataSet:
-        data_set = DataSet(
-            fingerprint((signals.fingerprint, signals.years, signals.synthetic, signals.warnings))
-        )
+        content = signals.fingerprint, signals.years, signals.synthetic, signals.warnings
+        data_set = DataSet(fingerprint(content))
         self._bytes += int(signals.table.memory_usage().sum())
         if not self._loaded or self._bytes <= _SHARED_BYTES:
             self.supplies.signals[data_set.key] = signals
