@@ -7,7 +7,7 @@ from typing import Any
 
 from ..envs.clock import HOUR, MINUTE
 from ..envs.data import Signals
-from ..envs.devices.sizes import Design, listed
+from ..envs.devices.sizes import Design
 from ..envs.model.episodes import Episode, Span
 from ..envs.model.forecasts import Forecast
 from ..envs.model.home import Home
@@ -81,12 +81,7 @@ class Simulator:
         self.run(controller, self.home.owned, Episode(start, start + HOUR))
 
     def sizing_warnings(self, settings: ControllerSettings) -> list[str]:
-        """A controller that runs some equipment badly, or not at all, counts against it."""
-        further = [control.name.removesuffix("_kw") for control in self.world().assembly.controls[2:]]
-        if further and settings.kind != "empc" and not settings.is_users:
-            return [
-                f"The {settings.kind} controller leaves {listed(further)} at rest. Only the EMPC runs it."
-            ]
+        """A policy that runs some sizes badly counts against them."""
         policy = self.controller(settings) if settings.kind == "policy" else None
         least, most = self.home.owned, self.home.sizes.largest
         if not isinstance(policy, Policy) or all(map(policy.saved.trained.covers, (least, most))):

@@ -25,6 +25,7 @@ from codwell.controllers.bound import foresight_bound_gbp, foresight_cut
 from codwell.controllers.mpc.problem import Problem, Terminal
 from codwell.controllers.mpc.solvers.highs import HighsSolver
 from codwell.controllers.mpc.solvers.network.solver import NetworkSolver
+from codwell.controllers.settings import ControllerSettings
 from codwell.controllers.simulator import Simulator
 from codwell.envs import DwellingEnv, DwellingVectorEnv, Episode, Forecast, Home, InputError
 from codwell.envs.data import DataSettings, load_signals
@@ -46,6 +47,7 @@ from codwell.envs.model.episodes import Scenario
 from codwell.envs.model.world import World
 from codwell.envs.wrappers import ComfortGuard, DiscreteActions
 from codwell.experiments.bench.soak import audit
+from codwell.experiments.studies.provenance import cautions
 
 
 class Tank(Device):
@@ -374,6 +376,14 @@ def test_a_level_that_no_store_has_is_refused(steady_data):
         rollout(
             EMPC(), world_of(steady_data(2)), (1, 1), dataclasses.replace(DAY, further=(("tank_kwh", 3),))
         )
+
+
+def test_only_a_controller_that_leaves_a_device_at_rest_is_warned_of(steady_data):
+    simulator = Simulator(home_with(Pack()), load_signals(steady_data(2), DataSettings()))
+    notes = cautions(simulator, ControllerSettings(), ControllerSettings(kind="thermostat"))
+    assert [note for note in notes if "rest" in note] == [
+        "The thermostat controller leaves the pack at rest. Use the EMPC."
+    ]
 
 
 def test_uneven_values_are_a_list_even_if_they_span_whole_units():

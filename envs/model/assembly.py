@@ -24,6 +24,7 @@ class Assembly:
         self.home, self.sizes, self._parts = home, home.sizes, parts
         self.stores: list[Store] = parts[Store]
         self.controls: list[Control] = parts[Control]
+        self.equipment = [f"the {each.name.removesuffix('_kw').replace('_', ' ')}" for each in self.controls]
         self.store_names = [store.name for store in self.stores]
         by_store = sorted(self.controls, key=lambda control: _place(control.store, self.store_names))
         self._links = [(control, link) for control in by_store for link in (control.up, control.down) if link]
@@ -50,8 +51,8 @@ class Assembly:
     @property
     def action_text(self) -> str:
         """As in "two finite numbers, for the heat pump and the battery"."""
-        names = [f"the {control.name.removesuffix('_kw').replace('_', ' ')}" for control in self.controls]
-        return f"{'two' if len(names) == 2 else len(names)} finite numbers, for {listed(names)}"
+        count = len(self.controls)
+        return f"{'two' if count == 2 else count} finite numbers, for {listed(self.equipment)}"
 
     def model(self, design: Design, step_hours: float, euler: bool = False) -> Model:
         """The stores are integrated exactly over a step, or by explicit Euler."""

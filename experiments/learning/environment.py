@@ -25,9 +25,9 @@ from ...envs._numba.jit import Record, compiled, direct, inlined
 from ...envs.clock import DAY
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
-from ...envs.gym.copies import Rows
+from ...envs.gym.copies import Batch
 from ...envs.model.episodes import Episode
-from ...envs.model.forecasts import Forecaster, fill_forecast
+from ...envs.model.forecasts import fill_forecast
 from ...envs.model.order import BATTERY, HEAT, PUMP
 from ...envs.model.physics import drift, effect, limit_kw, spare_kw, value
 from ...envs.model.tables import Model, with_sizes
@@ -67,74 +67,52 @@ class TrainingEnv(DwellingVectorEnv):
         self._scales = np.array(list(INPUT_SCALES.values()), np.float32)
 
     def _observe(self) -> Vector:
-        out, at = np.empty((self.num_envs, len(self._scales)), np.float32), self._copies.batch
-        reading = self._world.forecaster, at.forecast, self._scales
-        _read(at.belief, at.sizes, at.rows, at.levels, *reading, self._ranges_c, out)
+        out = np.empty((self.num_envs, len(self._scales)), np.float32)
+        _read(self._copies.batch, self._scales, self._ranges_c, out)
         return out
 
     def _advance(self, outputs: Table) -> tuple[Table, Table]:
-        at, table = self._copies.batch, self._world.table
-        actions = np.zeros((self.num_envs, len(self._world.assembly.controls)))
-        rows, before = at.rows.copy(), at.levels.copy()
-        _decode(at.belief, at.sizes, rows, before, table, self._ranges_c, outputs, actions)
+        batch, actions = self._copies.batch, np.zeros((self.num_envs, len(self._world.assembly.controls)))
+        before = batch._replace(rows=batch.rows.copy(), levels=batch.levels.copy())
+        _decode(batch, self._ranges_c, outputs, actions)
         flows, rewards = super()._advance(actions)
-        rewards += (self._worth[rows, :-1] * at.levels).sum(axis=1)
-        _subtract_best(at.belief, at.sizes, rows, before, table, self._worth, rewards)
+        rewards += (self._worth[before.rows, :-1] * batch.levels).sum(axis=1)
+        _subtract_best(before, self._worth, rewards)
         return flows, _REWARD_PER_GBP * rewards
 
 
 @direct
 @compiled
-def _read(
-    belief: Model,
-    sizes: Table,
-    rows: Rows,
-    levels: Table,
-    source: Forecaster,
-    forecast: Table,
-    scales: Vector,
-    ranges_c: Table,
-    out: Vector,
-) -> None:
-    for copy, row in enumerate(rows):
-        fill_forecast(source, row, forecast)
-        model = with_sizes(belief, sizes[copy])
-        ranges_c[copy, 0], ranges_c[copy, 1] = read_inputs(model, forecast, levels[copy], scales, out[copy])
+def _read(batch: Batch, scales: Vector, ranges_c: Table, out: Vector) -> None:
+    for copy, row in enumerate(batch.rows):
+        fill_forecast(batch.source, row, batch.forecast)
+        model, levels = with_sizes(batch.belief, batch.sizes[copy]), batch.levels[copy]
+        ranges_c[copy, 0], ranges_c[copy, 1] = read_inputs(model, batch.forecast, levels, scales, out[copy])
 
 
 @direct
 @compiled
-def _decode(
-    belief: Model,
-    sizes: Table,
-    rows: Rows,
-    levels: Table,
-    table: Table,
-    ranges_c: Table,
-    outputs: Table,
-    out: Table,
-) -> None:
-    for copy, row in enumerate(rows):
-        model, range_c = with_sizes(belief, sizes[copy]), (ranges_c[copy, 0], ranges_c[copy, 1])
+def _decode(batch: Batch, ranges_c: Table, outputs: Table, out: Table) -> None:
+    for copy, now in enumerate(batch.now):
+        model, range_c = with_sizes(batch.belief, batch.sizes[copy]), (ranges_c[copy, 0], ranges_c[copy, 1])
         out[copy, PUMP], out[copy, BATTERY] = action_of_outputs(
-            model, table[row], levels[copy, HEAT], range_c, outputs[copy, PUMP], outputs[copy, BATTERY]
+            model, now, batch.levels[copy, HEAT], range_c, outputs[copy, PUMP], outputs[copy, BATTERY]
         )
 
 
 @direct
 @compiled
-def _subtract_best(
-    belief: Model, sizes: Table, rows: Rows, before: Table, table: Table, worth: Table, rewards: Table
-) -> None:
+def _subtract_best(before: Batch, worth: Table, rewards: Table) -> None:
     """Take off the worth of what was stored before the step, and the most that the step could gain at these prices
     from any levels within their bands and with any action."""
-    for copy, row in enumerate(rows):
-        model, now, last, meter = with_sizes(belief, sizes[copy]), table[row], max(row - 1, 0), worth[row, -1]
-        best = meter * spare_kw(model, now)
+    table, levels = before.source.truth, before.levels
+    for copy, row in enumerate(before.rows):
+        model, now, last = with_sizes(before.belief, before.sizes[copy]), table[row], max(row - 1, 0)
+        best = worth[row, -1] * spare_kw(model, now)
         for index, store in enumerate(model.stores):
             holding, band = store.retention * worth[row, index] - worth[last, index], table[last]
             best += max(holding * value(model, store.lower, band), holding * value(model, store.upper, band))
-            best += worth[row, index] * drift(model, store, now) + worth[last, index] * before[copy, index]
+            best += worth[row, index] * drift(model, store, now) + worth[last, index] * levels[copy, index]
         for link in model.links:
             if link.direction > 0.0:
                 up = _gain_gbp(model, link, now, worth[row])

@@ -44,10 +44,7 @@ def train(
 
 
 def train_loaded(study: Study, simulator: Simulator, space: Workspace) -> TrainResult:
-    from .agents import (
-        OUTPUT,  # PyTorch takes seconds to import.
-        learn,  # PyTorch takes seconds to import.
-    )
+    from .agents import OUTPUT, learn
 
     settings, started = study.training, time.process_time()
     years = split_spans(simulator.world().spans, settings.years, settings.test_years)

@@ -51,7 +51,7 @@ def findings(study: Study, found: CoDesign, assessed: Assessment, warnings: Sequ
         validation=[_round(**vars(check)) for check in found.checks],
         held_out=_held_out(unseen) if unseen else None,
         solver_fallbacks=evaluator.fallbacks,
-        warnings=[*cautions(evaluator.simulator), *warnings, *found.warnings],
+        warnings=[*cautions(evaluator.simulator, found.controller), *warnings, *found.warnings],
         **origin(study, evaluator.simulator),
         tables=list(tables),
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
+from ...envs.devices.sizes import listed
 from ...envs.model.episodes import describe
 from ...envs.model.order import BATTERY, EXPORT
 from ...envs.model.physics import import_cost_gbp_per_kwh
@@ -56,8 +57,9 @@ def cautions(simulator: Simulator, *controllers: ControllerSettings) -> list[str
             f"Export pays more than import costs {share:.0%} of the time. The EMPC never buys to sell, but the "
             "lower bound allows for a controller that does, so the gap between them can be wide."
         )
-    if len(world.assembly.controls) > BATTERY + 1:  # Rules and policies leave further devices at rest.
-        notes += [note for settings in controllers for note in simulator.sizing_warnings(settings)]
+    if further := world.assembly.equipment[BATTERY + 1 :]:
+        kinds = [each.kind for each in controllers if each.kind != "empc" and not each.is_users]
+        notes += [f"The {kind} controller leaves {listed(further)} at rest. Use the EMPC." for kind in kinds]
     return list(dict.fromkeys([*notes, *world.warnings]))
 
 
