@@ -119,9 +119,12 @@ def _elementwise(in_python: Any, in_kernels: Any) -> Any:
     def either(first: Any, second: Any) -> Any:
         return in_python(first, second)
 
+    def in_a_kernel(first: Any, second: Any) -> Any:
+        return in_kernels(first, second)
+
     @overload(either, jit_options={"forceinline": True})
-    def for_any_types(first, second):  # type: ignore[no-untyped-def]  # Numba matches it with the lambda.
-        return lambda first, second: in_kernels(first, second)
+    def for_types(first: Any, second: Any) -> Any:
+        return in_a_kernel
 
     return either
 

@@ -3,8 +3,11 @@ import json
 import pandas as pd
 import pytest
 
+from codwell.codesign.workers import Workers
+from codwell.controllers.simulator import Simulator
 from codwell.envs import InputError
 from codwell.experiments import RunResult, Study, run, simulate
+from codwell.experiments.runs import solving
 
 QUICK = {
     "battery.max_kwh": 6,
@@ -176,3 +179,16 @@ def test_init_writes_a_home_that_runs_and_never_overwrites(codwell, files):
     assert code == 0 and json.loads(out)["load_kwh"] > 40 and json.loads(out)["wear_gbp"] > 0
     code, _, err = codwell("init", "home.toml", "--case", "paper")
     assert code == 2 and "exists" in err
+
+
+def test_gathering_the_findings_simulates_nothing(spring_weeks, result, monkeypatch):
+    gather = solving.findings
+
+    def without_simulating(*arguments):
+        with monkeypatch.context() as patch:
+            for owner, name in ((Simulator, "run"), (Workers, "map")):
+                patch.setattr(owner, name, lambda *_, **__: pytest.fail("The findings simulated."))
+            return gather(*arguments)
+
+    monkeypatch.setattr(solving, "findings", without_simulating)
+    assert run(Study().with_keys(QUICK), data=spring_weeks, workers=1).summary == result.summary
