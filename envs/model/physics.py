@@ -99,8 +99,8 @@ def advance(plant: Model, now: Table, action: Table, levels: Table, flows: Table
     supply_kw, demand_kw = _report(plant, plant.supplies, now, flows), _report(plant, plant.loads, now, flows)
     for index in range(len(levels)):
         store = plant.stores[index]
-        flows[store.out] = store.retention * levels[index] + drift(plant, store, now)
-        demand_kw += _ask_links(plant, store, now, action, flows)
+        level = store.retention * levels[index] + drift(plant, store, now)
+        demand_kw += _run_links(plant, store, now, action, level, flows)
     # At the export limit the supplies give way before any link does, so they do not count here.
     within_kw = min(max(demand_kw, -plant.meter.export_limit_kw), plant.meter.import_limit_kw + supply_kw)
     if within_kw != demand_kw:
@@ -121,30 +121,29 @@ def _report(plant: Model, fixed: Any, now: Table, flows: Table) -> float:
 
 
 @inlined
-def _ask_links(plant: Model, store: Record, now: Table, action: Table, flows: Table) -> float:
+def _run_links(plant: Model, store: Record, now: Table, action: Table, level: float, flows: Table) -> float:
     """Run a store's links as asked, within their limits and its room. Returns their net draw.
 
-    No link counts on room that another makes, as that one may yet have to give way.
+    No link counts on room that another makes, as that one may yet have to give way. Idle links are not skipped,
+    as a processor cannot foresee which those are.
     """
     (lowest, highest), draw_kw = hard_limits(plant, store), 0.0
-    above, below = highest - flows[store.out], flows[store.out] - lowest
+    above, below = highest - level, level - lowest
     for index in range(store.first_link, store.end_link):
         link = plant.links[index]
-        asked = link.direction * action[link.action]
-        if asked > 0.0:
-            per_kw, room = abs(effect(link, now)), above if link.direction > 0.0 else below
-            power_kw = min(asked * value(plant, link.most_kw, now), limit_kw(plant, link, now))
-            power_kw = max(min(power_kw, room / per_kw), 0.0)
-            _run_link(plant, link, now, power_kw, flows)
-            left = room - per_kw * power_kw
-            above, below = (left, below) if link.direction > 0.0 else (above, left)
-            draw_kw += link.draw * power_kw
+        per_kw, room = effect(link, now), above if link.direction > 0.0 else below
+        asked_kw = link.direction * action[link.action] * value(plant, link.most_kw, now)
+        power_kw = max(min(asked_kw, limit_kw(plant, link, now), room / abs(per_kw)), 0.0)
+        _add_power(plant, link, power_kw, flows)
+        level, draw_kw = level + per_kw * power_kw, draw_kw + link.draw * power_kw
+        left = room - abs(per_kw) * power_kw
+        above, below = (left, below) if link.direction > 0.0 else (above, left)
+    flows[store.out] = level
     return draw_kw
 
 
 @inlined
-def _run_link(plant: Model, link: Record, now: Table, more_kw: float, flows: Table) -> None:
-    flows[plant.stores[link.store].out] += effect(link, now) * more_kw
+def _add_power(plant: Model, link: Record, more_kw: float, flows: Table) -> None:
     flows[at.WEAR_GBP] += link.wear_gbp_per_kwh * more_kw * plant.step_hours
     flows[link.out] += more_kw
 
@@ -155,7 +154,8 @@ def _give_way(plant: Model, now: Table, excess_kw: float, flows: Table) -> None:
     for index in range(len(plant.links) - 1, -1, -1):
         link = plant.links[index]
         cut_kw = min(max(link.draw * excess_kw, 0.0), flows[link.out])
-        _run_link(plant, link, now, -cut_kw, flows)
+        _add_power(plant, link, -cut_kw, flows)
+        flows[plant.stores[link.store].out] -= effect(link, now) * cut_kw
         excess_kw -= link.draw * cut_kw
 
 
