@@ -40,6 +40,7 @@ def start_loop(world: World, design: Design, episode: Episode, period_steps: int
 @inlined
 def take_step(loop: Loop) -> None:
     """Apply the loop's action."""
+    loop.flows.fill(0.0)
     advance(loop.plant, loop.source.truth[loop.at.row], loop.action, loop.levels, loop.flows)
     count_step(loop)
 

@@ -90,7 +90,7 @@ class Copies:
 
     def advance(self, actions: Table) -> Table:
         """Step the copies whose episodes are under way. Returns a row of flows for each copy."""
-        flows = np.empty((len(actions), len(self.world.assembly.flow_names)))
+        flows = np.zeros((len(actions), len(self.world.assembly.flow_names)))
         _advance(self.batch, actions, flows)
         for copy, film in enumerate(self._films):
             film.add(flows[copy].tolist())
@@ -147,8 +147,6 @@ def _advance(batch: Batch, actions: Table, flows: Table) -> None:
         if rows[copy] < ends[copy]:
             advance(with_sizes(plant, sizes[copy]), now[copy], actions[copy], levels[copy], flows[copy])
             rows[copy] += 1
-        else:
-            flows[copy].fill(0.0)
     for copy in range(len(rows)):
         row = np.uint64(rows[copy])
         for column in range(USUAL_COLUMNS):  # A loop of known length is unrolled.

@@ -94,8 +94,7 @@ def action_for(model: Model, up: int, now: Table, power_kw: float) -> float:
 
 @inlined
 def advance(plant: Model, now: Table, action: Table, levels: Table, flows: Table) -> None:
-    """Apply an action for one step, as far as every limit allows. This moves `levels` and fills `flows`."""
-    flows.fill(0.0)
+    """Apply an action for one step, as far as every limit allows. This moves `levels`, and fills `flows` from zero."""
     supply_kw, demand_kw = _report(plant, plant.supplies, now, flows), _report(plant, plant.loads, now, flows)
     for index in range(len(levels)):
         store = plant.stores[index]
