@@ -17,7 +17,7 @@ MILD = Conditions(7.0, 0.0, 20.0, 5.0, 0.0, 0.0, 17.0, 24.0)
 
 
 def step(action, now=MILD, design=(10, 20), temperature=20.0, charge=5.0, hours=0.25, **sections):
-    plant, flows = Assembly(Home.parse(sections)).model(Design(*design), hours), np.empty(len(FLOWS))
+    plant, flows = Assembly(Home.parse(sections)).model(Design(*design), hours), np.zeros(len(FLOWS))
     advance(
         unpacked(plant), np.array(now), np.array(action, float), np.array([temperature, charge], float), flows
     )
