@@ -15,8 +15,8 @@ from ..envs.devices.parts import Table
 from ..envs.devices.sizes import Design
 from ..envs.model.episodes import Episode
 from ..envs.model.order import CARBON, EXPORT, IMPORT
-from ..envs.model.physics import import_cost_gbp_per_kwh, limit_kw, spare_kw, total_kw
-from ..envs.model.tables import Model, with_sizes
+from ..envs.model.physics import hard_limits, import_cost_gbp_per_kwh, limit_kw, spare_kw, total_kw
+from ..envs.model.tables import Model, unpacked, with_sizes
 from ..envs.model.world import World
 from .mpc.problem import Problem, Terminal
 from .mpc.programme import Variable, build, by_size, lay_out
@@ -52,7 +52,7 @@ def foresight_cut(world: World, design: Design, episode: Episode, for_other_size
     if for_other_sizes:
         of_stores = plant.stores["highest"]["size"]
         solved[of_stores] = np.clip(solved[of_stores], _SMALLEST_STORE, largest[of_stores])
-    duals = _solve(world, with_sizes(plant, solved), episode)
+    duals = _solve(world, design, episode, with_sizes(plant, solved))
     linear, rivals = _lagrangian(plant, table, duals)
     levels = np.hstack(world.unchecked_levels(episode, by_size(plant)))
     linear += (duals[:-1, 0] * plant.stores["retention"] * levels).sum(axis=1)
@@ -65,12 +65,14 @@ def foresight_cut(world: World, design: Design, episode: Episode, for_other_size
 
 def foresight_duals(world: World, design: Design, episode: Episode) -> Table:
     """By row and step: what a unit more in each store costs, which is mostly negative, and a kW at the meter."""
-    return _solve(world, world.plant(design), episode)
+    return _solve(world, design, episode, world.plant(design))
 
 
-def _solve(world: World, model: Model, episode: Episode) -> Table:
+def _solve(world: World, design: Design, episode: Episode, model: Model) -> Table:
+    """The model's stores may be a little larger than the design's, and so may their lower limits."""
     table = _convex_prices(model, world.table[slice(*world.rows(episode))])
-    levels = np.array(world.initial_levels(episode, model.sizes[1:]))
+    lowest = [hard_limits(model, store)[0] for store in unpacked(model).stores]
+    levels = np.maximum(world.initial_levels(episode, world.assembly.sizes.design(design)), lowest)
     net, rows = make_network(model, len(table)), len(levels) + 1
     if replan(net, model, Terminal(), table, len(table), False, levels):
         duals = net.rows["dual"][rows:-1]

@@ -273,14 +273,32 @@ def test_loads_that_are_forecast_above_the_import_limit_still_have_a_plan(steady
 
 
 @pytest.mark.parametrize("solver", ["network", "highs"])
-def test_terminal_options_fill_every_battery_and_no_other_store(steady_data, solver):
+@pytest.mark.parametrize(("share", "value_p", "wanted"), [(0.5, 1, [2, 1.25, 0]), (0, 200, [4, 2.5, 0])])
+def test_terminal_options_fill_every_battery_and_no_other_store(steady_data, solver, share, value_p, wanted):
     slab = Store("slab_c", 0, 10, kwh_per_unit=5), Control("slab_kw", "slab_c", Link("warming_kw", 3, 1))
     env = DwellingEnv(4, 0, world=world_of(steady_data(2), Pack(), declaring(*slab)), days=1)
     env.reset(seed=0)
-    agent = EMPC(solver=solver, terminal_charge_fraction=0.5, terminal_value_p_per_kwh=1)
+    agent = EMPC(solver=solver, terminal_charge_fraction=share, terminal_value_p_per_kwh=value_p)
     agent.act(env.view())
-    assert agent.plan.iloc[-1][["charge_kwh", "pack_charge_kwh", "slab_c"]].tolist() == pytest.approx(
-        [2, 1.25, 0]
+    assert agent.plan.iloc[-1][["charge_kwh", "pack_charge_kwh", "slab_c"]].tolist() == pytest.approx(wanted)
+
+
+def test_a_limit_that_falls_below_zero_closes_its_link(steady_data):
+    derated = Control("x_kw", "temperature_c", Link("y_kw", Amount(0, "outdoor_c", 0.25), 5))
+    world = world_of(steady_data(2, temperature_c=np.repeat([-4, 8], 24)), declaring(derated))
+    assert (
+        foresight_bound_gbp(world, (0, 0), DAY)
+        <= rollout(EMPC(), world, (0, 0), DAY).operating_cost_gbp + 1e-7
+    )
+
+
+def test_a_store_of_no_size_can_start_empty_despite_its_reserve(steady_data):
+    world, empty = (
+        world_of(steady_data(2), Pack()),
+        dataclasses.replace(DAY, further=(("pack_charge_kwh", 0),)),
+    )
+    assert foresight_cut(world, (0, 0), empty).value_gbp == pytest.approx(
+        foresight_bound_gbp(world, (0, 0), DAY)
     )
 
 

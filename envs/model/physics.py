@@ -39,7 +39,7 @@ def gain_of(link: Record, now: Table) -> Any:
 def limit_kw(model: Model, link: Record, now: Table) -> Any:
     """The most electric power of a link."""
     most_kw = smaller(per_unit(link.most_kw, now), link.most_delivered_kw / gain_of(link, now))
-    return most_kw * model.sizes[link.most_kw.size]
+    return larger(most_kw, 0.0) * model.sizes[link.most_kw.size]
 
 
 @inlined
@@ -94,7 +94,7 @@ def action_for(model: Model, up: int, now: Table, power_kw: float) -> float:
 
 @inlined
 def advance(plant: Model, now: Table, action: Table, levels: Table, flows: Table) -> None:
-    """Apply an action for one step, as far as every limit allows. This moves `levels`, and fills `flows` from zero."""
+    """Apply an action for one step, within every limit. This moves `levels` and adds to `flows`, which start at 0."""
     supply_kw, demand_kw = _report(plant, plant.supplies, now, flows), _report(plant, plant.loads, now, flows)
     for index in range(len(levels)):
         store = plant.stores[index]

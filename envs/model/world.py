@@ -1,6 +1,5 @@
 """A home laid over its data at one step length: all that a simulation needs but sizes and a controller."""
 
-from collections.abc import Iterable
 from numbers import Real
 from typing import Any, Self
 
@@ -86,7 +85,7 @@ class World:
         first = (episode.start - self.start) // self.step_seconds
         return first, first + (episode.end - episode.start) // self.step_seconds
 
-    def initial_levels(self, episode: Episode, design: Iterable[float]) -> list[float]:
+    def initial_levels(self, episode: Episode, design: Design) -> list[float]:
         """Each store's level at an episode's start: as given, or else its lower limit at that instant."""
         plant, names = with_sizes(self._unpacked, (1.0, *design)), self.assembly.store_names
         for name, level in episode.levels.items():
