@@ -6,7 +6,15 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from .errors import InputError
 
@@ -17,6 +25,16 @@ class Settings(BaseModel):
     """One section of a study file. The docstring under each field is its help text."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_switch_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
+        """Pydantic would take `true` for 1."""
+        if _holds_bool(value):
+            types = set(_types_in(cls.model_fields[str(info.field_name)].annotation))
+            if types & {int, float} and bool not in types:
+                raise InputError("this key is not a switch. Give a number in place of true or false")
+        return value
 
     @classmethod
     def parse(cls, value: Self | Mapping[str, Any] | None, section: str = "") -> Self:
@@ -53,14 +71,21 @@ def _explain(model: type[BaseModel], section: str, problem: Mapping[str, Any]) -
 def _keys_at(model: type[BaseModel], path: list[str]) -> list[str]:
     for name in path:
         if name in model.model_fields:
-            model = next(iter(_models_in(model.model_fields[name].annotation)), model)
+            types = _types_in(model.model_fields[name].annotation)
+            model = next((each for each in types if issubclass(each, BaseModel)), model)
     return list(model.model_fields)
 
 
-def _models_in(annotation: Any) -> list[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+def _types_in(annotation: Any) -> list[type]:
+    if isinstance(annotation, type):
         return [annotation]
-    return [model for part in get_args(annotation) for model in _models_in(part)]
+    return [each for part in get_args(annotation) for each in _types_in(part)]
+
+
+def _holds_bool(value: Any) -> bool:
+    if isinstance(value, dict | list | tuple):
+        return any(map(_holds_bool, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, bool)
 
 
 def parse_years(value: int | str | Iterable[int | str]) -> tuple[int, ...]:

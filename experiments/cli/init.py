@@ -1,5 +1,7 @@
 """`codwell init`."""
 
+import contextlib
+import os
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -30,10 +32,18 @@ def init(
     from ...envs.errors import InputError
     from ..studies.templates import study_text
 
-    if file.exists():
+    if os.path.lexists(file):
         raise InputError(
             f"{file} exists, and is left as it is. Name another file, as in: codwell init new.toml"
         )
-    file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_text(study_text(case.value, file.name, full), encoding="utf-8")
+    text = study_text(case.value, file.name, full)
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(text, encoding="utf-8", errors="replace")
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            file.unlink()
+        raise OSError(
+            f"Cannot write {file}: {error.strerror}. Put that right, or name another file."
+        ) from None
     print(f"Wrote {file}. Edit it, then: codwell run {file} --data YOUR-FILES")

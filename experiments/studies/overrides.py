@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ...envs.errors import InputError
+from ...envs.nesting import MOST_LEVELS, TooDeepError, shallow
 
 MAX_STUDY_BYTES = 1 << 20
+# The parser's time grows with the square of a dotted key's length.
+_ENDLESS_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{2 * MOST_LEVELS}}}""")
 
 
 def read_keys(study_file: Path | None, overrides: Sequence[str] = ()) -> dict[str, Any]:
@@ -26,6 +29,8 @@ def with_keys(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     result = copy.deepcopy(for_controller(keys, changes))
     for dotted, value in changes.items():
         *sections, name = dotted.split(".")
+        if len(sections) >= MOST_LEVELS:
+            raise InputError(f"{dotted:.40}...: no key has so many parts. Write SECTION.KEY.")
         table = result
         for section in sections:
             table = table.setdefault(section, {})
@@ -85,8 +90,10 @@ def parse_sizes(
 def parse_value(text: str) -> Any:
     """A TOML value, or else the text itself, so that words need no quotes."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+        return _parse_toml(f"value = {text}")["value"]
+    except TooDeepError as error:
+        raise InputError(f"{text:.40}...: {error}. No key takes such a value.") from None
+    except ValueError:
         return text.strip()
 
 
@@ -96,15 +103,25 @@ def read_toml(path: Path) -> dict[str, Any]:
     if path.stat().st_size > MAX_STUDY_BYTES:
         raise InputError(f"{path}: this is too large for a study file. Data files go after --data.")
     try:
-        keys = tomllib.loads(_decode(path.read_bytes()))
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        keys = _parse_toml(_decode(path.read_bytes()))
+    except TooDeepError as error:
+        raise InputError(f"{path}: its {error}. `codwell init` writes a study file to start from.") from None
+    except ValueError as error:
         fix = "Put text in straight quotes, write paths with /, and give data files after --data"
         if str(error).startswith(("Cannot declare", "Cannot overwrite", "Cannot mutate")):
             fix = "Keep each section and each key once"
             if entry := re.search(r"(?m)^\s*\[(quote|case)\]", _decode(path.read_bytes())):
                 fix = f"Start each entry of a list with two brackets: [[{entry[1]}]]"
         raise InputError(f"{path}: this is not valid TOML: {error}. {fix}.") from None
+    if not keys:
+        raise InputError(f"{path}: this file has no keys. Fill it in, or leave it out to use the defaults.")
     return keys
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    if _ENDLESS_KEY.search(text):
+        raise TooDeepError
+    return dict(shallow(tomllib.loads, text))
 
 
 def _decode(raw: bytes) -> str:

@@ -1,3 +1,4 @@
+import errno
 import json
 import re
 import tomllib
@@ -67,3 +68,13 @@ def test_a_written_home_is_tuned_and_sized_with_no_warning_of_its_own(codwell, s
     # The first two are about these data. The last comes with every run of the EMPC on the default forecast.
     expected = "are synthetic|lack seasons|perfect forecast"
     assert [text for text in warnings if not re.search(expected, text)] == []
+
+
+def test_a_full_disk_names_the_file_and_leaves_none(codwell, monkeypatch):
+    def fill_the_disk(path, *_, **__):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_text", fill_the_disk)
+    code, _, err = codwell("init", "home.toml")
+    assert code == 2 and "Cannot write home.toml: No space left" in err and not Path("home.toml").exists()

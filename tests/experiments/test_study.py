@@ -66,6 +66,11 @@ def test_a_dumped_study_is_the_same_study():
         ("risk.measure", "KEY=VALUE"),
         ("data.years=2019-2009", "data.years"),
         ("tuning.days=3", "twice the reference horizon"),
+        ("battery.max_kwh=true", "battery.max_kwh = True: .* Give a number"),
+        ("grid.export_limit_kw=false", "grid.export_limit_kw = False: .* Give a number"),
+        ("tuning.sizes=[0.5, true]", "tuning.sizes = .* Give a number"),
+        pytest.param("data.paths=" + "[" * 5000, "nested more than 32", id="deep value"),
+        pytest.param("a." * 5000 + "a=1", "so many parts", id="deep key"),
         ("format_version=99", "Upgrade codwell"),
     ],
 )
@@ -81,6 +86,24 @@ def test_bad_keys_are_named(override, message):
 def test_a_broken_file_is_named_with_its_line(tmp_path, text, fix):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(InputError, match=rf"a\.toml.*line 2.*{fix}"):
+        Study.load(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no keys"),
+        ("# [battery]\n", "no keys"),
+        ("a = " + "[" * 5000 + "]" * 5000, "nested"),
+        ("a = " + "{a = " * 200 + "1" + "}" * 200, "nested"),
+        ("[" + "a." * 400_000 + "a]", "nested"),
+        ("a = " + "9" * 5000, "not valid TOML"),
+    ],
+    ids=["empty", "comments", "lists", "tables", "dots", "digits"],
+)
+def test_an_empty_or_endless_file_is_refused(tmp_path, text, cause):
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(InputError, match=rf"a\.toml: .*{cause}"):
         Study.load(tmp_path / "a.toml")
 
 
