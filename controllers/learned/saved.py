@@ -10,6 +10,7 @@ from pydantic import Field, PositiveFloat, model_validator
 from ...envs.clock import StepMinutes
 from ...envs.devices.sizes import Design
 from ...envs.errors import InputError
+from ...envs.nesting import shallow
 from ...envs.settings import Settings, Years
 from .features import FORECAST_HOURS, INPUT_SCALES
 
@@ -83,7 +84,7 @@ def read_policy(path: str | os.PathLike[str]) -> SavedPolicy:
     if not file.is_file():
         raise InputError(f"{file}: there is no such policy. {_RETRAIN}.")
     try:
-        stored = json.loads(file.read_bytes())
+        stored = shallow(json.loads, file.read_bytes())
         known, newer = stored["format"] == FORMAT, stored["format_version"] > FORMAT_VERSION
     except (ValueError, KeyError, TypeError):
         known = newer = False
