@@ -9,6 +9,8 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 LAYERS = ("envs", "controllers", "codesign", "experiments")
 """Each imports only those before it."""
+NO_DIGEST = "unknowable"
+"""In place of the digest of a user's code, which may read anything at any time. Its results are never stored."""
 
 
 @functools.cache

@@ -1,7 +1,6 @@
 """A user's own controller, named as `module:callable`."""
 
 import contextlib
-import hashlib
 import importlib
 import inspect
 import pickle
@@ -19,8 +18,9 @@ from ...envs.clock import to_text
 from ...envs.errors import InputError
 from ...envs.gym.view import View
 from ...envs.model.conditions import MAX_FORECAST_HOURS
+from ...envs.version import NO_DIGEST
 from ..base import Controller
-from .files import digest_of, files_read, is_local, own_modules
+from .files import OwnModules, is_local
 
 # What cloudpickle puts in place of the file's name.
 _SHIPPED = "<dynamic-code>"
@@ -36,35 +36,43 @@ class UserController(Controller):
     Pickled, it takes along the modules from the working folder, so a worker needs none of the user's files.
     """
 
+    digest = NO_DIGEST
+
     def __init__(self, name: str) -> None:
-        self.name = name
-        with files_read(name.partition(":")[0]) as files:
+        self.name, self._own = name, OwnModules(name.partition(":")[0])
+        with _blamed(f"{name} cannot be imported"):
+            self._own.reload_edited()
+        with self._own.active():
             self._target = _imported(name)
             self._agent: Any = self._made()
-        modules = own_modules(name.partition(":")[0])
+            modules = self._own.reached()
+        self._own.remember(modules)
         self._modules = [module.__name__ for module in modules if is_local(Path(str(module.__file__)))]
-        sources = {Path(str(module.__file__)).resolve() for module in modules}
-        self.digest = digest_of(files | sources) if sources else hashlib.sha256(self._pack()).hexdigest()[:16]
-        """Covers the source, and the files in the working folder that loading it read. A notebook has none."""
         self.forecast_hours = getattr(self._agent, "forecast_hours", Controller.forecast_hours)
         if self.forecast_hours not in range(1, MAX_FORECAST_HOURS + 1):
             raise InputError(f"{name}: set forecast_hours to a whole number from 1 to {MAX_FORECAST_HOURS}.")
         self._packed = b""
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_target": None, "_agent": None, "_packed": self._packed or self._pack()}
+        with self._own.active():
+            return vars(self) | {"_target": None, "_agent": None, "_packed": self._packed or self._pack()}
 
     @property
     def fallbacks(self) -> int:  # type: ignore[override]
         return getattr(self._agent, "fallbacks", 0)
 
     def reset(self) -> None:
-        if self._agent is None:
-            with _blamed(f"{self.name} cannot be loaded on a worker"):
-                self._target, self._agent = pickle.loads(self._packed)
-            self._agent = self._agent or self._made()
-        with _blamed(f"{self.name} failed in reset()"):
-            getattr(self._agent, "reset", lambda: None)()
+        with self._own.active():
+            if self._agent is None:
+                with _blamed(f"{self.name} cannot be loaded on a worker"):
+                    self._target, self._agent = pickle.loads(self._packed)
+                self._agent = self._agent or self._made()
+            with _blamed(f"{self.name} failed in reset()"):
+                getattr(self._agent, "reset", lambda: None)()
+
+    def _roll(self, *where: Any) -> None:
+        with self._own.active():
+            super()._roll(*where)
 
     def act(self, view: View) -> np.ndarray:
         try:

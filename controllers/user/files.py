@@ -1,48 +1,126 @@
-"""The files that make up a user's controller, so that stored results are not reused after they change."""
+"""The modules of a user's controller, loaded as their files are now and not as Python remembers them."""
 
 import ast
 import contextlib
-import hashlib
+import importlib
 import importlib.util
-import os
 import sys
-from collections.abc import Callable, Iterator
+import sysconfig
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
-_LIBRARY_FOLDERS = {"site-packages", "dist-packages", "__pycache__"}
+_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 _CODWELL = __name__.partition(".")[0]
+_reloads: dict[str, dict[ModuleType, tuple[object, bytes]]] = {}
+"""For each named module, those that the program imported itself: their spec, which a reload renews, and source."""
 
 
 def is_local(path: Path) -> bool:
     """Whether a file is in the working folder, and is no part of a library or cache there."""
-    if not path.is_relative_to(Path.cwd()):
+    if not path.is_relative_to(Path.cwd()) or _is_library(path):
         return False
-    parts = path.relative_to(Path.cwd()).parts
-    return not any(part in _LIBRARY_FOLDERS or part.startswith(".") for part in parts)
+    return not any(part.startswith(".") for part in path.relative_to(Path.cwd()).parts)
 
 
-def own_modules(name: str) -> list[ModuleType]:
-    """The named module, and those that it imports, directly or not, in the working folder."""
-    found: dict[str, ModuleType] = {}
-    waiting = [name]
-    while waiting:
-        module = sys.modules.get(other := waiting.pop())
-        file = getattr(module, "__file__", None)
-        if module is None or not file or other in found or other.partition(".")[0] == _CODWELL:
-            continue
-        if other == name or is_local(Path(file)):
-            found[other] = module
-            waiting += _imports(module)
-    return list(found.values())
+def _is_library(path: Path) -> bool:
+    return path.is_relative_to(_STANDARD_LIBRARY) or not _LIBRARY_FOLDERS.isdisjoint(path.parts)
+
+
+class OwnModules:
+    """Those of one controller: its package, unless that is installed, and any in the working folder.
+
+    What it imports is in `sys.modules` only while it runs, so the next controller imports those files again, and
+    reads again whatever they read. What the program imported itself is used as it stands, until a file is edited.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._private: dict[str, ModuleType] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return OwnModules, (self._name,)
+
+    @contextlib.contextmanager
+    def active(self) -> Iterator[None]:
+        before = dict(sys.modules)
+        for name, module in self._private.items():
+            _install(name, module)
+        try:
+            yield
+        finally:
+            changed = {name: new for name, new in list(sys.modules.items()) if new is not before.get(name)}
+            self._private = {name: new for name, new in changed.items() if self._owns(name, new)}
+            # Packages leave first, so that they keep their submodules as attributes.
+            for name, module in sorted(self._private.items()):
+                _drop_bytecode(module)
+                _install(name, before.get(name))
+
+    def reload_edited(self) -> None:
+        """If a file has changed since `remember`, reload the program's modules, each after those that it imports."""
+        seen = _reloads.get(self._name, {})
+        live = [module for module in seen if sys.modules.get(module.__name__) is module]
+        if any(seen[each][0] is each.__spec__ and seen[each][1] != _source(each) for each in live):
+            for module in live:
+                _drop_bytecode(module)
+                importlib.reload(module)
+
+    def remember(self, modules: list[ModuleType]) -> None:
+        shared = (each for each in modules if each.__name__ not in {*self._private, "__main__"})
+        _reloads[self._name] = {module: (module.__spec__, _source(module)) for module in shared}
+
+    def reached(self) -> list[ModuleType]:
+        """The named module and those that its source imports, directly or not. Each follows its own imports."""
+        met: set[str] = set()
+
+        def visit(name: str) -> Iterator[ModuleType]:
+            if name not in met and (module := sys.modules.get(name)) and self._owns(name, module):
+                met.add(name)
+                for other in _imports(module):
+                    yield from visit(other)
+                yield module
+
+        return list(visit(self._name))
+
+    def _owns(self, name: str, module: ModuleType) -> bool:
+        """Compiled extensions cannot be loaded twice."""
+        file, package = getattr(module, "__dict__", {}).get("__file__"), name.partition(".")[0]
+        if not isinstance(file, str) or not file.endswith(".py") or package == _CODWELL:
+            return False
+        return is_local(Path(file)) or (
+            package == self._name.partition(".")[0] and not _is_library(Path(file))
+        )
+
+
+def _install(name: str, module: ModuleType | None) -> None:
+    """Put a module where `import` looks, which includes its package's attributes, or take it away."""
+    package, _, attribute = name.rpartition(".")
+    attributes, old = getattr(sys.modules.get(package), "__dict__", {}), sys.modules.pop(name, None)
+    if attributes.get(attribute) is old:
+        attributes.pop(attribute, None)
+    if module is not None:
+        sys.modules[name] = module
+        attributes.setdefault(attribute, module)
+
+
+def _drop_bytecode(module: ModuleType) -> None:
+    """Python's own check misses an edit within the same second that keeps the file's length."""
+    with contextlib.suppress(OSError, NotImplementedError):
+        Path(importlib.util.cache_from_source(str(module.__file__))).unlink()
+
+
+def _source(module: ModuleType) -> bytes:
+    with contextlib.suppress(OSError):
+        return Path(str(module.__file__)).read_bytes()
+    return b""
 
 
 def _imports(module: ModuleType) -> list[str]:
     """All that a module's import statements may name, and the package that holds it."""
     names = [module.__package__ or ""]
-    with contextlib.suppress(OSError, SyntaxError, ValueError, ImportError):
-        for node in ast.walk(ast.parse(Path(str(module.__file__)).read_bytes())):
+    with contextlib.suppress(SyntaxError, ValueError, ImportError):
+        for node in ast.walk(ast.parse(_source(module))):
             if isinstance(node, ast.Import):
                 names += [alias.name for alias in node.names]
             elif isinstance(node, ast.ImportFrom):
@@ -51,43 +129,3 @@ def _imports(module: ModuleType) -> list[str]:
                 )
                 names += [parent, *(f"{parent}.{alias.name}" for alias in node.names)]
     return names
-
-
-def digest_of(files: set[Path]) -> str:
-    contents = sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file())
-    return hashlib.sha256("".join(contents).encode()).hexdigest()[:16]
-
-
-_listeners: list[Callable[[Any, Any, int], None]] = []
-_files_by_module: dict[tuple[Path, str], set[Path]] = {}
-_hooked = False
-
-
-def _audit(event: str, arguments: tuple[Any, ...]) -> None:
-    if _listeners and event == "open":
-        _listeners[-1](*arguments)
-
-
-@contextlib.contextmanager
-def files_read(module: str) -> Iterator[set[Path]]:
-    """Collects the local files that Python opens for reading, such as a model's weights.
-
-    A module is imported only once, so what was read for it before still counts.
-    """
-    global _hooked
-    files = _files_by_module.setdefault((Path.cwd(), module), set())
-
-    def listen(path: Any, _mode: Any, flags: int) -> None:
-        if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_RDWR):
-            file = Path(os.fsdecode(path)).absolute()
-            if is_local(file):
-                files.add(file.resolve())
-
-    if not _hooked:
-        sys.addaudithook(_audit)
-        _hooked = True
-    _listeners.append(listen)
-    try:
-        yield files
-    finally:
-        _listeners.pop()

@@ -1,3 +1,5 @@
+import importlib
+import os
 import pickle
 import sys
 
@@ -14,6 +16,11 @@ from codwell.controllers import Controller
 from my_helper import LEVEL
 
 def act(view): return [LEVEL, 0]
+def lazy(view):
+    import my_late
+    return [my_late.LEVEL, 0]
+WEIGHT = float(pathlib.Path("weights.txt").read_text())
+def at_import(view): return [WEIGHT, 0]
 def factory(): return act
 def from_file():
     level = float(pathlib.Path("weights.txt").read_text())
@@ -43,7 +50,13 @@ def broken_factory(): raise KeyError("weights")
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     (tmp_path / "my_agent.py").write_text(SOURCE)
-    (tmp_path / "my_helper.py").write_text("LEVEL = 0.25")
+    (tmp_path / "my_package").mkdir()
+    (tmp_path / "my_package/__init__.py").touch()
+    (tmp_path / "my_package/agent.py").write_text(
+        "from . import level\ndef act(view): return [level.LEVEL, 0]"
+    )
+    for name in ("my_helper", "my_late", "my_package/level"):
+        (tmp_path / f"{name}.py").write_text("LEVEL = 0.25")
     (tmp_path / "my_typo.py").write_text("def act(view:")
     (tmp_path / "weights.txt").write_text("0.25")
     monkeypatch.chdir(tmp_path)
@@ -53,7 +66,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def forget():
-    for name in ("my_agent", "my_helper"):
+    for name in ("my_agent", "my_helper", "my_package"):
         sys.modules.pop(name, None)
 
 
@@ -97,10 +110,38 @@ def test_a_failure_gives_its_cause(folder, heating_kwh, name, message):
         heating_kwh(UserController(name))
 
 
-@pytest.mark.parametrize("file", ["my_agent.py", "my_helper.py", "weights.txt"])
-def test_the_digest_follows_the_source_and_the_weights(folder, file):
-    before = UserController("my_agent:from_file").digest
-    (folder / "notes.txt").write_text("unrelated")
-    assert UserController("my_agent:from_file").digest == before
-    (folder / file).write_text((folder / file).read_text() + "\n")
-    assert UserController("my_agent:from_file").digest != before
+def edit(file, old, new):
+    """Within the same second and at the same length, which Python's bytecode cache does not notice."""
+    before = file.stat()
+    file.write_text(file.read_text().replace(old, new))
+    os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+@pytest.mark.parametrize(
+    ("name", "file"),
+    [
+        ("my_agent:act", "my_helper.py"),
+        ("my_agent:lazy", "my_late.py"),
+        ("my_agent:at_import", "weights.txt"),
+        ("my_package.agent:act", "my_package/level.py"),
+    ],
+)
+def test_a_controller_is_loaded_as_its_files_are_now(folder, heating_kwh, monkeypatch, name, file):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    monkeypatch.syspath_prepend(folder)
+    importlib.import_module("my_package")
+    assert heating_kwh(first := UserController(name)) == 24
+    edit(folder / file, "0.25", "0.50")
+    assert (heating_kwh(UserController(name)), heating_kwh(first)) == (48, 24)
+
+
+def test_a_module_that_the_program_imported_keeps_its_state_until_it_is_edited(
+    folder, heating_kwh, monkeypatch
+):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    monkeypatch.syspath_prepend(folder)
+    module = importlib.import_module("my_agent")
+    module.LEVEL = 0.125
+    assert [heating_kwh(UserController("my_agent:act")) for _ in range(2)] == [12, 12]
+    edit(folder / "my_helper.py", "0.25", "0.50")
+    assert heating_kwh(UserController("my_agent:act")) == 48 and sys.modules["my_agent"] is module
