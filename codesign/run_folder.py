@@ -16,7 +16,8 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from ..envs.errors import InputError
-from ..envs.version import code_version
+from ..envs.nesting import shallow
+from ..envs.version import NO_DIGEST, code_version
 from .storage.store import EvaluationStore
 
 __all__ = ["Manifest", "RunFolder", "read_manifest"]
@@ -46,7 +47,7 @@ def read_manifest(path: str | os.PathLike[str]) -> Manifest:
     if not file.is_file():
         raise InputError(f"{path} is not a run folder: it has no {MANIFEST}. Give the --out folder of a run.")
     try:
-        stored = json.loads(file.read_bytes())
+        stored = shallow(json.loads, file.read_bytes())
         if stored["format_version"] <= FORMAT_VERSION:
             return Manifest(str(stored["kind"]), dict(stored["identity"]), list(stored["files"]))
     except (ValueError, KeyError, TypeError):
@@ -92,6 +93,8 @@ class RunFolder:
                 raise InputError(
                     f"{self.path} is in use by another run. {_ELSEWHERE}, or wait for it to end."
                 ) from None
+            except NotImplementedError:
+                raise InputError(f"{self.path} is on a file system without locks. {_ELSEWHERE}.") from None
             self._claim()
             self.store = held.enter_context(EvaluationStore(self.path / STORE))
             self._held = held.pop_all()
@@ -154,8 +157,11 @@ class RunFolder:
 
 
 def _differences(key: str, stored: Any, value: Any, default: Any) -> Iterator[str]:
-    """A line for each key that differs. A key that was not stored may have its default."""
-    if stored is _UNSET and _is_default(value, default):
+    """A line for each key that differs. A key that was not stored may have its default.
+
+    Code without a digest may have changed, but nothing stored of it is used, so it makes no other study.
+    """
+    if (stored is _UNSET and _is_default(value, default)) or (isinstance(value, str) and value == NO_DIGEST):
         return
     if isinstance(stored, dict) and isinstance(value, BaseModel | Mapping):
         parts = {str(name): part for name, part in dict(value).items()}

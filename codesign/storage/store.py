@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sqlite3
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,13 @@ _APPLICATION_ID = int.from_bytes(b"cdwl")
 
 
 class EvaluationStore(contextlib.AbstractContextManager["EvaluationStore"]):
-    """Results by key, in one file. Each `put` is a transaction that survives `kill -9`."""
+    """Results by key, in one file that is locked while it is open. Each `put` survives `kill -9`."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with self._explained():
-            self._database = sqlite3.connect(self.path, timeout=30, check_same_thread=False)
+            self._database = sqlite3.connect(self.path, timeout=5, check_same_thread=False)
             try:
                 self._prepare()
             except BaseException:
@@ -29,17 +30,24 @@ class EvaluationStore(contextlib.AbstractContextManager["EvaluationStore"]):
                 raise
 
     def get(self, keys: Iterable[str]) -> dict[str, Any]:
-        """The results of those keys that are stored."""
-        query = "SELECT key, result FROM results WHERE key = ?"
+        """The results of those keys that are stored. A damaged one is left out, and so is computed again."""
+        query = "SELECT CAST(result AS BLOB), crc FROM results LEFT JOIN checksums USING (key) WHERE key = ?"
+        found = {}
         with self._explained():
-            rows = (row for wanted in keys for row in self._database.execute(query, (wanted,)))
-            return {key: decode(text) for key, text in rows}
+            for key in keys:
+                for text, crc in self._database.execute(query, (key,)):
+                    with contextlib.suppress(Exception):  # decoding a damaged row can raise anything
+                        if crc in (None, zlib.crc32(text)):
+                            found[key] = decode(text.decode())
+        return found
 
     def put(self, results: Mapping[str, Any]) -> None:
         """Store all these results, or none."""
         rows = [(key, encode(result)) for key, result in results.items()]
+        checksums = [(key, zlib.crc32(text.encode())) for key, text in rows]
         with self._explained(), self._database:
             self._database.executemany("INSERT OR REPLACE INTO results VALUES (?, ?)", rows)
+            self._database.executemany("INSERT OR REPLACE INTO checksums VALUES (?, ?)", checksums)
 
     def count(self) -> int:
         """The number of stored results."""
@@ -56,6 +64,8 @@ class EvaluationStore(contextlib.AbstractContextManager["EvaluationStore"]):
         return self._database.execute(query).fetchone()[0]
 
     def _prepare(self) -> None:
+        # Set before the first access, this keeps the log's index out of shared memory, which network disks lack.
+        self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
         is_new = self._ask("SELECT count(*) FROM sqlite_master") == 0
         if not is_new and self._ask("PRAGMA application_id") != _APPLICATION_ID:
             raise InputError(f"{self.path} is another program's database. Move it, or choose another folder.")
@@ -72,14 +82,22 @@ class EvaluationStore(contextlib.AbstractContextManager["EvaluationStore"]):
                 f"PRAGMA user_version = {FORMAT_VERSION};"
                 "CREATE TABLE IF NOT EXISTS results (key TEXT PRIMARY KEY, result TEXT NOT NULL); COMMIT;"
             )
+        # A table apart, so that releases without it read and write the same format.
+        self._database.execute(
+            "CREATE TABLE IF NOT EXISTS checksums (key TEXT PRIMARY KEY, crc INTEGER) WITHOUT ROWID"
+        )
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.DatabaseError as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            exact = getattr(error, "sqlite_errorcode", 0)
+            code = exact & 0xFF
+            if code == sqlite3.SQLITE_FULL or exact in (
+                sqlite3.SQLITE_IOERR_WRITE,
+                sqlite3.SQLITE_IOERR_FSYNC,
+            ):
                 raise OSError(
                     f"Cannot write {self.path}: the disk is full or failing ({error}). "
                     "Free some space and run the same command again: it resumes from what is stored."
@@ -92,6 +110,6 @@ class EvaluationStore(contextlib.AbstractContextManager["EvaluationStore"]):
             if isinstance(error, sqlite3.OperationalError):
                 raise OSError(
                     f"Cannot use {self.path}: {error}. Check that you may write there, that the disk has "
-                    "space and that no other program holds the file."
+                    "space and working file locks, and that no other program holds the file."
                 ) from None
             raise

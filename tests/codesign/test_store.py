@@ -146,6 +146,31 @@ def test_a_damaged_store_is_named(tmp_path):
         EvaluationStore(tmp_path / "s")
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["[1.5,", "[1.6,2]", "{}", b"\xff\xfe", '{"$":"array"}', "[" * 100_000],
+    ids=lambda text: text[:12],
+)
+def test_a_damaged_row_is_computed_again(tmp_path, text):
+    with EvaluationStore(tmp_path / "s") as store:
+        store.put({"a": [1.5, 2], "b": 3})
+    with contextlib.closing(sqlite3.connect(tmp_path / "s")) as database, database:
+        database.execute("UPDATE results SET result = CAST(? AS TEXT) WHERE key = 'a'", (text,))
+    with EvaluationStore(tmp_path / "s") as store:
+        assert store.get(["a", "b"]) == {"b": 3}
+        store.put({"a": [1.5, 2]})
+        assert store.get(["a"]) == {"a": [1.5, 2]}
+
+
+def test_the_store_needs_no_shared_memory_which_network_disks_lack(tmp_path):
+    (tmp_path / "s-shm").mkdir()
+    for key in "ab":
+        with EvaluationStore(tmp_path / "s") as store:
+            store.put({key: 1})
+            found = store.get("ab")
+    assert found == {"a": 1, "b": 1}
+
+
 @pytest.fixture
 def old_folder(tmp_path):
     return shutil.copytree(FORMAT_1, tmp_path / "out")
@@ -181,7 +206,14 @@ def test_another_study_is_refused_and_changes_nothing(old_folder, kind, changes,
     assert read_manifest(old_folder) == read_manifest(FORMAT_1)
 
 
-@pytest.mark.parametrize(("text", "message"), [('{"format_version": 2}', "Upgrade"), ("[", "damaged")])
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"format_version": 2}', "Upgrade"),
+        ("[", "damaged"),
+        pytest.param("[" * 100_000, "damaged", id="deep"),
+    ],
+)
 def test_a_newer_or_damaged_manifest_is_refused(old_folder, text, message):
     (old_folder / "codwell-run.json").write_text(text)
     with pytest.raises(InputError, match=message), RunFolder(old_folder, "run", {}):

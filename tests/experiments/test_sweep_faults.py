@@ -9,7 +9,6 @@ import psutil
 import pytest
 
 from codwell.codesign.cluster import local_cluster
-from codwell.codesign.storage.store import EvaluationStore
 
 # `Counted` logs each run. `Held` also says which process has it, and waits while the file `hold` exists.
 AGENTS = """
@@ -107,13 +106,10 @@ def test_a_lost_node_and_a_crashing_controller_leave_the_serial_table(home):
     assert lines(home / "cluster", "years.csv") == lines(home / "serial", "years.csv")
 
 
-def test_a_killed_sweep_leaves_no_process_and_resumes(home):
+def test_a_killed_sweep_leaves_no_process_and_runs_the_users_cells_again(home):
     hold(home)
     with sweeping(home, CASES, "--out", "killed", "--workers", "2") as driver:
         wait_until_both_workers_are_held(home, driver)
-        with EvaluationStore(home / "killed" / "evaluations.sqlite") as store:
-            # Today's home and `Counted`'s two designs: each is a result, its rollout and a list of that.
-            wait_until(lambda: store.count() == 3 * 3, driver)
         processes = psutil.Process(driver.pid).children(recursive=True)
         assert any("raylet" in process.name() for process in processes)
     wait_until(lambda: not any(map(is_alive, processes)))
@@ -123,6 +119,6 @@ def test_a_killed_sweep_leaves_no_process_and_resumes(home):
     (home / "runs.log").unlink()
     with sweeping(home, CASES, "--out", "killed", "--workers", "1") as driver:
         assert driver.wait(300) == 0
-    assert lines(home, "runs.log") == ["Held", "Held"]
+    assert lines(home, "runs.log") == ["Counted", "Counted", "Held", "Held"]
     for name in ("cells.csv", "years.csv", "result.json"):
         assert lines(home / "killed", name) == lines(home / "serial", name)
