@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import os
+import secrets
 import shutil
 import signal
 import socket
@@ -20,6 +21,7 @@ from urllib.parse import urlsplit
 
 from ..envs.errors import InputError
 from .parallel import ray_head
+from .parallel.ray_head import NoLocalRayError
 
 __all__ = ["local_cluster", "local_ray", "usable_cores"]
 
@@ -47,7 +49,8 @@ def ray_is_running() -> bool:
 def local_ray(cpus: int) -> Iterator[None]:
     """Run the block on a Ray of `cpus` cores that stays on loopback and that ends with the block.
 
-    If this process is connected to Ray already, that one is used and left running.
+    If this process is connected to Ray already, that one is used and left running. A version of Ray that lacks
+    what keeps it on loopback is not started, and `OSError` is raised.
     """
     if ray_is_running():
         yield
@@ -65,6 +68,7 @@ def local_cluster(cpus: Sequence[int]) -> Iterator[Any]:
     with contextlib.ExitStack() as stack:
         folder = _temp_folder()
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        _provide_token()
         stack.enter_context(ray_head.loopback())
         import ray.cluster_utils
 
@@ -83,10 +87,12 @@ class Head:
     """A local Ray that starts in another process while this one works, and that cannot outlive this one."""
 
     def __init__(self, cpus: int) -> None:
+        _provide_token()
         self._folder = _temp_folder()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the process
         self._process: Any = subprocess.Popen(
             [sys.executable, "-P", ray_head.__file__, str(cpus), self._folder, str(os.getpid())],
+            env=os.environ | _auth_mode(),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
@@ -109,20 +115,20 @@ class Head:
         """Wait for Ray to start, and connect this process to it."""
         with contextlib.ExitStack() as stack:
             with _ctrl_c_deferred():
-                stack.enter_context(ray_head.loopback())
+                stack.enter_context(ray_head.loopback(_auth_mode()))
             address = ""
             with contextlib.suppress(TimeoutError):
                 address = self._address.result(_START_TIMEOUT_S)
             if not address:
                 self._log.seek(0)
                 cause = (self._log.read().decode(errors="replace").strip() or "no answer").splitlines()[-1]
-                raise OSError(f"Ray did not start ({cause}). Use --workers 1 to run without it.")
+                raise NoLocalRayError(f"Ray did not start ({cause}).")
             with _connection(address, _temp_dir=self._folder):
                 yield
 
     def close(self) -> None:
         """End all of Ray's processes and delete its files."""
-        with contextlib.suppress(OSError), self._process.stdin as pipe:
+        with contextlib.suppress(OSError, ValueError), self._process.stdin as pipe:
             pipe.write(b"\n")
         self._process.wait()
         self._log.close()
@@ -135,16 +141,33 @@ def joined(address: str) -> Iterator[None]:
     host = None if address == "auto" else _reachable_host(address)
     with contextlib.ExitStack() as stack:
         if host in ("127.0.0.1", "::1"):
-            stack.enter_context(ray_head.loopback())
+            with contextlib.suppress(NoLocalRayError):  # nothing is started, so there is nothing to guard
+                stack.enter_context(ray_head.loopback())
         try:
             stack.enter_context(_connection(address))
-        except (ConnectionError, RuntimeError, ValueError, ImportError) as error:
+        except Exception as error:  # what Ray raises for a wrong token differs between versions
             cause = f"{error} {error.__cause__ or ''}".strip()
             raise InputError(
                 f"Cannot join the Ray cluster at {address}: {cause}\n"
-                "Run codwell on one of its nodes, with the same versions of Ray and Python."
+                "Run codwell on one of its nodes, with the cluster's versions of Ray and Python, its "
+                "RAY_AUTH_MODE, and its token in ~/.ray/auth_token or RAY_AUTH_TOKEN."
             ) from None
         yield
+
+
+def _provide_token() -> None:
+    """Without one, Ray would write a token to the home folder and leave it there.
+
+    The variable stays set, because Ray keeps the first token that it reads for as long as the process lives.
+    """
+    given = os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH")
+    if not (given or os.path.isfile(os.path.expanduser("~/.ray/auth_token"))):  # noqa: PTH111, PTH113 - no errors
+        os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
+
+
+def _auth_mode() -> dict[str, str]:
+    """Both ends are told, as in some versions the default for starting Ray is not that for joining it."""
+    return {"RAY_AUTH_MODE": os.environ.get("RAY_AUTH_MODE", "token")}
 
 
 def _reachable_host(address: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Failure", "Shared", "Workers"]
 
+_log = logging.getLogger(__name__)
 # Ray is started when the work done and the work in sight reach this, about twice the cost of starting it.
 _WORTH_RAY_S = 8.0
 # A function's first item may spend this long compiling, which says nothing about the size of the job.
@@ -33,6 +35,7 @@ class Workers:
     `count` is the number of workers: by default the cores that this process may use, or all of a cluster's.
     With 1, Ray is never imported. `address` joins an existing cluster. If the program has initialised Ray
     itself, that Ray is used and left running. `store` holds the results of maps with `keep=True`.
+    If a Ray of its own cannot start, or would not stay on loopback, it warns and works in this process.
     """
 
     def __init__(
@@ -42,6 +45,8 @@ class Workers:
             raise InputError(f"workers = {count}: it must be at least 1. Leave it out to use all cores.")
         self.count = count or cluster.usable_cores()
         self.store = store
+        self.mapped = self.reused = 0
+        """The items of all maps so far, and those among them whose results came from the store."""
         self._limit = count
         self._address = None if address in ("", "local") else address
         self._item_times: defaultdict[Any, ItemTime] = defaultdict(ItemTime)
@@ -99,11 +104,14 @@ class Workers:
             raise ValueError(f"errors = {errors!r}: use 'raise' or 'return'.")
         store = self.store if keep else None
         job = Job(fn, shared, list(items), self._item_times[fn], errors == "raise", store, on_done, key)
+        self.mapped += len(job.items)
+        self.reused += len(job.items) - len(job.pending)
         self._join_existing_ray()
-        while job.pending and self._works_here(job):
-            self._run_next_here(job)
-        if job.pending:
-            self._connect().run(job)
+        while job.pending:
+            if self._works_here(job):
+                self._run_next_here(job)
+            elif dispatcher := self._connect():
+                dispatcher.run(job)
         return job.results
 
     def _join_existing_ray(self) -> None:
@@ -142,10 +150,16 @@ class Workers:
             self._worked_s += seconds if job.item_time.samples > 1 else 0.0
         job.finish({index: result})
 
-    def _connect(self) -> Dispatcher:
+    def _connect(self) -> Dispatcher | None:
         if self._dispatcher is None:
             assert self._head is not None
-            self._resources.enter_context(self._head.connected())
+            try:
+                self._resources.enter_context(self._head.connected())
+            except cluster.NoLocalRayError as error:
+                _log.warning("warning: %s The work goes on in this process, on one core.", error)
+                self._head.close()
+                self.count, self._limit, self._head = 1, 1, None
+                return None
             from .parallel.dispatch import Dispatcher
 
             self._dispatcher = Dispatcher(self._limit, own=True)

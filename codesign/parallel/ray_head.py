@@ -6,18 +6,20 @@ driver closes the pipe or dies. It imports nothing of codwell, to start quickly.
 """
 
 import contextlib
+import functools
 import logging
 import os
 import shutil
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_TESTED = "2.49.2 to 2.61"
 _CLUSTER_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 _LOOPBACK = {_CLUSTER_SWITCH: "0", "RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _LEAN = {
@@ -32,38 +34,81 @@ _UNWANTED_PROCESSES = ("start_api_server", "start_monitor", "start_log_monitor")
 _OBJECT_STORE_BYTES = 1_000_000_000
 
 
+class NoLocalRayError(OSError):
+    """Ray cannot be started here, or not on loopback alone."""
+
+
 @contextlib.contextmanager
 def disabled(owner: Any, *functions: str) -> Iterator[None]:
-    """Make some functions of one of Ray's modules or classes do nothing for a while."""
+    """Make those of these functions that one of Ray's modules or classes has do nothing for a while."""
     with contextlib.ExitStack() as stack:
-        for name in functions:
+        for name in filter(functools.partial(hasattr, owner), functions):
             stack.callback(setattr, owner, name, getattr(owner, name))
             setattr(owner, name, lambda *args, **kwargs: None)
         yield
 
 
 @contextlib.contextmanager
-def loopback() -> Iterator[None]:
-    """Within this, whatever Ray starts or joins stays on 127.0.0.1, even if Ray was imported before."""
+def loopback(variables: Mapping[str, str] | None = None) -> Iterator[None]:
+    """Within this, whatever Ray starts or joins stays on 127.0.0.1, even if Ray was imported before.
+
+    That takes private parts of Ray. If this version lacks one, the block does not run.
+    """
+    variables = {**_LOOPBACK, **(variables or {})}
     with contextlib.ExitStack() as stack:
-        stack.callback(_reread_cluster_switch)
+        restore = stack.enter_context(contextlib.ExitStack())
         # Only these variables are put back, so that any which the block sets itself are kept.
-        stack.callback(os.environ.update, {name: os.environ[name] for name in _LOOPBACK.keys() & os.environ})
-        for name, value in _LOOPBACK.items():
+        stack.callback(os.environ.update, {name: os.environ[name] for name in variables.keys() & os.environ})
+        for name, value in variables.items():
             stack.callback(os.environ.pop, name, None)
             os.environ[name] = value
-        _reread_cluster_switch()
-        from ray._private.node import Node
+        try:
+            from ray._private import node, ray_constants, services
 
-        stack.enter_context(disabled(Node, *_UNWANTED_PROCESSES))
+            _require(hasattr(node.Node, "start_api_server"), "Node.start_api_server")
+            _require(ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR == _CLUSTER_SWITCH, _CLUSTER_SWITCH)
+            _reread_variables()
+            restore.callback(_reread_variables)
+            _require(_is_loopback(services.get_node_ip_address()), "a loopback address for its node")
+        except (ImportError, AttributeError) as error:
+            _require(False, str(error))
+        stack.enter_context(disabled(node.Node, *_UNWANTED_PROCESSES))
         yield
 
 
-def _reread_cluster_switch() -> None:
-    """Ray reads this variable only when it is first imported."""
+def _require(found: bool, what: str) -> None:
+    if not found:
+        raise NoLocalRayError(
+            f"This version of Ray lacks what keeps it off the network ({what}), so codwell does not run its own. "
+            f"Install Ray {_TESTED}, or join a cluster with --ray-address."
+        )
+
+
+def _is_loopback(host: str) -> bool:
+    return host.removeprefix("::ffff:") in ("127.0.0.1", "::1", "localhost")
+
+
+def _reread_variables() -> None:
+    """Ray reads them when it is first imported."""
+    import ray
     from ray._private import ray_constants as constants
 
     constants.ENABLE_RAY_CLUSTER = constants.env_bool(_CLUSTER_SWITCH, not constants.IS_WINDOWS_OR_OSX)
+    if not ray.is_initialized() and hasattr(ray._config, "initialize"):
+        ray._config.initialize("")
+
+
+def _listeners() -> set[str]:
+    """The addresses on which this process and its descendants listen."""
+    import psutil
+
+    hosts = set()
+    for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+        with contextlib.suppress(psutil.Error):
+            hosts |= {
+                each.laddr.ip for each in process.net_connections() if each.status == psutil.CONN_LISTEN
+            }
+    return hosts
 
 
 def _remove_all(folder: str) -> None:
@@ -89,34 +134,46 @@ def _remove_all(folder: str) -> None:
     os._exit(0)
 
 
-def _watch_pipe(folder: str) -> None:
-    os.read(0, 1)
+def _watch_pipe(pipe: int, folder: str) -> None:
+    os.read(pipe, 1)
     _remove_all(folder)
 
 
 def _main(cpus: int, folder: str, driver_pid: int) -> None:
-    answers = os.dup(1)
+    # Ray's processes inherit neither pipe. On Windows they would hang on one that a thread is reading.
+    pipe, answers = os.dup(0), os.dup(1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    threading.Thread(target=_watch_pipe, args=(folder,), daemon=True).start()
+    threading.Thread(target=_watch_pipe, args=(pipe, folder), daemon=True).start()
     os.environ.update(ONE_THREAD | _LEAN)
-    with loopback():
-        import ray
+    try:
+        with loopback():
+            address = _start(cpus, folder)
+            with contextlib.suppress(OSError):
+                os.write(answers, f"{address}\n".encode())
+            # A fork of the driver can hold the pipe open after the driver's death.
+            while os.name != "posix" or os.getppid() == driver_pid:
+                time.sleep(0.5)
+    except Exception as error:
+        print(" ".join(str(error).split()).rstrip(".") or repr(error), file=sys.stderr, flush=True)
+    _remove_all(folder)
 
-        context: Any = ray.init(
-            address="local",
-            num_cpus=cpus,
-            include_dashboard=False,
-            object_store_memory=min(_OBJECT_STORE_BYTES, ray._common.utils.get_system_memory() // 5),
-            logging_level=logging.ERROR,
-            log_to_driver=False,
-            _temp_dir=folder,
-        )
-        with contextlib.suppress(OSError):
-            os.write(answers, f"{context.address_info['gcs_address']}\n".encode())
-        # A fork of the driver can hold the pipe open after the driver's death.
-        while os.name != "posix" or os.getppid() == driver_pid:
-            time.sleep(0.5)
-        _remove_all(folder)
+
+def _start(cpus: int, folder: str) -> str:
+    import ray
+    from ray._common.utils import get_system_memory
+
+    context: Any = ray.init(
+        address="local",
+        num_cpus=cpus,
+        include_dashboard=False,
+        object_store_memory=min(_OBJECT_STORE_BYTES, get_system_memory() // 5),
+        logging_level=logging.ERROR,
+        log_to_driver=False,
+        _temp_dir=folder,
+    )
+    _require(all(map(_is_loopback, _listeners())), "it listened beyond loopback, and was stopped")
+    return str(context.address_info["gcs_address"])
 
 
 if __name__ == "__main__":

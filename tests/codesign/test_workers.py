@@ -2,6 +2,7 @@ import contextlib
 import importlib
 import json
 import math
+import os
 import shutil
 import signal
 import socket
@@ -20,6 +21,19 @@ from codwell.envs.errors import InputError
 from codwell.envs.version import code_version, source_digest
 
 DRIVER = Path(__file__).parent / "driver"
+STAND_IN = """
+import sys
+from types import SimpleNamespace as Part
+node = Part(Node=type("Node", (), dict(start_api_server=None)))
+ray_constants = Part(ENABLE_RAY_CLUSTERS_ENV_VAR="RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", IS_WINDOWS_OR_OSX=False)
+ray_constants.env_bool = lambda *_: False
+services = Part(get_node_ip_address=lambda: "127.0.0.1")
+sys.modules["ray._private"] = Part(node=node, ray_constants=ray_constants, services=services)
+sys.modules["ray._common.utils"] = Part(get_system_memory=lambda: 0)
+_config, is_initialized = None, lambda: False
+def init(**_): open({started!r}, "w")
+{loss}
+"""
 
 
 @pytest.fixture(scope="module")
@@ -114,6 +128,12 @@ class TestLocalRay:
     def test_there_is_no_api_server_and_every_socket_is_on_loopback(self, workers):
         assert_private(psutil.Process(workers._head._process.pid).children(recursive=True))
 
+    @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+    def test_no_process_of_ray_inherits_the_pipe_that_the_head_reads(self, workers):
+        children = psutil.Process(workers._head._process.pid).children()
+        pipe = Path(f"/proc/self/fd/{workers._head._process.stdin.fileno()}").readlink()
+        assert children and pipe not in {Path(f"/proc/{child.pid}/fd/0").readlink() for child in children}
+
     def test_each_worker_unpickles_the_shared_object_once(self, workers, table, items):
         first, second = (workers.map(items.describe_worker, table, [0.05] * 8) for _ in range(2))
         assert len({pid for pid, *_ in first + second}) == len(set(first + second))
@@ -190,6 +210,28 @@ class TestTwoNodes:
         assert not nodes.worker_nodes
 
 
+@pytest.mark.parametrize(
+    "loss",
+    [
+        "del node.Node.start_api_server",
+        "ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR = 'OTHER'",
+        "services.get_node_ip_address = lambda: '192.0.2.1'",
+    ],
+)
+def test_a_ray_that_cannot_be_kept_on_loopback_is_not_started(items, tmp_path, monkeypatch, caplog, loss):
+    """The head process finds a stand-in for Ray, which has all that the guard needs but for one part."""
+    (tmp_path / "ray.py").write_text(STAND_IN.format(loss=loss, started=str(tmp_path / "started")))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with Workers(2) as workers:
+        for _ in range(2):
+            workers.expect_heavy_work()
+            table = workers.share(items.Table(), key="t")
+            assert workers.map(items.root, table, range(3), errors="return") == roots(3)
+    [warning] = caplog.messages
+    assert "keeps it off the network" in warning and "in this process" in warning
+    assert not (tmp_path / "started").exists()
+
+
 def test_ray_can_be_stopped_while_it_starts():
     with contextlib.closing(cluster.Head(1)) as head:
         while not (processes := psutil.Process(head._process.pid).children(recursive=True)):
@@ -204,6 +246,8 @@ def test_a_stopped_driver_leaves_no_process_and_resumes(installation, tmp_path, 
     (tmp_path / "envs").mkdir()
     (tmp_path / "envs" / "__init__.py").write_text("raise ImportError('the wrong envs')")
     options = {"cwd": tmp_path, "text": True, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    options["env"] = {key: value for key, value in os.environ.items() if not key.startswith("RAY_AUTH")}
+    options["env"]["HOME"] = str(tmp_path)
     # A background job ignores SIGINT, and its children would too.
     heeding = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
     with subprocess.Popen([sys.executable, "drive.py", "2", "stall"], **options, **heeding) as driver:
@@ -217,7 +261,7 @@ def test_a_stopped_driver_leaves_no_process_and_resumes(installation, tmp_path, 
             driver.kill()
     assert len(processes) > 4
     assert not survivors(processes)
-    assert not Path(ray_folder).exists()
+    assert not Path(ray_folder).exists() and not (tmp_path / ".ray").exists()
 
     (tmp_path / "computed.log").unlink()
     resumed = subprocess.run([sys.executable, "drive.py", str(resume_on)], timeout=120, **options)
