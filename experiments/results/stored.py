@@ -3,6 +3,7 @@
 import json
 import os
 import typing
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -12,12 +13,15 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_serializer
 
 from ...codesign.run_folder import RunFolder
 from ...envs.errors import InputError
+from ...envs.nesting import shallow
 from ..studies.study import Study
 from .tables import read_csv, to_csv
 
 FORMAT_VERSION = 1
 """The first. Each kind of summary has its newest as the default of its `format_version`."""
 SUMMARY, REPORT = "result.json", "report.html"
+ROWS = "table_rows"
+"""The entry of `result.json` with each table's length. The first releases did not write it."""
 WEEKS = ("winter_week", "summer_week")
 
 
@@ -45,6 +49,8 @@ class StoredResult:
 
     summary: Any
     tables: dict[str, pd.DataFrame]
+    reused: int = 0
+    """How much of it the call that made it found in its folder."""
     KIND: ClassVar[str]
     """As a folder's manifest names it."""
     COMMAND: ClassVar[str]
@@ -62,26 +68,57 @@ class StoredResult:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         """Read the result in the folder that its command wrote."""
-        summary = read_summary(typing.get_type_hints(cls)["summary"], folder, cls.COMMAND)
-        files = {name: Path(folder) / f"{name}.csv" for name in cls.TABLES if name in summary.tables}
-        return cls(summary, {name: read_csv(file, cls.TEXT_COLUMNS) for name, file in files.items()})
+        summary, rows = _read_summary(typing.get_type_hints(cls)["summary"], folder, cls.COMMAND)
+        names = getattr(summary, "tables", cls.TABLES)
+        files = {name: Path(folder) / f"{name}.csv" for name in cls.TABLES if name in names}
+        tables = {name: read_csv(file, cls._text_columns(summary)) for name, file in files.items()}
+        for name in of_other_length(tables, rows) if rows else cls._cut_tables(summary, tables):
+            raise InputError(
+                f"{files[name]} has {len(tables[name]):,} rows, which are not those that {SUMMARY} describes: it "
+                f"was cut short or edited. Run `codwell {cls.COMMAND}` again with this --out to write it anew."
+            )
+        return cls._of(summary, tables)
 
     def save(self, folder: RunFolder) -> None:
         """`result.json` follows the tables, so a folder that has it can give its report."""
-        for name, table in self.tables.items():
+        for name, table in self._tables_to_store().items():
             folder.write_text(f"{name}.csv", to_csv(table))
-        folder.write_json(SUMMARY, self.summary)
+        rows = {name: len(table) for name, table in self.tables.items()}
+        folder.write_json(SUMMARY, dict(self.summary) | {ROWS: rows})
+
+    @classmethod
+    def _of(cls, summary: Any, tables: dict[str, pd.DataFrame]) -> Self:
+        return cls(summary, tables)
+
+    @classmethod
+    def _text_columns(cls, summary: Any) -> tuple[str, ...]:
+        return cls.TEXT_COLUMNS
+
+    def _tables_to_store(self) -> dict[str, pd.DataFrame]:
+        return self.tables
+
+    @classmethod
+    def _cut_tables(cls, summary: Any, tables: dict[str, pd.DataFrame]) -> Iterable[str]:
+        """In a folder without lengths: the tables that its summary shows to be incomplete."""
+        return ()
 
 
-def read_summary(model: type[BaseModel], folder: str | os.PathLike[str], command: str) -> Any:
-    """The `result.json` that a command left in its folder."""
+def of_other_length(tables: dict[str, pd.DataFrame], rows: dict[str, Any]) -> list[str]:
+    return [name for name, table in tables.items() if len(table) != rows.get(name, len(table))]
+
+
+def _read_summary(
+    model: type[BaseModel], folder: str | os.PathLike[str], command: str
+) -> tuple[Any, dict[str, Any]]:
+    """The `result.json` that a command left in its folder, and the lengths in it."""
     file, newest = Path(folder) / SUMMARY, model.model_fields["format_version"].default
     if not file.is_file():
         raise InputError(f"{file} does not exist. If its command was interrupted, run it again: it resumes.")
     try:
-        content = json.loads(file.read_bytes())
+        content = shallow(json.loads, file.read_bytes())
         if content["format_version"] <= newest:
-            return model.model_validate(content)
+            rows = dict(content.pop(ROWS, {}))
+            return model.model_validate(content), rows
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"]))
         raise InputError(

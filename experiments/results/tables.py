@@ -1,5 +1,6 @@
 """Tables as CSV files, in which text stays text, and as lines for the terminal."""
 
+import io
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -23,8 +24,10 @@ def to_csv(table: pd.DataFrame) -> str:
 def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFrame:
     """The table that `to_csv` wrote, with a `time` column as its index. `text_columns` are never numbers."""
     try:
+        if not (content := path.read_bytes()).endswith(b"\n"):
+            raise ValueError("it was cut short in the middle of a row")
         table = pd.read_csv(
-            path, dtype=dict.fromkeys(text_columns, str), keep_default_na=False, na_values=[""]
+            io.BytesIO(content), dtype=dict.fromkeys(text_columns, str), keep_default_na=False, na_values=[""]
         )
         if "time" in table:
             table = table.set_index(pd.DatetimeIndex(pd.to_datetime(table.pop("time"), utc=True)))

@@ -1,11 +1,16 @@
 """The result of a study, and its stored form: `result.json` with a CSV file for each table."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from ...envs.devices.sizes import Design
+from ...envs.model.home import Home
 from ..results.devices import CarFacts, HeatPumpFacts, HotWaterFacts
-from ..results.stored import WEEKS, Frozen, Grown, Sized, StoredResult
+from ..results.stored import WEEKS, Frozen, Grown, Sized, StoredResult, of_other_length
 from ..results.tariffs import TariffFacts
 
 
@@ -182,3 +187,11 @@ class RunRecord(StoredResult):
     @property
     def annual_cost_gbp(self) -> float:
         return self.summary.annual_cost_gbp
+
+    @classmethod
+    def _cut_tables(cls, summary: RunSummary, tables: dict[str, pd.DataFrame]) -> Iterable[str]:
+        """Such a folder's map has every design of each slice."""
+        years = len(summary.years) + len(summary.held_out.years if summary.held_out else ())
+        counts = [len(size.values) for size in Home.among(summary.study).sizes if len(size.values) > 1]
+        surface = math.prod(counts[:2]) + sum(count - 1 for count in counts[2:])
+        return of_other_length(tables, {"years": years * (4 if summary.today else 2), "surface": surface})

@@ -1,14 +1,12 @@
 """The result of a sweep, and its stored form: `result.json`, `cells.csv` and `years.csv`."""
 
-import os
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
-from ...codesign.run_folder import RunFolder
-from ..results.stored import SUMMARY, Frozen, StoredResult, read_summary
-from ..results.tables import read_csv, to_csv
+from ..results.stored import Frozen, StoredResult
 
 TEXT = ("status", "warnings", "error")
 RANKS = {"saving_rank": "saving_gbp", "payback_rank": "payback_in_life_years", "npv_rank": "total_npv_gbp"}
@@ -44,19 +42,29 @@ class SweepRecord(StoredResult):
     def __init__(
         self, summary: SweepSummary, cells: pd.DataFrame, years: pd.DataFrame, reused: int = 0
     ) -> None:
-        super().__init__(summary, {"cells": cells, "years": years})
-        self.cells, self.years, self.reused = cells, years, reused
-
-    def save(self, folder: RunFolder) -> None:
-        """`result.json` follows the tables, so a folder that has it can give its report."""
-        whole = {name: "Int64" for name in _WHOLE_NUMBERS if name in self.cells}
-        folder.write_text("cells.csv", to_csv(self.cells.astype(whole)))
-        folder.write_text("years.csv", to_csv(self.years))
-        folder.write_json(SUMMARY, self.summary)
+        super().__init__(summary, {"cells": cells, "years": years}, reused)
+        self.cells, self.years = cells, years
 
     @classmethod
-    def load(cls, folder: str | os.PathLike[str]) -> Self:
-        """Read the result in the folder of a `codwell sweep`."""
-        summary = read_summary(SweepSummary, folder, cls.COMMAND)
-        cells = read_csv(Path(folder) / "cells.csv", (*summary.text_columns, *TEXT))
-        return cls(summary, cells, read_csv(Path(folder) / "years.csv", ("year",)))
+    def _of(cls, summary: SweepSummary, tables: dict[str, pd.DataFrame]) -> Self:
+        return cls(summary, tables["cells"], tables["years"])
+
+    @classmethod
+    def _text_columns(cls, summary: SweepSummary) -> tuple[str, ...]:
+        return *summary.text_columns, *TEXT, "year"
+
+    def _tables_to_store(self) -> dict[str, pd.DataFrame]:
+        whole = {name: "Int64" for name in _WHOLE_NUMBERS if name in self.cells}
+        return {"cells": self.cells.astype(whole), "years": self.years}
+
+    @classmethod
+    def _cut_tables(cls, summary: SweepSummary, tables: dict[str, pd.DataFrame]) -> Iterable[str]:
+        cells, years = tables["cells"], tables["years"]
+        if len(cells) != summary.cells:
+            yield "cells"
+        if {"cell", "mean_cost_gbp"} <= {*cells} and {"cell", "annual_cost_gbp"} <= {*years}:
+            means = (
+                years["annual_cost_gbp"].astype(float).groupby(years["cell"]).mean().reindex(cells["cell"])
+            )
+            if not np.allclose(means, cells["mean_cost_gbp"], rtol=1e-9, equal_nan=True):
+                yield "years"

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from codwell.envs import InputError
 from codwell.envs.data import load_signals
-from codwell.experiments import Comparison, Reproduction, RunResult, Study, run
+from codwell.experiments import Comparison, Reproduction, RunResult, Study, Sweep, run
 
 FORMATS = Path(__file__).parent / "formats"
 
@@ -54,7 +55,32 @@ def test_the_page_gives_the_stored_break_even_price_and_not_the_cost_maps():
     assert "A battery pays below about £1,234/kWh" in result.report_html()
 
 
-def test_its_study_runs_again_in_the_same_folder(tmp_path, monkeypatch):
+def refuses_cuts(kind, file):
+    whole = file.read_bytes()
+    for kept in (whole[:-3], whole[: whole.rindex(b"\n", 0, -1) + 1], whole[: whole.index(b"\n") + 1], b""):
+        file.write_bytes(kept)
+        with pytest.raises(InputError, match=rf"{file.name}.*cut short"):
+            kind.load(file.parent)
+    file.write_bytes(whole)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(
+    ("kind", "tables"),
+    [
+        (RunResult, ["years", "surface"]),
+        (Sweep, ["cells", "years"]),
+        (Comparison, ["controllers", "episodes"]),
+    ],
+)
+def test_a_folder_without_lengths_is_checked_against_its_summary(tmp_path, kind, tables, version):
+    folder = shutil.copytree(FORMATS / f"{kind.KIND}_{version}", tmp_path / "out")
+    for name in tables:
+        refuses_cuts(kind, folder / f"{name}.csv")
+    assert set(tables) <= set(kind.load(folder).tables)
+
+
+def test_its_study_runs_again_in_the_same_folder_whose_tables_then_have_lengths(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(FORMATS, tmp_path / "formats"))
     stored = RunResult.load("run_1")
     again = run(stored.study, out="run_1", workers=1)
@@ -62,6 +88,8 @@ def test_its_study_runs_again_in_the_same_folder(tmp_path, monkeypatch):
         stored.design,
         pytest.approx(stored.annual_cost_gbp, rel=0.003),
     )
+    for name in again.tables:
+        refuses_cuts(RunResult, Path("run_1", f"{name}.csv"))
 
 
 @pytest.mark.parametrize(
