@@ -14,6 +14,8 @@ from ..optimisers.ledger import Point
 AnnualCosts = Callable[[Sequence[Design]], list[float]]
 _NEAR_SHARE = 0.04
 _MOST_ALL_EVALUATED = 8
+# Of a size with more values, the map has this many even steps, beside those evaluated and those next to the chosen.
+_MOST_STEPS = 100
 
 
 def slices(sizes: Sizes) -> list[list[int]]:
@@ -23,7 +25,7 @@ def slices(sizes: Sizes) -> list[list[int]]:
 
 
 def map_surface(catalogue: Catalogue, costs: AnnualCosts, chosen: Design, refine: bool) -> pd.DataFrame:
-    """A row for each design in a slice, interpolated from a coarse grid that is finer near the chosen one."""
+    """A row for each design on the map, interpolated from a coarse grid that is finer near the chosen one."""
     centre = catalogue.point(chosen)
     parts = [_slice(catalogue, costs, centre, axes or [0], refine) for axes in slices(catalogue.sizes)]
     surface = pd.concat(parts).drop_duplicates(list(catalogue.sizes.names)).reset_index(drop=True)
@@ -34,14 +36,15 @@ def _slice(
     catalogue: Catalogue, costs: AnnualCosts, centre: Point, axes: list[int], refine: bool
 ) -> pd.DataFrame:
     """Only operating costs are interpolated: the investment may jump at zero."""
-    levels, every = [[at] for at in centre], [range(at, at + 1) for at in centre]
+    levels, every = [[at] for at in centre], [[at] for at in centre]
     for axis in axes:
         at, top = centre[axis], catalogue.tops[axis]
         step = max(round(_NEAR_SHARE * top), 1) * refine
         levels[axis] = sorted({*catalogue.anchor_levels[axis], max(at - step, 0), at, min(at + step, top)})
-        every[axis] = range(top + 1)
+        even = np.linspace(0, top, _MOST_STEPS + 1).round().astype(int).tolist()
+        every[axis] = sorted({*even, *levels[axis], min(1, top), max(at - 1, 0), min(at + 1, top)})
         if catalogue.sizes[axis].needed and top < _MOST_ALL_EVALUATED:
-            levels[axis] = list(every[axis])  # The cost soars below some size, which no interpolation finds.
+            levels[axis] = every[axis]  # The cost soars below some size, which no interpolation finds.
     known = np.array(list(itertools.product(*levels)))
     operating = costs(list(map(catalogue.design, known))) - catalogue.overheads_gbp(known)
     grid = [catalogue.values[axis][levels[axis]] for axis in axes]

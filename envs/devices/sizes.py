@@ -12,6 +12,8 @@ from ..errors import InputError
 
 # Three modules of 2.4 kWh are 7.199999999999999 kWh, which is written and stored as 7.2.
 _ROUNDING = 1e-9
+MOST_DESIGNS = 1_000_000
+"""That any two sizes may make between them in a co-design."""
 
 
 class Design(NamedTuple):
@@ -111,12 +113,11 @@ class Size(NamedTuple):
         return f"the {value:g} {self.unit.removesuffix('s')} {self.equipment}"
 
     def checked(self, value: Any) -> float:
-        if not (isinstance(value, Real) and 0 <= float(value) <= self.largest + _ROUNDING) or (
-            self.counted and value % 1
-        ):
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (is_number and 0 <= value <= self.largest + _ROUNDING) or (self.counted and value % 1):
             raise InputError(
-                f"{self.name} = {value!r}: give a {'whole ' * self.counted}number from 0 to {self.largest:g}, "
-                f"or raise {self.limit_key}."
+                f"{self.name} = {value!r}: give a {'whole ' * self.counted}number from 0 to {self.largest:g}"
+                + (f", or raise {self.limit_key}." if is_number and value > self.largest else ".")
             )
         return round(float(value)) if self.counted else float(value)
 
@@ -173,6 +174,17 @@ class Sizes(tuple[Size, ...]):
         """Those worth naming: all but one that is always zero, beside others of its installation."""
         shared = [size.installation for size in self if size.installation and size.largest]
         return [size for size in self if size.largest or size.installation not in shared]
+
+    def check_count(self) -> None:
+        """Refuse a co-design over more designs than any home has use for."""
+        longest = sorted(self, key=lambda size: -len(size.values))[:2]
+        if (count := math.prod(len(size.values) for size in longest)) > MOST_DESIGNS:
+            factors = listed([f"{len(size.values):,} values of {size.name}" for size in longest])
+            keys = listed(list(dict.fromkeys(size.limit_key for size in longest)), "or")
+            raise InputError(
+                f"{factors} make {count:,} designs, and two sizes may make at most {MOST_DESIGNS:,}. "
+                f"Lower {keys}, or use larger modules or panels."
+            )
 
     def upfront_gbp(self, design: Sequence[float]) -> tuple[float, ...]:
         """What each size costs to add. A shared fixed cost goes to the first of its sizes that is added."""

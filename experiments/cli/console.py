@@ -91,4 +91,6 @@ def workspace(
     from ..results.workspace import Workspace  # It loads the solvers, which `codwell data` does not need.
 
     with StageBars(resumes=command != "train") as progress:
-        yield Workspace(out, workers, address, progress, warn, command)
+        yield Workspace(
+            out, workers, address, progress, warn, command, lambda text: print(text, file=sys.stderr)
+        )

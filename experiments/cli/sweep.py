@@ -75,8 +75,7 @@ def sweep(
     if own[_SHOWN_WARNINGS:]:
         warn(["More cells have warnings of their own, in the table's column `warnings`."])
     print(result, end="\n\n")
-    if result.reused:
-        print(f"Reused {result.reused:,} of the {len(result.cells):,} cells, as stored in {space.path()}.")
+    print(space.reuse_text(result.reused, len(result.cells), plan.has_users_code, "cells"))
     for title, name in (("Table", "cells.csv"), ("Year by year", "years.csv"), ("Report", "report.html")):
         print(f"{title}: {space.path(name)}")
     if result.summary.failed:

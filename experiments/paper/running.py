@@ -71,6 +71,7 @@ def choose_parts(parts: Sequence[str] | str | None) -> list[str]:
 def reproduce_loaded(
     study: Study, simulator: Simulator, parts: Sequence[str], space: Workspace
 ) -> Reproduction:
+    study.sizes.check_count()
     years, warnings = scenarios(simulator.signals)
     possible, left_out = _possible(Evaluator(simulator, years, study.risk, Workers(1)), study, parts)
     warnings = [*cautions(simulator, study.controller), *warnings, *_unused_keys(study), *left_out]
@@ -80,7 +81,9 @@ def reproduce_loaded(
         accountant = Accountant(simulator, years, study.risk, pool, Stages(space.progress), digest)
         designs = _prepare(accountant, study)
         tables = compute_tables(designs, possible)
-        return space.kept(Reproduction(_summary(study, designs, possible, tables, warnings), tables))
+        summary = _summary(study, designs, possible, tables, warnings)
+        space.tell_reuse(pool.reused, pool.mapped, study.controller.is_users)
+        return space.kept(Reproduction(summary, tables, pool.reused))
 
 
 def _prepare(accountant: Accountant, study: Study) -> Designs:

@@ -25,6 +25,7 @@ class Workspace:
     warn: Callable[[Iterable[str]], None] = lambda warnings: None
     command: str | None = None
     """On the command line, whose results are always stored. Without `out`, it names their folder."""
+    tell: Callable[[str], None] = lambda text: None
     _folder: RunFolder | None = field(default=None, init=False)
 
     @contextlib.contextmanager
@@ -51,6 +52,13 @@ class Workspace:
 
     def files_text(self) -> str:
         return f"Results: {self.path(SUMMARY)}\nReport: {self.path(REPORT)}"
+
+    def reuse_text(self, reused: int, total: int, has_users_code: bool, what: str = "evaluations") -> str:
+        text = f"Reused {reused:,} of the {total:,} {what}" + f", as stored in {self.path()}" * bool(reused)
+        return f"{text}." + " A controller of your own is always run afresh." * has_users_code
+
+    def tell_reuse(self, reused: int, total: int, has_users_code: bool) -> None:
+        self.tell(self.reuse_text(reused, total, has_users_code))
 
     def kept(self, result: _Result) -> _Result:
         """Store a result, if there is a folder."""

@@ -20,7 +20,10 @@ _HEAVY_DAYS = 700
 
 
 class RunResult(RunRecord, Reported):
-    """`summary` holds the figures, and `tables` the DataFrames of the steps that the study ran."""
+    """`summary` holds the figures, and `tables` the DataFrames of the steps that the study ran.
+
+    `reused` counts the evaluations that this call found in its folder.
+    """
 
     _page = run_page
 
@@ -48,9 +51,11 @@ def run(
 def run_loaded(study: Study, simulator: Simulator, space: Workspace) -> RunResult:
     seen, _, _ = split_scenarios(study, simulator)
     study.check_subsample_length()
+    study.sizes.check_count()
     own = identity(study, simulator)
     with space.opened(RunResult.KIND, own, RunResult.files(), cautions(simulator)) as pool:
         if sum(scenario.days for scenario in seen) > _HEAVY_DAYS and not space.finished_before:
             pool.expect_heavy_work()
         record = solve(study, simulator, pool, space.progress)
-        return space.kept(RunResult(record.summary, record.tables))
+        space.tell_reuse(pool.reused, pool.mapped, study.controller.is_users)
+        return space.kept(RunResult(record.summary, record.tables, pool.reused))

@@ -64,6 +64,8 @@ class Cell(NamedTuple):
     price_gbp: float | None
     """A quote's, in place of the study's prices."""
     data: DataSet
+    keep: bool
+    """Whether `key` does stand for all of that, so that the result may be stored."""
 
 
 @dataclass

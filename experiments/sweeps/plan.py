@@ -3,6 +3,7 @@
 import difflib
 import functools
 import pickle
+import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from typing import IO, Any, NamedTuple, Self
@@ -18,7 +19,7 @@ from ...envs.data.load import lacking
 from ...envs.devices.sizes import Design, listed
 from ...envs.errors import InputError
 from ...envs.model.episodes import Scenario, scenarios
-from ...envs.version import code_version
+from ...envs.version import NO_DIGEST, code_version
 from ..runs.solving import hold_out
 from ..studies.overrides import flattened
 from ..studies.provenance import data_facts
@@ -103,7 +104,9 @@ class SweepPlan:
             try:
                 yield self._row(layers(base, grid, changes), varied, grid, QUOTE in changes)
             except InputError as error:
-                raise InputError(f"in the cell {describe(varied)}:\n{error}") from None
+                raise InputError(
+                    f"in the cell {describe(varied)}:\n{error}{_range_advice(varied, error)}"
+                ) from None
 
     def identity(self, rows: Sequence[Row], grid: Axes, sizes: Mapping[str, Any]) -> dict[str, Any]:
         """As for a run, the study's data and controllers count by their content."""
@@ -113,7 +116,9 @@ class SweepPlan:
             "vary": grid.axes,
             "sizes": sizes,
             "data_fingerprint": fingerprint(data)[:16],
-            "controller_digest": fingerprint(controllers - {""})[:16],
+            "controller_digest": NO_DIGEST
+            if NO_DIGEST in controllers
+            else fingerprint(controllers - {""})[:16],
         }
 
     @property
@@ -135,6 +140,7 @@ class SweepPlan:
         design = study.sizes.design([], sizes) if is_fixed else None
         if design is None:
             study.check_subsample_length()
+            study.sizes.check_count()
             hold_out(study, self._load(study).scenarios)
         elif price_gbp is not None:
             check_design(study.home, design, price_gbp)
@@ -169,12 +175,13 @@ class SweepPlan:
         if problems := lacking(loaded.columns, home.needs()):
             raise InputError("\n".join(problems))
         running = study.model_dump_json(include={"forecast", "simulation", "controller"})
-        origin = code_version(), loaded.data_set.key, self._digest(study.controller)
+        digest = self._digest(study.controller)
+        origin = code_version(), loaded.data_set.key, digest
         family = fingerprint((origin, home.operating_key(), running, design))
         price = None if price_gbp is None else float(price_gbp)
         key = fingerprint((family, study.model_dump_json(exclude={"data"}), price))
         sections = {name: part for name, part in _sections(keys).items() if name != "data"}
-        return Cell(key, family, sections, design, price, loaded.data_set)
+        return Cell(key, family, sections, design, price, loaded.data_set, digest != NO_DIGEST)
 
     def _load(self, study: Study) -> _Loaded:
         key = study.data.model_dump_json(), bool(study.pv.measured_kwp)  # Only then is generation read.
@@ -222,6 +229,15 @@ def _refuse(name: str, study: Study) -> None:
     close = difflib.get_close_matches(name, [*sizes, *_SECTIONS], n=1)
     fix = f"Did you mean {close[0]}? " if close else ""
     raise InputError(f"{name}: unknown key. {fix}Use a size ({', '.join(sizes)}) or a study's SECTION.KEY.")
+
+
+def _range_advice(varied: Keys, error: InputError) -> str:
+    """Only now is it known that a value such as 0:20 is no time of day."""
+    for key, value in varied.items():
+        ends = isinstance(value, str) and re.fullmatch(r"(-?[\d.]+?)(?::|-|\.\.\.?)(-?[\d.]+)", value)
+        if ends and re.search(f"{re.escape(key)}\\S* = {re.escape(repr(value))}.* (number|than)", str(error)):
+            return f" For a range, write FIRST:LAST:STEP, as in {key}={ends[1]}:{ends[2]}:1."
+    return ""
 
 
 def _setting(study: Study, key: str) -> Any:

@@ -73,10 +73,11 @@ class _Intake:
 
     def put(self, results: Mapping[str, Any]) -> None:
         for result in results.values():
-            key, family, rollouts = result.pop("to_store")
+            key, family, keep, rollouts = result.pop("to_store")
             if rollouts and self.wanted(family):
                 self.store.put(rollouts | {family: sorted({*self._listed(family), *rollouts})})
-            self.store.put({key: result})
+            if keep:
+                self.store.put({key: result})
 
     def _listed(self, family: str) -> list[str]:
         return list(self.store.get([family]).get(family, []))
@@ -90,7 +91,7 @@ def _work(supplies: Supplies, task: _Task) -> Results:
         result = run_cell(supplies, task.cell, workers)
     finally:
         workers.store = own
-    return result | {"to_store": (task.cell.key, task.cell.family, notebook.new)}
+    return result | {"to_store": (task.cell.key, task.cell.family, task.cell.keep, notebook.new)}
 
 
 def run_cells(

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -49,7 +50,9 @@ def test_run_stores_what_it_says_and_the_same_command_finds_it_again(codwell, fi
     assert (
         "Sizing each subsample" in err and "Real export tariffs pay far less" in err and "warning" not in out
     )
-    assert codwell("run", *files, *FLAGS, "--workers", 1)[:2] == (0, out)
+    total = re.search(r"Reused 0 of the (\S+) evaluations", err)[1]
+    code, again, err = codwell("run", *files, *FLAGS, "--workers", 1)
+    assert (code, again) == (0, out) and f"Reused {total} of the {total} evaluations, as stored in" in err
     assert (folder / "result.json").read_text() == first
     code, _, err = codwell("run", *files, *FLAGS, "--set", "risk.measure=worst", "--out", folder)
     assert code == 2 and "risk.measure" in err
@@ -94,6 +97,7 @@ def test_a_stored_result_loads_whole(result, spring_weeks, tmp_path):
     [
         (None, "does not exist"),
         ("{", "damaged"),
+        pytest.param("[" * 100_000, "damaged", id="deep"),
         ('{"format_version": 9}', "Upgrade"),
         ('{"format_version": 1}', "design"),
     ],
@@ -103,6 +107,21 @@ def test_a_folder_without_a_usable_result_is_refused(tmp_path, content, message)
         (tmp_path / "result.json").write_text(content)
     with pytest.raises(InputError, match=message):
         RunResult.load(tmp_path)
+
+
+def test_a_fine_grid_stores_a_map_of_bounded_size(spring_weeks, tmp_path):
+    keys = {
+        "battery.max_kwh": 99,
+        "battery.module_kwh": 0.1,
+        "pv.roof_panels": 999,
+        "controller.kind": "thermostat",
+    }
+    study = Study().with_keys(keys | {"search.budget": 20, "search.certificate": False})
+    result = run(study, data=spring_weeks[:48], out=tmp_path, workers=1)
+    surface = result.tables["surface"].set_index(["battery_kwh", "pv_panels"])
+    assert result.summary.designs == 991_000 and len(surface) < 110**2
+    assert surface.loc[result.design, "annual_cost_gbp"] == pytest.approx(result.annual_cost_gbp)
+    assert {(0.1, 1), (99, 999)} <= set(surface.index)
 
 
 def test_if_nothing_pays_it_says_so(spring_weeks):
@@ -149,6 +168,10 @@ def test_held_out_years_do_not_change_the_answer():
         (["--data", "weather.csv"], "wholesale_gbp_per_mwh"),
         (["--data", "absent"], "absent"),
         (["absent.toml"], "absent.toml"),
+        (
+            ["--years", "2013", "--set", "battery.max_kwh=1000", "--set", "pv.roof_m2=2000"],
+            "1,192,191 designs",
+        ),
         (["--years", "2013", "--set", "validation.held_out_years=2013"], "not all"),
         (["--years", "2013", "--set", "controller.horizon_hours=100"], "subsamples.days = 7"),
     ],

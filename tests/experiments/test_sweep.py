@@ -183,3 +183,19 @@ def test_a_stored_sweep_gets_its_report(codwell, tmp_path, name, heading):
             folder.write_bytes(file.name, file.read_bytes())
     assert codwell("report", name)[0] == 0
     assert heading in (tmp_path / name / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("axis", "advice"),
+    [
+        ("batery_kwh=1,2", "Did you mean battery_kwh?"),
+        ("battery_kwh=0:20", "60. For a range, write FIRST:LAST:STEP, as in battery_kwh=0:20:1."),
+        ("battery.hours=1..3", "as in battery.hours=1:3:1."),
+        ("battery.max_kwh=0-20", "as in battery.max_kwh=0:20:1."),
+        ("battery_kwh=true", "battery_kwh = True: give a number from 0 to 60."),
+        ("battery={max_kwh=1000,module_kwh=0.1}", "Lower battery.max_kwh or pv.roof_panels"),
+    ],
+)
+def test_a_bad_axis_gets_advice_that_fits(codwell, files, axis, advice):
+    code, _, err = codwell("sweep", *files, "--set", "pv.roof_panels=100", "--vary", axis)
+    assert code == 2 and advice in err

@@ -134,15 +134,16 @@ def _curve(surface: pd.DataFrame, chosen: pd.DataFrame, cost_name: str, free: Si
 def _line_caption(size: Size, line: pd.DataFrame, chosen: pd.DataFrame) -> str:
     """What the next size either way would cost."""
     extra_gbp = line["annual_cost_gbp"].to_numpy() - chosen["annual_cost_gbp"].iloc[0]
-    at = int(np.abs(line[size.name] - chosen[size.name].iloc[0]).argmin())
+    values = line[size.name].to_numpy()
+    at = int(np.abs(values - chosen[size.name].iloc[0]).argmin())
     steps = [
         f"{money(abs(extra_gbp[near]), 0)} {'less' if extra_gbp[near] < 0 else 'more'} with "
-        f"{size.text(size.values[near], in_full=False)}"
+        f"{size.text(values[near], in_full=False)}"
         for near in (at - 1, at + 1)
         if 0 <= near < len(line)
     ]
     text = f"The other sizes are as chosen. A year costs about {listed(steps)} than with "
-    text += f"{size.text(size.values[at], in_full=False)}."
+    text += f"{size.text(values[at], in_full=False)}."
     if size.needed:
         text += " A size that is too small pays for electric heaters, and a penalty for whatever stays cold."
     return text
