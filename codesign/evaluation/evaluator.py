@@ -14,6 +14,7 @@ from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode, Scenario
 from ...envs.model.order import COST
+from ...envs.version import NO_DIGEST
 from ..settings import Risk
 from ..storage.encoding import fingerprint
 from ..workers import Workers
@@ -68,6 +69,7 @@ class Evaluator:
         operation = self._money if key else [home.operating_key() for home in homes]
         identity = operation, simulator.signals.fingerprint, simulator.forecast, simulator.step_minutes, key
         self._workers, self._shared = workers, workers.share(simulator, key=fingerprint(identity))
+        self._keep = key != NO_DIGEST
         self._results: dict[tuple[Any, Hashable], Result] = {}
 
     def on(self, scenarios: Sequence[Scenario] | None = None, risk: Risk | None = None) -> Self:
@@ -92,7 +94,7 @@ class Evaluator:
         """
         new = [item for item in dict.fromkeys(items) if (function, item) not in self._results]
         advance, key = self.stage.progress.advance, self._money if priced else ""
-        results = self._workers.map(function, self._shared, new, on_done=advance, keep=True, key=key)
+        results = self._workers.map(function, self._shared, new, on_done=advance, keep=self._keep, key=key)
         for item, result in zip(new, results, strict=True):
             self._results[function, item] = result
             self.stage.steps += result.get("steps", 0)

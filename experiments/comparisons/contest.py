@@ -25,6 +25,7 @@ from ...envs.model.episodes import Episode, Scenario, duration, season_warnings,
 from ...envs.model.seasons import season_weights
 from ...envs.model.splits import split_spans
 from ...envs.settings import format_years
+from ...envs.version import NO_DIGEST
 from ..results.comfort import discomfort_cautions
 from ..results.lacks import lack_cautions, lacks_of
 from ..studies.provenance import cautions, identity, origin
@@ -125,10 +126,17 @@ class Referee:
         """Each item's result."""
         if not items:
             return {}
+        results, advance = dict.fromkeys(items), self._stages.progress.advance
         with self._stages(stage, len(items)):
-            advance = self._stages.progress.advance
-            results = self._workers.map(work, self._shared, items, on_done=advance, keep=True, errors=errors)
-        return dict(zip(items, results, strict=True))
+            for keep in (True, False):
+                some = [item for item in items if self._may_keep(item[0]) == keep]
+                done = self._workers.map(work, self._shared, some, on_done=advance, keep=keep, errors=errors)
+                results.update(zip(some, done, strict=True))
+        return results
+
+    def _may_keep(self, who: Any) -> bool:
+        simulators = self._contest.simulators
+        return not isinstance(who, Contender) or simulators[who.forecast].digest(who.controller) != NO_DIGEST
 
     def _tuned(self) -> list[Contender]:
         rules = [entry for entry in self._contest.entered if _is_tuned(entry.controller)]

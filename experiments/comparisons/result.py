@@ -1,9 +1,12 @@
 """The result of a comparison, and its stored form: `result.json` with a CSV file for each table."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..results.stored import WEEKS, Frozen, Sized, StoredResult
+import pandas as pd
+
+from ..results.stored import WEEKS, Frozen, Sized, StoredResult, of_other_length
 
 
 class Entry(Frozen):
@@ -50,3 +53,8 @@ class ComparisonRecord(StoredResult):
     KIND, COMMAND = "comparison", "compare"
     TABLES = ("controllers", "differences", "episodes", *WEEKS)
     TEXT_COLUMNS = ("controller", "versus", "start", "failure")
+
+    @classmethod
+    def _cut_tables(cls, summary: ComparisonSummary, tables: dict[str, pd.DataFrame]) -> Iterable[str]:
+        count = len(summary.controllers)
+        return of_other_length(tables, {"controllers": count, "episodes": count * summary.episodes})

@@ -60,7 +60,8 @@ def compare(
 
 def run_contest(contest: Contest, space: Workspace) -> Comparison:
     with space.opened(Comparison.KIND, contest.identity, Comparison.files(), contest.warnings()) as pool:
-        if any(entry.controller.is_users for entry in contest.entered):
+        if has_users_code := any(entry.controller.is_users for entry in contest.entered):
             pool.expect_heavy_work()
         record = Referee(contest, pool, Stages(space.progress)).result()
-        return space.kept(Comparison(record.summary, record.tables))
+        space.tell_reuse(pool.reused, pool.mapped, has_users_code)
+        return space.kept(Comparison(record.summary, record.tables, pool.reused))
