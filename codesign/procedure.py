@@ -20,6 +20,7 @@ from .sizing.thresholds import Threshold, find_thresholds
 from .subsamples.estimator import Check, Estimator
 from .subsamples.importance import cut_subsamples, size_each
 from .subsamples.medoids import Clusters, cluster, cluster_points
+from .tuning.margins import margin_on_all_data, margin_on_weeks
 from .tuning.tuner import Tuned, retune, tune
 
 
@@ -42,6 +43,7 @@ class CoDesign:
         self._certified_step = 0
 
     def run(self) -> Self:
+        self._tune_margin_on_weeks()
         self._tune()
         if self.method.search.method == "direct":
             self._size_directly()
@@ -54,6 +56,7 @@ class CoDesign:
                 self._size(estimator)
             self.estimator = estimator
         self._check_controller()
+        self._tune_margin()
         self._check_neighbours()
         self._map_costs()
         if self._tune_again():
@@ -72,6 +75,27 @@ class CoDesign:
         if self.tunings and self.controller.step_minutes < untuned.step_minutes:
             return untuned.replace(horizon_hours=hours)
         return self.controller
+
+    @property
+    def _tunes_margin(self) -> bool:
+        controller, is_known = self.controller, self.evaluator.home.is_known or self.controller.informed
+        return bool(self.method.tuning.margin) and controller.has_margin and not is_known
+
+    def _tune_margin_on_weeks(self) -> None:
+        """Before the timings, as a reference without a margin would only show how to be cold."""
+        if self._tunes_margin:
+            designs = [self.evaluator.catalogue.at_share(share) for share in self.method.tuning.sizes]
+            with self.evaluator.stage("Tuning the comfort margin"):
+                self.controller = margin_on_weeks(self.evaluator, self.controller, designs)
+            self.method = self.method.model_copy(update={"controller": self.controller})
+
+    def _tune_margin(self) -> None:
+        if self._tunes_margin:
+            with self.evaluator.stage("Tuning the margin for this design"):
+                self.controller = margin_on_all_data(self.evaluator, self.controller, self.design)
+            # The last tuning varies the timings of the method's controller.
+            untuned = self.method.controller.replace(comfort_margin_c=self.controller.comfort_margin_c)
+            self.method = self.method.model_copy(update={"controller": untuned})
 
     def _tune(self) -> None:
         method, evaluator = self.method, self.evaluator

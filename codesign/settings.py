@@ -44,10 +44,13 @@ class SearchSettings(Settings):
 
 
 class Tuning(Settings):
-    """How the EMPC's horizon, step and sampling time are chosen."""
+    """How the EMPC's horizon, step and sampling time are chosen, and its comfort margin."""
 
     variables: Literal["auto", "all", "horizon", "none"] = "auto"
     """What is tuned. `auto` is `all`, but `none` if the study sets any of the three or uses another controller."""
+    margin: bool | None = None
+    """Whether the comfort margin is tuned, where there is a mismatch or noise. Default: unless the study sets
+    `controller.comfort_margin_c`, or sets `variables` to `none`."""
     tolerance_gbp_per_week: float = Field(0.15, ge=0)
     """The quickest controller this close to the reference, for every design and training week, is chosen."""
     tolerance_gbp_per_year: float = Field(0.05, ge=0)
@@ -128,13 +131,17 @@ class Method(Settings):
     def _settle_tuning(self) -> Self:
         """Resolve `auto` now, since a stored study no longer shows which keys were set."""
         controller, variables = self.controller, self.tuning.variables
+        settled: dict[str, Any] = {}
+        if self.tuning.margin is None and not getattr(self, "is_known", True):  # A study is a home too.
+            settled["margin"] = "comfort_margin_c" not in controller.model_fields_set and variables != "none"
         if variables == "auto":
             fixed = controller.kind != "empc" or TIMING_KEYS & controller.model_fields_set
-            variables = "none" if fixed and self.search.method != "joint" else "all"
-            # The key stays marked as unset, so that a copy with other keys resolves it anew.
-            keys: dict[str, Any] = dict(self.tuning) | {"variables": variables}
-            settled = Tuning.model_construct(self.tuning.model_fields_set - {"variables"}, **keys)
-            object.__setattr__(self, "tuning", settled)
+            settled["variables"] = variables = "none" if fixed and self.search.method != "joint" else "all"
+        # The keys stay marked as unset, so that a copy with other keys resolves them anew.
+        tuning = Tuning.model_construct(
+            self.tuning.model_fields_set - {*settled}, **dict(self.tuning) | settled
+        )
+        object.__setattr__(self, "tuning", tuning)
         if variables != "none" and controller.kind != "empc":
             raise InputError("only the EMPC has a horizon to tune. Unset tuning.variables and search.method")
         if variables == "none" and self.search.method == "joint":

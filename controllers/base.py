@@ -39,7 +39,7 @@ class Controller(ABC):
         env.begin(design, episode)
         while not ended:
             *_, ended, info = env.step(self.act(env.view()))
-            loop.flows[:] = list(info.values())
+            loop.flows[:] = [info[name] for name in world.assembly.flow_names]
             _count_step(loop)
 
 

@@ -10,13 +10,16 @@ from ..envs.clock import HOUR
 from ..envs.devices.parts import Table
 from ..envs.devices.sizes import Design
 from ..envs.errors import InputError
-from ..envs.gym.view import View
+from ..envs.gym.vector_view import VectorView
+from ..envs.gym.view import Action, View, as_action
 from ..envs.model.episodes import Episode
 from ..envs.model.forecasts import fill_forecast
+from ..envs.model.stacks import Models, model_of
 from ..envs.model.tables import Model
 from ..envs.model.world import World
 from .base import Controller
 from .loop import Loop, take_step
+from .margin import narrow_band
 
 Decide = Callable[[Any, Model, Table, Table, Table], None]
 """A `subroutine` that takes a controller's parameters, its model, the forecast and the levels, and writes the action
@@ -24,23 +27,42 @@ of the pump, the battery and each store with a need. Other entries stay at rest.
 
 
 def kernels_of(decide: Decide) -> tuple[Any, Any]:
-    """One decision, and a whole episode of them."""
+    """A decision for each copy of a home, and a whole episode of decisions."""
 
-    def roll(parameters: Any, belief: Model, forecast: Table, loop: Loop) -> None:
+    def each(
+        parameters: Any,
+        margin_c: float,
+        room: Table,
+        beliefs: Models,
+        tables: Table,
+        levels: Table,
+        out: Table,
+    ) -> None:
+        for copy in range(len(out)):
+            belief, given, cells = model_of(beliefs, copy), tables[copy].flat, room.flat
+            for index in range(room.size):
+                cells[index] = given[index]
+            narrow_band(belief, room, margin_c)
+            decide(parameters, belief, room, levels[copy], out[copy])
+
+    def roll(parameters: Any, margin_c: float, forecast: Table, belief: Model, loop: Loop) -> None:
         for row in range(loop.at.row, loop.at.end):
-            if loop.source.perfect:
+            if loop.source.perfect and margin_c == 0.0:
                 forecast = loop.source.truth[row : row + len(forecast)]
             else:
                 fill_forecast(loop.source, row, forecast)
-            decide(parameters, belief, forecast, loop.levels, loop.action)
+                narrow_band(belief, forecast, margin_c)
+            decide(parameters, belief, forecast, loop.readings, loop.action)
             take_step(loop)
 
-    roll.__qualname__ = f"roll_{decide.__name__}"  # The cache knows a kernel by its name.
-    return staticmethod(direct(compiled(decide))), staticmethod(direct(compiled(roll)))
+    for kernel in (each, roll):
+        kernel.__qualname__ = f"{kernel.__name__}_{decide.__name__}"  # The cache knows a kernel by its name.
+    return staticmethod(direct(compiled(each))), staticmethod(direct(compiled(roll)))
 
 
 class Feedback(Controller):
-    _decide: ClassVar[Any]
+    comfort_margin_c: float = 0.0
+    _decide_each: ClassVar[Any]
     _decide_all: ClassVar[Any]
     _parameters: Any
     _name: str
@@ -48,21 +70,31 @@ class Feedback(Controller):
     def check_step(self, step_seconds: int) -> None:
         """Refuse a step at which it cannot work."""
 
-    def act(self, view: View) -> np.ndarray:
+    def act(self, view: View | VectorView) -> Action:
+        """The action, or one for each copy of a vector environment."""
+        return as_action(self._exact(view))
+
+    def _exact(self, view: View | VectorView) -> Table:
+        views = self._checked(view)
+        out, room = np.zeros(views.last_action.shape), np.empty((self._rows(view), views.table.shape[2]))
+        self._decide_each(self._parameters, float(self.comfort_margin_c), room, *views.for_kernels(), out)
+        return out if views is view else out[0]
+
+    def _checked(self, view: View | VectorView) -> VectorView:
         self.check_step(view.step_seconds)
-        (model, forecast, levels), rows = view.for_kernels(), self.forecast_hours * HOUR // view.step_seconds
-        if len(forecast) < rows:
+        if (rows := view.table.shape[-2]) < self._rows(view):
             raise InputError(
                 f"{self._name} reads a forecast of {self.forecast_hours} hours, and the environment gives "
-                f"{len(forecast) * view.step_hours:g}. Make it with forecast_hours={self.forecast_hours}."
+                f"{rows * view.step_hours:g}. Make it with forecast_hours={self.forecast_hours}."
             )
-        action = np.zeros(len(view.believed[0].controls))
-        self._decide(self._parameters, model, forecast[:rows], levels, action)
-        return action
+        return view if isinstance(view, VectorView) else VectorView.of(view)
+
+    def _rows(self, view: View | VectorView) -> int:
+        return self.forecast_hours * HOUR // view.step_seconds
 
     def _roll(self, world: World, design: Design, episode: Episode, loop: Loop) -> None:
         if type(self).act is not Feedback.act:
             return super()._roll(world, design, episode, loop)
         self.check_step(world.step_seconds)
-        forecast = world.forecast_room(self.forecast_hours)
-        self._decide_all(self._parameters, world.belief(design), forecast, loop)
+        room = world.forecast_room(self.forecast_hours)
+        self._decide_all(self._parameters, float(self.comfort_margin_c), room, world.belief(design), loop)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..envs._numba.jit import Record, inlined
+from ..envs._numba.jit import Record, compiled, direct, inlined
 from ..envs.devices.parts import Table
 from ..envs.devices.sizes import Design
 from ..envs.model.episodes import Episode
 from ..envs.model.forecasts import Forecaster
+from ..envs.model.knowledge import Sensor, read_levels
 from ..envs.model.order import IMPORT_KW
 from ..envs.model.physics import advance
 from ..envs.model.tables import Model
@@ -23,7 +24,11 @@ class Loop(NamedTuple):
     source: Forecaster
     at: Record
     """One `_PROGRESS` record."""
+    sensor: Sensor
+    noise_c: float
     levels: Table
+    readings: Table
+    """The levels as controllers know them."""
     action: Table
     flows: Table
     tally: Table
@@ -34,7 +39,23 @@ def start_loop(world: World, design: Design, episode: Episode, period_steps: int
     at = np.array([(first, first, end, period_steps)], _PROGRESS)[0]
     action, flows = np.zeros(len(world.assembly.controls)), np.empty(len(world.assembly.flow_names))
     tally = np.zeros((math.ceil((end - first) / period_steps), len(flows) + 1))
-    return Loop(world.plant(design), world.forecaster, at, levels, action, flows, tally)
+    sensing = (
+        world.sensor,
+        float(world.home.sensors.temperature_sd_c),
+        levels,
+        np.empty(len(world.believed.stores)),
+    )
+    _first_read(loop := Loop(world.plant(design), world.forecaster, at, *sensing, action, flows, tally))
+    return loop
+
+
+@inlined
+def _read(loop: Loop) -> None:
+    step = loop.source.first_hour * loop.source.hour_rows + loop.at.row
+    read_levels(loop.sensor, loop.noise_c, step, loop.levels, loop.readings)
+
+
+_first_read = direct(compiled(_read))
 
 
 @inlined
@@ -43,6 +64,7 @@ def take_step(loop: Loop) -> None:
     loop.flows.fill(0.0)
     advance(loop.plant, loop.source.truth[loop.at.row], loop.action, loop.levels, loop.flows)
     count_step(loop)
+    _read(loop)
 
 
 @inlined

@@ -15,7 +15,8 @@ from .rules.baselines import PriceRule, SelfConsumption, Thermostat
 from .rules.settings import RuleSettings
 from .user.controller import UserController
 
-KINDS = ("empc", "thermostat", "self_consumption", "price_rule", "policy")
+RULES = ("thermostat", "self_consumption", "price_rule")
+KINDS = ("empc", *RULES, "policy")
 USER_KIND = re.compile(r"[\w.]+:[\w.]+")
 
 
@@ -28,10 +29,16 @@ class ControllerSettings(EmpcSettings):
     """With kind `policy`: the file or folder that `codwell train` wrote."""
     rule: RuleSettings | None = None
     """With kind `price_rule`: its thresholds. Without any, they are tuned."""
+    informed: bool = False
+    """For reference: give it the true home and exact readings, whatever [mismatch] and [sensors] say."""
 
     @property
     def is_users(self) -> bool:
         return self.kind not in KINDS
+
+    @property
+    def has_margin(self) -> bool:
+        return self.kind in ("empc", *RULES)
 
     @field_validator("kind")
     @classmethod
@@ -55,6 +62,8 @@ class ControllerSettings(EmpcSettings):
                 "kind 'policy' needs a file. Set controller.policy to what `codwell train` wrote"
             )
         owners = dict.fromkeys(EmpcSettings.model_fields, "empc") | {"policy": "policy", "rule": "price_rule"}
+        if self.has_margin:
+            del owners["comfort_margin_c"]
         for key, owner in owners.items():
             if owner != self.kind and getattr(self, key) != type(self).model_fields[key].default:
                 raise InputError(
@@ -64,15 +73,16 @@ class ControllerSettings(EmpcSettings):
 
 
 def make_controller(settings: ControllerSettings) -> Controller:
+    margin_c = settings.comfort_margin_c
     match settings.kind:
         case "empc":
             return EMPC(**settings.model_dump(include=set(EmpcSettings.model_fields)))
         case "thermostat":
-            return Thermostat()
+            return Thermostat(margin_c)
         case "self_consumption":
-            return SelfConsumption()
+            return SelfConsumption(margin_c)
         case "price_rule":
-            return PriceRule(**dict(settings.rule or {}))
+            return PriceRule(margin_c, **dict(settings.rule or {}))
         case "policy":
             return Policy(settings.policy or "")
     return UserController(settings.kind)

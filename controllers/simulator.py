@@ -14,8 +14,9 @@ from ..envs.model.home import Home
 from ..envs.model.world import World
 from .base import Controller, rollout
 from .learned.policy import Policy
+from .margin import FIRST_MARGIN_C, best_margin
 from .outcome import Outcome
-from .rules.tuning import tune_price_rule
+from .rules.tuning import spread_weeks, tune_price_rule
 from .settings import ControllerSettings, make_controller
 
 _KEPT_EMPCS = 16
@@ -30,8 +31,8 @@ class Simulator:
     forecast: Forecast = field(default_factory=Forecast)
     step_minutes: float = 15
     belief: Home | None = None
-    """The home as controllers take it to be. Default: as it is."""
-    _worlds: dict[int, World] = field(default_factory=dict, init=False, repr=False)
+    """The home as controllers take it to be. Default: as its [mismatch] says."""
+    _worlds: dict[tuple[int, bool], World] = field(default_factory=dict, init=False, repr=False)
     _empcs: dict[ControllerSettings, Controller] = field(default_factory=dict, init=False, repr=False)
     _others: dict[ControllerSettings, Controller] = field(default_factory=dict, init=False, repr=False)
 
@@ -43,9 +44,12 @@ class Simulator:
         step = round(self.step_minutes * MINUTE)
         if controller is not None and controller.kind == "empc":
             step = math.gcd(step, controller.step_seconds)
-        if step not in self._worlds:
-            self._worlds[step] = World(self.home, self.signals, self.forecast, step, self.belief)
-        return self._worlds[step]
+        if (step, False) not in self._worlds:
+            self._worlds[step, False] = World(self.home, self.signals, self.forecast, step, self.belief)
+        key = step, controller is not None and controller.informed
+        if key not in self._worlds:
+            self._worlds[key] = World(self.home.informed, self.signals, self.forecast, step)
+        return self._worlds[key]
 
     def controller(self, settings: ControllerSettings) -> Controller:
         """Build a controller that reads a file before sharing the simulator: workers then need no disk."""
@@ -68,12 +72,28 @@ class Simulator:
         A rule without thresholds is tuned on `spans` (default: all) at `design` (default: 16 kWh, 53 panels).
         """
         if settings.kind == "price_rule" and settings.rule is None:
-            world = self.world()
-            rule = tune_price_rule(world, design or self.home.sizes.usual, spans or world.spans)
+            world = self.world(settings)
+            rule = tune_price_rule(
+                world, design or self.home.sizes.usual, spans or world.spans, settings.comfort_margin_c
+            )
             return settings.replace(rule=rule)
         if settings.kind != "empc" and isinstance(controller := self.controller(settings), Policy):
             controller.check_step(self.world().step_seconds)
+            controller.check_home(self.world(settings).believed, controller.forecast_hours)
         return settings
+
+    def with_best_margin(
+        self, settings: ControllerSettings, spans: Sequence[Span], design: Design
+    ) -> ControllerSettings:
+        """With the comfort margin that costs least on a year's worth of weeks from `spans`."""
+
+        def cost_gbp(margin_c: float) -> float:
+            trial = settings.replace(comfort_margin_c=margin_c)
+            return math.fsum(self.run(trial, design, week).operating_cost_gbp for week in spread_weeks(spans))
+
+        return settings.replace(
+            comfort_margin_c=best_margin(cost_gbp, 0.0 if self.home.is_known else FIRST_MARGIN_C)
+        )
 
     def warm_up(self, controller: ControllerSettings) -> None:
         """Run one hour, so that compiling is done once, and is in no timing."""

@@ -10,3 +10,10 @@ gymnasium.register(
     entry_point=f"{__name__}.dwelling:DwellingEnv",
     vector_entry_point=f"{__name__}.vector:DwellingVectorEnv",
 )
+for _id in ("codwell/Paper-v0", "codwell/WrongModel-v0", "codwell/Family-v0"):
+    gymnasium.register(
+        _id,
+        entry_point=f"{__name__}.scenarios:make",
+        vector_entry_point=f"{__name__}.scenarios:make_vec",
+        kwargs={"scenario": _id},
+    )

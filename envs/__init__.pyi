@@ -1,6 +1,7 @@
 # The public names. Each loads its module on first use.
 from .dwelling import DwellingEnv as DwellingEnv
 from .errors import InputError as InputError
+from .gym.vector_view import VectorView as VectorView
 from .gym.view import View as View
 from .model.episodes import Episode as Episode
 from .model.forecasts import Forecast as Forecast

@@ -1,32 +1,29 @@
 """The Gymnasium environment."""
 
 import contextlib
+import copy
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
-from ._numba.jit import direct
-from .clock import Instant
 from .devices.parts import Table
 from .devices.sizes import Design
 from .errors import InputError
-from .gym.copies import Copies
-from .gym.observation import Observation
+from .gym.copies import Copies, State
+from .gym.observation import Observation, observation_names
 from .gym.parameters import Timing, resolve_world
-from .gym.sampling import Sampler, SizeOrRange
+from .gym.sampling import Sampler, SizeOrRange, Start, StartOrRange
+from .gym.specs import completed, days_of, steps_asked_of_make
 from .gym.view import View
-from .model.constants import constants_of
 from .model.episodes import Episode
-from .model.forecasts import fill_forecast
-from .model.order import CHARGE, COST, HEAT
+from .model.order import COST
 from .model.world import World
-
-_fill_forecast = direct(fill_forecast)
 
 
 class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
@@ -47,9 +44,11 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
     The reward is minus the step's operating cost in pounds, and `info` holds the step's flows. An episode
     is truncated after `days`, and never terminates. Further devices add their entries after these.
 
-    Sizes are numbers or (low, high) ranges. Without `start`, each episode starts on a random day. With
-    `days=None` it runs to the end of the data. The other `parameters` are `data`, `years`, `step_minutes`,
-    `forecast`, any further sizes, and the sections of `Home`, such as `tariff={"export_p_per_kwh": 15}`.
+    Without `start`, each episode starts on a random day. With `days=None` it runs to the end of the data. With
+    `error_seed=None`, the errors of forecasts and readings differ in each episode. The other `parameters` are
+    `data`, `years`, `step_minutes`, `forecast`, any further sizes, initial levels such as `temperature_c`, and the
+    sections of `Home`, such as `mismatch={"heat_loss": 0.85}`. Each episode draws from a (low, high) range that
+    is given for a size, a level, `start`, or a number of the house, heat pump, battery, mismatch or sensors.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 12}  # noqa: RUF012
@@ -59,9 +58,10 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
         battery_kwh: SizeOrRange = None,
         pv_panels: SizeOrRange = None,
         *,
-        start: Instant | None = None,
+        start: StartOrRange = None,
         days: float | None = 7,
         forecast_hours: int = 24,
+        error_seed: int | None = 0,
         render_mode: str | None = None,
         world: World | None = None,
         **parameters: Any,
@@ -70,35 +70,58 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
             raise InputError(f"render_mode = {render_mode!r}: use None or 'rgb_array'.")
         self.render_mode = render_mode
         self.forecast_hours = Timing.parse({"forecast_hours": forecast_hours}).forecast_hours
-        world, sizes = resolve_world(world, parameters)
+        world, given = resolve_world(world, parameters)
         self._world, self._copies = world, Copies(world, 1, self.forecast_hours, bool(render_mode))
-        sizes |= {"battery_kwh": battery_kwh, "pv_panels": pv_panels}
-        self._sampler = Sampler(world, sizes, start, days)
-        self.observation_space = self._copies.observation_space
+        given |= {"battery_kwh": battery_kwh, "pv_panels": pv_panels}
+        self._sampler = Sampler(world, given | {"start": start, "days": days, "error_seed": error_seed})
+        self.observation_space = copy.deepcopy(self._copies.observation_space)
         self.action_space = Box(-1.0, 1.0, (len(world.assembly.controls),), np.float32)
-        self._steps_left = 0
+        self._spec: EnvSpec | None = None
+        self._row = self._end = 0
+        self._facts: dict[str, Any] = {}
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        """`gymnasium.make` sets it. Without `days`, its `max_episode_steps` is the episodes' length."""
+        steps, length = steps_asked_of_make(), {}
+        if spec is not None and steps is not None and "days" not in spec.kwargs:
+            length = {"days": days_of(steps, self._world.step_seconds)}
+            self._sampler = Sampler(self._world, {**self._sampler.given, **length})
+        self._spec = spec and completed(spec, self.max_episode_steps, **length)
+
+    @property
+    def max_episode_steps(self) -> int:
+        """An episode's length, unless a reset option changes it. With `days=None`, the longest."""
+        return self._sampler.most_steps
+
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        """Of each entry of the observation, as in "temperature_c" and "hour_3.import_p_per_kwh"."""
+        return observation_names(self._world.believed, self.forecast_hours)
 
     def reset(
         self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Options, for this episode: start, days, any size, and any level, such as temperature_c and charge_kwh."""
+        """Options, for this episode: start, days, error_seed, any size or level, and sections such as dwelling."""
         super().reset(seed=seed)
-        return self.begin(*self._sampler.draw(self.np_random, options))
+        return self._begin(self._sampler.draw(self.np_random, options))
 
     def begin(self, design: Design, episode: Episode) -> tuple[Observation, dict[str, Any]]:
         """Reset to exactly this design and episode."""
-        design, batch = self._world.assembly.sizes.design(design), self._copies.batch
-        info = {key: value for key, (value,) in self._copies.begin([0], [(design, episode)]).items()}
-        self._design, self._steps_left = design, int(batch.ends[0] - batch.rows[0])
-        return self._observe(), info
+        return self._begin(
+            Start(self._world, self._world.assembly.sizes.design(design), episode, 0, {}, None)
+        )
 
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        if not self._steps_left:
+        if self._row == self._end:
             raise ResetNeeded("No episode is under way: call reset() before step(), and after truncation.")
         (flows,) = self._copies.advance(self._checked(action)).tolist()
-        self._steps_left -= 1
-        info = dict(zip(self._world.assembly.flow_names, flows, strict=False))
-        return self._observe(), -flows[COST], False, not self._steps_left, info
+        self._row += 1
+        return self._copies.observe()[0], -flows[COST], False, self._row == self._end, self._info(flows)
 
     def render(self) -> Any:
         """The last day of the episode as an image, if `render_mode` is "rgb_array"."""
@@ -106,22 +129,49 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
 
     def view(self) -> View:
         """What a controller may know now, in physical units."""
-        self._copies.require_start("view")
-        world, batch = self._world, self._copies.batch
-        row, levels = int(batch.rows[0]), batch.levels[0].tolist()
-        plant = constants_of(world.believed, self._design, world.step_hours)
-        forecast = world.forecast_room(self.forecast_hours)
-        _fill_forecast(world.forecaster, row, forecast)
-        further = dict(zip(world.assembly.store_names[2:], levels[2:], strict=True))
-        now = world.time(row), world.step_seconds, levels[HEAT], levels[CHARGE]
-        return View(*now, plant.copy(), forecast, self._observation.copy(), further, world.believed)
+        return self._copies.view()
+
+    def get_state(self) -> State:
+        """This moment, to come back to with `set_state`. It can be pickled."""
+        return self._copies.state()
+
+    def set_state(self, state: State) -> Observation:
+        """Go on from a moment of this environment, or of one like it. Returns its observation."""
+        for start in self._copies.restore(state).values():
+            self._enter()
+            if start.generator_state:
+                self.np_random.bit_generator.state = start.generator_state
+        self._row = int(state.rows[0])
+        return self._copies.observe()[0]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """What never changes is shared."""
+        for space in (self.observation_space, self.action_space):
+            memo.setdefault(id(space), own := copy.copy(space))
+            own._np_random = _cloned(space._np_random)
+        memo |= {id(self._spec): self._spec, id(self._facts): self._facts}
+        memo.setdefault(id(self._np_random), _cloned(self._np_random))
+        other = memo[id(self)] = object.__new__(type(self))
+        vars(other).update({name: copy.deepcopy(value, memo) for name, value in vars(self).items()})
+        return other
+
+    def _begin(self, start: Start) -> tuple[Observation, dict[str, Any]]:
+        self._copies.begin({0: start})
+        self._enter()
+        return self._copies.observe()[0], self._info(self._copies.resting_flows([0])[0].tolist())
+
+    def _enter(self) -> None:
+        batch = self._copies.batch
+        self._row, self._end, self._facts = int(batch.rows[0]), int(batch.ends[0]), self._copies.facts(0)
+
+    def _info(self, flows: list[float]) -> dict[str, Any]:
+        world = self._world
+        return dict(
+            zip(world.assembly.flow_names, flows, strict=False), **self._facts, time=world.time(self._row)
+        )
 
     def _guarded(self, action: np.ndarray) -> Table:
         return self._copies.guard(self._checked(action))[0]
-
-    def _observe(self) -> Observation:
-        self._observation = self._copies.observe()[0]
-        return self._observation.copy()
 
     def _checked(self, action: Any) -> Table:
         """A copy of the action, as the one row of a table."""
@@ -133,3 +183,7 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
             f"action = {action!r}: an action is {self._world.assembly.action_text}. "
             f"Check the controller for NaN, and return an array of shape {self.action_space.shape} within [-1, 1]."
         )
+
+
+def _cloned(generator: np.random.Generator | None) -> np.random.Generator | None:
+    return generator and np.random.Generator(copy.copy(generator.bit_generator))

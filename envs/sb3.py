@@ -39,10 +39,12 @@ class SB3VecEnv(VecEnv):
         seeds: Any = self._seeds
         wanted = [options or {} for options in self._options]
         same = all(options == wanted[0] for options in wanted)
-        observations = self._envs.reset(seed=seeds, options=wanted[0] if same else None)[0]
+        observations, batch = self._envs.reset(seed=seeds, options=wanted[0] if same else None)
+        self._keep_reset_infos(batch, range(self.num_envs))
         for copy, options in enumerate([] if same else wanted):
             mask = {"reset_mask": np.arange(self.num_envs) == copy}
-            observations = self._envs.reset(seed=seeds, options=options | mask)[0]
+            observations, batch = self._envs.reset(seed=seeds, options=options | mask)
+            self._keep_reset_infos(batch, [copy])
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -60,7 +62,16 @@ class SB3VecEnv(VecEnv):
         for copy in np.flatnonzero(ended).tolist():
             infos[copy]["terminal_observation"] = batch["final_obs"][copy]
             infos[copy]["TimeLimit.truncated"] = not terminated[copy]
+        self._keep_reset_infos(batch, np.flatnonzero(ended).tolist())
         return observations, rewards.astype(np.float32), ended, infos
+
+    def _keep_reset_infos(self, batch: dict[str, Any], copies: Sequence[int]) -> None:
+        for copy in copies:
+            keys = (
+                key for key, values in batch.items() if f"_{key}" in batch and not isinstance(values, dict)
+            )
+            own = (key for key in keys if key != "final_obs" and batch[f"_{key}"][copy])
+            self.reset_infos[copy] = {key: batch[key][copy] for key in own}
 
     def close(self) -> None:
         self._envs.close()

@@ -1,9 +1,10 @@
 """The native vector environment."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -12,8 +13,12 @@ from gymnasium.vector.utils import batch_space
 from .devices.parts import Table
 from .dwelling import DwellingEnv
 from .errors import InputError
-from .gym.copies import Copies
+from .gym.copies import Copies, State
 from .gym.observation import Observation
+from .gym.ranges import VARIED_SECTIONS, merged
+from .gym.sampling import Sampler
+from .gym.specs import completed, days_of
+from .gym.vector_view import VectorView
 from .model.order import COST
 
 Infos = dict[str, Any]
@@ -33,6 +38,7 @@ class DwellingVectorEnv(VectorEnv):
         num_envs: int = 1,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **parameters: Any,
     ) -> None:
         if not isinstance(num_envs, int | np.integer) or num_envs < 1:
@@ -40,21 +46,58 @@ class DwellingVectorEnv(VectorEnv):
         self.num_envs = int(num_envs)
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = DwellingEnv.metadata | {"autoreset_mode": self.autoreset_mode}
-        arrays = [key for key, given in parameters.items() if isinstance(given, np.ndarray)]
-        self._own = self._per_copy({key: parameters[key] for key in arrays if key not in ("data", "years")})
-        single = DwellingEnv(**(parameters | self._own[0]))
-        self.render_mode = single.render_mode
-        self.forecast_hours = single.forecast_hours
+        own = {key: found for key, given in parameters.items() if len(found := _arrays_in(key, given))}
+        self._own = self._per_copy(own)
+        single = DwellingEnv(**_for_all(parameters, own, self._own[0]))
+        self.render_mode, self.forecast_hours = single.render_mode, single.forecast_hours
+        self.observation_names = single.observation_names
         self._world, self._sampler = single._world, single._sampler
+        self._limit_episodes(max_episode_steps, "days" in parameters)
         self._copies = Copies(self._world, self.num_envs, self.forecast_hours, bool(self.render_mode))
-        self._mask_keys = [f"_{name}" for name in self._world.assembly.flow_names]
 
         self.single_observation_space = single.observation_space
         self.single_action_space = single.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._generators: list[Any] = [None] * self.num_envs
-        self._ended = np.zeros(self.num_envs, bool)
+        self._seeds_used: list[Any] = [None] * self.num_envs
+        self._spec: EnvSpec | None = None
+        self._facts: Infos = {}
+        self._mask_keys: list[str] = []
+
+    def _limit_episodes(self, steps: int | None, has_days: bool) -> None:
+        """Without `days`, `steps` is the episodes' length. With it, the shorter holds."""
+        step_seconds, given = self._world.step_seconds, self._sampler.given
+        lengths = [own.get("days", given["days"]) for own in self._own]
+        if steps is not None:
+            most = days_of(steps, step_seconds)
+            lengths = [min(days or most, most) if has_days else most for days in lengths]
+            self._own = [
+                own | {"days": days} if "days" in own else own
+                for own, days in zip(self._own, lengths, strict=True)
+            ]
+        self._sampler = Sampler(self._world, {**given, "days": None if None in lengths else max(lengths)})
+        self.max_episode_steps = self._sampler.most_steps
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and completed(spec, self.max_episode_steps)
+
+    @property  # type: ignore[misc]
+    def np_random(self) -> Any:
+        """Each copy's generator."""
+        self._seed(np.ones(self.num_envs, bool), None)
+        return tuple(self._generators)
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """Each copy's seed."""
+        self._seed(np.ones(self.num_envs, bool), None)
+        return tuple(self._seeds_used)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
@@ -62,31 +105,68 @@ class DwellingVectorEnv(VectorEnv):
         """The options of `DwellingEnv.reset`, and `reset_mask`, which picks the copies to reset."""
         options = dict(options or {})
         chosen = self._checked_mask(options.pop("reset_mask", None))
-        for copy, own_seed in enumerate(self._seeds(seed)):
-            if chosen[copy] and (own_seed is not None or self._generators[copy] is None):
-                self._generators[copy] = seeding.np_random(own_seed)[0]
-        infos = self._begin(chosen, self._per_copy(options), {})
-        return self._observe(), infos
+        self._seed(chosen, seed)
+        self._begin(chosen, self._per_copy(options))
+        return self._observe(), self._infos(self._copies.resting_flows(slice(None)), chosen)
 
     def step(self, actions: Any) -> tuple[Observation, Table, np.ndarray, np.ndarray, Infos]:
-        actions, waiting = self._checked(actions), self._ended
+        actions, batch = self._checked(actions), self._copies.batch
+        waiting = batch.rows == batch.ends
         if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
             raise ResetNeeded(
                 f"Copy {waiting.argmax()} has ended: reset it with options={{'reset_mask': ...}}."
             )
-        (flows, rewards), stepped = self._advance(actions), ~waiting
-        truncated = stepped & (self._copies.batch.rows == self._copies.batch.ends)
-        self._ended = truncated.copy()
-        infos = self._step_infos(flows, stepped)
+        (flows, rewards), final = self._advance(actions), {}
+        truncated = ~waiting & (batch.rows == batch.ends)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+            final, waiting = self._final_infos(flows, truncated), waiting | truncated
         if np.count_nonzero(waiting):
-            infos = self._begin(waiting, None, infos)
-        elif self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
-            infos = self._begin(truncated, None, self._final_infos(flows, truncated))
-        return self._observe(), rewards, np.zeros(self.num_envs, bool), truncated, infos
+            self._begin(waiting, None)
+            flows[waiting] = self._copies.resting_flows(waiting)
+        return self._observe(), rewards, np.zeros(self.num_envs, bool), truncated, self._infos(flows) | final
 
     def render(self) -> Any:
         """One frame for each copy."""
         return self._copies.frames() or None
+
+    def view(self) -> VectorView:
+        """What a controller may know now of every copy. A built-in one acts on it in one compiled call."""
+        return self._copies.vector_view()
+
+    def get_state(self) -> State:
+        """This moment of every copy, to come back to with `set_state`."""
+        return self._copies.state()
+
+    def set_state(self, state: State) -> Observation:
+        """Go on from a moment. That of a single environment goes to every copy. Returns the observations."""
+        moved = self._copies.restore(state)
+        self._note(list(moved))
+        generators = self.np_random if moved and len(state.starts) == self.num_envs else ()
+        for copy, start in moved.items() if generators else ():
+            generators[copy].bit_generator.state = (
+                start.generator_state or generators[copy].bit_generator.state
+            )
+        return self._observe()
+
+    def call(self, name: str) -> tuple[Any, ...]:
+        """As `SyncVectorEnv.call`: each copy's `view`, `render` or `get_state`, or its value of an attribute."""
+        if name == "get_state":
+            kind, *parts = cast(Any, self.get_state())
+            return tuple(
+                State._make([kind, *(x[copy : copy + 1] for x in parts)]) for copy in range(self.num_envs)
+            )
+        if name in ("view", "render"):
+            return tuple(getattr(self, name)() or [None] * self.num_envs)
+        if name in ("np_random", "np_random_seed"):
+            return tuple(getattr(self, name))
+        value = getattr(self, f"single_{name}" if name.endswith("_space") else name)
+        if callable(value):
+            raise InputError(
+                f"call({name!r}): the copies are not separate objects. Call {name}() for all at once."
+            )
+        return (value,) * self.num_envs
+
+    get_attr = call
 
     def _advance(self, actions: Table) -> tuple[Table, Table]:
         """The flows and the rewards."""
@@ -99,34 +179,51 @@ class DwellingVectorEnv(VectorEnv):
     def _guarded(self, actions: Any) -> Table:
         return self._copies.guard(self._checked(actions))
 
-    def _begin(self, chosen: np.ndarray, options: list[dict[str, Any]] | None, infos: Infos) -> Infos:
-        """Start new episodes in the chosen copies, and add what `DwellingEnv.reset` reports to `infos`."""
-        copies = np.flatnonzero(chosen).tolist()
-        keys = {copy: self._own[copy] | (options[copy] if options else {}) for copy in copies}
-        starts = [self._sampler.draw(self._generators[copy], own) for copy, own in keys.items()]
-        for key, values in self._copies.begin(copies, starts).items() if copies else ():
-            empty = (
-                np.full(self.num_envs, None) if key == "start" else np.zeros(self.num_envs, type(values[0]))
-            )
-            infos.setdefault(key, empty)[copies] = values
-            infos[f"_{key}"] = infos.get(f"_{key}", False) | chosen
-        self._ended[copies] = False
-        return infos
+    def _seed(self, chosen: np.ndarray, seed: Any) -> None:
+        for copy, own_seed in enumerate(self._seeds(seed)):
+            if chosen[copy] and (own_seed is not None or self._generators[copy] is None):
+                self._generators[copy], self._seeds_used[copy] = seeding.np_random(own_seed)
 
-    def _step_infos(self, flows: Table, stepped: np.ndarray) -> Infos:
-        if not np.count_nonzero(stepped):
-            return {}
-        names, masks = self._world.assembly.flow_names, np.repeat(stepped[None], len(self._mask_keys), axis=0)
-        return dict(zip(names, flows.T, strict=True)) | dict(zip(self._mask_keys, masks, strict=True))
+    def _begin(self, chosen: np.ndarray, options: list[dict[str, Any]] | None) -> None:
+        """Start new episodes in the chosen copies."""
+        copies = np.flatnonzero(chosen).tolist()
+        keys = {
+            copy: merged(self._own[copy], options[copy]) if options else self._own[copy] for copy in copies
+        }
+        if copies:
+            self._copies.begin(
+                {copy: self._sampler.draw(self._generators[copy], keys[copy]) for copy in copies}
+            )
+            self._note(copies)
+
+    def _note(self, copies: list[int]) -> None:
+        """Keep the facts of these copies' new episodes, as columns."""
+        facts = [self._copies.facts(copy) for copy in copies]
+        for key, first in facts[0].items() if facts else ():
+            empty = np.full(self.num_envs, None) if key == "start" else np.zeros(self.num_envs, type(first))
+            self._facts.setdefault(key, empty)[copies] = [own.get(key, np.nan) for own in facts]
+        self._mask_keys = [f"_{key}" for key in (*self._world.assembly.flow_names, *self._facts, "time")]
+
+    def _infos(self, flows: Table, chosen: np.ndarray | None = None) -> Infos:
+        """Those of all copies, or of the chosen ones."""
+        infos = dict(zip(self._world.assembly.flow_names, flows.T, strict=True))
+        infos |= {key: values.copy() for key, values in self._facts.items()}
+        infos["time"] = self._world.start + self._copies.batch.rows * self._world.step_seconds
+        masks = np.ones((len(infos), self.num_envs), bool)
+        if chosen is not None:
+            masks &= chosen
+            infos = {key: np.where(chosen, x, None if key == "start" else 0) for key, x in infos.items()}
+        return infos | dict(zip(self._mask_keys, masks, strict=True))
 
     def _final_infos(self, flows: Table, ended: np.ndarray) -> Infos:
         last, observations = np.full(self.num_envs, None), self._observe()
         for copy in np.flatnonzero(ended):
             last[copy] = observations[copy].copy()
-        return self._step_infos(np.where(ended[:, None], 0.0, flows), ~ended) | {
+        infos = self._infos(flows, ended)
+        return {
             "final_obs": last,
             "_final_obs": ended.copy(),
-            "final_info": self._step_infos(np.where(ended[:, None], flows, 0.0), ended),
+            "final_info": infos,
             "_final_info": ended.copy(),
         }
 
@@ -154,7 +251,7 @@ class DwellingVectorEnv(VectorEnv):
         mask = np.ones(self.num_envs, bool) if mask is None else np.asarray(mask)
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask: give a boolean array of shape ({self.num_envs},).")
-        if not (self._copies.started or mask.all()):
+        if not (self._copies.starts or mask.all()):
             raise ResetNeeded("The first reset must start all copies: leave out reset_mask.")
         return mask
 
@@ -173,8 +270,25 @@ class DwellingVectorEnv(VectorEnv):
                 raise InputError(
                     f"{key}: an array gives each copy its value, so its shape must be ({self.num_envs},)."
                 )
-            columns[key] = list(value) if isinstance(value, np.ndarray) else [value] * self.num_envs
+            if isinstance(value, Mapping):
+                columns[key] = self._per_copy(value)
+            else:
+                columns[key] = list(value) if isinstance(value, np.ndarray) else [value] * self.num_envs
         return [{key: column[copy] for key, column in columns.items()} for copy in range(self.num_envs)]
+
+
+def _arrays_in(key: str, given: Any) -> Any:
+    """A parameter if it is an array with a value for each copy, or else those of a section's keys that are."""
+    if key in VARIED_SECTIONS and isinstance(given, Mapping):
+        return {name: value for name, value in given.items() if isinstance(value, np.ndarray)}
+    return np.atleast_1d(given) if isinstance(given, np.ndarray) and key not in ("data", "years") else ()
+
+
+def _for_all(parameters: Mapping[str, Any], arrays: Mapping[str, Any], first: Mapping[str, Any]) -> Any:
+    """What stands for the arrays in a single environment: the first copy's value, or a section's ranges."""
+    sections = {name: keys for name, keys in arrays.items() if isinstance(keys, Mapping)}
+    ranges = {name: {key: (min(x), max(x)) for key, x in keys.items()} for name, keys in sections.items()}
+    return merged(parameters, {**first, **ranges})
 
 
 def _mode(mode: AutoresetMode | str) -> AutoresetMode:

@@ -29,7 +29,7 @@ class ComfortGuard(gymnasium.ActionWrapper, RecordConstructorArgs):
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
         gymnasium.ActionWrapper.__init__(self, env)
-        self._dwelling = _dwelling_in(env, env.action_space, DwellingEnv)
+        self._dwelling = dwelling_in(env, env.action_space, DwellingEnv, "ComfortGuard")
 
     def action(self, action: Any) -> Table:
         return self._dwelling._guarded(action)
@@ -40,7 +40,7 @@ class VectorComfortGuard(VectorActionWrapper):
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self._dwelling = _dwelling_in(env, env.single_action_space, DwellingVectorEnv)
+        self._dwelling = dwelling_in(env, env.single_action_space, DwellingVectorEnv, "ComfortGuard")
 
     def actions(self, actions: Any) -> Any:
         return self._dwelling._guarded(actions)
@@ -82,12 +82,12 @@ class VectorDiscreteActions(VectorActionWrapper):
         return _served(self.unwrapped, _look_up(self._pairs, actions))
 
 
-def _dwelling_in(env: Any, space: gymnasium.Space, kind: type) -> Any:
+def dwelling_in(env: Any, space: gymnasium.Space, kind: type, wrapper: str) -> Any:
     own = getattr(env.unwrapped, "single_action_space", env.unwrapped.action_space)
     if not isinstance(env.unwrapped, kind) or space != own:
         raise InputError(
-            f"This comfort guard needs a {kind.__name__} with its own actions. Apply it before any wrapper that "
-            "changes actions, and use ComfortGuard for gymnasium.make and VectorComfortGuard for make_vec."
+            f"This wrapper needs a {kind.__name__} with its own actions. Apply it before any wrapper that "
+            f"changes actions, and use {wrapper} for gymnasium.make and Vector{wrapper} for make_vec."
         )
     return env.unwrapped
 

@@ -55,7 +55,7 @@ def stepped():
 
     class Stepped(Controller):
         def act(self, view):
-            return self.inner.act(view)
+            return getattr(self.inner, "_exact", self.inner.act)(view)  # before it is rounded to float32
 
     def tally(controller, *where):
         outer = Stepped()

@@ -8,13 +8,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...envs._numba.jit import inlined, subroutine
+from ...envs._numba.jit import compiled, direct, inlined, subroutine
 from ...envs.clock import MINUTE
 from ...envs.devices.parts import Table
+from ...envs.devices.sizes import Design
 from ...envs.errors import InputError
+from ...envs.gym.observation import observation_names
+from ...envs.gym.vector_view import VectorView
+from ...envs.gym.view import View
+from ...envs.model.assembly import Assembly
+from ...envs.model.episodes import Episode
 from ...envs.model.tables import Model
+from ...envs.model.world import World
+from ..base import Controller
 from ..feedback import Feedback, kernels_of
-from .features import Vector, action_of_outputs, read_inputs
+from ..loop import Loop
+from ..mpc.empc import EMPC
+from ..mpc.steering import steered
+from .features import FORECAST_HOURS, Vector, action_of_outputs, read_each, read_inputs
 from .saved import SavedPolicy, read_policy
 
 
@@ -42,12 +53,13 @@ def _follow_policy(network: Perceptron, model: Model, forecast: Table, levels: T
 class Policy(Feedback):
     """A policy that `codwell train` saved, given by its file or folder. It acts without exploration noise."""
 
-    _decide, _decide_all = kernels_of(_follow_policy)
+    _decide_each, _decide_all = kernels_of(_follow_policy)
 
     def __init__(self, source: str | os.PathLike[str] | SavedPolicy) -> None:
         self.saved = saved = source if isinstance(source, SavedPolicy) else read_policy(source)
         self._name = "The policy" if isinstance(source, SavedPolicy) else f"The policy {source}"
-        self.forecast_hours = saved.forecast_hours
+        self._empc = saved.empc and EMPC(**dict(saved.empc))
+        self.forecast_hours = max(saved.forecast_hours, getattr(self._empc, "forecast_hours", 0))
         widths = [len(saved.inputs), *(len(layer.biases) for layer in saved.layers)]
         self._network = Perceptron(
             np.array(list(saved.inputs.values()), np.float32),
@@ -65,7 +77,47 @@ class Policy(Feedback):
     @property
     def digest(self) -> str:
         """Covers all that decides an action."""
-        return hashlib.sha256(self.saved.model_dump_json(exclude={"trained"}).encode()).hexdigest()[:16]
+        later = {"method", "empc"} if self.saved.format_version == 1 else set()
+        return hashlib.sha256(self.saved.model_dump_json(exclude={"trained", *later}).encode()).hexdigest()[
+            :16
+        ]
+
+    @property
+    def fallbacks(self) -> int:  # type: ignore[override]
+        return self._empc.fallbacks if self._empc else 0
+
+    def reset(self) -> None:
+        if self._empc:
+            self._empc.reset()
+
+    def check_home(self, believed: Assembly, forecast_hours: int) -> None:
+        """A plain policy needs the observation and the action that it learned with."""
+        if self.saved.method == "plain":
+            own = tuple(self.saved.inputs), len(self.saved.layers[-1].biases)
+            if own != (observation_names(believed, forecast_hours), len(believed.controls)):
+                raise InputError(
+                    f"{self._name} learned from another observation or action. Give it a home with the same devices "
+                    f"and forecast_hours={self.forecast_hours}, or train a policy for this one."
+                )
+
+    def _exact(self, view: View | VectorView) -> Table:
+        if self.saved.method == "helped":
+            return super()._exact(view)
+        views, network = self._checked(view), self._parameters
+        self.check_home(views.assemblies[0], round(views.table.shape[1] * view.step_hours))
+        inputs = np.array(views.observation, np.float32, order="C")
+        if self._empc:
+            inputs, rows = np.empty((len(views), len(network.scales)), np.float32), self._rows(view)
+            read_each(
+                *views.for_kernels(), rows * FORECAST_HOURS // self.forecast_hours, network.scales, inputs
+            )
+        _outputs_of(network, inputs, outputs := np.empty((len(views), network.widths[-1])))
+        outputs = outputs.clip(-1, 1) if views is view else outputs[0].clip(-1, 1)
+        return steered(self._empc, view, outputs).astype(np.float64) if self._empc else outputs
+
+    def _roll(self, world: World, design: Design, episode: Episode, loop: Loop) -> None:
+        owner = Feedback if self.saved.method == "helped" else Controller
+        owner._roll(self, world, design, episode, loop)
 
     def check_step(self, step_seconds: int) -> None:
         if step_seconds != round(self.saved.step_minutes * MINUTE):
@@ -74,6 +126,18 @@ class Policy(Feedback):
                 f"has {step_seconds / MINUTE:g}. Give the environment the same step (in a study, "
                 "simulation.step_minutes), or train a policy for this one."
             )
+
+
+@direct
+@compiled
+def _outputs_of(network: Perceptron, inputs: Vector, out: Table) -> None:
+    units, count = network.units, out.shape[1]
+    for copy in range(len(inputs)):
+        for index in range(inputs.shape[1]):
+            units[index] = inputs[copy, index]
+        _forward(network, units)
+        for index, value in enumerate(units[-count:]):
+            out[copy, index] = math.tanh(value) if network.ends_in_tanh else value
 
 
 @inlined

@@ -12,14 +12,16 @@ from ...envs.devices.sizes import Design
 from ...envs.errors import InputError
 from ...envs.nesting import shallow
 from ...envs.settings import Settings, Years
+from ..mpc.settings import EmpcSettings
 from .features import FORECAST_HOURS, INPUT_SCALES
 
-FORMAT, FORMAT_VERSION = "codwell-policy", 1
+FORMAT, FORMAT_VERSION = "codwell-policy", 2
 FILE_NAME = "policy.json"
 _RETRAIN = "Give the policy.json that `codwell train` wrote, or its folder"
 
 # No training gives such weights, and larger ones could overflow into NaN actions.
 Weight = Annotated[float, Field(gt=-1e6, lt=1e6)]
+Method = Literal["helped", "plain", "steering"]
 
 
 class Layer(Settings):
@@ -62,17 +64,24 @@ class SavedPolicy(Settings):
     output: Literal["clip", "tanh"]
     """What brings the last layer into [-1, 1]. The other layers end in ReLU."""
     layers: list[Layer] = Field(min_length=1)
+    method: Method = "helped"
+    """A plain policy reads the observation and gives the action. Format 1 has only helped ones."""
+    empc: EmpcSettings | None = None
+    """The one that a steering policy steers."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        if list(self.inputs) != list(INPUT_SCALES) or self.forecast_hours != FORECAST_HOURS:
+        if (self.method == "steering") != (self.empc is not None):
+            raise InputError("a steering policy has an empc, and no other has")
+        has_inputs = self.method == "plain" or list(self.inputs) == list(INPUT_SCALES)
+        if not has_inputs or self.forecast_hours != FORECAST_HOURS:
             raise InputError(f"its observation layout is not that of format {self.format_version}")
         width = len(self.inputs)
         for index, layer in enumerate(self.layers):
             if len(layer.weights) != width or {len(row) for row in layer.weights} != {len(layer.biases)}:
                 raise InputError(f"the weights of layer {index} have the wrong shape")
             width = len(layer.biases)
-        if width != 2:
+        if width != 2 and self.method != "plain":
             raise InputError(f"its network has {width} outputs, not 2")
         return self
 

@@ -4,58 +4,55 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ...envs._numba.jit import compiled, direct
-from ...envs.clock import MINUTE, to_index
+from ...envs.clock import to_index
+from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
 from ...envs.errors import InputError
-from ...envs.gym.view import View
+from ...envs.gym.vector_view import VectorView
+from ...envs.gym.view import Action, View, as_action
 from ...envs.model.assembly import Assembly
 from ...envs.model.episodes import Episode
-from ...envs.model.tables import Model
 from ...envs.model.world import World
 from ..base import Controller
 from ..loop import Loop
-from .closed_loop import Planner, run_closed_loop
-from .modes import choose, move_on, new_modes
-from .problem import Plan, Problem, Solver, Terminal, one_way_action, take_forecast
-from .settings import EmpcSettings
-from .solvers.network.solver import NetworkSolver
-
-_one_way_action = direct(compiled(one_way_action))
-_take_forecast, _move_on, _choose = direct(take_forecast), direct(compiled(move_on)), direct(choose)
+from ..margin import MOST_MARGIN_C
+from .adaptation import factors
+from .desk import Desk, kind_of
+from .problem import Plan
+from .settings import MOST_TERMINAL_P, EmpcSettings
 
 
 class EMPC(Controller):
     """Minimises the operating cost over a horizon, applies the start of the plan, and plans again.
 
-    The keywords are those of a study's [controller]: `horizon_hours`, `step_minutes`, `sampling_minutes`,
-    `model`, `solver`, `terminal_charge_fraction` and `terminal_value_p_per_kwh`.
+    The keywords are those of a study's [controller]: `horizon_hours`, `step_minutes`, `sampling_minutes`, `model`,
+    `solver`, `terminal_charge_fraction`, `terminal_value_p_per_kwh`, `comfort_margin_c` and `adapt`.
     """
 
     def __init__(self, **settings: Any) -> None:
         self.settings = EmpcSettings.parse(settings, "controller")
         self.forecast_hours = self.settings.horizon_hours
-        self._solver: Any = None
-        self._shape: Any = None
-        self._assembly: Any = None
+        self._desk: Any = None
         self._earlier_fallbacks = 0
         self.reset()
 
     def reset(self) -> None:
-        self._plan: Plan | None = None
-        self._planned_at = 0
-        self._expected: Any = None
+        self._last: Any = None
+        """The last view's time and homes, to tell which episodes go on."""
 
     @property
     def fallbacks(self) -> int:  # type: ignore[override]
-        return self._earlier_fallbacks + getattr(self._solver, "fallbacks", 0)
+        return self._earlier_fallbacks + getattr(self._desk, "fallbacks", 0)
 
     @property
     def plan(self) -> pd.DataFrame:
         """The plan in force, by the start of each step. Levels are those at the step's end."""
-        steps, assembly = self._plan_in_force().steps, self._assembly
-        times = to_index(self._planned_at + self.settings.step_seconds * np.arange(len(steps)))
+        steps, assembly, planners = self._plan_in_force().steps, self._desk.assemblies[0], self._desk.planners
+        taken = planners.sampling_steps * planners.stride - 1 - planners.states[0]["steps_left"]
+        planned_at = self._last[0] - taken * self.settings.step_seconds // planners.stride
+        times = to_index(planned_at + self.settings.step_seconds * np.arange(len(steps)))
         plan = pd.DataFrame(steps, times, [*assembly.store_names, *assembly.link_names], copy=True)
         for _, link in assembly.links:
             if link.part_of:
@@ -67,74 +64,97 @@ class EMPC(Controller):
         """The objective of the plan in force. The plant's bill, not this, is the result."""
         return self._plan_in_force().cost_gbp
 
-    def act(self, view: View) -> np.ndarray:
-        settings, (assembly, design) = self.settings, view.believed
-        subject = assembly.home, design, view.step_seconds  # By value, as views may be pickled.
-        continues = self._plan is not None and self._expected == (view.seconds, subject)
-        if not continues:
-            self._plan, self._planner = None, self._prepare(assembly, design, view.step_seconds)
-        step = (view.seconds - self._planned_at) // settings.step_seconds
-        if not continues or step == settings.sampling_steps:
-            self._replan(view, step if continues else settings.horizon_steps)
-            step = 0
-        self._expected, self._assembly = (view.seconds + view.step_seconds, subject), assembly
-        planner, action = self._planner, np.zeros(len(assembly.controls))
-        _one_way_action(planner.model, planner.held[step], self._plan_in_force().steps[step], action)
-        return action
-
-    def _replan(self, view: View, shift: int) -> None:
-        model, terminal, is_limit, stride, held, *_, modes = self._planner
-        _, forecast, levels = view.for_kernels()
-        if len(forecast) < stride * len(held):
-            raise InputError(
-                f"controller.horizon_hours = {self.forecast_hours}: the environment forecasts less far. "
-                f"Make it with forecast_hours={self.forecast_hours}."
+    @property
+    def estimated_mismatch(self) -> pd.DataFrame:
+        """With `adapt`: the factors of [mismatch] as it now estimates them, in a row for each copy."""
+        if self._desk is None or self._desk.trackers is None:
+            raise RuntimeError(
+                "There is no estimate. Make it with adapt=True, and run a home with a heat pump."
             )
-        problem = Problem(model, terminal, held, levels, modes.selling)
-        changed = _take_forecast(problem, forecast.copy(), is_limit, stride, shift)
-        is_due = _move_on(modes, problem, shift)
-        self._plan = plan = self._solver.solve(problem, shift, changed)
-        if is_due and _choose(modes, problem, plan.steps):
-            self._plan = self._solver.solve(problem, 0, True)
-        self._planned_at = view.seconds
+        return pd.DataFrame(factors(self._desk.trackers))
+
+    def act(
+        self,
+        view: View | VectorView,
+        *,
+        comfort_margin_c: ArrayLike | None = None,
+        terminal_value_p_per_kwh: ArrayLike | None = None,
+    ) -> Action:
+        """The action, or one for each copy of a vector environment.
+
+        A margin or a terminal value, for all copies or for each, replaces the setting for this step's plan.
+        """
+        return as_action(self._exact(view, comfort_margin_c, terminal_value_p_per_kwh))
+
+    def _exact(self, view: View | VectorView, margin_c: Any = None, terminal_p: Any = None) -> Table:
+        count, settings = len(view) if isinstance(view, VectorView) else 1, self.settings
+        margin_c = _checked("comfort_margin_c", margin_c, settings, MOST_MARGIN_C, count)
+        terminal_p = _checked("terminal_value_p_per_kwh", terminal_p, settings, MOST_TERMINAL_P, count)
+        tables, readings, actions = (
+            self._follow_all(view) if isinstance(view, VectorView) else self._follow(view)
+        )
+        states = self._desk.planners.states
+        states["margin_c"], states["worth_gbp"] = margin_c, terminal_p / 100
+        self._actions = self._desk.decide(tables, readings, actions)
+        return (actions if isinstance(view, VectorView) else actions[0]).copy()
+
+    def _follow(self, view: View) -> tuple[Table, Table, Table]:
+        """Begin anew unless this is the step after the last. Returns the forecast, the levels and the last action."""
+        (assembly, design), (_, table, levels) = view.believed, view.for_kernels()
+        self._prepare(assembly, view.step_seconds, 1)
+        subject = assembly.home, design  # By value, as views may be pickled.
+        if view.episode_step == 0 or self._last != (view.seconds - view.step_seconds, subject):
+            self._desk.begin(0, assembly, design)
+            self._actions = np.zeros((1, len(assembly.controls)))
+        self._last = view.seconds, subject
+        if view.last_action is not None:
+            self._actions[0] = view.last_action
+        return table[None], levels[None], self._actions
+
+    def _follow_all(self, view: VectorView) -> tuple[Table, Table, Table]:
+        desk, is_new = self._prepare(view.assemblies[0], view.step_seconds, len(view)), view.episode_step == 0
+        if self._last is None or self._last[1] is not None:
+            is_new[:] = True
+        else:
+            is_new |= view.seconds != self._last[0] + view.step_seconds
+            is_new |= (view.models.sizes != desk.planners.models.sizes).any(axis=1)
+            if list(view.assemblies) != desk.assemblies:
+                is_new |= [
+                    x is not y and x.home != y.home
+                    for x, y in zip(view.assemblies, desk.assemblies, strict=True)
+                ]
+        for copy in np.flatnonzero(is_new).tolist():
+            desk.begin(copy, view.assemblies[copy], view.design_of(copy))
+        self._last = view.seconds.copy(), None
+        return (*view.for_kernels()[1:], np.array(view.last_action, np.float64, order="C"))
 
     def _roll(self, world: World, design: Design, episode: Episode, loop: Loop) -> None:
-        if self.settings.solver != "network" or type(self).act is not EMPC.act:
+        if type(self).act is not EMPC.act:
             return super()._roll(world, design, episode, loop)
-        planner = self._prepare(world.believed, design, world.step_seconds)
-        run_closed_loop(self._solver, planner, loop)
+        desk = self._prepare(world.believed, world.step_seconds, 1)
+        desk.begin(0, world.believed, design)
+        desk.run(loop)
 
-    def _prepare(self, assembly: Assembly, design: Design, plant_step_seconds: int) -> Planner:
-        """Get ready for a home. The solver stays as long as homes have the same shape."""
-        settings = self.settings
-        stride, rest = divmod(settings.step_seconds, plant_step_seconds)
-        if rest:
-            raise InputError(
-                f"controller.step_minutes = {settings.step_minutes:g} is no multiple of the environment's "
-                f"step of {plant_step_seconds / MINUTE:g} minutes. Give both the same step_minutes."
-            )
-        model = assembly.model(design, settings.step_minutes / 60, settings.model == "euler", for_plans=True)
-        if assembly.shape != self._shape:
-            self._earlier_fallbacks, self._shape = self.fallbacks, assembly.shape
-            self._solver = self._new_solver(model)
-        terminal = Terminal(float(settings.terminal_charge_fraction), settings.terminal_value_p_per_kwh / 100)
-        held = np.zeros((settings.horizon_steps, len(assembly.columns)))
-        planned = np.empty((len(held), len(model.stores) + len(model.links)))
-        room = held, settings.sampling_steps, planned, new_modes(len(held))
-        return Planner(model, terminal, assembly.is_limit, stride, *room)
-
-    def _new_solver(self, model: Model) -> Solver:
-        if self.settings.solver == "highs":
-            from .solvers.highs import HighsSolver
-
-            return HighsSolver()
-        if self.settings.solver == "ipopt":
-            from .solvers.ipopt import IpoptSolver
-
-            return IpoptSolver()
-        return NetworkSolver(model, self.settings.horizon_steps)
+    def _prepare(self, assembly: Assembly, step_seconds: int, count: int) -> Desk:
+        """The desk stays as long as homes are of the same kind."""
+        if self._desk is None or self._desk.kind != kind_of(assembly, step_seconds, count):
+            desk = Desk(self.settings, assembly, step_seconds, count)
+            self._earlier_fallbacks, self._desk, self._last = self.fallbacks, desk, None
+        return self._desk
 
     def _plan_in_force(self) -> Plan:
-        if self._plan is None:
-            raise RuntimeError("There is no plan yet. Call act() first.")
-        return self._plan
+        if self._last is None or self._last[1] is None:
+            raise RuntimeError("There is no plan yet. Call act() first, with the view of one environment.")
+        return self._desk.plan(0)
+
+
+def _checked(key: str, given: Any, settings: EmpcSettings, most: float, count: int) -> Any:
+    if given is None:
+        return getattr(settings, key)
+    try:
+        values = np.broadcast_to(np.asarray(given, np.float64), count)
+    except (TypeError, ValueError):
+        values = np.full(1, np.nan)
+    if not ((values >= 0) & (values <= most)).all():
+        raise InputError(f"{key} = {given!r:.80}: give a number from 0 to {most:g}, or one for each copy.")
+    return values

@@ -64,7 +64,7 @@ def move_on(modes: Modes, problem: Problem, shift: int) -> bool:
 @compiled
 def choose(modes: Modes, problem: Problem, planned: Table) -> bool:
     """Choose the modes, given a plan's steps. Returns whether any has changed."""
-    model, (share, worth), table, levels, _ = problem
+    model, (share, worth), table, levels, _, _ = problem
     (selling, reach, _, to_go), (lowest, highest) = modes, hard_limits(model, model.stores[CHARGE])
     spacing = max((highest - lowest) / _TOP, 1e-12)
     for place in range(_TOP + 1):

@@ -19,6 +19,7 @@ from ...envs.model.physics import (
     structure_after_c,
 )
 from ...envs.model.tables import Model
+from ..margin import narrow_band
 
 Flags = NDArray[np.bool_]
 
@@ -41,6 +42,8 @@ class Problem(NamedTuple):
     levels: Table
     selling: Flags = np.zeros(0, np.bool_)
     """Each step's mode, for `planned_prices`. Without any, all are buying."""
+    revised: bool = False
+    """Whether the model's numbers or the terminal value may differ from the last problem's."""
 
 
 class Plan(NamedTuple):
@@ -51,7 +54,7 @@ class Plan(NamedTuple):
 
 class Solver(Protocol):
     def solve(self, problem: Problem, shift: int, changed: bool) -> Plan:
-        """The best plan. The last call had the same model, and came `shift` steps earlier.
+        """The best plan. The last call had the same stores and links, and came `shift` steps earlier.
 
         `changed` says whether the two forecasts or their modes differ anywhere that they overlap.
         """
@@ -124,15 +127,18 @@ def one_way_action(model: Model, now: Table, planned: Table, action: Table) -> N
 
 
 @compiled
-def take_forecast(problem: Problem, forecast: Table, is_limit: Flags, stride: int, shift: int) -> bool:
+def take_forecast(
+    problem: Problem, forecast: Table, is_limit: Flags, stride: int, shift: int, margin_c: float
+) -> bool:
     """Average each `stride` rows of a forecast into a row of the problem's, with the limits of the last.
 
-    Returns whether that differs from what the problem said of the same steps, `shift` rows further on. The means
-    overwrite `forecast`.
+    Returns whether that differs from what the problem said of the same steps, `shift` rows further on. The means, the
+    margin and the preheat limit overwrite `forecast`.
     """
     held = problem.forecast
     if stride > 1:
         _average(forecast, is_limit, stride, len(held))
+    narrow_band(problem.model, forecast[: len(held)], margin_c)
     apply_ceiling(problem.model, problem.levels, forecast[: len(held)])
     new, old, offset = forecast.flat, held.flat, shift * held.shape[1]
     changed = False

@@ -7,10 +7,12 @@ from pydantic import Field, model_validator
 from ...envs.clock import HOUR, MINUTE, StepMinutes
 from ...envs.errors import InputError
 from ...envs.model.conditions import MAX_FORECAST_HOURS
-from ...envs.settings import Settings
+from ..margin import MarginSettings
+
+MOST_TERMINAL_P = 1000.0
 
 
-class EmpcSettings(Settings):
+class EmpcSettings(MarginSettings):
     horizon_hours: int = Field(24, ge=1, le=MAX_FORECAST_HOURS)
     """How far a plan looks ahead."""
     step_minutes: StepMinutes = 15
@@ -23,8 +25,10 @@ class EmpcSettings(Settings):
     """Three solvers for one problem. `highs` is some hundred times slower, and `ipopt` some thousand."""
     terminal_charge_fraction: float = Field(0, ge=0, le=1)
     """The share of each battery that a plan must leave charged, where it can."""
-    terminal_value_p_per_kwh: float = Field(0, ge=0, le=1000)
+    terminal_value_p_per_kwh: float = Field(0, ge=0, le=MOST_TERMINAL_P)
     """What each kWh that a plan leaves in a battery is worth."""
+    adapt: bool = False
+    """Whether it filters its thermometer's readings, and learns from them how its model of the house is wrong."""
 
     @property
     def step_seconds(self) -> int:
@@ -46,4 +50,6 @@ class EmpcSettings(Settings):
                 f"sampling_minutes is {self.sampling_minutes:g}. Make it a multiple of step_minutes "
                 f"({self.step_minutes:g}) that is no longer than the horizon"
             )
+        if self.adapt and self.model == "euler":
+            raise InputError("adapt fits the exact model, not Euler's. Remove one of the two keys")
         return self

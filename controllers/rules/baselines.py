@@ -14,6 +14,7 @@ from ...envs.model.order import BATTERY, CHARGE, LOWER, OUTDOOR
 from ...envs.model.physics import spare_kw
 from ...envs.model.tables import Model
 from ..feedback import Feedback, kernels_of
+from ..margin import MarginSettings
 from .levels import (
     FLAT_OUT,
     REST,
@@ -52,9 +53,12 @@ def _follow_rule(rule: Record, model: Model, forecast: Table, levels: Table, act
 
 class _Rule(Feedback):
     forecast_hours = RULE_FORECAST_HOURS
-    _decide, _decide_all = kernels_of(_follow_rule)
+    _decide_each, _decide_all = kernels_of(_follow_rule)
 
-    def __init__(self, kind: int, settings: RuleSettings) -> None:
+    def __init__(self, kind: int, settings: RuleSettings, margin_c: float) -> None:
+        self.comfort_margin_c = MarginSettings.parse(
+            {"comfort_margin_c": margin_c}, "controller"
+        ).comfort_margin_c
         self._parameters = np.array([(kind, *dict(settings).values())], _RULE)[0]
         self._name = type(self).__name__
 
@@ -62,27 +66,27 @@ class _Rule(Feedback):
 class Thermostat(_Rule):
     """Heats and cools as little and as late as comfort allows. The battery rests."""
 
-    def __init__(self) -> None:
-        super().__init__(_THERMOSTAT, RuleSettings())
+    def __init__(self, comfort_margin_c: float = 0) -> None:
+        super().__init__(_THERMOSTAT, RuleSettings(), comfort_margin_c)
 
 
 class SelfConsumption(_Rule):
     """The thermostat, with a battery that takes the spare PV and covers the home's demand, whatever the price."""
 
-    def __init__(self) -> None:
-        super().__init__(_SELF_CONSUMPTION, RuleSettings())
+    def __init__(self, comfort_margin_c: float = 0) -> None:
+        super().__init__(_SELF_CONSUMPTION, RuleSettings(), comfort_margin_c)
 
 
 class PriceRule(_Rule):
     """Charges in the forecast's cheapest steps, discharges in its dearest, and preheats when heat is cheap.
 
     Each test is made twice: at the grid's price for full power, and at the home's own price for spare PV or for
-    the home's demand. The keywords are those of a study's [controller.rule].
+    the home's demand. The other keywords are those of a study's [controller.rule].
     """
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, comfort_margin_c: float = 0, **settings: Any) -> None:
         self.settings = RuleSettings.parse(settings, "controller.rule")
-        super().__init__(_PRICES, self.settings)
+        super().__init__(_PRICES, self.settings, comfort_margin_c)
 
 
 @inlined

@@ -29,13 +29,13 @@ _CHOICES: dict[str, Sequence[float]] = {
 _REACH, _MOST_WEEKS, _WEEK = 2, 52, 7 * DAY
 
 
-def tune_price_rule(world: World, design: Design, spans: Sequence[Span]) -> RuleSettings:
+def tune_price_rule(world: World, design: Design, spans: Sequence[Span], margin_c: float = 0) -> RuleSettings:
     """Thresholds that no small change improves, on a year's worth of weeks spread evenly over `spans`."""
-    weeks = _weeks(spans)
+    weeks = spread_weeks(spans)
 
     @functools.cache
     def cost_gbp(settings: RuleSettings) -> float:
-        rule = PriceRule(**dict(settings))
+        rule = PriceRule(margin_c, **dict(settings))
         return math.fsum(rollout(rule, world, design, week).operating_cost_gbp for week in weeks)
 
     best, last = RuleSettings(), None
@@ -53,7 +53,7 @@ def _neighbours(settings: RuleSettings, name: str) -> list[RuleSettings]:
     return [settings.replace(**{name: value}) for value in values]
 
 
-def _weeks(spans: Sequence[Span]) -> list[Episode]:
+def spread_weeks(spans: Sequence[Span]) -> list[Episode]:
     weeks = [Episode(at, min(at + _WEEK, end)) for start, end in spans for at in range(start, end, _WEEK)]
     count = min(len(weeks), _MOST_WEEKS)
     return [weeks[index * len(weeks) // count] for index in range(count)]

@@ -38,12 +38,13 @@ class UserController(Controller):
 
     digest = NO_DIGEST
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, given: Any = None) -> None:
+        """`given` is the function or object itself, which `name` then only describes."""
         self.name, self._own = name, OwnModules(name.partition(":")[0])
         with _blamed(f"{name} cannot be imported"):
             self._own.reload_edited()
         with self._own.active():
-            self._target = _imported(name)
+            self._target = _imported(name) if given is None else given
             self._agent: Any = self._made()
             modules = self._own.reached()
         self._own.remember(modules)

@@ -1,119 +1,212 @@
-"""The state of one or many copies of a home, and the kernels that step and observe them all in one call."""
+"""One or many copies of a home, each in an episode of its own: what both environments are made of."""
 
 import datetime
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from numpy.typing import NDArray
 
-from .._numba.jit import compiled, direct
 from ..devices.parts import Table
-from ..devices.sizes import Design
-from ..model.episodes import Episode
-from ..model.forecasts import Forecaster, fill_forecast
-from ..model.guard import guarded_pump
-from ..model.needs import guard_needs, serve_needs
-from ..model.order import PUMP, USUAL_COLUMNS
-from ..model.physics import advance
-from ..model.tables import Model, with_sizes
+from ..errors import InputError
+from ..model.constants import constants_of
+from ..model.order import CHARGE, HEAT
+from ..model.stacks import Models, stacked, with_model
 from ..model.world import World
-from .observation import (
-    CLOCK_AT,
-    CONDITIONS_AT,
-    Observation,
-    Observer,
-    make_observer,
-    observe_forecast,
-    observe_mean,
-    observe_state,
+from .batch import (
+    Batch,
+    Rows,
+    advance_all,
+    forecast_all,
+    guard_all,
+    hourly_table,
+    look,
+    observe_all,
+    serve_all,
 )
+from .observation import Observation, make_observer
 from .rendering import Film
-
-Rows = NDArray[np.int64]
+from .sampling import Start
+from .vector_view import VectorView
+from .view import View
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _hourly_tables: WeakKeyDictionary[World, Observation] = WeakKeyDictionary()
 
 
-class Batch(NamedTuple):
-    """The copies share the tables of two models and one forecaster. The arrays after them have a row for each copy."""
+class State(NamedTuple):
+    """A moment of every copy, from `get_state`. It holds the true homes and levels, so it is not for controllers."""
 
-    plant: Model
-    belief: Model
-    source: Forecaster
-    forecast: Table
-    """Room for one copy's."""
-    sizes: Table
-    levels: Table
+    kind: tuple[Any, ...]
+    """Equal for environments that can take each other's states."""
+    starts: tuple[Start, ...]
     rows: Rows
-    ends: Rows
-    now: Table
-    """The conditions at `rows`. Fetched for all copies in one loop, they arrive far sooner than one by one."""
+    levels: Table
+    actions: Table
 
 
 class Copies:
     def __init__(self, world: World, count: int, forecast_hours: int, filmed: bool) -> None:
-        self.world, assembly, owned = world, world.assembly, world.home.owned
-        self._observer, self.observation_space = make_observer(assembly, forecast_hours)
-        shared = (
-            world.plant(owned),
-            world.belief(owned),
-            world.forecaster,
-            world.forecast_room(forecast_hours),
+        self._made_of = world, count, forecast_hours, filmed
+        self.world, self.forecast_hours, assembly, owned = (
+            world,
+            forecast_hours,
+            world.assembly,
+            world.home.owned,
         )
-        sizes, levels = np.ones((count, 1 + len(owned))), np.zeros((count, len(assembly.stores)))
-        rows, ends = np.zeros(count, np.int64), np.zeros(count, np.int64)
-        self.batch = Batch(*shared, sizes, levels, rows, ends, world.table[rows])
+        self._observer, self.observation_space = make_observer(world.believed, forecast_hours)
+        self._kind = world.signals.fingerprint, world.forecast, world.step_seconds, assembly.shape
+        plants = stacked(world.plant(owned), count)
+        shared = world.forecaster, world.sensor, world.forecast_room(forecast_hours)
+        widths = len(assembly.stores), len(world.believed.stores), len(assembly.controls)
+        shifts, rows, ends, self._firsts = np.zeros((4, count), np.int64)
+        beliefs = stacked(world.belief(owned), count)._replace(sizes=plants.sizes)
+        noise_c = np.full(count, float(world.home.sensors.temperature_sd_c))
+        own = noise_c, shifts, *(np.zeros((count, width)) for width in widths), rows, ends, world.table[rows]
+        self.batch = Batch._make([plants, beliefs, *shared, *own])
+        self.starts: tuple[Start, ...] = ()
+        self._worlds, self._believed = [world] * count, [world.believed] * count
         self._films = [Film(world) for _ in range(count * filmed)]
-        self.started = False
 
-    def begin(self, copies: list[int], starts: list[tuple[Design, Episode]]) -> dict[str, Any]:
-        """Start an episode in each of some copies. Returns what `reset` reports, with a sequence for each key."""
-        world, batch, (designs, episodes) = self.world, self.batch, zip(*starts, strict=True)
-        rows, ends = zip(*map(world.rows, episodes), strict=True)
-        levels = list(map(world.initial_levels, episodes, designs))
-        batch.rows[copies], batch.ends[copies], batch.now[copies] = rows, ends, world.table[list(rows)]
-        batch.levels[copies], batch.sizes[copies, 1:], self.started = levels, designs, True
-        for copy, design, row, start in (
-            zip(copies, designs, rows, levels, strict=True) if self._films else ()
-        ):
-            self._films[copy].begin(design, row, start)
-        names = *world.assembly.store_names, *world.assembly.sizes.names
-        numbers = dict(zip(names, (*zip(*levels, strict=True), *zip(*designs, strict=True)), strict=True))
-        return numbers | {"start": [_iso_time(episode.start) for episode in episodes]}
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The data stay with the world, which clones share."""
+        return Copies, self._made_of, (self.state() if self.starts else None, self._films)
+
+    def __setstate__(self, saved: tuple[State | None, list[Film]]) -> None:
+        if saved[0] is not None:
+            self.restore(saved[0])
+        self._films = saved[1]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Far quicker than by `__reduce__`."""
+        other = object.__new__(type(self))
+        plants, beliefs, source, sensor, *arrays = self.batch
+        plants = _copied(plants)
+        own = plants, _copied(beliefs)._replace(sizes=plants.sizes), source, sensor, *map(np.copy, arrays)
+        lists = {name: getattr(self, name).copy() for name in ("_firsts", "_worlds", "_believed")}
+        vars(other).update(
+            vars(self), **lists, batch=Batch._make(own), _films=[x.copy() for x in self._films]
+        )
+        return other
+
+    def begin(self, starts: Mapping[int, Start]) -> None:
+        """Start an episode in each of some copies."""
+        copies, batch = list(starts), self.batch
+        spans = [self.world.rows(start.episode) for start in starts.values()]
+        levels = [start.world.initial_levels(start.episode, start.design) for start in starts.values()]
+        self._enter(starts, spans)
+        batch.rows[copies], batch.levels[copies], batch.actions[copies] = self._firsts[copies], levels, 0.0
+        self._look(copies)
+
+    def state(self) -> State:
+        self.require_start("get_state")
+        batch = self.batch
+        return State(self._kind, self.starts, batch.rows.copy(), batch.levels.copy(), batch.actions.copy())
+
+    def restore(self, state: State) -> dict[int, Start]:
+        """A state of one copy goes to all. Returns the starts of those that are now in another episode."""
+        batch, count = self.batch, len(self._firsts)
+        if not (isinstance(state, State) and state.kind == self._kind and len(state.starts) in (1, count)):
+            raise InputError(
+                "set_state: this is no state of such an environment. Give what get_state() returned, from one with "
+                f"the same data, forecast, step and devices, and with one copy{f' or {count}' * (count > 1)}."
+            )
+        pairs = zip(state.starts * (count // len(state.starts)), self.starts or [None] * count, strict=True)
+        moved = {copy: start for copy, (start, before) in enumerate(pairs) if start is not before}
+        if moved:
+            self._enter(moved, [self.world.rows(start.episode) for start in moved.values()])
+        batch.rows[:], batch.levels[:], batch.actions[:] = state.rows, state.levels, state.actions
+        self._look(range(count))
+        return moved
+
+    def _enter(self, starts: Mapping[int, Start], spans: list[tuple[int, int]]) -> None:
+        """Write all that stays the same through an episode."""
+        copies, batch, given = list(starts), self.batch, starts.values()
+        self._firsts[copies], batch.ends[copies] = np.array(spans).T
+        batch.plants.sizes[copies, 1:] = [start.design for start in given]
+        batch.shifts[copies] = [start.error_shift for start in given]
+        every: list[Any] = list(self.starts) or [None] * len(self._firsts)
+        for copy, start in starts.items():
+            every[copy], world = start, start.world
+            if world is not self._worlds[copy]:
+                plants = with_model(self.batch.plants, copy, world.plant(start.design))
+                beliefs = with_model(self.batch.beliefs, copy, world.belief(start.design))
+                self.batch = self.batch._replace(plants=plants, beliefs=beliefs)
+                self._worlds[copy], self._believed[copy] = world, world.believed
+                batch.noise_c[copy] = world.home.sensors.temperature_sd_c
+        self.starts = tuple(every)
+
+    def _look(self, restarted: Sequence[int]) -> None:
+        look(batch := self.batch)
+        for copy in restarted if self._films else ():
+            self._films[copy].begin(
+                self.starts[copy].design, int(batch.rows[copy]), batch.levels[copy].tolist()
+            )
+
+    def facts(self, copy: int) -> dict[str, Any]:
+        """The entries of a copy's `info` that stay the same through its episode."""
+        _, design, episode, _, drawn, _ = self.starts[copy]
+        return {**design._asdict(), **drawn, "start": _iso_time(episode.start)}
 
     def require_start(self, method: str) -> None:
-        if not self.started:
+        if not self.starts:
             raise ResetNeeded(f"No episode is under way: call reset() before {method}().")
 
     def advance(self, actions: Table) -> Table:
         """Step the copies whose episodes are under way. Returns a row of flows for each copy."""
         flows = np.zeros((len(actions), len(self.world.assembly.flow_names)))
-        _advance(self.batch, actions, flows)
+        advance_all(self.batch, actions, flows)
         for copy, film in enumerate(self._films):
             film.add(flows[copy].tolist())
         return flows
 
+    def resting_flows(self, copies: Any) -> Table:
+        """What `reset` reports: the levels, and no flow."""
+        levels = self.batch.levels[copies]
+        flows = np.zeros((len(levels), len(self.world.assembly.flow_names)))
+        flows[:, self.batch.plants.stores[0]["out"]] = levels
+        return flows
+
     def observe(self) -> Observation:
-        world, out = self.world, np.empty((len(self.batch.rows), *self.observation_space.shape), np.float32)
+        world, out = self.world, np.empty((len(self._firsts), *self.observation_space.shape), np.float32)
         if world not in _hourly_tables:
-            _hourly_tables[world] = _hourly_table(self._observer, world.forecaster)
-        _observe(self.batch, self._observer, world.clock, _hourly_tables[world], out)
+            _hourly_tables[world] = hourly_table(self._observer, world.forecaster)
+        observe_all(self.batch, self._observer, world.clock, _hourly_tables[world], out)
         return out
+
+    def view(self) -> View:
+        """Of the first copy."""
+        world, batch, table = self.world, self.batch, self._forecasts()[0]
+        believed, row, levels = self._believed[0], int(batch.rows[0]), batch.readings[0].tolist()
+        plant = constants_of(believed, self.starts[0].design, world.step_hours)
+        further = dict(zip(believed.store_names[2:], levels[2:], strict=True))
+        now = world.time(row), world.step_seconds, levels[HEAT], levels[CHARGE]
+        past = row - int(self._firsts[0]), batch.actions[0].copy()
+        return View(*now, plant, table, self.observe()[0], further, believed, *past)
+
+    def vector_view(self) -> VectorView:
+        world, batch, table = self.world, self.batch, self._forecasts()
+        now = world.start + batch.rows * world.step_seconds, world.step_seconds, batch.readings.copy()
+        past = batch.rows - self._firsts, batch.actions.copy()
+        return VectorView(*now, table, self.observe(), tuple(self._believed), _copied(batch.beliefs), *past)
+
+    def _forecasts(self) -> Table:
+        self.require_start("view")
+        forecast_all(self.batch, tables := np.empty((len(self._firsts), *self.batch.forecast.shape)))
+        return tables
 
     def guard(self, actions: Table) -> Table:
         """Apply the comfort guard to `actions`, in place."""
         self.require_start("step")
-        _guard(self.batch, actions)
+        guard_all(self.batch, actions)
         return actions
 
     def serve(self, actions: Table) -> Table:
         """Write the rule's entries for each store with a need into `actions`."""
         self.require_start("step")
-        _serve(self.batch, actions)
+        serve_all(self.batch, actions)
         return actions
 
     def frames(self) -> tuple[Any, ...]:
@@ -121,91 +214,12 @@ class Copies:
         return tuple(film.frame() for film in self._films)
 
 
+def _copied(models: Models) -> Models:
+    """As bytes, since NumPy copies records field by field."""
+    tables = [rows.view(np.uint8).copy().view(rows.dtype) for rows in models[:-1]]
+    return Models._make([*tables, models.step_hours])
+
+
 @functools.lru_cache(maxsize=8192)
 def _iso_time(seconds: int) -> str:
     return (_EPOCH + datetime.timedelta(seconds=seconds)).isoformat()
-
-
-def _hourly_table(how: Observer, source: Forecaster) -> Observation:
-    """The usual columns' scaled mean for every hour, with a line for each step within the hour at which it starts.
-
-    Under a perfect forecast, an observation's hours are then one unbroken slice. Otherwise it is empty.
-    """
-    hours = len(source.truth) // source.hour_rows - 1 if source.perfect else 0
-    table = np.empty((source.hour_rows, hours * USUAL_COLUMNS), np.float32)
-    _fill_hourly(how, source.truth, table)
-    return table
-
-
-@compiled
-def _fill_hourly(how: Observer, table: Table, out: Observation) -> None:
-    hour_rows = len(out)
-    for phase in range(hour_rows):
-        for hour in range(out.shape[1] // USUAL_COLUMNS):
-            rows = table[hour * hour_rows + phase :]
-            observe_mean(how, rows, hour_rows, 0, USUAL_COLUMNS, out[phase, hour * USUAL_COLUMNS :])
-
-
-@direct
-@compiled
-def _advance(batch: Batch, actions: Table, flows: Table) -> None:
-    plant, _, source, _, sizes, levels, rows, ends, now = batch
-    for copy in range(len(rows)):
-        if rows[copy] < ends[copy]:
-            advance(with_sizes(plant, sizes[copy]), now[copy], actions[copy], levels[copy], flows[copy])
-            rows[copy] += 1
-    for copy in range(len(rows)):
-        row = np.uint64(rows[copy])
-        for column in range(USUAL_COLUMNS):  # A loop of known length is unrolled.
-            now[copy, column] = source.truth[row, column]
-    for column in range(USUAL_COLUMNS, now.shape[1]):
-        for copy in range(len(rows)):
-            now[copy, column] = source.truth[rows[copy], column]
-
-
-@direct
-@compiled
-def _observe(batch: Batch, how: Observer, clock: Observation, hourly: Observation, out: Observation) -> None:
-    """Short loops let the processor fetch the rows of many copies at once."""
-    plant, _, source, forecast, sizes, levels, rows, _, now = batch
-    hour_rows, columns = source.hour_rows, len(how.columns)
-    for copy in range(len(rows)):
-        row = np.uint64(rows[copy])
-        for index in range(CONDITIONS_AT - CLOCK_AT):
-            out[copy, CLOCK_AT + index] = clock[row, index]
-    if source.perfect:
-        for copy in range(len(rows)):
-            observe_mean(how, now[copy:], 1, 0, USUAL_COLUMNS, out[copy, CONDITIONS_AT:])
-        for copy in range(len(rows)):
-            hour, phase = divmod(np.uint32(rows[copy]), np.uint32(hour_rows))
-            hours, ahead = hourly[phase, hour * USUAL_COLUMNS :], out[copy, CONDITIONS_AT + USUAL_COLUMNS :]
-            for index in range(how.hours * USUAL_COLUMNS):
-                ahead[index] = hours[index]
-    for copy in range(len(rows)):
-        observe_state(how, with_sizes(plant, sizes[copy]), levels[copy], out[copy])
-    if not source.perfect or columns > USUAL_COLUMNS:
-        for copy in range(len(rows)):
-            fill_forecast(source, rows[copy], forecast)
-            if not source.perfect:
-                observe_forecast(how, forecast, hour_rows, 0, USUAL_COLUMNS, out[copy])
-            if columns > USUAL_COLUMNS:
-                observe_forecast(how, forecast, hour_rows, USUAL_COLUMNS, columns, out[copy])
-
-
-@direct
-@compiled
-def _guard(batch: Batch, actions: Table) -> None:
-    for copy, row in enumerate(batch.rows):
-        fill_forecast(batch.source, row, batch.forecast)
-        model, levels = with_sizes(batch.belief, batch.sizes[copy]), batch.levels[copy]
-        actions[copy, PUMP] = guarded_pump(model, batch.forecast, levels, actions[copy, PUMP])
-        guard_needs(model, batch.forecast, levels, actions[copy])
-
-
-@direct
-@compiled
-def _serve(batch: Batch, actions: Table) -> None:
-    for copy, row in enumerate(batch.rows):
-        fill_forecast(batch.source, row, batch.forecast)
-        model = with_sizes(batch.belief, batch.sizes[copy])
-        serve_needs(model, batch.forecast, batch.levels[copy], actions[copy])

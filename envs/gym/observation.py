@@ -4,6 +4,7 @@ An entry is (value - centre) / scale. Neither depends on the data or the home, s
 devices add their levels, their sizes and their conditions at the end, in that order.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,12 @@ def observation_layout(assembly: Assembly, forecast_hours: int) -> dict[str, tup
     return dict([*levels[:2], *sizes[:2], *clock, *usual, *levels[2:], *sizes[2:], *further])
 
 
+@functools.lru_cache(maxsize=16)
+def observation_names(assembly: Assembly, forecast_hours: int) -> tuple[str, ...]:
+    return tuple(observation_layout(assembly, forecast_hours))
+
+
+@functools.lru_cache(maxsize=16)
 def make_observer(assembly: Assembly, forecast_hours: int) -> tuple[Observer, Box]:
     """With the space, whose bounds hold for any data and actions."""
     layout = observation_layout(assembly, forecast_hours)

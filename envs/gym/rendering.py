@@ -1,5 +1,6 @@
 """Frames for `render_mode="rgb_array"`: the last day of an episode, as four strip charts."""
 
+import copy
 from collections import deque
 from collections.abc import Sequence
 
@@ -30,6 +31,11 @@ class Film:
     def begin(self, design: Design, row: int, levels: Sequence[float]) -> None:
         self._design, self._row, self._state = design, row, (levels[0], levels[1])
         self._steps.clear()
+
+    def copy(self) -> "Film":
+        other = copy.copy(self)
+        other._steps = self._steps.copy()
+        return other
 
     def add(self, flows: Sequence[float]) -> None:
         self._steps.append(flows)

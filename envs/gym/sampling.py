@@ -1,7 +1,8 @@
-"""Which design and episode each `reset` starts."""
+"""Which home, design and episode each `reset` starts."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,65 +10,123 @@ from ..clock import DAY, Instant, to_seconds
 from ..devices.sizes import Design, Size
 from ..errors import InputError
 from ..model.episodes import Episode, describe, duration
+from ..model.forecasts import NOISE_HOURS
+from ..model.physics import hard_limits
+from ..model.tables import unpacked
 from ..model.world import World
+from .ranges import VARIED_SECTIONS, drawn, ends_of, flattened, home_with, is_range
 
 SizeOrRange = float | Sequence[float] | None
+StartOrRange = Instant | Sequence[Instant] | None
+
+_HOURS_PER_SEED = 3163
+"""Seeds that are close give errors that lie far apart in the noise, which repeats after a prime number of hours."""
+
+
+class Start(NamedTuple):
+    """All that stays the same through an episode."""
+
+    world: World
+    design: Design
+    episode: Episode
+    error_shift: int
+    drawn: Mapping[str, float]
+    """The home's keys that the environment was given as ranges."""
+    generator_state: Any
+    """After the draw."""
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return self
 
 
 class Sampler:
-    """Sizes are numbers, or (low, high) ranges to draw from. Without a start, a midnight (UTC) is drawn."""
+    """`given` has the environment's values of the reset options, with a home's keys as SECTION.KEY.
 
-    def __init__(
-        self, world: World, sizes: Mapping[str, SizeOrRange], start: Instant | None, days: float | None
-    ) -> None:
-        self._world, self._sizes = world, world.assembly.sizes
+    A number may be a (low, high) range to draw from. Without a start, a midnight (UTC) is drawn.
+    """
+
+    def __init__(self, world: World, given: Mapping[str, Any]) -> None:
+        self._world, self._sizes, self.given = world, world.assembly.sizes, given
         self._listed = [size.values if size.is_listed else () for size in self._sizes]
-        self._further = world.assembly.store_names[2:]
-        usual = self._sizes.usual._asdict() | {name: size for name, size in sizes.items() if size is not None}
-        levels = dict.fromkeys(world.assembly.store_names) | {"charge_kwh": 0.0}
-        self._defaults: dict[str, Any] = usual | {"start": start, "days": days} | levels
-        self._midnights: dict[int, np.ndarray] = {}
-        self._usual_ends = self._ends(self._defaults)
+        self._stores = world.assembly.store_names
+        usual = self._sizes.usual._asdict() | dict.fromkeys(self._stores) | {"charge_kwh": 0.0}
+        self._defaults = usual | {
+            key: value for key, value in given.items() if not (value is None and key in usual)
+        }
+        self._reported = [key for key in given if "." in key]
+        self._midnights: dict[tuple[Any, ...], np.ndarray] = {}
+        self._usual_ends, days = self._ends(self._defaults), given["days"]
         self._usual_length = 0 if days is None else duration(days)
-        if start is not None:
-            world.rows(Episode(*self._window(np.random.default_rng(0), start, days)))
+        self.most_steps = (self._usual_length or max(b - a for a, b in world.spans)) // world.step_seconds
+        if given["start"] is not None:
+            world.rows(Episode(*self._window(np.random.default_rng(0), given["start"], days)))
+        for end in range(2) if self._reported else ():
+            self._world_of({key: ends_of(key, given[key])[end] for key in self._reported})
 
-    def draw(self, rng: np.random.Generator, options: Mapping[str, Any] | None) -> tuple[Design, Episode]:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sampler, (self._world, self.given)
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return self
+
+    def draw(self, rng: np.random.Generator, options: Mapping[str, Any] | None) -> Start:
         """The options hold for this episode alone."""
-        keys, (low, high) = self._defaults, self._usual_ends
+        keys, (low, high), varied = self._defaults, self._usual_ends, self._reported
         if options:
-            if unknown := sorted(set(options) - set(keys)):
-                raise InputError(f"reset option {unknown[0]}: unknown key. Use one of: {', '.join(keys)}.")
-            keys = {**keys, **options}
-            low, high = self._ends(keys)
+            known = [*(key for key in keys if "." not in key), *VARIED_SECTIONS]
+            if unknown := sorted(set(options) - set(known)):
+                raise InputError(f"reset option {unknown[0]}: unknown key. Use one of: {', '.join(known)}.")
+            keys = {**keys, **flattened(options)}
+            (low, high), varied = self._ends(keys), [key for key in keys if "." in key]
         start, end = self._window(rng, keys["start"], keys["days"])
         design = low
         if low != high:
             ranges = zip(self._listed, low, high, strict=True)
-            design = self._sizes.design([_drawn(rng, *each) for each in ranges])
-        further = tuple([(name, keys[name]) for name in self._further])
-        return design, Episode(start, end, keys["temperature_c"], keys["charge_kwh"], further)
+            design = self._sizes.design([_drawn_size(rng, *each) for each in ranges])
+        numbers = {key: drawn(rng, key, keys[key]) for key in varied}
+        world = self._world_of(numbers)
+        levels: list[Any] = [keys[name] for name in self._stores]
+        if any(map(is_range, levels)):
+            levels = _drawn_levels(rng, world, design, levels)
+        episode = Episode(
+            start, end, levels[0], levels[1], tuple(zip(self._stores[2:], levels[2:], strict=True))
+        )
+        shift, reported = _error_shift(rng, keys["error_seed"]), {key: numbers[key] for key in self._reported}
+        return Start(world, design, episode, shift, reported, rng.bit_generator.state)
+
+    def _world_of(self, numbers: Mapping[str, float]) -> World:
+        if not numbers:
+            return self._world
+        world = self._world.with_home(home_with(self._world.home, numbers))
+        shapes = [
+            (x.assembly.shape, x.believed.shape, x.assembly.sizes.largest) for x in (world, self._world)
+        ]
+        if shapes[0] != shapes[1]:
+            raise InputError(
+                f"{', '.join(f'{key} = {value}' for key, value in numbers.items())}: this changes the home's devices "
+                "or the sizes on offer, which all episodes share. Keep a range above 0, or make another environment."
+            )
+        return world
 
     def _ends(self, keys: Mapping[str, Any]) -> tuple[Design, Design]:
-        ranges = [_range(size, keys[size.name]) for size in self._sizes]
+        ranges = [_size_range(size, keys[size.name]) for size in self._sizes]
         lows, highs = zip(*ranges, strict=True)
         return self._sizes.design(lows), self._sizes.design(highs)
 
-    def _window(self, rng: np.random.Generator, start: Instant | None, days: float | None) -> tuple[int, int]:
+    def _window(self, rng: np.random.Generator, start: Any, days: float | None) -> tuple[int, int]:
         spans = self._world.spans
-        if days is None:
-            first = spans[0][0] if start is None else to_seconds(start)
-            return first, next((end for begin, end in spans if begin <= first < end), first + DAY)
-        length = self._usual_length if days is self._defaults["days"] else duration(days)
-        if start is None:
-            starts = self._starts(length)
+        length = DAY if days is None else self._usual_length if days is self.given["days"] else duration(days)
+        if is_range(start) or (start is None and days is not None):
+            starts = self._starts(length, *(start or ()))
             first = int(starts[rng.integers(len(starts))])
         else:
-            first = to_seconds(start)
+            first = spans[0][0] if start is None else to_seconds(start)
+        if days is None:
+            return first, next((end for begin, end in spans if begin <= first < end), first + DAY)
         return first, first + length
 
-    def _starts(self, length: int) -> np.ndarray:
-        if length not in self._midnights:
+    def _starts(self, length: int, *dates: Instant) -> np.ndarray:
+        if (length, *dates) not in self._midnights:
             spans = self._world.spans
             starts = np.concatenate([np.arange(-(-a // DAY) * DAY, b - length + 1, DAY) for a, b in spans])
             if not len(starts):
@@ -77,21 +136,44 @@ class Sampler:
                     f"days = {length / DAY:g}: no stretch of the data is that long; they cover "
                     f"{describe(spans)}. Choose fewer days, or days=None for a whole stretch."
                 )
-            self._midnights[length] = starts
-        return self._midnights[length]
+            if dates:
+                starts = starts[(starts >= to_seconds(dates[0])) & (starts <= to_seconds(dates[-1]))]
+            if not len(starts) or len(dates) not in (0, 2):
+                raise InputError(
+                    f"start = {dates!r}: give a range (first, last) of dates on which {length / DAY:g} days can "
+                    f"start. The data cover {describe(spans)}."
+                )
+            self._midnights[length, *dates] = starts
+        return self._midnights[length, *dates]
 
 
-def _drawn(rng: np.random.Generator, listed: Sequence[float], low: float, high: float) -> float:
+def _drawn_size(rng: np.random.Generator, listed: Sequence[float], low: float, high: float) -> float:
     """A whole number of units above `low` or, for a size that is a list, one of its values up to `high`."""
     if values := [value for value in listed if low <= value <= high]:
         return values[rng.integers(len(values))]
     return low + int(rng.integers(int(high - low) + 1))
 
 
-def _range(size: Size, given: Any) -> tuple[float, float]:
-    ends = [size.checked(end) for end in (given if isinstance(given, tuple | list) else [given] * 2)]
-    if len(ends) != 2 or ends[0] > ends[1]:
+def _size_range(size: Size, given: Any) -> tuple[float, float]:
+    checked = [size.checked(end) for end in given] if is_range(given) else size.checked(given)
+    return ends_of(size.name, checked)
+
+
+def _drawn_levels(rng: np.random.Generator, world: World, design: Design, levels: list[Any]) -> list[Any]:
+    """A range is cut to what the episode's store can hold."""
+    plant, found = unpacked(world.plant(design)), []
+    for name, store, level in zip(world.assembly.store_names, plant.stores, levels, strict=True):
+        if is_range(level):
+            level = drawn(rng, name, np.clip(ends_of(name, level), *hard_limits(plant, store)).tolist())
+        found.append(level)
+    return found
+
+
+def _error_shift(rng: np.random.Generator, seed: Any) -> int:
+    if seed is None:
+        return int(rng.integers(NOISE_HOURS))
+    if not isinstance(seed, int | Integral):
         raise InputError(
-            f"{size.name} = {given!r}: give one number, or a range (low, high) with the low end first."
+            f"error_seed = {seed!r}: give a whole number, or None for a new one in each episode."
         )
-    return ends[0], ends[1]
+    return int(seed) * _HOURS_PER_SEED % NOISE_HOURS

@@ -1,13 +1,15 @@
 """All that a controller may know when it decides."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from .._numba.jit import Record, compiled, direct
+from .._numba.jit import Record, compiled, direct, inlined
 from ..clock import HOUR, to_timestamp
 from ..devices.parts import Table
 from ..devices.sizes import Design, named_like
@@ -21,6 +23,8 @@ from ..model.order import PUMP, Conditions
 from ..model.tables import Model
 from .observation import Observation
 
+Action = NDArray[np.float32]
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class View:
@@ -30,9 +34,10 @@ class View:
     """The start of the step under way, in seconds since 1970 (UTC)."""
     step_seconds: int
     temperature_c: float
+    """As the thermometer reads it."""
     charge_kwh: float
     plant: Record
-    """The home's constants, such as `max_heating_kw`, `battery_kw` and `charge_efficiency`."""
+    """The home's constants as they are believed, such as `max_heating_kw`, `battery_kw` and `charge_efficiency`."""
     table: Table
     """The forecast: one row for each step from now, with the columns of `Conditions`."""
     observation: Observation
@@ -41,6 +46,10 @@ class View:
     """The levels of further devices' stores, by name."""
     assembly: Assembly | None = None
     """The home as controllers take it to be, from which `plant` comes."""
+    episode_step: int | None = None
+    """The steps taken since the episode began."""
+    last_action: Table | None = None
+    """What the environment was given for the step before, which a wrapper may have changed."""
 
     @property
     def time(self) -> pd.Timestamp:
@@ -70,36 +79,56 @@ class View:
         levels = np.array([self.temperature_c, self.charge_kwh, *self.further.values()], np.float64)
         return assembly.model(design, self.step_hours), table, levels
 
-    def action(self, heat_pump_kw: float = 0.0, battery_kw: float = 0.0, **further_kw: float) -> Table:
+    def action(self, heat_pump_kw: float = 0.0, battery_kw: float = 0.0, **further_kw: float) -> Action:
         """The action that asks for these electric powers. Heating and charging are positive."""
-        names = [control.name for control in self.believed[0].controls]
-        if unknown := further_kw.keys() - names:
-            raise InputError(f"{min(unknown)}: this home has no such action. Use {', '.join(names)}.")
-        action = np.array([heat_pump_kw, battery_kw, *(further_kw.get(name, 0) for name in names[2:])], float)
-        _from_powers(*self.for_kernels()[:2], action)
-        return action
+        action = np.array(in_action_order(self.believed[0], heat_pump_kw, battery_kw, further_kw), float)
+        _to_action(*self.for_kernels()[:2], action)
+        return as_action(action)
 
-    def guarded(self, action: ArrayLike) -> Table:
+    def guarded(self, action: ArrayLike) -> Action:
         """The action as `ComfortGuard` would change it."""
-        action, (model, forecast, levels) = np.array(action, np.float64), self.for_kernels()
-        if action.shape != (len(self.believed[0].controls),):
-            raise InputError(f"action = {action}: an action is {self.believed[0].action_text}.")
-        if np.isfinite(action).all():  # anything else is left for the environment to refuse
-            _guard(model, forecast, levels, action)
-        return action
+        own, (model, forecast, levels) = np.array(action, np.float64), self.for_kernels()
+        if own.shape != (len(self.believed[0].controls),):
+            raise InputError(f"action = {own}: an action is {self.believed[0].action_text}.")
+        if np.isfinite(own).all():  # anything else is left for the environment to refuse
+            _guard(model, forecast, levels, own)
+        return as_action(own)
+
+
+def as_action(entries: np.ndarray) -> Action:
+    """Within the action space, unless it is not finite."""
+    action = np.array(entries, np.float32, order="C")
+    _clip(action.reshape(-1))
+    return action
 
 
 @direct
 @compiled
-def _from_powers(model: Model, forecast: Table, powers: Table) -> None:
+def _clip(entries: Action) -> None:
+    for index, entry in enumerate(entries):
+        if 1.0 < abs(entry) < math.inf:
+            entries[index] = math.copysign(1.0, entry)
+
+
+def in_action_order(assembly: Assembly, pump: Any, battery: Any, further: Mapping[str, Any]) -> list[Any]:
+    names = [control.name for control in assembly.controls]
+    if unknown := further.keys() - names:
+        raise InputError(f"{min(unknown)}: this home has no such action. Use {', '.join(names)}.")
+    return [pump, battery, *(further.get(name, 0) for name in names[2:])]
+
+
+@inlined
+def to_action(model: Model, forecast: Table, powers: Table) -> None:
     for index, link in enumerate(model.links):
         if link.leads:
             power_kw = to_ask_kw(model, index, forecast[0], powers[link.action])
             powers[link.action] = action_for(model, index, forecast[0], power_kw)
 
 
-@direct
-@compiled
-def _guard(model: Model, forecast: Table, levels: Table, action: Table) -> None:
+@inlined
+def guard(model: Model, forecast: Table, levels: Table, action: Table) -> None:
     action[PUMP] = guarded_pump(model, forecast, levels, action[PUMP])
     guard_needs(model, forecast, levels, action)
+
+
+_to_action, _guard = direct(compiled(to_action)), direct(compiled(guard))

@@ -64,10 +64,15 @@ class Assembly:
         wiring = tuple((each.store, link.name, link.draws, link.on_compressor) for each, link in self.links)
         self.shape = self.column_names, self.flow_names, self.sizes.names, wiring, tuple(single)
         """Equal for homes that differ only in their numbers."""
+        self.outside = self.column_names, self.sizes.names, wiring
+        """Equal too if one takes the other's two masses for one."""
         self._models: dict[tuple[float, bool, bool], Model] = {}
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_models": {}}
 
     @property
     def action_text(self) -> str:

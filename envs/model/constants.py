@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from .._numba.jit import Record
+from ..devices.parts import Table
 from ..devices.sizes import Design, named_like
 from .assembly import Assembly
 from .home import Home
@@ -34,9 +35,14 @@ _FOR_READING = ("usable_kwh", "inverter_kw", "inverter_efficiency")
 """They come after any further sizes. Editing them changes nothing."""
 
 
-@functools.lru_cache(maxsize=256)
 def constants_of(assembly: Assembly, design: Design, step_hours: float) -> Record:
-    """The record is shared, so hand out copies."""
+    """A record of its own. It is copied as bytes, since NumPy copies records field by field."""
+    shared = _constants(assembly, design, step_hours)
+    return np.frombuffer(bytearray(shared.tobytes()), shared.dtype)[0]
+
+
+@functools.lru_cache(maxsize=256)
+def _constants(assembly: Assembly, design: Design, step_hours: float) -> Table:
     home, model = assembly.home, unpacked(assembly.model(design, step_hours))
     heat = model.stores[HEAT]
     values = {
@@ -55,7 +61,7 @@ def constants_of(assembly: Assembly, design: Design, step_hours: float) -> Recor
     values |= zip(_FOR_READING, (design[0] * home.battery.usable_share, *model.inverter[:2]), strict=True)
     if not home.heat_pump.installed:
         values |= dict.fromkeys(("max_heating_kw", "max_heat_kw", "max_cooling_kw"), 0.0)
-    return np.array([tuple(values.values())], (np.record, [(name, np.float64) for name in values]))[0]
+    return np.array([tuple(values.values())], (np.record, [(name, np.float64) for name in values]))
 
 
 @functools.lru_cache(maxsize=256)

@@ -136,6 +136,13 @@ def _noise(settings: Forecast, columns: list[Column]) -> Table:
     return np.ascontiguousarray(walks[..., : len(sizes)] * sizes)
 
 
+@inlined
+def with_errors(source: Forecaster, shift: int) -> Forecaster:
+    """With the noise of this many hours later."""
+    perfect, hour_rows, first_hour, truth, columns, published_until, noise, legs = source
+    return Forecaster(perfect, hour_rows, first_hour + shift, truth, columns, published_until, noise, legs)
+
+
 @compiled
 def fill_forecast(source: Forecaster, now: int, out: Table) -> None:
     """Write the forecast made at row `now` into `out`, one row of conditions for each step ahead."""

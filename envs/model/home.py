@@ -21,6 +21,7 @@ from ..devices.pv import PV
 from ..devices.sizes import Design, Size, Sizes
 from ..devices.tariff import Tariff
 from ..settings import Settings
+from .knowledge import Mismatch, Sensors
 
 
 class Finance(Settings):
@@ -62,6 +63,8 @@ class _Usual(Settings):
     comfort: Comfort = Comfort()
     tariff: Tariff = Tariff()
     finance: Finance = Finance()
+    mismatch: Mismatch = Mismatch()
+    sensors: Sensors = Sensors()
 
 
 if TYPE_CHECKING:
@@ -83,6 +86,30 @@ class Home(_Sections):
     def devices(self) -> list[Device]:
         sections = (getattr(self, name) for name in type(self).model_fields)
         return [section for section in sections if isinstance(section, Device)]
+
+    @property
+    def believed(self) -> Home:
+        """The home as its controllers take it to be. They know how noisy their thermometers are, but not the noise."""
+        keys: dict[str, Any] = {
+            "mismatch": Mismatch(),
+            "sensors": self.sensors.model_copy(update={"seed": 0}),
+        }
+        if self.mismatch != Mismatch():
+            keys["dwelling"] = self.mismatch.dwelling(self.dwelling)
+            keys["heat_pump"] = self.mismatch.heat_pump(self.heat_pump)
+        return self.model_copy(update=keys)
+
+    @property
+    def is_known(self) -> bool:
+        """Whether controllers know the house and its temperature exactly, or have no need to."""
+        return not self.heat_pump.is_used or not (
+            self.mismatch != Mismatch() or self.sensors.temperature_sd_c
+        )
+
+    @property
+    def informed(self) -> Home:
+        """The same home, with controllers that know it exactly."""
+        return self.model_copy(update={"mismatch": Mismatch(), "sensors": Sensors()})
 
     @property
     def sizes(self) -> Sizes:
@@ -122,6 +149,7 @@ class Home(_Sections):
         """
         keys = {name: _without_capital(section) for name, section in self if isinstance(section, Device)}
         keys["tariff"] = self.tariff.model_dump(mode="json", exclude={"standing_p_per_day"})
+        keys |= self.model_dump(mode="json", include={"mismatch", "sensors"})
         text = json.dumps([keys, [device.parts(self) for device in self.devices]])
         return json.dumps(json.loads(text, parse_int=float))  # A default of 2 is the same as a given 2.0.
 

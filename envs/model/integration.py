@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-from scipy.linalg import expm
-
+from .._numba.jit import inlined
 from ..devices.parts import Store
 from ..errors import InputError
+
+Mass = tuple[float, float]
+"""A store's `kwh_per_unit` and `loss_kw_per_unit`."""
 
 
 class Step(NamedTuple):
@@ -22,38 +23,56 @@ class JoinedStep(NamedTuple):
 
     air: Step
     structure: Step
-    felt: float
-    """A kW into the structure warms the air, within the step, as this many into the air would."""
     to_air: float
     from_air_before: float
     from_air_after: float
+    """By symmetry, a kW into the structure also warms the air, within the step, as this many into the air would."""
 
 
-def step_alone(store: Store, hours: float, euler: bool) -> Step:
-    decay = hours * store.loss_kw_per_unit / store.kwh_per_unit
-    if euler:
-        _check_euler(store, store.loss_kw_per_unit, hours)
+@inlined
+def step_alone(mass: Mass, hours: float, euler: bool) -> Step:
+    kwh_per_unit, loss_kw_per_unit = mass
+    decay = hours * loss_kw_per_unit / kwh_per_unit
     retention = 1 - decay if euler else math.exp(-decay)
-    return Step(retention, (1 - retention) / store.loss_kw_per_unit if decay else hours / store.kwh_per_unit)
+    return Step(retention, (1 - retention) / loss_kw_per_unit if decay else hours / kwh_per_unit)
 
 
-def step_joined(air: Store, structure: Store, kw_per_k: float, hours: float, euler: bool) -> JoinedStep:
-    masses = np.array([[air.kwh_per_unit], [structure.kwh_per_unit]])
-    losses = np.diag([air.loss_kw_per_unit, structure.loss_kw_per_unit]) + kw_per_k * (2 * np.eye(2) - 1)
-    if euler:
-        _check_euler(air, losses[0, 0], hours)
-        _check_euler(structure, losses[1, 1], hours)
-    # The two temperatures, and the two powers as states that stay as they are.
-    rates = np.vstack([np.hstack([-losses, np.eye(2)]) * hours / masses, np.zeros((2, 4))])
-    of_air, of_structure = (np.eye(4) + rates if euler else expm(rates))[:2]
-    after = of_structure[2] / of_air[2]
-    before, retention, _, response = (of_structure - after * of_air).tolist()
-    kept, to_air, from_air_kw, from_structure_kw = of_air.tolist()
-    steps = Step(kept, from_air_kw), Step(retention, response)
-    return JoinedStep(*steps, from_structure_kw / from_air_kw, to_air, before, float(after))
+@inlined
+def step_joined(air: Mass, structure: Mass, kw_per_k: float, hours: float, euler: bool) -> JoinedStep:
+    """With the rates R of both temperatures in a step, levels move by exp(R) and powers by (exp(R) - 1) / R.
+
+    Any function of a 2 × 2 matrix is a + b R, for the line that meets the function at both eigenvalues.
+    """
+    to_air, to_structure = hours * kw_per_k / air[0], hours * kw_per_k / structure[0]
+    of_air, of_structure = (
+        -hours * air[1] / air[0] - to_air,
+        -hours * structure[1] / structure[0] - to_structure,
+    )
+    apart = math.sqrt((of_air - of_structure) ** 2 + 4 * to_air * to_structure)
+    fast = (of_air + of_structure - apart) / 2
+    slow = (of_air * of_structure - to_air * to_structure) / fast
+    level, power = (1.0, 1.0), (1.0, 0.0)
+    if not euler:
+        level = _line(slow, apart, math.exp(slow), math.exp(fast))
+        power = _line(slow, apart, math.expm1(slow) / slow, math.expm1(fast) / fast)
+    kept, from_structure = level[0] + level[1] * of_air, level[1] * to_air
+    own_kw = (power[0] + power[1] * of_air) * hours / air[0]
+    across_kw = power[1] * to_air * hours / structure[0]  # the same either way
+    after = across_kw / own_kw
+    retention = level[0] + level[1] * of_structure - after * from_structure
+    response = (power[0] + power[1] * of_structure) * hours / structure[0] - after * across_kw
+    before = level[1] * to_structure - after * kept
+    return JoinedStep(Step(kept, own_kw), Step(retention, response), from_structure, before, after)
 
 
-def _check_euler(store: Store, loss_kw_per_unit: float, hours: float) -> None:
+@inlined
+def _line(slow: float, apart: float, at_slow: float, at_fast: float) -> tuple[float, float]:
+    slope = (at_slow - at_fast) / apart
+    return at_slow - slope * slow, slope
+
+
+def check_euler(store: Store, coupling_kw_per_k: float, hours: float) -> None:
+    loss_kw_per_unit = store.loss_kw_per_unit + coupling_kw_per_k
     if hours * loss_kw_per_unit >= store.kwh_per_unit:
         raise InputError(
             f"controller.model = 'euler': its step is longer than the time constant of {store.name}, "

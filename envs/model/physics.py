@@ -166,7 +166,7 @@ def _run_links(
     for index in range(store.first_link, store.end_link):
         link = plant.links[index]
         per_kw, room = effect(link, now), above if link.direction > 0.0 else below
-        asked_kw = link.direction * action[link.action] * value(plant, link.most_kw, now)
+        asked_kw = link.per_action * action[link.action] * value(plant, link.most_kw, now)
         if link.follows:
             asked_kw = unmet / per_kw
         power_kw = max(min(asked_kw, limit_kw(plant, link, now), room / abs(per_kw)), 0.0)

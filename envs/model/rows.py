@@ -22,7 +22,7 @@ from ..devices.parts import (
     Supply,
 )
 from ..devices.sizes import listed
-from .integration import Step, step_alone, step_joined
+from .integration import Step, check_euler, step_alone, step_joined
 from .order import HEAT
 from .tables import CompressorRow, FixedRow, InverterRow, LinkRow, Model, StoreRow, StructureRow
 
@@ -50,7 +50,10 @@ class Rows(NamedTuple):
 
     def model(self, hours: float, euler: bool, for_plans: bool) -> Model:
         """An unpacked model without sizes."""
-        parts, steps = self.parts, [step_alone(store, hours, euler) for store in self.stores]
+        parts, masses = self.parts, [(store.kwh_per_unit, store.loss_kw_per_unit) for store in self.stores]
+        steps = [step_alone(mass, hours, euler) for mass in masses]
+        for store in self.stores if euler else ():
+            check_euler(store, self._coupling_kw_per_k(store), hours)
         gains = [*parts[Gain], *(Gain(need.store, need.kw.times(-1)) for need in parts[Need])]
         inverter, compressor, structure = InverterRow(), CompressorRow(), StructureRow()
         for name, most_kw, efficiency, _ in parts[Converter]:
@@ -60,8 +63,10 @@ class Rows(NamedTuple):
             compressor = CompressorRow(float(kw_per_unit), size)
         for name, kw_per_k in parts[Structure]:
             at, air = place(name, self.names.stores), self.stores[HEAT]
-            steps[HEAT], steps[at], felt, *shares = step_joined(air, self.stores[at], kw_per_k, hours, euler)
-            gains += [Gain(air.name, _as_amount(kw).times(felt)) for store, kw in gains if store == name]
+            steps[HEAT], steps[at], *shares = step_joined(masses[HEAT], masses[at], kw_per_k, hours, euler)
+            gains += [
+                Gain(air.name, _as_amount(kw).times(shares[-1])) for store, kw in gains if store == name
+            ]
             structure = StructureRow(at, *shares)
         if for_plans and (parts[Need] or parts[Structure]):
             leak = 1 - _LEAK_PER_HOUR * hours
@@ -104,7 +109,14 @@ class Rows(NamedTuple):
             *self._span(store, [gain.store for gain in gains]),
             *self._span(store, [control.store for control, _ in self.links]),
             lack=self.names.links.index(need.name) if need else 0,
+            kwh_per_unit=store.kwh_per_unit,
+            loss_kw_per_unit=store.loss_kw_per_unit,
+            coupling_kw_per_k=self._coupling_kw_per_k(store),
         )
+
+    def _coupling_kw_per_k(self, store: Store) -> float:
+        joined = (kw for name, kw in self.parts[Structure] if store.name in (name, self.stores[HEAT].name))
+        return next(joined, 0.0)
 
     def _span(self, store: Store, owners: list[str]) -> tuple[int, int]:
         """Where a store's own rows lie in a table that is sorted by store."""
@@ -126,6 +138,7 @@ class Rows(NamedTuple):
             link.most_delivered_kw,
             link.wear_gbp_per_kwh,
             direction,
+            per_action=direction,
             draw=1.0 if link.draws else -1.0,
             is_variable=any(_as_amount(amount).column for amount in (link.most_kw, link.gain)),
             is_dc=any(link.name in inverter.links for inverter in self.parts[Converter]),

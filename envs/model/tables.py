@@ -39,6 +39,10 @@ class StoreRow(NamedTuple):
     end_link: int
     lack: int
     """The link that stands for what its `Need` lacks, or 0. Those come after all other links."""
+    kwh_per_unit: float
+    """From this and the next two, `retention` and `response` follow."""
+    loss_kw_per_unit: float
+    coupling_kw_per_k: float
 
 
 class LinkRow(NamedTuple):
@@ -51,6 +55,8 @@ class LinkRow(NamedTuple):
     wear_gbp_per_kwh: float
     direction: float
     """1 if it raises its store, and -1 if it lowers it."""
+    per_action: float
+    """The share of `most_kw` that an entry of 1 asks for. It is `direction`, unless controllers believe in another."""
     draw: float
     """1 if it draws power from the home, -1 if it feeds it, and 0 if it stands for a lack."""
     is_variable: int
@@ -124,11 +130,11 @@ class Model(NamedTuple):
     sizes: Table
 
 
-def _dtype(kind: Any) -> np.dtype:
+def dtype_of(kind: Any) -> np.dtype:
     """Indices are unsigned, which spares each look-up a test for counting from the end."""
     if kind in (float, int, Any):
         return np.dtype(np.float64 if kind is float else np.uint32)
-    return np.dtype([(name, _dtype(part)) for name, part in kind.__annotations__.items()], align=True)
+    return np.dtype([(name, dtype_of(part)) for name, part in kind.__annotations__.items()], align=True)
 
 
 def _by_kind(model: Model) -> Iterator[tuple[Any, Any]]:
@@ -138,7 +144,7 @@ def _by_kind(model: Model) -> Iterator[tuple[Any, Any]]:
 
 def packed(model: Model) -> Model:
     """A model whose tables are lists of rows, with structured arrays in their place."""
-    tables = [np.array(rows, _dtype(kind)) for kind, rows in _by_kind(model)]
+    tables = [np.array(rows, dtype_of(kind)) for kind, rows in _by_kind(model)]
     return Model._make([*tables, *model[len(tables) :]])
 
 

@@ -1,5 +1,7 @@
 """A home laid over its data at one step length: all that a simulation needs but sizes and a controller."""
 
+import functools
+from collections.abc import Callable
 from numbers import Real
 from typing import Any, Self
 
@@ -15,6 +17,7 @@ from .conditions import tabulate, write_limits
 from .episodes import Episode, describe, usable_spans
 from .forecasts import Forecast, make_forecaster
 from .home import Home
+from .knowledge import Sensor, make_sensor
 from .order import HEAT
 from .physics import hard_limits, value
 from .tables import Model, unpacked, with_sizes
@@ -23,20 +26,22 @@ from .tables import Model, unpacked, with_sizes
 class World:
     """Read-only, so any number of environments and rollouts can share one. A row is a step of the data.
 
-    `belief` is the home as its controllers take it to be: the same devices and conditions, and by default the
-    same numbers.
+    `belief` is the home as its controllers take it to be, with the same devices and conditions. By default it
+    follows from the home's [mismatch].
     """
 
     def __init__(
         self, home: Home, signals: Signals, forecast: Forecast, step_seconds: int, belief: Home | None = None
     ) -> None:
-        self.home, self.signals, self.forecast, self.step_seconds = home, signals, forecast, step_seconds
-        self.assembly, self.believed = Assembly(home), Assembly(belief or home)
-        if self.believed.shape != self.assembly.shape:
-            raise InputError("belief: its devices differ from the home's. Give both the same sections.")
+        self.signals, self.forecast, self.step_seconds = signals, forecast, step_seconds
         self.spans, self.step_hours = usable_spans(signals), step_seconds / HOUR
+        self.recipe: Callable[[], World] = functools.partial(
+            World, home, signals, forecast, step_seconds, belief
+        )
+        """Makes it again. A pickle holds only this."""
+        self._take(home, belief)
         unused = (text for device in home.devices for text in device.warnings(home, signals))
-        self.warnings = (*signals.warnings, *unused)
+        self.warnings = (*signals.warnings, *unused, *_unused_errors(home))
         starts, self.table = tabulate(self.assembly, signals, step_seconds)
         if belief and not np.array_equal(tabulate(self.believed, signals, step_seconds)[1], self.table):
             raise InputError(
@@ -52,13 +57,43 @@ class World:
         )
         self._row_before = self.table[:1].copy()
         write_limits(self.assembly, starts[:1], self._row_before)
-        self._unpacked = unpacked(self.plant(home.owned))
+        believed = unpacked(self.belief(home.owned))
+        limits = (hard_limits(believed, store) for store in believed.stores)
+        limits_by_name = dict(zip(self.believed.store_names, limits, strict=True))
+        self.sensor: Sensor = make_sensor(limits_by_name, self.assembly.store_names, home.sensors.seed)
+
+    def _take(self, home: Home, belief: Home | None) -> None:
+        self.home, self.assembly, belief = home, Assembly(home), belief or home.believed
+        self.believed = self.assembly if belief == home else Assembly(belief)
+        is_fewer = set(self.believed.store_names) <= set(self.assembly.store_names)
+        if self.believed.outside != self.assembly.outside or not is_fewer:
+            raise InputError("belief: its devices differ from the home's. Give both the same sections.")
+        plant, believed = (each.model(home.owned, self.step_hours) for each in (self.assembly, self.believed))
+        # An action asks for the electric power that the controller means by it.
+        links, meant, own = (
+            plant.links.copy(),
+            *(each.links["most_kw"]["constant"] for each in (believed, plant)),
+        )
+        links["per_action"] *= np.divide(meant, own, out=np.ones(len(own)), where=own != 0)
+        self._plant = plant._replace(links=links)
+        self._unpacked = unpacked(self._plant)
+
+    def with_home(self, home: Home) -> "World":
+        """For a home whose numbers differ, but not its devices or its conditions. The two share their data."""
+        other = object.__new__(World)
+        vars(other).update(vars(self))
+        other._take(home, None)
+        other.recipe = functools.partial(self.with_home, home)
+        return other
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.recipe, ()
+
     def plant(self, design: Design) -> Model:
-        return self.assembly.model(self.assembly.sizes.design(design), self.step_hours)
+        return with_sizes(self._plant, np.array((1.0, *self.assembly.sizes.design(design))))
 
     def belief(self, design: Design) -> Model:
         """The model that rules, policies and the guard use in place of the plant."""
@@ -111,3 +146,11 @@ class World:
         if self.assembly.store_names[plant.structure.store] not in given:
             levels[plant.structure.store] = levels[HEAT]
         return levels
+
+
+def _unused_errors(home: Home) -> list[str]:
+    if not home.heat_pump.is_used and home != home.informed:
+        return ["[mismatch] and [sensors] change nothing, as the home is not heated by a heat pump."]
+    if home.mismatch.one_mass and not home.dwelling.air_mass_kj_per_k:
+        return ["mismatch.one_mass is not used, as the house has one mass. Set dwelling.air_mass_kj_per_k."]
+    return []

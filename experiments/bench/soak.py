@@ -13,6 +13,7 @@ from ...controllers.mpc.empc import EMPC
 from ...controllers.mpc.problem import SHORTFALL_GBP_PER_KWH, Plan, Problem, Terminal, planned_prices
 from ...controllers.mpc.programme import Compressed, build
 from ...controllers.mpc.solvers.highs import HighsSolver, solution_of
+from ...controllers.mpc.solvers.network.graph import network_of
 from ...controllers.mpc.solvers.network.solver import NetworkSolver
 from ...envs.clock import DAY
 from ...envs.devices.parts import Table
@@ -138,7 +139,8 @@ def long_episode(years: int) -> Iterator[Figure]:
     design, year, start = DESIGN, 365 * DAY, world.spans[0][0]
     year_steps, agent = year // world.step_seconds, EMPC()
     tally = rollout(agent, world, design, Episode(start, start + years * year, 20.0), year_steps).tally
-    solver, states = agent._solver, [[20.0, 0.0], *tally[:, :2].tolist()]
+    solver, states = NetworkSolver(world.plant(design), 1), [[20.0, 0.0], *tally[:, :2].tolist()]
+    solver.network = network_of(agent._desk.nets, 0)
     episodes = (Episode(start + at * year, start + (at + 1) * year, *states[at]) for at in range(years))
     fresh = [rollout(EMPC(), world, design, episode).operating_cost_gbp for episode in episodes]
     table = world.table[(start - world.start) // world.step_seconds + years * year_steps :]
@@ -153,4 +155,4 @@ def long_episode(years: int) -> Iterator[Figure]:
     worst = float(max(map(difference, tally[:, COST], fresh)))
     yield Figure("worst year: difference from a fresh start", worst, "", at_most=1e-3)
     yield Figure("restarts", int(solver.network.state["restarts"]), "")
-    yield Figure("fallbacks", solver.fallbacks, "")
+    yield Figure("fallbacks", agent.fallbacks + solver.fallbacks, "")

@@ -54,8 +54,7 @@ def _our_step(world: World, most_days: int) -> tuple[float, Figure]:
     """The whole step: forecast, plan, plant and tally."""
     episode, controller = longest_episode(world, most_days), EMPC()
     outcome = rollout(controller, world, DESIGN, episode)
-    assert isinstance(controller._solver, NetworkSolver)
-    state = controller._solver.network.state
+    (state,) = controller._desk.nets.state
     pivots, rows = state["pivots"] / outcome.steps, state["rows_searched"] / outcome.steps
     seconds = least_seconds(lambda: rollout(controller, world, DESIGN, episode))[0] / outcome.steps
     note = f"{outcome.steps:,} steps, each of {pivots:.1f} pivots over {rows:.0f} rows; {outcome.fallbacks} fallbacks."

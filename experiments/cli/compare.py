@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from . import options
-from .train import TestYears, TrainYears, with_training
+from .train import Scenario, TestYears, TrainYears, with_training
 
 EPILOG = "Example: codwell compare -c runs/ppo -c my_agent:act -c empc,forecast=realistic --data my-downloads"
 
@@ -19,7 +19,15 @@ def compare(
             "-c",
             metavar="WHO[,KEY=VALUE]...",
             help="A controller's kind, a trained policy's folder or file, or your module:callable. Its keys are "
-            "name, forecast and those of [controller]. Can be repeated.",
+            "name, forecast and those of [controller]. A+B or a pattern such as 'runs/ppo-*' is several seeds in one "
+            "row. Can be repeated.",
+        ),
+    ] = None,
+    scenario: Scenario = None,
+    learn: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="SEEDS", help="Also train the scenario's three learners, for minutes a seed."
         ),
     ] = None,
     baselines: Annotated[
@@ -39,9 +47,7 @@ def compare(
     ray_address: options.RayAddress = None,
 ) -> None:
     """Compare controllers with each other and with the best possible, on held-out years."""
-    from ..comparisons.contenders import contenders
-    from ..comparisons.contest import Contest
-    from ..comparisons.running import run_contest
+    from ..comparisons.running import make_contest, run_contest
     from ..currency import in_currency
     from ..studies.overrides import parse_sizes
     from ..studies.study import load_study
@@ -49,9 +55,11 @@ def compare(
 
     study = load_study(study_file, data, years, overrides)
     study = with_training(study, years=train_years, test_years=test_years)
-    entered = contenders(study, controllers or (), baselines)
-    contest = Contest(study, study.simulator(), entered, parse_sizes(battery, panels, sizes), days)
+    design = parse_sizes(battery, panels, sizes)
     with workspace("compare", out, workers, ray_address) as space:
+        contest = make_contest(
+            controllers or (), study, None, design, days, baselines, scenario, learn, space
+        )
         result = run_contest(contest, space)
     known, symbol = contest.warnings(), study.finance.currency
     warn(in_currency(text, symbol) for text in result.summary.warnings if text not in known)

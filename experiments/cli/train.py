@@ -20,11 +20,19 @@ TrainYears = Annotated[
 TestYears = Annotated[
     str | None, typer.Option(metavar="YEARS", help="Years to hold out. Default: the last quarter of them.")
 ]
+Scenario = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A named scenario: paper, wrong-model or family.")
+]
 
 
 def train(
     study_file: options.StudyFile = None,
     algorithm: Annotated[str | None, typer.Option(metavar="ppo|sac", help="Default: ppo.")] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="helped|plain|steering", help="What it learns from. Default: helped."),
+    ] = None,
+    scenario: Scenario = None,
     steps: Annotated[
         int | None, typer.Option(metavar="N", help="The budget. Default: a few minutes' worth on one core.")
     ] = None,
@@ -47,11 +55,14 @@ def train(
     from ...controllers.learned.saved import FILE_NAME
     from ...envs.settings import format_years
     from ..learning.running import train_loaded
+    from ..studies.scenarios import in_scenario
     from ..studies.study import load_study
     from .console import paragraphs, warn, workspace
 
+    study = load_study(study_file, data, years, overrides)
     study = with_training(
-        load_study(study_file, data, years, overrides),
+        in_scenario(scenario, study) if scenario else study,
+        method=method,
         algorithm=algorithm,
         steps=steps,
         minutes=minutes,
@@ -76,7 +87,9 @@ def train(
     )
     print(paragraphs([summary]))
     flags = f"-c {shlex.quote(str(space.path()))}"
-    if held_out:
+    if scenario:
+        flags += f" --scenario {scenario}"
+    if held_out and (test_years or train_years or not scenario):
         flags += f" --test-years {format_years(held_out)}"
     print(f"Policy: {space.path(FILE_NAME)}")
     print(f"To judge it, with the same study and data: codwell compare {flags}")

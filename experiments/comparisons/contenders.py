@@ -1,31 +1,47 @@
 """Who takes part in a comparison: a name, a controller and the forecast that it gets."""
 
-from collections.abc import Iterable
+import glob
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...controllers.base import Controller
+from ...controllers.learned.policy import Policy
+from ...controllers.margin import FIRST_MARGIN_C
+from ...controllers.mpc.empc import EMPC
 from ...controllers.mpc.settings import EmpcSettings
 from ...controllers.settings import KINDS, USER_KIND, ControllerSettings
+from ...controllers.user.controller import UserController
 from ...envs.errors import InputError
 from ...envs.model.forecasts import Forecast
 from ..studies.overrides import parse_value, with_keys
 from ..studies.study import Study
 
 BASELINES = ("thermostat", "self_consumption", "price_rule", "empc")
+Loaded = dict[ControllerSettings, Controller]
+"""Controllers that came as objects, by the settings that stand for them."""
 
 
 class Contender(NamedTuple):
     name: str
     controller: ControllerSettings
     forecast: Forecast
+    seed: str | None = None
+    """Tells apart the several that share a name, and so a row."""
+    tunes_margin: bool | None = None
 
 
-def contenders(study: Study, texts: Iterable[str], baselines: bool) -> list[Contender]:
-    """The baselines and the study's own controller, then those that `texts` describe."""
-    found = [parse_contender(study, text) for text in texts]
-    names = [contender.name for contender in found]
-    if twice := next((name for name in names if names.count(name) > 1), None):
-        raise InputError(f"Two controllers are called {twice}. Remove one, or end it with ,name=ANOTHER.")
+def contenders(study: Study, given: Iterable[str | Contender], baselines: bool) -> list[Contender]:
+    """The baselines and the study's own controller, then those that are given or that texts describe."""
+    found = [one for each in given for one in (_seeds_of(study, each) if isinstance(each, str) else [each])]
+    names, counts = [one.name for one in found], Counter((one.name, one.seed) for one in found)
+    for name, seed in counts:
+        if counts[name, seed] > 1 or (seed is None and names.count(name) > 1):
+            raise InputError(
+                f"Two controllers are called {name}. Remove one, or end it with ,name=ANOTHER. "
+                "For several seeds in one row, write ONE+OTHER or a pattern such as runs/ppo-*."
+            )
     if baselines:
         usual = [parse_contender(study, kind) for kind in BASELINES]
         if (own := study.controller).kind not in BASELINES:
@@ -36,23 +52,88 @@ def contenders(study: Study, texts: Iterable[str], baselines: bool) -> list[Cont
     return found
 
 
+def from_python(study: Study, controllers: Any) -> tuple[list[str | Contender], Loaded]:
+    """From one controller, a list, or a dictionary by name, in which a list is several seeds of one method."""
+    if isinstance(controllers, Mapping):
+        named = [(str(name), each) for name, each in controllers.items()]
+    else:
+        is_one = isinstance(controllers, str) or not isinstance(controllers, Iterable)
+        named = [("", each) for each in ([controllers] if is_one else controllers)]
+    found: list[str | Contender] = []
+    loaded: Loaded = {}
+    for name, given in named:
+        seeds = list(given) if isinstance(given, list | tuple) else [given]
+        name = name or _name_of(seeds[0], [each.name for each in found if isinstance(each, Contender)])
+        for seed, one in enumerate(seeds):
+            if isinstance(one, str | Path):
+                members = _seeds_of(study, str(one))
+            else:
+                members = [Contender(name, _settings_of(one, name, loaded), study.forecast)]
+            label = str(seed) if len(seeds) > 1 else None
+            found += [each._replace(name=name or each.name, seed=each.seed or label) for each in members]
+    return found, loaded
+
+
+def _name_of(given: Any, taken: list[str]) -> str:
+    """Empty for a text, which names itself."""
+    name = getattr(given, "__name__", type(given).__name__).strip("<>")
+    names = (name if count == 1 else f"{name} {count}" for count in range(1, len(taken) + 2))
+    return "" if isinstance(given, str | Path) else next(each for each in names if each not in taken)
+
+
+def _settings_of(given: Any, name: str, loaded: Loaded) -> ControllerSettings:
+    if type(given) is EMPC:
+        return ControllerSettings(**dict(given.settings))
+    place = f"object:{len(loaded) + 1}"
+    settings = ControllerSettings(policy=place) if type(given) is Policy else ControllerSettings(kind=place)
+    loaded[settings] = given if type(given) is Policy else UserController(name, given)
+    return settings
+
+
+def _seeds_of(study: Study, text: str) -> list[Contender]:
+    """`WHO` may be several, joined by + or matched by a pattern of files."""
+    who, comma, keys = text.partition(",")
+    members = [who]
+    if not Path(who.strip()).exists():
+        members = [match for part in who.split("+") for match in _matches(part.strip())]
+    if members == [who.strip()] or members == [who]:
+        return [parse_contender(study, text)]
+    found = [
+        parse_contender(study, f"{member},name={text.partition(',')[0]}{comma}{keys}") for member in members
+    ]
+    return [one._replace(seed=member) for one, member in zip(found, members, strict=True)]
+
+
+def _matches(who: str) -> list[str]:
+    if not set("*?[") & set(who):
+        return [who]
+    if not (matches := sorted(glob.glob(who))):  # noqa: PTH207  Path.glob takes no absolute pattern.
+        raise InputError(
+            f"{who}: no file or folder matches. Give a pattern of trained policies, such as runs/ppo-*."
+        )
+    return matches
+
+
 def parse_contender(study: Study, text: str) -> Contender:
     """From `WHO[,KEY=VALUE]...`. A key is `name`, `forecast`, `forecast.KEY` or a key of [controller]."""
     who, *parts = (part.strip() for part in text.split(","))
     pairs = [part.partition("=") for part in parts]
     if not all(key and equals and value for key, equals, value in pairs):
         raise InputError(f"{text}: write WHO,KEY=VALUE, as in empc,forecast=realistic,horizon_hours=12.")
-    given = {key.strip(): value.strip() for key, _, value in pairs}
-    name = given.pop("name", text)
+    given = {_full_key(key.strip()): value.strip() for key, _, value in pairs}
+    name, tunes = given.pop("controller.name", text), given.get("controller.comfort_margin_c") == "tuned"
+    if tunes:
+        given["controller.comfort_margin_c"] = str(FIRST_MARGIN_C)
     base = {"controller": _keys_of(study, who), "forecast": study.forecast.model_dump()}
-    keys = with_keys(base, {_full_key(key): parse_value(value) for key, value in given.items()})
+    keys = with_keys(base, {key: parse_value(value) for key, value in given.items()})
     controller = ControllerSettings.parse(keys["controller"], "controller")
-    return Contender(name, controller, Forecast.parse(keys["forecast"], "forecast"))
+    return Contender(name, controller, Forecast.parse(keys["forecast"], "forecast"), None, tunes or None)
 
 
 def _keys_of(study: Study, who: str) -> dict[str, Any]:
     if who == study.controller.kind:
-        return study.controller.model_dump(exclude=set() if who == "empc" else set(EmpcSettings.model_fields))
+        empcs = set(EmpcSettings.model_fields) - {"comfort_margin_c"}
+        return study.controller.model_dump(exclude=set() if who == "empc" else empcs)
     if who in KINDS or USER_KIND.fullmatch(who):
         return {"kind": who}
     if who and (Path(who).exists() or Path(who).suffix == ".json" or Path(who).name != who):

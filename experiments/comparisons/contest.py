@@ -16,7 +16,6 @@ from ...codesign.storage.encoding import fingerprint
 from ...codesign.workers import Workers
 from ...controllers.bound import foresight_bound_gbp
 from ...controllers.learned.policy import Policy
-from ...controllers.rules.settings import RuleSettings
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, MINUTE, QUARTER, YEAR, to_index, to_text
@@ -30,7 +29,7 @@ from ..results.comfort import discomfort_cautions
 from ..results.lacks import lack_cautions, lacks_of
 from ..studies.provenance import cautions, identity, origin
 from ..studies.study import Study
-from .contenders import Contender
+from .contenders import Contender, Loaded
 from .result import ComparisonRecord, ComparisonSummary, Entry
 from .scores import CONFIDENCE, MEASURES, measure, score
 
@@ -45,7 +44,10 @@ class Contest:
         entered: list[Contender],
         sizes: Mapping[str, Any],
         days: int,
+        loaded: Loaded | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
+        self._notes = notes
         self.study, self.simulator, self.entered, self.days = study, simulator, entered, days
         self.design, spans = study.sizes.design(study.sizes.usual, sizes), simulator.world().spans
         self.years = split_spans(spans, study.training.years, study.training.test_years)
@@ -58,8 +60,10 @@ class Contest:
         self.plants = {simulator.world(controller).step_seconds: controller for controller in controllers}
         """The steps at which the bound holds, each with a controller that runs on it."""
         self.simulators = {simulator.forecast: simulator}
-        for _, settings, forecast in entered:
+        for _, settings, forecast, *_ in entered:
             own = self.simulators.setdefault(forecast, dataclasses.replace(simulator, forecast=forecast))
+            if loaded and settings in loaded:
+                own.adopt(settings, loaded[settings])
             if settings.kind != "price_rule":
                 own.prepare(settings)
 
@@ -73,10 +77,11 @@ class Contest:
         return identity(self.study, self.simulator) | own
 
     def warnings(self) -> list[str]:
-        notes = cautions(self.simulator, *(entry.controller for entry in self.entered))
+        notes = [*self._notes, *cautions(self.simulator, *(entry.controller for entry in self.entered))]
         notes += season_warnings([Scenario(format_years(self.years.test), tuple(self.test_spans))])
-        for name, settings, forecast in self.entered:
-            seen: Sequence[int] = self.years.train if _is_tuned(settings) else ()
+        for entry in self.entered:
+            name, settings, forecast, *_ = entry
+            seen: Sequence[int] = self.years.train if _is_tuned(entry) else ()
             if isinstance(policy := self.simulators[forecast].controller(settings), Policy):
                 trained = policy.saved.trained
                 seen = trained.years if trained.synthetic == self.simulator.signals.synthetic else ()
@@ -87,7 +92,7 @@ class Contest:
                     f"{name} learned from {format_years(overlap)}, on which it is also tested, so its figures "
                     "may flatter it. Choose other years with --test-years."
                 )
-        return notes
+        return list(dict.fromkeys(notes))
 
 
 class Referee:
@@ -100,9 +105,12 @@ class Referee:
         entered = self._tuned()
         episodes, bound_gbp = self._episodes(entered)
         table, differences = score(episodes, contest.weights)
-        table.insert(1, "forecast", [entry.forecast.kind for entry in entered])
+        rows: dict[str, list[Contender]] = {}
+        for entry in entered:
+            rows.setdefault(entry.name, []).append(entry)
+        table.insert(1, "forecast", [first.forecast.kind for first, *_ in rows.values()])
         failed = set(episodes.dropna(subset="failure")["controller"])
-        finished = [entry for entry in entered if entry.name not in failed]
+        finished = [first for first, *_ in rows.values() if first.name not in failed]
         tables = {"controllers": table, "differences": differences, "episodes": episodes}
         tables |= self._weeks(finished)
         rules = [entry for entry in finished if entry.controller.kind == "price_rule"]
@@ -115,7 +123,7 @@ class Referee:
             bound_step_minutes=tuple(step / MINUTE for step in sorted(contest.plants)),
             confidence=CONFIDENCE,
             reference=next((entry.name for entry in rules + finished), None),
-            controllers=[_entry(entry, table, episodes) for entry in entered],
+            controllers=[_entry(contest, seeds, table, episodes) for seeds in rows.values()],
             warnings=[*_discomfort(contest.study, table), *contest.warnings()],
             **origin(contest.study, contest.simulator),
             tables=list(tables),
@@ -139,13 +147,10 @@ class Referee:
         return not isinstance(who, Contender) or simulators[who.forecast].digest(who.controller) != NO_DIGEST
 
     def _tuned(self) -> list[Contender]:
-        rules = [entry for entry in self._contest.entered if _is_tuned(entry.controller)]
-        found = self._map("Tuning the price rule", _tune, rules, "raise")
+        entered = self._contest.entered
+        found = self._map("Tuning on the training years", _tune, list(filter(_is_tuned, entered)), "raise")
         return [
-            entry._replace(controller=entry.controller.replace(rule=RuleSettings(**found[entry])))
-            if entry in found
-            else entry
-            for entry in self._contest.entered
+            x._replace(controller=ControllerSettings.parse(found[x])) if x in found else x for x in entered
         ]
 
     def _episodes(self, entered: list[Contender]) -> tuple[pd.DataFrame, float]:
@@ -159,14 +164,20 @@ class Referee:
         cells = list(product(entered, contest.episodes))
         results = self._map("Running the episodes", _measure, cells, "return")
         rows = [
-            {"controller": entry.name, "start": to_text(episode.start), "days": episode.days}
+            {
+                "controller": entry.name,
+                "seed": entry.seed,
+                "start": to_text(episode.start),
+                "days": episode.days,
+            }
             | ({"failure": _cause(result)} if isinstance(result, Failure) else result)
             | {"bound_gbp": bounds[episode]}
             for (entry, episode), result in results.items()
         ]
         years = np.dot(contest.weights, [episode.days for episode in contest.episodes]) * DAY / YEAR
         figures = [*MEASURES, *lacks_of(self._contest.study.home)]
-        table = pd.DataFrame(rows, columns=["controller", "start", "days", *figures, "bound_gbp", "failure"])
+        who = ["controller", *["seed"] * any(entry.seed for entry in entered)]
+        table = pd.DataFrame(rows, columns=[*who, "start", "days", *figures, "bound_gbp", "failure"])
         return table, float(np.dot(contest.weights, list(bounds.values())) / years)
 
     def _weeks(self, finished: list[Contender]) -> dict[str, pd.DataFrame]:
@@ -183,8 +194,10 @@ class Referee:
 
 
 def _tune(contest: Contest, entry: Contender) -> dict[str, Any]:
-    tuned = contest.simulators[entry.forecast].prepare(entry.controller, contest.train_spans, contest.design)
-    return dict(tuned.rule or {})
+    simulator, settings = contest.simulators[entry.forecast], entry.controller
+    if entry.tunes_margin:
+        settings = simulator.with_best_margin(settings, contest.train_spans, contest.design)
+    return simulator.prepare(settings, contest.train_spans, contest.design).model_dump(mode="json")
 
 
 def _discomfort(study: Study, controllers: pd.DataFrame) -> list[str]:
@@ -204,7 +217,7 @@ def _bound(contest: Contest, problem: tuple[int, Episode]) -> float:
 
 
 def _measure(contest: Contest, cell: tuple[Contender, Episode]) -> dict[str, float]:
-    (_, settings, forecast), episode = cell
+    (_, settings, forecast, *_), episode = cell
     if not settings.is_users:
         contest.simulators[forecast].warm_up(settings)
     outcome = contest.simulators[forecast].run(settings, contest.design, episode, 0)
@@ -212,7 +225,7 @@ def _measure(contest: Contest, cell: tuple[Contender, Episode]) -> dict[str, flo
 
 
 def _trace(contest: Contest, cell: tuple[Contender, Window]) -> tuple[Any, dict[str, Any]]:
-    (_, settings, forecast), week = cell
+    (_, settings, forecast, *_), week = cell
     steps = week.trajectory(contest.simulators[forecast], settings, contest.design)
     seconds = steps.index.to_numpy("datetime64[s]").astype("int64")
     return seconds, {str(name): column.to_numpy() for name, column in steps.items()}
@@ -227,20 +240,27 @@ def _pieces(span: Episode, days: int) -> list[Episode]:
     return [Episode(start, end) for start, end in pairwise([*starts, span.end]) if start < end]
 
 
-def _is_tuned(settings: ControllerSettings) -> bool:
-    return settings.kind == "price_rule" and settings.rule is None
+def _is_tuned(entry: Contender) -> bool:
+    return bool(entry.tunes_margin) or (
+        entry.controller.kind == "price_rule" and entry.controller.rule is None
+    )
 
 
 def _cause(failure: Failure) -> str:
     return failure.cause.removeprefix(f"{InputError.__name__}: ")
 
 
-def _entry(entry: Contender, table: pd.DataFrame, episodes: pd.DataFrame) -> Entry:
+def _entry(contest: Contest, seeds: list[Contender], table: pd.DataFrame, episodes: pd.DataFrame) -> Entry:
+    entry, members = seeds[0], [each.controller.policy or each.controller.kind for each in seeds]
     row = table[table["controller"] == entry.name].iloc[0]
     failure = next(iter(episodes["failure"][episodes["controller"] == entry.name].dropna()), None)
+    more: dict[str, Any] = {"seeds": members} if len(seeds) > 1 else {}
+    policy = contest.simulators[entry.forecast].controller(entry.controller)
+    if isinstance(policy, Policy) and policy.saved.method != "helped":
+        more["method"] = policy.saved.method
     return Entry(
         name=entry.name,
-        controller=entry.controller.model_dump(mode="json"),
+        controller=entry.controller.model_dump(mode="json") | more,
         forecast=entry.forecast.model_dump(mode="json"),
         operating_cost_gbp=None if failure else row["operating_cost_gbp"],
         gap_gbp=None if failure else row["gap_gbp"],

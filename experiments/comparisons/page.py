@@ -74,7 +74,9 @@ def _gap_chart(summary: ComparisonSummary, ranked: pd.DataFrame) -> Chart:
 def _episodes_chart(episodes: pd.DataFrame, ranked: pd.DataFrame) -> Chart:
     traces = []
     for index, name in enumerate(ranked["controller"]):
-        rows = episodes[episodes["controller"] == name]
+        rows = (
+            episodes[episodes["controller"] == name].groupby("start", as_index=False).mean(numeric_only=True)
+        )
         gaps = (rows["operating_cost_gbp"] - rows["bound_gbp"]) / rows["days"]
         trace = points(label(name, 30), rows["start"], gaps, marker(index, size=7))
         traces.append(trace | {"mode": "lines+markers", "line": {"width": 1.3}})

@@ -14,7 +14,7 @@ class Entry(Frozen):
 
     name: str
     controller: dict[str, Any]
-    """Its settings, with a price rule's tuned thresholds."""
+    """Its settings, with a price rule's tuned thresholds. For several seeds: the first's, and `seeds` with all."""
     forecast: dict[str, Any]
     operating_cost_gbp: float | None
     """A year. None if it failed in any episode."""
@@ -52,7 +52,7 @@ class ComparisonRecord(StoredResult):
     summary: ComparisonSummary
     KIND, COMMAND = "comparison", "compare"
     TABLES = ("controllers", "differences", "episodes", *WEEKS)
-    TEXT_COLUMNS = ("controller", "versus", "start", "failure")
+    TEXT_COLUMNS = ("controller", "versus", "seed", "start", "failure")
 
     @classmethod
     def _cut_tables(cls, summary: ComparisonSummary, tables: dict[str, pd.DataFrame]) -> Iterable[str]:

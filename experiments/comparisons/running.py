@@ -1,17 +1,21 @@
 """Comparing controllers, from a study's settings to the stored result."""
 
 import os
-from collections.abc import Sequence
+from typing import Any
 
 from ...codesign.evaluation.stages import Stages
 from ...envs.data import DataLike
+from ...envs.errors import InputError
+from ...envs.scenarios import find_scenario
 from ..report.reported import Reported
 from ..results.workspace import Workspace
+from ..studies.scenarios import departures, in_scenario
 from ..studies.study import Study
-from .contenders import contenders
+from .contenders import contenders, from_python
 from .contest import Contest, Referee
 from .page import comparison_page
 from .result import ComparisonRecord
+from .standard import learned_rows, standard_rows
 from .words import comparison_text
 
 EPISODE_DAYS = 28
@@ -32,13 +36,15 @@ class Comparison(ComparisonRecord, Reported):
 
 
 def compare(
-    controllers: Sequence[str] = (),
+    controllers: Any = (),
     study: Study | None = None,
     *,
     battery_kwh: float | None = None,
     pv_panels: int | None = None,
     days: int = EPISODE_DAYS,
     baselines: bool = True,
+    scenario: str | None = None,
+    learn: int | None = None,
     data: DataLike | None = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
@@ -48,14 +54,51 @@ def compare(
     """Compare controllers with the baselines and the perfect-foresight bound, on the study's test years.
 
     Each controller is written as for `codwell compare -c`, as in "empc,forecast=realistic", "runs/ppo" or
-    "my_agent:act". With `out`, the result is stored in that folder, and the same call resumes. `further`
-    sizes go by name, and default to their largest.
+    "my_agent:act", or is a `Controller` or a function of a `View`. A dictionary names them, and a list within it
+    is several seeds of one method, which share a row. With `out`, the result is stored in that folder, and the same
+    call resumes. `further` sizes go by name, and default to their largest.
+
+    A `scenario` sets the home, the sizes and the baselines. `learn` adds its learned rows, each from so many seeds.
     """
-    study = study or Study()
-    entered = contenders(study, [controllers] if isinstance(controllers, str) else controllers, baselines)
-    sizes = {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further}
-    contest = Contest(study, study.simulator(data), entered, sizes, days)
-    return run_contest(contest, Workspace(out, workers, ray_address))
+    sizes, space = (
+        {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further},
+        Workspace(out, workers, ray_address),
+    )
+    contest = make_contest(
+        controllers, study or Study(), data, sizes, days, baselines, scenario, learn, space
+    )
+    return run_contest(contest, space)
+
+
+def make_contest(
+    controllers: Any,
+    study: Study,
+    data: DataLike | None,
+    sizes: dict[str, Any],
+    days: int,
+    baselines: bool,
+    scenario: str | None,
+    learn: int | None,
+    space: Workspace,
+) -> Contest:
+    notes, standard = [], []
+    if scenario is not None:
+        given = {name: size for name, size in sizes.items() if size is not None}
+        study, sizes = in_scenario(scenario, study), find_scenario(scenario).sizes | given
+        notes = departures(scenario, study, sizes, days != EPISODE_DAYS)
+        standard, baselines = standard_rows(study) * baselines, False
+    elif learn is not None:
+        raise InputError(
+            "--learn trains a scenario's learners. Name one with --scenario, or use `codwell train`."
+        )
+    own, loaded = from_python(study, controllers)
+    entered = contenders(study, [*standard, *own], baselines) if learn is None or standard or own else []
+    contest = Contest(study, study.simulator(data), entered, sizes, days, loaded, notes)
+    if learn is None:
+        return contest
+    rows, policies = learned_rows(contest, learn, space.inside("policies"))
+    entered = contenders(study, [*entered, *rows], False)
+    return Contest(study, contest.simulator, entered, sizes, days, loaded | policies, notes)
 
 
 def run_contest(contest: Contest, space: Workspace) -> Comparison:

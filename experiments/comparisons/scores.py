@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import permutations, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -67,7 +67,7 @@ def measure(outcome: Outcome, design: Design) -> dict[str, float]:
 def score(episodes: pd.DataFrame, weights: Sequence[float]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each controller, and one for each ordered pair and figure. A failed episode leaves no figures.
 
-    `weights` has one for each of a controller's episodes.
+    `weights` has one for each episode. A controller with several seeds has them all once for each, in turn.
     """
     episodes = episodes.assign(
         years=episodes["days"] * DAY / YEAR, gap_gbp=episodes["operating_cost_gbp"] - episodes["bound_gbp"]
@@ -78,17 +78,17 @@ def score(episodes: pd.DataFrame, weights: Sequence[float]) -> tuple[pd.DataFram
         row: dict[str, Any] = {"controller": name, "failed_episodes": int(own["failure"].notna().sum())}
         if not row["failed_episodes"]:
             estimates[name] = {
-                key: _estimates(own[top] * weights, own[bottom] * weights)
-                for key, (top, bottom) in ratios.items()
+                key: _estimate(own[top], own[bottom], weights) for key, (top, bottom) in ratios.items()
             }
-            row |= {key: values[0] for key, values in estimates[name].items()}
+            row |= {key: each.values[0] for key, each in estimates[name].items()}
             row["gap_low_gbp"], row["gap_high_gbp"] = _interval(estimates[name]["gap_gbp"])
             row |= {"peak_import_kw": own["peak_import_kw"].max(), "decision_us": own["decision_us"].median()}
         rows.append(row)
     pairs = []
     for (one, other), key in product(permutations(estimates, 2), ratios):
-        difference = estimates[one][key] - estimates[other][key]
-        pairs.append((one, other, key, difference[0], *_interval(difference)))
+        (own_values, own_seeds), (values, seeds) = estimates[one][key], estimates[other][key]
+        difference = _Estimate(own_values - values, own_seeds + seeds)
+        pairs.append((one, other, key, difference.values[0], *_interval(difference)))
     extras = ["gap_low_gbp", "gap_high_gbp", "peak_import_kw", "decision_us", "failed_episodes"]
     return (
         pd.DataFrame(rows, columns=["controller", *ratios, *extras]),
@@ -96,16 +96,35 @@ def score(episodes: pd.DataFrame, weights: Sequence[float]) -> tuple[pd.DataFram
     )
 
 
-def _estimates(top: pd.Series, bottom: pd.Series) -> np.ndarray:
-    """The ratio of two sums over all episodes, and then without each episode in turn."""
-    tops, bottoms = (part.sum() - np.r_[0, part.to_numpy()] for part in (top, bottom))
-    return np.divide(tops, bottoms, out=np.full(len(tops), np.nan), where=bottoms > 0)
+class _Estimate(NamedTuple):
+    values: np.ndarray
+    """Over all episodes, and then without each episode in turn."""
+    seeds: list[tuple[float, int]]
+    """For each mean over seeds that it rests on: that mean's variance, and its degrees of freedom."""
 
 
-def _interval(estimates: np.ndarray) -> tuple[float, float]:
-    """Student's interval with the jackknife's error. For episodes of equal length it is the paired t interval."""
-    count = len(estimates) - 1
-    if count < 2:
+def _estimate(top: pd.Series, bottom: pd.Series, weights: Sequence[float]) -> _Estimate:
+    """The ratio of two weighted sums over the episodes, as the mean over any seeds."""
+    parts = (
+        np.pad(part.to_numpy().reshape(-1, len(weights)) * weights, ((0, 0), (1, 0)))
+        for part in (top, bottom)
+    )
+    tops, bottoms = (part.sum(axis=1, keepdims=True) - part for part in parts)
+    ratios, count = np.divide(tops, bottoms, out=np.full(tops.shape, np.nan), where=bottoms > 0), len(tops)
+    return _Estimate(
+        ratios.mean(axis=0), [(ratios[:, 0].var(ddof=1) / count, count - 1)] if count > 1 else []
+    )
+
+
+def _interval(estimate: _Estimate) -> tuple[float, float]:
+    """Student's interval with the jackknife's error. For episodes of equal length it is the paired t interval.
+
+    The variance between seeds is added, with the degrees of freedom of Welch and Satterthwaite.
+    """
+    (value, *left_out), seeds = estimate
+    if len(left_out) < 2:
         return np.nan, np.nan
-    margin = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.sqrt((count - 1) * estimates[1:].var())
-    return estimates[0] - margin, estimates[0] + margin
+    variances, freedoms = np.transpose([((len(left_out) - 1) * np.var(left_out), len(left_out) - 1), *seeds])
+    freedom = variances.sum() ** 2 / (variances**2 / freedoms).sum() if variances.sum() > 0 else 1
+    margin = stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(variances.sum())
+    return value - margin, value + margin

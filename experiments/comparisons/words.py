@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...controllers.settings import KINDS
 from ...envs.devices.sizes import listed
 from ...envs.model.home import Home
 from ...envs.settings import format_years
@@ -24,7 +25,8 @@ _OPERATION = {
     "self_consumption": ("Self-consumption", ".0%"),
     "self_sufficiency": ("Self-sufficiency", ".0%"),
     "battery_cycles": ("Battery cycles", ",.0f"),
-    "decision_us": ("Decision (µs)", ",.1f"),
+    "compiled_us": ("Compiled step (µs)", ",.1f"),
+    "python_us": ("Python step (µs)", ",.1f"),
 }
 
 
@@ -71,24 +73,38 @@ def listings(result: ComparisonRecord) -> list[Listing]:
         return []
     header = ["Controller", "Forecast", "Operating cost", "Above the bound", f"Against {summary.reference}"]
     rows = [["(the bound)", "hindsight", money(summary.bound_gbp), "", ""]]
-    pairs = cost_differences(result, summary.reference)
+    pairs, entries = cost_differences(result, summary.reference), {x.name: x for x in summary.controllers}
     for row in records(ranked):
         gap, pair = _with_margin(row.gap_gbp, row.gap_high_gbp), pairs.get(row.controller)
         against = _with_margin(pair.difference, pair.high) if pair else ""
-        rows.append([row.controller, row.forecast, money(row.operating_cost_gbp), gap, against])
+        seeds = len(entries[row.controller].controller.get("seeds", ()))
+        name = row.controller + f" ({seeds} seeds)" * (seeds > 1)
+        rows.append([name, row.forecast, money(row.operating_cost_gbp), gap, against])
     margins = (
         f"± is a paired {summary.confidence:.0%} interval: it comes from the differences within each episode. "
-        "A difference that is smaller than its ± could be chance."
+        + "With several seeds, the figures are means and ± also covers the choice of seed. "
+        * any("seeds" in entry.controller for entry in summary.controllers)
+        + "A difference that is smaller than its ± could be chance."
     )
     terms = (
         "The peak is of imports. Self-consumption is the share of PV output used at home, and self-sufficiency "
-        "the share of demand not imported at the time. A decision's time includes the plant's step."
+        "the share of demand not imported at the time. A step's time includes the plant. One that runs "
+        "through Python costs tens of µs whatever it decides, so compare times only within a column."
     )
     bound = f"The bound holds for any controller that acts every {bound_steps(summary)} minutes."
     caption = f"{margins} " * (summary.episodes > 1) + bound + standing_note(summary)
     costs = Listing("Cost a year", header, rows, caption, text_columns=2)
+    is_compiled = ranked["controller"].map(lambda name: _is_compiled(entries[name].controller)).astype(bool)
+    times = {"compiled_us": is_compiled, "python_us": ~is_compiled}
+    ranked = ranked.assign(
+        **{name: ranked["decision_us"].where(own) for name, own in times.items() if own.any()}
+    )
     columns = {name: column for name, column in _OPERATION.items() if name in ranked}
     return [costs, Listing.of("Operation over a year", ranked, columns, terms)]
+
+
+def _is_compiled(settings: dict[str, Any]) -> bool:
+    return settings["kind"] in KINDS and settings["solver"] == "network" and "method" not in settings
 
 
 def _with_margin(value: float, high: float) -> str:

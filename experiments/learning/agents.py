@@ -14,35 +14,46 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from ...codesign.evaluation.stages import Stages
 from ...controllers.learned.saved import Layer
+from ...controllers.mpc.empc import EMPC
 from ...envs.clock import DAY
 from ...envs.devices.sizes import Design
 from ...envs.model.world import World
+from ...envs.vector import DwellingVectorEnv
 from ..studies.training import Training
 from .environment import TrainingEnv, worth_table
 
 COPIES = {"ppo": 256, "sac": 128}
 OUTPUT = {"ppo": "clip", "sac": "tanh"}
 _HIDDEN = [64, 64]
-_EPISODE_DAYS, _LEAST_SHARE = 7, 0.02
+_EPISODE_DAYS, _LEAST_SHARE, _GAMMA = 7, 0.02, 0.98
 
 
 def learn(
-    settings: Training, world: World, smallest: Design, largest: Design, stages: Stages
+    settings: Training, world: World, smallest: Design, largest: Design, empc: EMPC | None, stages: Stages
 ) -> tuple[list[Layer], int]:
     """The trained actor's layers, and the steps that it took."""
-    worth = np.zeros((len(world.table), len(world.assembly.stores) + 1))
-    if settings.shaping:
-        with stages("Valuing stored energy"):
-            kwh, panels, *_ = np.mean([smallest, largest], axis=0).tolist()
-            worth = worth_table(world, largest._replace(battery_kwh=kwh, pv_panels=int(panels)))
     copies = COPIES[settings.algorithm]
-    ranges = {name: (getattr(smallest, name), getattr(largest, name)) for name in smallest._fields}
     steps = min(_EPISODE_DAYS * DAY, max(end - start for start, end in world.spans)) // world.step_seconds
     days = np.ceil(np.arange(1, copies + 1) * steps / copies) * world.step_seconds / DAY
-    envs = SB3VecEnv(TrainingEnv(copies, worth, world=world, days=days[-1], **ranges))
+    keys: dict[str, Any] = {
+        name: (getattr(smallest, name), getattr(largest, name)) for name in smallest._fields
+    }
+    keys |= {"world": world, "days": days[-1], "error_seed": None}
+    envs: VecEnv
+    if settings.method == "plain":
+        plain = SB3VecEnv(DwellingVectorEnv(copies, autoreset_mode="SameStep", **keys))
+        envs = VecNormalize(plain, norm_obs=False, gamma=_GAMMA)  # The reward's scale is learned, not given.
+    else:
+        worth = np.zeros((len(world.table), len(world.believed.stores) + 1))
+        if settings.shaping:
+            with stages("Valuing stored energy"):
+                kwh, panels, *_ = np.mean([smallest, largest], axis=0).tolist()
+                worth = worth_table(world, largest._replace(battery_kwh=kwh, pv_panels=int(panels)))
+        envs = SB3VecEnv(TrainingEnv(copies, worth, empc, **keys))
     # First episodes of unequal length spread the copies over the day, and so each batch too.
     envs.set_options([{"days": first} for first in days])
     with contextlib.ExitStack() as stack:
@@ -50,7 +61,7 @@ def learn(
         torch.set_num_threads(1)  # more threads are slower for so small a network, and change its rounding
         stack.enter_context(stages(f"Training {settings.algorithm.upper()}", settings.budget_steps))
         budget = _Budget(settings, stages)
-        agent = make_agent(settings.algorithm, envs, settings.seed, budget.share_left)
+        agent = make_agent(settings, envs, budget.share_left)
         agent.learn(settings.budget_steps, budget, log_interval=sys.maxsize)
     return layers_of(agent), agent.num_timesteps
 
@@ -75,11 +86,12 @@ class _Budget(BaseCallback):
         return self._share_of_time() < 1
 
 
-def make_agent(algorithm: str, envs: SB3VecEnv, seed: int, share_left: Callable[[], float]) -> PPO | SAC:
+def make_agent(settings: Training, envs: VecEnv, share_left: Callable[[], float]) -> PPO | SAC:
     """The learning rate falls with `share_left`, the part of the budget that remains."""
     network = {"net_arch": _HIDDEN, "activation_fn": torch.nn.ReLU}
-    shared: dict[str, Any] = {"env": envs, "seed": seed, "device": "cpu", "gamma": 0.98}
-    if algorithm == "ppo":
+    shared: dict[str, Any] = {"env": envs, "seed": settings.seed, "device": "cpu", "gamma": _GAMMA}
+    if settings.algorithm == "ppo":
+        steers = settings.method == "steering"  # It starts at a good controller, and should stray little.
         return PPO(
             "MlpPolicy",
             learning_rate=lambda _: 2e-3 * share_left(),
@@ -87,8 +99,8 @@ def make_agent(algorithm: str, envs: SB3VecEnv, seed: int, share_left: Callable[
             batch_size=1024,
             n_epochs=3,
             gae_lambda=0.8,
-            ent_coef=0.01,
-            policy_kwargs=network | {"log_std_init": -0.7},
+            ent_coef=0.0 if steers else 0.01,
+            policy_kwargs=network | {"log_std_init": -2.0 if steers else -0.7},
             **shared,
         )
     return SAC(

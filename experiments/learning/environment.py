@@ -21,17 +21,19 @@ from ...controllers.learned.features import (
     action_of_outputs,
     read_inputs,
 )
+from ...controllers.mpc.empc import EMPC
+from ...controllers.mpc.steering import steered
 from ...envs._numba.jit import Record, compiled, direct, inlined
 from ...envs.clock import DAY
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
-from ...envs.gym.copies import Batch
+from ...envs.gym.batch import Batch, forecast_of
 from ...envs.model.episodes import Episode
-from ...envs.model.forecasts import fill_forecast
 from ...envs.model.needs import has_needs
 from ...envs.model.order import BATTERY, HEAT, HEATING, PUMP
 from ...envs.model.physics import drift, effect, limit_kw, spare_kw, value
-from ...envs.model.tables import Model, with_sizes
+from ...envs.model.stacks import model_of
+from ...envs.model.tables import Model
 from ...envs.model.world import World
 from ...envs.vector import DwellingVectorEnv
 
@@ -40,7 +42,11 @@ _REWARD_PER_GBP = 10.0
 
 
 def worth_table(world: World, design: Design) -> Table:
-    """For each row, the worth in pounds of a unit in each store and of a kW at the meter, with hindsight."""
+    """For each row, the worth in pounds of a unit in each store and of a kW at the meter, with hindsight.
+
+    That is in the home as controllers believe it to be.
+    """
+    world = world.with_home(world.believed.home)
     worth = np.zeros((len(world.table), len(world.assembly.stores) + 1))
     # Without any battery, stored charge would have no defined worth.
     design = design._replace(battery_kwh=max(design.battery_kwh, min(1, world.home.battery.max_kwh)))
@@ -58,11 +64,14 @@ def worth_table(world: World, design: Design) -> Table:
 
 
 class TrainingEnv(DwellingVectorEnv):
-    """Observations are a policy's inputs, and actions its outputs. With `worth` all zero, nothing is shaped."""
+    """Observations are a policy's inputs, and actions its outputs. With `worth` all zero, nothing is shaped.
 
-    def __init__(self, num_envs: int, worth: Table, **parameters: Any) -> None:
-        mode = AutoresetMode.SAME_STEP
-        super().__init__(num_envs, autoreset_mode=mode, forecast_hours=FORECAST_HOURS, **parameters)
+    With an `empc`, the outputs steer that.
+    """
+
+    def __init__(self, num_envs: int, worth: Table, empc: EMPC | None = None, **parameters: Any) -> None:
+        hours, self._empc = max(FORECAST_HOURS, getattr(empc, "forecast_hours", 0)), empc
+        super().__init__(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, forecast_hours=hours, **parameters)
         self.single_observation_space = Box(-2.0, 2.0, (len(INPUT_SCALES),), np.float32)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.single_action_space = Box(-1.0, 1.0, (2,), np.float32)
@@ -72,38 +81,42 @@ class TrainingEnv(DwellingVectorEnv):
 
     def _observe(self) -> Vector:
         out = np.empty((self.num_envs, len(self._scales)), np.float32)
-        _read(self._copies.batch, self._scales, self._ranges_c, out)
+        room = self._world.forecast_room(FORECAST_HOURS)
+        _read(self._copies.batch, room, self._scales, self._ranges_c, out)
         return out
 
     def _advance(self, outputs: Table) -> tuple[Table, Table]:
         batch, actions = self._copies.batch, np.zeros((self.num_envs, len(self._world.assembly.controls)))
-        before = batch._replace(rows=batch.rows.copy(), levels=batch.levels.copy())
-        _decode(batch, self._ranges_c, outputs, actions)
+        before = batch._replace(rows=batch.rows.copy(), readings=batch.readings.copy())
+        if self._empc:
+            actions[:] = steered(self._empc, self.view(), outputs)
+        else:
+            _decode(batch, self._ranges_c, outputs, actions)
         flows, rewards = super()._advance(actions)
-        rewards += (self._worth[before.rows, :-1] * batch.levels).sum(axis=1)
+        rewards += (self._worth[before.rows, :-1] * batch.readings).sum(axis=1)
         _subtract_best(before, self._worth, rewards)
         return flows, _REWARD_PER_GBP * rewards
 
 
 @direct
 @compiled
-def _read(batch: Batch, scales: Vector, ranges_c: Table, out: Vector) -> None:
-    for copy, row in enumerate(batch.rows):
-        fill_forecast(batch.source, row, batch.forecast)
-        model, levels = with_sizes(batch.belief, batch.sizes[copy]), batch.levels[copy]
-        ranges_c[copy, 0], ranges_c[copy, 1] = read_inputs(model, batch.forecast, levels, scales, out[copy])
+def _read(batch: Batch, room: Table, scales: Vector, ranges_c: Table, out: Vector) -> None:
+    for copy in range(len(out)):
+        model, forecast = model_of(batch.beliefs, copy), forecast_of(batch, copy, room)
+        ranges_c[copy, 0], ranges_c[copy, 1] = read_inputs(
+            model, forecast, batch.readings[copy], scales, out[copy]
+        )
 
 
 @direct
 @compiled
 def _decode(batch: Batch, ranges_c: Table, outputs: Table, out: Table) -> None:
-    for copy, row in enumerate(batch.rows):
-        model, range_c = with_sizes(batch.belief, batch.sizes[copy]), (ranges_c[copy, 0], ranges_c[copy, 1])
+    for copy in range(len(out)):
+        model, range_c = model_of(batch.beliefs, copy), (ranges_c[copy, 0], ranges_c[copy, 1])
         forecast, chosen = batch.now[copy : copy + 1], (outputs[copy, PUMP], outputs[copy, BATTERY])
         if has_needs(model) or model.links[HEATING].is_staged:  # Nothing else looks ahead.
-            forecast = batch.forecast
-            fill_forecast(batch.source, row, forecast)
-        action_of_outputs(model, forecast, batch.levels[copy], range_c, chosen, out[copy])
+            forecast = forecast_of(batch, copy, batch.forecast)
+        action_of_outputs(model, forecast, batch.readings[copy], range_c, chosen, out[copy])
 
 
 @direct
@@ -111,9 +124,9 @@ def _decode(batch: Batch, ranges_c: Table, outputs: Table, out: Table) -> None:
 def _subtract_best(before: Batch, worth: Table, rewards: Table) -> None:
     """Take off the worth of what was stored before the step, and the most that the step could gain at these prices
     from any levels within their bands and with any action, if each link had the compressor to itself."""
-    table, levels = before.source.truth, before.levels
+    table, levels = before.source.truth, before.readings
     for copy, row in enumerate(before.rows):
-        model, now, last = with_sizes(before.belief, before.sizes[copy]), table[row], max(row - 1, 0)
+        model, now, last = model_of(before.beliefs, copy), table[row], max(row - 1, 0)
         best = worth[row, -1] * spare_kw(model, now)
         for index, store in enumerate(model.stores):
             holding, band = _kept_gbp(model, index, worth[row]) - worth[last, index], table[last]

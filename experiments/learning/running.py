@@ -6,16 +6,20 @@ import os
 import time
 from dataclasses import dataclass
 from importlib import metadata
-from typing import Any
+from typing import Any, cast
 
 from ...codesign.evaluation.stages import Stages
 from ...codesign.run_folder import RunFolder
-from ...controllers.learned.features import INPUT_SCALES
+from ...controllers.learned.features import FORECAST_HOURS, INPUT_SCALES
 from ...controllers.learned.policy import Policy
 from ...controllers.learned.saved import FILE_NAME, Provenance, SavedPolicy
+from ...controllers.mpc.empc import EMPC
+from ...controllers.settings import make_controller
 from ...controllers.simulator import Simulator
 from ...envs.data import DataLike
 from ...envs.devices.sizes import Design
+from ...envs.errors import InputError
+from ...envs.gym.observation import observation_names
 from ...envs.model.splits import YearSplit, split_spans
 from ..results.workspace import Workspace
 from ..studies.provenance import cautions, identity
@@ -51,9 +55,13 @@ def train_loaded(study: Study, simulator: Simulator, space: Workspace) -> TrainR
     signals = dataclasses.replace(simulator.signals, years=years.train)
     world = dataclasses.replace(simulator, signals=signals).world()
     smallest, largest = _sizes(study)
-    own = identity(Study.parse(dict(study) | {"controller": Study().controller}), simulator)
+    empc = _steered(study) if settings.method == "steering" else None
+    own = identity(
+        study if empc else Study.parse(dict(study) | {"controller": Study().controller}), simulator
+    )
+    names = observation_names(world.believed, FORECAST_HOURS)
     with space.opened("training", own, [FILE_NAME], cautions(simulator)):
-        layers, steps = learn(settings, world, smallest, largest, Stages(space.progress))
+        layers, steps = learn(settings, world, smallest, largest, empc, Stages(space.progress))
         trained = Provenance(
             years=years.train,
             synthetic=signals.synthetic,
@@ -65,12 +73,23 @@ def train_loaded(study: Study, simulator: Simulator, space: Workspace) -> TrainR
         saved = SavedPolicy(
             step_minutes=study.simulation.step_minutes,
             trained=trained,
-            inputs=INPUT_SCALES,
+            inputs=dict.fromkeys(names, 1.0) if settings.method == "plain" else INPUT_SCALES,
             output=OUTPUT[settings.algorithm],
             layers=layers,
+            method=settings.method,
+            empc=empc and empc.settings,
         )
         seconds = time.process_time() - started
         return space.kept(TrainResult(Policy(saved), years, steps, seconds, steps < settings.budget_steps))
+
+
+def _steered(study: Study) -> EMPC:
+    if study.controller.kind != "empc":
+        raise InputError(
+            f"training.method = 'steering' steers the study's EMPC, and controller.kind is {study.controller.kind!r}. "
+            "Remove that key."
+        )
+    return cast(EMPC, make_controller(study.controller))
 
 
 def _sizes(study: Study) -> tuple[Design, Design]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...envs.devices.sizes import Sizes
+from ...envs.devices.sizes import Sizes, listed
 from ...envs.model.home import Home
 from ..currency import POUND
 
@@ -24,6 +24,17 @@ def counted(count: int, noun: str) -> str:
 
 
 def describe_controller(settings: Mapping[str, Any]) -> str:
+    """Format 1 has none of the keys that end the sentence."""
+    margin_c, text = settings.get("comfort_margin_c"), _kind_of_controller(settings)
+    habits = [
+        *["learns the house as it runs"] * bool(settings.get("adapt")),
+        *[f"aims {margin_c or 0:g} K inside the comfort band"] * bool(margin_c),
+        *["is told the true house"] * bool(settings.get("informed")),
+    ]
+    return f"{text}; it {listed(habits)}" if habits else text
+
+
+def _kind_of_controller(settings: Mapping[str, Any]) -> str:
     if settings["kind"] == "empc":
         step, sampling = settings["step_minutes"], settings["sampling_minutes"] or settings["step_minutes"]
         return (

@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -59,6 +59,15 @@ class Workspace:
 
     def tell_reuse(self, reused: int, total: int, has_users_code: bool) -> None:
         self.tell(self.reuse_text(reused, total, has_users_code))
+
+    def inside(self, name: str) -> "Workspace":
+        """For work that comes first, in a folder of its own."""
+        return replace(self, out=self.out and self.path(name), command=self.command and name)
+
+    def write_text(self, name: str, text: str) -> None:
+        """If there is a folder."""
+        if self._folder is not None:
+            self._folder.write_text(name, text)
 
     def kept(self, result: _Result) -> _Result:
         """Store a result, if there is a folder."""

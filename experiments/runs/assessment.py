@@ -51,11 +51,13 @@ def assess(found: CoDesign, held_out: Sequence[Scenario]) -> Assessment:
 def _homes(found: CoDesign) -> dict[str, Choice]:
     """With and without the new equipment, and with and without the chosen controller."""
     owned = found.evaluator.home.owned
+    # A real thermostat has no model to be wrong about, so the saving owes nothing to a cold baseline.
+    shipped = AS_SHIPPED if found.evaluator.home.is_known else AS_SHIPPED.replace(informed=True)
     return {
         "chosen": (found.controller, found.design),
         "nothing": (found.controller, owned),
-        "as_shipped": (AS_SHIPPED, found.design),
-        "today": (AS_SHIPPED, owned),
+        "as_shipped": (shipped, found.design),
+        "today": (shipped, owned),
     }
 
 

@@ -31,6 +31,9 @@ class Training(Settings):
 
     algorithm: Literal["ppo", "sac"] = "ppo"
     """The algorithm of Stable-Baselines3."""
+    method: Literal["helped", "plain", "steering"] = "helped"
+    """`helped` has inputs, a guard and a reward that are built from the believed model. `plain` has the environment's
+    own observation, action and reward. `steering` sets the margin and the terminal value of the study's EMPC."""
     steps: int | None = Field(None, ge=1)
     """The budget in environment steps. Default: 4 million for PPO and 1.5 million for SAC."""
     minutes: float | None = Field(None, gt=0)
@@ -46,7 +49,8 @@ class Training(Settings):
     pv_panels: SizeRange | None = None
     """A number of panels, or a range. Default: 53."""
     shaping: bool = True
-    """Whether the reward counts stored energy at its worth with hindsight. Otherwise it is minus the cost."""
+    """Whether the reward counts stored energy at its worth with hindsight. Otherwise, and for `plain`, it is
+    minus the cost."""
 
     @property
     def budget_steps(self) -> int:

@@ -16,8 +16,9 @@ from .axes import QUOTE, Axes, Keys, merged
 PRESET = "tariff.preset"
 # A cell's preset comes whole. Of the study's tariff, it keeps only these.
 _BESIDE_A_PRESET = ("preset", "region")
+_KNOWLEDGE = ("mismatch", "sensors")
 # A quote may set these sections, but they can be changed without buying it.
-_FREE = ("tariff", "controller", "comfort", "forecast", "simulation", "finance")
+_FREE = ("tariff", "controller", "comfort", "forecast", "simulation", "finance", *_KNOWLEDGE)
 
 
 class Layers(NamedTuple):
@@ -35,6 +36,7 @@ def layers(study: Keys, grid: Axes, changes: Mapping[str, Keys]) -> Layers:
     switches = PRESET in grid.columns or "tariff" in grid.axes
     chosen = ("forecast", "tariff") if switches else ("forecast",)
     today = merged(study, {name: keys for name, keys in others.items() if name not in chosen})
+    today = {name: keys for name, keys in today.items() if name not in _KNOWLEDGE}  # as `run` has it
     study = for_controller(study, nothing)
     if isinstance(tariff := nothing.get("tariff"), dict) and "preset" in tariff:
         kept = {key: value for key, value in study.get("tariff", {}).items() if key in _BESIDE_A_PRESET}

@@ -111,7 +111,7 @@ def test_a_policy_refuses_an_environment_that_does_not_match(steady_data, keys, 
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda saved: saved.update(format_version=2), "Upgrade codwell"),
+        (lambda saved: saved.update(format_version=3), "Upgrade codwell"),
         (lambda saved: saved.pop("format"), "not a codwell policy"),
         (lambda saved: saved["inputs"].popitem(), "observation layout"),
         (lambda saved: saved["layers"][1]["weights"].pop(), "layer 1 have the wrong shape"),

@@ -37,8 +37,7 @@ CONTROLLERS = [
 
 def capped(pivots, world, **settings):
     controller = EMPC(**settings)
-    controller._prepare(world.believed, DESIGN, world.step_seconds)
-    controller._solver.network.state["max_pivots"] = pivots
+    controller._prepare(world.believed, world.step_seconds, 1).nets.state["max_pivots"] = pivots
     return controller
 
 

@@ -146,7 +146,7 @@ def test_with_one_mass_the_network_plans_as_highs_does(steady_data, seed):
         def act(self, view):
             action = fast.act(view)
             exact.act(view)
-            if (fast._planner.modes.selling == exact._planner.modes.selling).all():
+            if (fast._desk.planners.selling[0] == exact._desk.planners.selling[0]).all():
                 costs.append((fast.planned_cost_gbp, exact.planned_cost_gbp))
             return action
 
@@ -180,6 +180,9 @@ def test_a_house_with_two_masses_follows_a_whole_plan_of_the_exact_lp(spring_wee
     world = make_world(spring_weeks, step_minutes=30, dwelling=TWO_MASSES, heat_pump=PUMP, hot_water={})
     once = EMPC(step_minutes=30, sampling_minutes=24 * 60, solver=solver)
     steps = rollout(once, world, world.home.owned, Episode.of("2015-03-10", 1), 1).trajectory
+    env = DwellingEnv(world=world)
+    env.begin(world.home.owned, Episode.of("2015-03-10", 1))
+    once.act(env.view())
     names = ["temperature_c", "structure_c", "cylinder_kwh", "heating_kw"]
     np.testing.assert_allclose(steps[names], once.plan[names], atol=1e-3)
 

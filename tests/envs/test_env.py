@@ -91,7 +91,7 @@ def test_the_observation_is_the_scaled_forecast(spring_weeks):
     values = {
         name: mid + size * x for (name, (mid, size, *_)), x in zip(scaling.items(), observation, strict=True)
     }
-    assert list(info) == list(FLOWS)
+    assert list(info) == [*FLOWS, "battery_kwh", "pv_panels", "start", "time"]
     assert reward == -info["operating_cost_gbp"]
     assert values["temperature_c"] == pytest.approx(info["temperature_c"])
     assert values["charge_kwh"] == pytest.approx(8 * 0.25 * 0.88 / 16)
@@ -140,7 +140,8 @@ def test_a_step_needs_an_episode(steady_data):
         ({"days": 9}, {}, "no stretch of the data is that long"),
         ({"tarif": {}}, {}, "Did you mean tariff"),
         ({"render_mode": "human"}, {}, "rgb_array"),
-        ({}, {"battery": 3}, "unknown key"),
+        ({}, {"batery_kwh": 3}, "unknown key"),
+        ({}, {"battery": 3}, "as battery_kwh has"),
         ({}, {"start": "2020-01-01"}, "not within the data"),
         ({}, {"charge_kwh": 17}, "from 0 to 16"),
     ],

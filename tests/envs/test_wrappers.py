@@ -29,7 +29,7 @@ def test_a_view_guards_as_the_wrapper_does(steady_data):
     env = ComfortGuard(DwellingEnv(data=steady_data(), days=1))
     env.reset()
     view = env.unwrapped.view()
-    assert view.guarded([-1, 0.5]).tolist() == env.action([-1, 0.5]).tolist() != [-1, 0.5]
+    assert view.guarded([-1, 0.5]).tolist() == env.action([-1, 0.5]).astype(np.float32).tolist() != [-1, 0.5]
     with pytest.raises(InputError, match="finite"):
         env.step(view.guarded([np.nan, 0]))
 

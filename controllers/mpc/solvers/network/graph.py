@@ -126,6 +126,25 @@ def allocate(arcs: int, rows: int, structure_steps: int) -> Network:
     return Network._make([*records, *lists, np.zeros(structure_steps, STRUCTURE)])
 
 
+def stacked_networks(net: Network, count: int) -> Network:
+    """Copies, each a row in every array but the rooms, which they share."""
+    arcs, rows = (_aligned(count * len(each), each.dtype).reshape(count, -1) for each in net[:2])
+    for copies, one in (
+        (arcs, net.arcs),
+        (rows, net.rows),
+    ):  # As bytes, since NumPy copies records field by field.
+        copies.view(np.uint8)[:] = one.view(np.uint8)
+    state, infeasible, structure = (
+        np.array([each] * count) for each in (net.state, net.infeasible, net.structure)
+    )
+    return Network(arcs, rows, state, infeasible, net.order, net.candidates, structure)
+
+
+def network_of(nets: Network, copy: int) -> Network:
+    arcs, rows, state, infeasible, order, candidates, structure = nets
+    return Network(arcs[copy], rows[copy], state[copy], infeasible[copy], order, candidates, structure[copy])
+
+
 def _aligned(count: int, dtype: np.dtype) -> Any:
     memory = np.zeros(count * dtype.itemsize + _LINE_BYTES, np.uint8)
     return np.frombuffer(memory, dtype, count, offset=-memory.ctypes.data % _LINE_BYTES)

@@ -62,7 +62,7 @@ def solve_round(net: Network, problem: Problem, shift: int, changed: bool, weigh
 
 @inlined
 def _solve(net: Network, problem: Problem, shift: int, changed: bool) -> bool:
-    (model, terminal, _, levels, _), state, horizon = problem, net.state, net.state.slots - 1
+    (model, terminal, _, levels, _, revised), state, horizon = problem, net.state, net.state.slots - 1
     has_terminal = terminal.share > 0.0 or terminal.value_gbp_per_kwh != 0.0
     # A kept basis gets one try, and then an empty one.
     for warm in (True, False):
@@ -75,13 +75,16 @@ def _solve(net: Network, problem: Problem, shift: int, changed: bool) -> bool:
             _clear(net, model)
         for store in range(len(levels)):
             _measure(net, store, levels[store])
-        rewrite = has_terminal or (warm and changed)
+        anew = has_terminal or (warm and revised)
+        rewrite = anew or (warm and changed)
         solved = True
         while solved and state.steps < horizon:
             _append_step(net, problem)
             solved = (warm and rewrite) or optimise(net)
         if solved and rewrite:
-            write_steps(net, problem, 0, horizon, has_terminal)
+            write_steps(net, problem, 0, horizon, anew)
+            for store in range(len(levels) if revised else 0):
+                net.arcs[first_arc(net, -1) + store].head_coefficient = -kept(model, store)
             if has_terminal:
                 write_terminal(net, model, terminal)
             solved = refresh(net) and optimise(net)

@@ -24,17 +24,17 @@ class NetworkSolver:
         self.fallbacks = 0
 
     def solve(self, problem: Problem, shift: int, changed: bool) -> Plan:
-        model, forecast = problem.model, problem.forecast
-        if not _replan(self.network, problem, shift, changed):
-            return self.fall_back(problem)
-        steps = np.empty((len(forecast), len(model.stores) + len(model.links)))
-        return Plan(steps, _read_plan(self.network, problem, steps))
-
-    def fall_back(self, problem: Problem) -> Plan:
+        if _replan(self.network, problem, shift, changed):
+            return read_plan(self.network, problem)
         from ..highs import HighsSolver
 
         self.fallbacks += 1
         return HighsSolver(warm=False).solve(problem, len(problem.forecast), True)
+
+
+def read_plan(net: Network, problem: Problem) -> Plan:
+    steps = np.empty((len(problem.forecast), len(problem.model.stores) + len(problem.model.links)))
+    return Plan(steps, _read_plan(net, problem, steps))
 
 
 @inlined

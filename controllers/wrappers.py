@@ -1,0 +1,81 @@
+"""Wrappers that put the EMPC between an agent and the home, for single and for vector environments."""
+
+import copy
+from typing import Any, Literal
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorActionWrapper, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from ..envs.dwelling import DwellingEnv
+from ..envs.errors import InputError
+from ..envs.vector import DwellingVectorEnv
+from ..envs.wrappers import dwelling_in
+from .mpc.empc import EMPC
+from .mpc.steering import corrected, steered
+
+__all__ = ["SteeredEMPC", "VectorSteeredEMPC"]
+
+By = Literal["settings", "correction"]
+
+
+class SteeredEMPC(gymnasium.ActionWrapper, RecordConstructorArgs):
+    """An EMPC runs the home, and the agent steers it. An action of zeros leaves the EMPC as it is.
+
+    | `by` | Action, from -1 to 1 |
+    |---|---|
+    | `"settings"` | 0: adds up to ±0.5 K to the comfort margin; 1: up to ±20 p to the terminal value. Both stop at 0 |
+    | `"correction"` | is added to the EMPC's action |
+
+    It runs a copy of `empc`, which is in its attribute `empc`.
+    """
+
+    def __init__(self, env: gymnasium.Env, empc: EMPC | None = None, by: By = "settings") -> None:
+        RecordConstructorArgs.__init__(self, empc=empc, by=by)
+        gymnasium.ActionWrapper.__init__(self, env)
+        self._dwelling = dwelling_in(env, env.action_space, DwellingEnv, "SteeredEMPC")
+        self.empc, self._by, self.action_space = (
+            copy.deepcopy(empc or EMPC()),
+            by,
+            _space(by, env.action_space),
+        )
+
+    def action(self, action: Any) -> Any:
+        return _steer(self, action)
+
+
+class VectorSteeredEMPC(VectorActionWrapper):
+    """`SteeredEMPC` for the vector environment."""
+
+    def __init__(self, env: VectorEnv, empc: EMPC | None = None, by: By = "settings") -> None:
+        super().__init__(env)
+        self._dwelling = dwelling_in(env, env.single_action_space, DwellingVectorEnv, "SteeredEMPC")
+        self.empc, self._by = copy.deepcopy(empc or EMPC()), by
+        self.single_action_space = _space(by, env.single_action_space)
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def actions(self, actions: Any) -> Any:
+        return _steer(self, actions)
+
+
+def _space(by: str, own: gymnasium.Space) -> gymnasium.Space:
+    if by not in ("settings", "correction"):
+        raise InputError(f"by = {by!r}: use 'settings' or 'correction'.")
+    return Box(-1.0, 1.0, (2,), np.float32) if by == "settings" else own
+
+
+def _steer(wrapper: SteeredEMPC | VectorSteeredEMPC, given: Any) -> Any:
+    try:
+        action = np.asarray(given, np.float64)
+    except (TypeError, ValueError):
+        action = np.empty(0)
+    if action.shape != wrapper.action_space.shape or not np.isfinite(action).all():
+        raise InputError(
+            f"action = {given!r:.80}: give finite numbers of shape {wrapper.action_space.shape}."
+        )
+    return (steered if wrapper._by == "settings" else corrected)(
+        wrapper.empc, wrapper._dwelling.view(), action
+    )
