@@ -11,6 +11,8 @@ from .time_grid import TimeGrid
 NEIGHBOUR_DAYS = 7
 """A long gap is filled from so many days on each side."""
 
+ESTIMATED = "with estimates from nearby days"
+
 
 def runs(mask: Mask) -> Ints:
     """The first cell of each run of true cells and the cell after it, as rows of two."""
@@ -40,7 +42,7 @@ def treat_gaps(
         notes.append(f"{signal}: filled {_in_words(short, grid)} by interpolation.")
     if len(long) and settings.gaps == "fill":
         _fill_from_nearby_days(values, measured, missing & ~in_short, DAY // grid.step)
-        notes.append(f"{signal}: filled {_in_words(long, grid)} with estimates from nearby days.")
+        notes.append(f"{signal}: filled {_in_words(long, grid)} {ESTIMATED}.")
     elif len(long):
         notes.append(f"{signal}: skipped {_in_words(long, grid)}.")
     return notes

@@ -74,6 +74,7 @@ def _tally(download: Any) -> str:
 def _report_folder(out: Path, years: tuple[int, ...]) -> None:
     """Read the folder as a run would, so that a lack shows now rather than then."""
     from ...envs.data import load_signals
+    from ...envs.data.gaps import ESTIMATED
     from ...envs.errors import InputError
     from ...envs.settings import format_years
     from .console import warn
@@ -84,10 +85,12 @@ def _report_folder(out: Path, years: tuple[int, ...]) -> None:
         )
     folder = shlex.quote(str(out))
     try:
-        signals = load_signals(out, {"years": years})
+        signals = load_signals(out, {"years": years, "gaps": "fill"})
     except InputError as error:
         warn([f"a run cannot use this folder alone yet: {error}"])
         print(f"Next: codwell data inspect {folder}")
         return
     warn(signals.warnings)
-    print(f"Next: codwell run --data {folder} --years {format_years(years)}")
+    # Some holes are in the services' own records, so fetching again would not help.
+    fill = " --set data.gaps=fill" * any(ESTIMATED in text for text in signals.warnings)
+    print(f"Next: codwell run --data {folder} --years {format_years(years)}{fill}")

@@ -57,6 +57,8 @@ class Service(ABC):
 class OpenMeteo(Service):
     first_year = 1940
     variables = ("temperature_2m", "shortwave_radiation")
+    model = "era5_seamless"
+    """One reanalysis for all years. The service's default changes to a forecast model in 2017."""
 
     def periods(self, year: int) -> list[FilePeriod]:
         """Radiation is stamped at its hour's end, so a year needs the next New Year's Day too."""
@@ -70,14 +72,16 @@ class OpenMeteo(Service):
             "start_date": f"{period.start:%Y-%m-%d}",
             "end_date": f"{max(min(period.end, now) - DAY, period.start):%Y-%m-%d}",
             "hourly": ",".join(self.variables),
+            "models": self.model,
             # For any other zone it applies one offset to summer and winter alike.
             "timezone": "GMT",
         }
-        return client.get(f"{self.url}/archive", query)
+        return client.get(f"{self.url}/archive", query) | {"models": self.model}
 
     def half_hours(self, document: Any) -> int:
         rows = zip(*(document["hourly"][name] for name in ("time", *self.variables)), strict=True)
-        return 2 * sum(None not in row for row in rows)
+        # A saved year of another model counts for nothing, and so is asked for again.
+        return 2 * sum(None not in row for row in rows) if document.get("models") == self.model else 0
 
 
 class Elexon(Service):

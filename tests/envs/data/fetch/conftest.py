@@ -54,7 +54,7 @@ class Services(ThreadingHTTPServer):
         hours = slots(first, last + timedelta(hours=23), timedelta(hours=1))
         known = [hour < self.now - timedelta(days=5) for hour in hours]
         columns = {
-            "temperature_2m": [hour.day / 2 for hour in hours],
+            "temperature_2m": [hour.day / 2 + ("models" not in query) for hour in hours],
             "shortwave_radiation": [400 * (hour.hour == 12) for hour in hours],
         }
         hourly = {

@@ -43,6 +43,21 @@ def test_the_command_gives_a_folder_that_a_run_takes(server, tmp_path, monkeypat
     assert not [warning for warning in signals.warnings if "gap" in warning]
 
 
+def test_a_hole_in_a_service_s_record_is_filled_by_the_next_command(server, tmp_path, monkeypatch, capsys):
+    server.first, server.missing = DECEMBER[0].to_pydatetime(), set(DECEMBER[200:292].to_pydatetime())
+    assert command(monkeypatch, "--latitude 52.2 --longitude -0.46 --years 2023", tmp_path) == 0
+    printed = capsys.readouterr()
+    assert "--years 2023 --set data.gaps=fill" in printed.out
+    assert "carbon_g_per_kwh: filled a gap of 46 h" in printed.err
+
+
+def test_weather_of_the_service_s_default_model_is_fetched_again(fetch, tmp_path):
+    fetch("weather")
+    (path,) = tmp_path.glob("weather/*")
+    path.write_text(path.read_text().replace('"models"', '"unknown"'))
+    assert [fetch("weather")[0].downloaded for _ in range(2)] == [1, 0]
+
+
 def test_the_command_names_bad_input_before_any_request(server, tmp_path, monkeypatch, capsys):
     assert command(monkeypatch, "--years 2023", tmp_path / "out") == 2
     assert "Give latitude and longitude" in capsys.readouterr().err
