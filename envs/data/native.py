@@ -1,5 +1,6 @@
 """Writes the native table. `readers/native.py` reads it."""
 
+import contextlib
 import gzip
 import os
 from pathlib import Path
@@ -24,9 +25,9 @@ def write_table(signals: Signals, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     check_name(path)
     frame = own_rows(signals).assign(**_facts(signals)).rename_axis("time").reset_index()
-    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         if path.suffix.lower() == ".parquet":
             frame.to_parquet(partial, index=False)
         else:
@@ -36,8 +37,12 @@ def write_table(signals: Signals, path: str | os.PathLike[str]) -> None:
             packed = path.suffix.lower() == ".gz"
             partial.write_bytes(gzip.compress(content, 6, mtime=0) if packed else content)
         partial.replace(path)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise OSError(f"Cannot write {path}: {cause}. Put that right, or choose another place.") from None
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()
 
 
 def own_rows(signals: Signals) -> pd.DataFrame:

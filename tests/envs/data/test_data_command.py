@@ -1,5 +1,7 @@
+import errno
 import json
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -89,3 +91,14 @@ def test_bad_arguments_exit_with_2_and_write_nothing(codwell_data, write, native
         code, _, err = codwell_data(*arguments)
         assert (code, message in err) == (2, True), err
     assert [file.read_bytes() for file in path.parent.iterdir()] == [before]
+
+
+def test_a_full_disk_names_the_file_and_leaves_nothing(codwell_data, write, native_frame, monkeypatch):
+    def full(path, content):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    path = write(native_frame().to_csv())
+    monkeypatch.setattr(Path, "write_bytes", full)
+    code, _, err = codwell_data("build", path, "--out", path.with_name("built.csv"))
+    assert (code, "built.csv: No space left" in err, list(path.parent.iterdir())) == (2, True, [path])
