@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..settings import format_years
 from . import limits
 from .gaps import treat_gaps
-from .settings import DataSettings
+from .settings import DataSettings, file_key
 from .signals import SIGNAL_NAMES
 from .source import Mask, Reading, how_long, overlap, span_of, when, year_of
 from .time_grid import STEPS, TimeGrid, common_step, merge, repeat_yearly
@@ -124,9 +124,10 @@ def _require(holds: bool, groups: BySignal, years: tuple[int, ...]) -> None:
         start, end = overlap(*dated.values())
         if start < end:
             raise _lacking_years(years, _coverage(groups))
+    shortest = min(groups.values(), key=lambda own: np.ptp(span(own)))[0].file
     raise InputError(
         "the signals have no time in common. Give files for the same dates, or repeat one file's year over "
-        f"the others with data.files.NAME.typical_year=true. In UTC, they cover:{_coverage(groups)}"
+        f"the others, as in {file_key(shortest)}.typical_year=true. In UTC, they cover:{_coverage(groups)}"
     )
 
 

@@ -1,10 +1,14 @@
 """Reads every file, folder and data frame that the user gave."""
 
+import json
 import os
 import re
+import zipfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +18,13 @@ from ..errors import InputError
 from . import limits
 from .readers import read_file, read_sheet
 from .readers.containers import sheet_from_frame
-from .settings import DataSettings, names_file
+from .readers.files import NOT_DATA, members
+from .readers.sensors import ALL
+from .settings import DataSettings, listed, names_file, readable
 from .signals import NATIVE_UNITS, WEATHER_SIGNALS, Signals
 from .source import NoSignalsError, Reading, Remark, Source
 
-_NOT_DATA = re.compile(r"\..*|~\$.*|__MACOSX|__pycache__|.*\.(part|tmp|lock|crdownload|md|toml|py|ipynb)")
+_RUN_MANIFEST, _RUN_STORE = "codwell-run.json", "evaluations.sqlite"
 
 
 @dataclass
@@ -74,7 +80,7 @@ def gather(
     frames = sum(isinstance(item, pd.DataFrame) for item, _ in entries)
     for number, (item, in_folder) in enumerate(entries, 1):
         if isinstance(item, Path):
-            name = str(item) if item.name in shared else item.name
+            name = readable(item if item.name in shared else item.name)
         else:
             name = f"data frame {number}" if frames > 1 else "data frame"
         try:
@@ -100,7 +106,7 @@ def _read(
         return [_from_signals(item)], 0
     own = settings.for_file(item if isinstance(item, Path) else Path(name))
     unread = [*(own.ignore or ()), *settings.constants.model_dump(exclude_none=True)]
-    if not (reads_pv or own.columns.pv_kw):
+    if not (reads_pv or own.columns.pv_kw or "pv_kw" in own.rows):
         unread.append("pv_kw")
     own = own.model_copy(update={"ignore": tuple(unread)})
     if isinstance(item, Path):
@@ -133,27 +139,50 @@ def _entries(items: Sequence[object]) -> Iterator[tuple[Path | pd.DataFrame | Si
 
 
 def list_files(path: Path) -> Iterator[Path]:
-    """A file, or the files in and below a folder that could be data."""
+    """A file, or the files in and below a folder that could be data. What a run wrote there is not."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder. Check the path.")
     if not path.is_dir():
         yield path
         return
-    empty = True
+    empty, results = True, set()
     for folder, folders, names in os.walk(path):
-        folders[:] = sorted(name for name in folders if not _NOT_DATA.fullmatch(name))
-        for file in (Path(folder, name) for name in sorted(names) if not _NOT_DATA.fullmatch(name)):
-            if file.is_file() or not file.exists():  # A broken link is reported when it is read.
+        results |= _results_in(Path(folder), names)
+        folders[:] = sorted(name for name in folders if not NOT_DATA.fullmatch(name))
+        for file in (Path(folder, name) for name in sorted(names) if not NOT_DATA.fullmatch(name)):
+            # A broken link is reported when it is read.
+            if file not in results and (file.is_file() or not file.exists()):
                 empty = False
                 yield file
     if empty:
         raise InputError(f"{path}: the folder holds no data files. Put them there, or check the path.")
 
 
+def _results_in(folder: Path, names: list[str]) -> set[Path]:
+    """The files that a run wrote. The user's own may stand beside them."""
+    if _RUN_MANIFEST not in names:
+        return set()
+    try:
+        written = {folder / name for name in json.loads((folder / _RUN_MANIFEST).read_bytes())["files"]}
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        written = set()  # The readers still know a result by its columns.
+    return written | {folder / name for name in names if name.startswith((_RUN_MANIFEST, _RUN_STORE))}
+
+
+def _packed(paths: list[Path]) -> Iterator[Path]:
+    """The members of those that are zip archives."""
+    for path in filter(Path.is_file, paths):
+        with (
+            suppress(OSError, ValueError, NotImplementedError, zipfile.BadZipFile),
+            zipfile.ZipFile(path) as archive,
+        ):
+            yield from map(Path, members(archive))
+
+
 def _check_file_keys(settings: DataSettings, paths: list[Path]) -> None:
     for pattern in settings.files:
-        if paths and not any(names_file(pattern, path) for path in paths):
-            names = ", ".join(path.name for path in paths[:10])
+        if paths and not any(names_file(pattern, path) for path in chain(paths, _packed(paths))):
+            names = ", ".join(readable(path.name) for path in paths[:10])
             raise InputError(f"data.files.{pattern}: no data file has this name. The files include: {names}.")
 
 
@@ -161,9 +190,11 @@ def _check_columns_found(settings: DataSettings, gathered: Gathered) -> None:
     found = {name for source in gathered.sources for name in source.mapped}
     sections = {"data": settings, **{f"data.files.{name}": own for name, own in settings.files.items()}}
     for section, own in sections.items():
-        for key, name in own.columns.model_dump(exclude_none=True).items():
-            if name not in found and any(source.format for source in gathered.sources):
-                problem = f"{section}.columns.{key} = {name!r}: no file has this column. Check its spelling."
+        wanted = [(f"columns.{key}", name, "this column") for key, name in own.columns.named()]
+        wanted += [(f"rows.{key}", name, "such rows") for key in own.rows for name in listed(own.rows[key])]
+        for key, name, what in wanted:
+            if name not in {*found, ALL} and any(source.format for source in gathered.sources):
+                problem = f"{section}.{key} = {name!r}: no file has {what}. Check its spelling."
                 raise InputError("\n".join([problem, *list(gathered.skipped.values())[:5]]))
 
 

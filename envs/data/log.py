@@ -12,7 +12,7 @@ from ..errors import InputError
 from .gather import Gathered, gather
 from .load import DataLike, as_items
 from .readers.units import UNITS
-from .settings import Columns, DataSettings, FileSettings, Name, Units
+from .settings import Columns, DataSettings, FileSettings, Name, Names, Units
 from .signals import HOUSE_SIGNALS, WEATHER_SIGNALS
 from .source import Floats, Reading, overlap, span_of, when
 from .time_grid import TimeGrid, merge
@@ -32,10 +32,10 @@ class LogColumns(Columns):
     indoor_c: Name | None = None
     """Indoor temperature."""
 
-    heat_kw: Name | None = None
+    heat_kw: Names | None = None
     """Heat delivered to the rooms."""
 
-    heat_pump_kw: Name | None = None
+    heat_pump_kw: Names | None = None
     """The heat pump's electricity."""
 
 
@@ -46,7 +46,7 @@ class LogUnits(Units):
     """C, K or F."""
 
     heat_kw: str | None = None
-    """kW or W; or per interval kWh or Wh."""
+    """kW or W; or as energy kWh, Wh or MWh."""
 
     heat_pump_kw: str | None = None
     """As for the heat."""

@@ -1,5 +1,6 @@
 """The [data] section of a study."""
 
+import re
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -34,7 +35,13 @@ def _check_signal(name: str) -> str:
 
 
 Name = Annotated[str, BeforeValidator(_as_text)]
+Names = Name | Annotated[tuple[Name, ...], Field(min_length=1)]
 SignalName = Annotated[str, AfterValidator(_check_signal)]
+Series = Literal["intervals", "total", "changes"]
+
+
+def listed(names: Names) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else names
 
 
 class Constants(Settings):
@@ -92,11 +99,15 @@ class Columns(Settings):
     carbon_g_per_kwh: Name | None = None
     """Carbon intensity."""
 
-    load_kw: Name | None = None
-    """The household's own use."""
+    load_kw: Names | None = None
+    """The household's own use. A list of columns is added up."""
 
-    pv_kw: Name | None = None
-    """Measured PV output."""
+    pv_kw: Names | None = None
+    """Measured PV output. A list of columns is added up."""
+
+    def named(self) -> list[tuple[str, str]]:
+        """Each key with each of its columns."""
+        return [(key, name) for key, names in self if names is not None for name in listed(names)]
 
 
 class Units(Settings):
@@ -121,7 +132,7 @@ class Units(Settings):
     """g/kWh, kg/kWh, kg/MWh or t/MWh."""
 
     load_kw: str | None = None
-    """kW or W; or per interval kWh or Wh."""
+    """kW or W; or as energy kWh, Wh or MWh."""
 
     pv_kw: str | None = None
     """As for the load."""
@@ -151,6 +162,15 @@ class FileSettings(Settings):
     units: Units = Units()
     """The unit of each signal in the files."""
 
+    rows: dict[SignalName, Names] = Field(default_factory=dict)
+    """Where a table's rows belong to several sensors: the name of each signal's, or a list to add up."""
+
+    series: dict[SignalName, Series] = Field(default_factory=dict)
+    """What each signal's numbers are: "intervals", a running "total", or "changes". Default: as they look."""
+
+    suspect: Literal["gap", "keep"] | None = None
+    """Whether spikes and dead days become gaps. Default: they are kept, but for spikes that no supply could give."""
+
     gbp_per_eur: float | None = Field(None, gt=0)
     """The exchange rate for prices in euros, such as 0.85."""
 
@@ -167,7 +187,7 @@ class FileSettings(Settings):
     """Whether irradiance is on the plane of the panels. Default: horizontal, unless the format says."""
 
     typical_year: bool | None = None
-    """Whether to repeat the file's one year over the years of the other files. Default: only EPW and TMY."""
+    """Whether to repeat the file's one year over the years of the other files. Default: only typical years."""
 
 
 class DataSettings(FileSettings):
@@ -217,8 +237,19 @@ class DataSettings(FileSettings):
         return self.model_copy(update={key: getattr(checked, key) for key in keys})
 
 
+def readable(path: str | Path) -> str:
+    """A file's name as text that can be printed and stored. Bytes that are not UTF-8 are taken as Latin-1."""
+    return re.sub("[\udc80-\udcff]", lambda match: chr(ord(match[0]) - 0xDC00), str(path))
+
+
+def file_key(name: str) -> str:
+    """The start of a key for `--set` that applies to the file of this name, even where it is a workbook's sheet."""
+    return "data.files." + re.sub(r"[^\w-]", "?", Path(name.split(" [")[0]).name.split(".")[0])
+
+
 def names_file(pattern: str, path: Path) -> bool:
     """Whether a key of `data.files` refers to this file."""
+    path = Path(readable(path))
     names = (
         path.name,
         path.stem,

@@ -36,8 +36,8 @@ class Reading:
     unit: str
     """The unit in the file. The values are already converted."""
 
-    instant: Edge | None = None
-    """The edge of its interval at which a value was read off; None for a mean over the interval."""
+    instant: float | None = None
+    """Where in its interval a value was read off, from 0 at the start to 1; None for a mean over the interval."""
 
     typical: bool = False
     in_plane: bool = False
@@ -78,7 +78,7 @@ class Source:
 
     synthetic: bool = False
     mapped: set[str] = field(default_factory=set)
-    """The names from `data.columns` that were found."""
+    """The names from `data.columns` and `data.rows` that were found."""
 
     def note(self, text: str, times: Ints | None = None) -> None:
         self.notes.append(Remark(f"{self.name}: {text}", frozenset() if times is None else years_in(times)))

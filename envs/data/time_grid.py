@@ -12,6 +12,7 @@ import pandas as pd
 from ..clock import DAY, HOUR, YEAR, year_start
 from ..errors import InputError
 from . import limits
+from .settings import file_key
 from .source import Floats, Ints, Mask, Reading, count, how_long, when, year_of
 
 STEPS = (HOUR, 1800, 1200, 900, 600, 300)
@@ -110,8 +111,8 @@ def merge(
             )
             if policy == "refuse":
                 raise InputError(
-                    f"{text} Leave one file out, set data.duplicates to first or last, "
-                    f"or set data.files.NAME.ignore={reading.signal}."
+                    f"{text} Leave one file out, set data.duplicates=first or last, "
+                    f"or set {file_key(reading.file)}.ignore={reading.signal}."
                 )
             notes.append(f"{text} The {policy} counts.")
         disputed[cells[differs]] |= policy == "refuse"
@@ -128,7 +129,9 @@ def merge(
 
 def _between_instants(values: Floats, readings: Sequence[Reading], owner: Ints, grid: TimeGrid) -> Floats:
     """Values that were read off at instants are interpolated to the middle of each cell."""
-    numbers = [n for n, reading in enumerate(readings) if reading.instant and reading.step >= grid.step]
+    numbers = [
+        n for n, reading in enumerate(readings) if reading.instant is not None and reading.step >= grid.step
+    ]
     times, knots = [], []
     for number in numbers:
         reading = readings[number]
@@ -136,7 +139,7 @@ def _between_instants(values: Floats, readings: Sequence[Reading], owner: Ints, 
         inside = (cell >= 0) & (cell < grid.size)
         counts = ~inside
         counts[inside] = owner[cell[inside]] == number
-        times.append((reading.start if reading.instant == "start" else reading.end)[counts])
+        times.append((reading.start + (reading.instant or 0) * (reading.end - reading.start))[counts])
         knots.append(reading.values[counts])
     cells = np.isin(owner, numbers) & ~np.isnan(values)
     if cells.any():
@@ -151,9 +154,12 @@ def repeat_yearly(reading: Reading, first_year: int, last_year: int) -> Reading:
     years = year_of(reading.start)
     since = reading.start - (years - 1970).astype("M8[Y]").astype("M8[s]").astype(np.int64)
     late = np.isin(years, [year for year in np.unique(years) if calendar.isleap(year)]) & (since >= leap_day)
-    rows = np.flatnonzero(~late | (since >= leap_day + DAY))
-    offsets, first = np.unique((since - DAY * late)[rows], return_index=True)
-    rows = rows[first]
+    on_29th = late & (since < leap_day + DAY)
+    rows, spare = np.flatnonzero(~on_29th), np.flatnonzero(on_29th)
+    # A file that lacks its local 29 February still has part of UTC's, which belongs to the day after or before.
+    places = np.concatenate([(since - DAY * late)[rows], since[spare], since[spare] - DAY])
+    offsets, first = np.unique(places, return_index=True)
+    rows = np.concatenate([rows, spare, spare])[first]
     until, since_28th = offsets < leap_day, offsets >= leap_day - DAY
     plain = (offsets, rows)
     leap = (np.append(offsets[until], offsets[since_28th] + DAY), np.append(rows[until], rows[since_28th]))

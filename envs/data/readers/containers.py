@@ -4,6 +4,7 @@ import csv
 import datetime as dt
 import io
 import json
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -18,9 +19,13 @@ from ..settings import DataSettings
 from ..source import NoSignalsError
 from . import headers
 from .files import check_shape, check_size
-from .sheet import Sheet, same_name, words
+from .sheet import Sheet, as_value, same_name, words
 
 _MAX_DEPTH = 6
+_EMPTY_CELL = re.compile(
+    rb'<(?:\w+:)?c (?=[^<>]*\br="[A-Z]{2,3}\d)[^<>]*?(?:/>|>\s*(?:<v ?/>)?</(?:\w+:)?c>)'
+)
+"""Beyond column Z."""
 
 
 def sheet_from_frame(frame: pd.DataFrame, name: str, settings: DataSettings, row_noun: str = "row") -> Sheet:
@@ -62,19 +67,14 @@ def sheet_from_parquet(content: bytes, name: str, settings: DataSettings) -> She
     return sheet_from_frame(frame, name, settings)
 
 
-def workbook_texts(content: bytes, name: str, settings: DataSettings) -> Iterator[tuple[str, str]]:
+def workbook_texts(archive: zipfile.ZipFile, name: str, settings: DataSettings) -> Iterator[tuple[str, str]]:
     """The name of each chosen sheet, and its cells as comma-separated text."""
     import openpyxl
 
     try:
-        members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        if not any(member.filename == "xl/workbook.xml" for member in members):
-            raise NoSignalsError(
-                f"{name}: a zip archive, not an .xlsx workbook. Unpack it, or save it as CSV."
-            )
-        check_size(name, sum(member.file_size for member in members), limits.NESTED_FILE_BYTES)
+        check_size(name, sum(member.file_size for member in archive.infolist()), limits.NESTED_FILE_BYTES)
         with warnings.catch_warnings(action="ignore"):  # They concern styles and extensions.
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(_without_empty_cells(archive), read_only=True, data_only=True)
             pages = [p for p in book.worksheets if not settings.sheet or same_name(p.title, settings.sheet)]
             texts = [(page.title, _page_text(page, name)) for page in pages]
     except InputError:
@@ -83,10 +83,21 @@ def workbook_texts(content: bytes, name: str, settings: DataSettings) -> Iterato
         raise InputError(f"{name}: the workbook is damaged or cut short. Save it again.") from None
     if not texts:
         raise InputError(
-            f"{name}: no sheet is called {settings.sheet!r}. Set data.sheet to one of {book.sheetnames}."
+            f"{name}: no sheet is called {settings.sheet!r}. It has {', '.join(book.sheetnames)}. "
+            f"Name one, as in data.sheet={as_value(book.sheetnames[-1])}."
         )
     for title, text in texts:
         yield (name if len(book.worksheets) == 1 else f"{name} [{title}]"), text
+
+
+def _without_empty_cells(archive: zipfile.ZipFile) -> io.BytesIO:
+    """openpyxl pads each row up to its last cell, even if that has only a format and stands in column 16,384."""
+    lean = io.BytesIO()
+    with zipfile.ZipFile(lean, "w") as copy:
+        for member in dict.fromkeys(archive.namelist()):
+            content = archive.read(member)
+            copy.writestr(member, _EMPTY_CELL.sub(b"", content) if "worksheets/" in member else content)
+    return lean
 
 
 def _page_text(page: Any, name: str) -> str:
@@ -94,7 +105,8 @@ def _page_text(page: Any, name: str) -> str:
     writer = csv.writer(text, lineterminator="\n")
     page.reset_dimensions()
     for number, row in enumerate(page.iter_rows(values_only=True), 1):
-        cells = [_cell_text(value) for value in row]
+        check_shape(name, number, len(row))
+        cells = ["" if value is None else _cell_text(value) for value in row]
         while cells and not cells[-1]:
             cells.pop()
         width = max(width, len(cells))
@@ -112,11 +124,11 @@ def _cell_text(value: Any) -> str:
         return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
     if isinstance(value, dt.datetime):
         return (value + dt.timedelta(milliseconds=500)).isoformat(timespec="seconds")
-    return "" if value is None else " ".join(str(value).split())
+    return " ".join(str(value).split())
 
 
 def sheet_from_json(text: str, name: str, settings: DataSettings) -> Sheet:
-    """The longest table anywhere in the document, as a list of records or as an object of columns."""
+    """The longest table anywhere in the document, as a list of records or of rows, or as an object of columns."""
     check_size(name, len(text), limits.NESTED_FILE_BYTES)
     check_shape(name, text.count("{") + text.count("["), 1)
     document = _parse_json(text, name)
@@ -131,13 +143,22 @@ def sheet_from_json(text: str, name: str, settings: DataSettings) -> Sheet:
             f"{name}: holds {several} tables of equal length. Save each as a file of its own."
         )
     longest = tables[lengths.index(max(lengths))]
-    if isinstance(longest, list):
-        longest = [_flat(record) for record in longest]
-        check_shape(name, len(longest), len({key for record in longest for key in record}))
-    sheet = sheet_from_frame(pd.DataFrame(longest), name, settings, "record")
+    sheet = sheet_from_frame(_frame(longest, name), name, settings, "record")
     facts = _flat(document) if isinstance(document, dict) else {}
     sheet.preamble = [[key, str(value)] for key, value in facts.items() if value is not None]
     return sheet
+
+
+def _frame(table: Any, name: str) -> pd.DataFrame:
+    if isinstance(table, dict):
+        return pd.DataFrame(table)
+    if isinstance(table[0], dict):
+        records = [_flat(record) for record in table]
+        check_shape(name, len(records), len({key for record in records for key in record}))
+        return pd.DataFrame(records)
+    check_shape(name, len(table), len(table[0]))
+    has_header = all(isinstance(cell, str) and not cell[:1].isdigit() for cell in table[0])
+    return pd.DataFrame(table[has_header:], columns=table[0] if has_header else [""] * len(table[0]))
 
 
 def _parse_json(text: str, name: str) -> Any:
@@ -168,6 +189,14 @@ def _tables(node: Any, depth: int) -> Iterator[Any]:
             yield [record for table in inner for record in table]
         else:
             yield from inner
+    elif isinstance(node, list) and node and all(isinstance(row, list) for row in node):
+        cells = [cell for row in node for cell in row]
+        if cells and all(isinstance(cell, dict) for cell in cells):  # A list of records for each sensor.
+            yield cells
+        elif len({*map(len, node)}) == 1 < len(node[0]) and not any(
+            isinstance(cell, list | dict) for cell in cells
+        ):
+            yield node
     elif isinstance(node, dict):
         lengths = {len(value) if isinstance(value, list) else 0 for value in node.values()}
         if len(node) > 1 and len(lengths) == 1 and 0 not in lengths:

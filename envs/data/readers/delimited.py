@@ -4,6 +4,8 @@ import csv
 import io
 import re
 import warnings
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,8 @@ from ..source import NoSignalsError
 from . import headers
 from .files import check_shape
 from .sheet import Sheet, same_name, words
-from .stamps import looks_like_stamp
+from .stamps import looks_like_stamp, looks_like_unix_time
+from .wide import is_row_of_stamps
 
 HEAD_LINES = 400
 """The header must lie within these. MIDAS Open has 280 lines above it."""
@@ -33,6 +36,8 @@ def sheet_from_text(text: str, name: str, settings: DataSettings, delimiter: str
     delimiter = delimiter or _delimiter(lines)
     rows = [_split(line, delimiter) for line in lines]
     check_shape(name, text.count("\n"), 1)
+    if len(lines) < HEAD_LINES and (sheet := _with_stamps_across(rows, name, settings, delimiter)):
+        return sheet
     above, header, first = _find_header(rows, settings) or _find_data(rows, name, settings)
     body = text[sum(len(line) + 1 for line in lines[:first]) :]
     second = _second_table(body, header, delimiter)
@@ -50,6 +55,24 @@ def sheet_from_text(text: str, name: str, settings: DataSettings, delimiter: str
     if header:
         _check_width(sheet, len(header))
     return sheet
+
+
+def rows_of(text: str) -> Iterator[list[str]]:
+    """The cells of each line, for a file that is not one table."""
+    lines = text.split("\n")
+    delimiter = _delimiter(lines[:HEAD_LINES])
+    return (_split(line, delimiter) for line in lines)
+
+
+def _with_stamps_across(rows: Rows, name: str, settings: DataSettings, delimiter: str) -> Sheet | None:
+    """A few rows under a header of time stamps, which may be wider than any other table."""
+    stamped = list(islice((number for number, row in enumerate(rows) if is_row_of_stamps(row)), 2))
+    if len(stamped) != 1:
+        return None
+    above, header = stamped[0], rows[stamped[0]]
+    body = [(row + [""] * len(header))[: len(header)] for row in rows[above + 1 :]]
+    cells = pd.DataFrame(body, pd.RangeIndex(above + 2, len(rows) + 1), range(len(header)), dtype=object)
+    return Sheet(name, settings, header, cells, rows[:above], delimiter=delimiter)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -76,6 +99,10 @@ def _stamp_column(row: list[str]) -> int | None:
         if looks_like_stamp(cell) or re.fullmatch(r"(19|2[012])\d\d,[01]?\d,[0-3]?\d", parts):
             return column
     return None
+
+
+def _unix_column(row: list[str]) -> int | None:
+    return next((n for n, cell in enumerate(row[:2]) if len(row) > 1 and looks_like_unix_time(cell)), None)
 
 
 def _find_header(rows: Rows, settings: DataSettings) -> tuple[int, list[str], int] | None:
@@ -139,6 +166,8 @@ def _find_data(rows: Rows, name: str, settings: DataSettings) -> tuple[int, list
     """As `_find_header`, but from the first run of rows that hold stamps. There may be no header."""
     filled = [number for number, row in enumerate(rows) if any(row)]
     columns = [_stamp_column(rows[number]) if len(rows[number]) > 1 else None for number in filled]
+    if all(column is None for column in columns):
+        columns = [_unix_column(rows[number]) for number in filled]
     for run in (3, 2, 1):
         for position, column in enumerate(columns):
             if column is not None and columns[position : position + run] == [column] * run:

@@ -3,12 +3,14 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
+import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal
+from typing import IO, Any, Literal
 
 from ...errors import InputError
 from .. import limits
@@ -26,26 +28,45 @@ _MARKS = {
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 _HEAD_BYTES = 4096
+NOT_DATA = re.compile(r"\..*|~\$.*|__MACOSX|__pycache__|.*\.(part|tmp|lock|crdownload|md|toml|py|ipynb)")
 
 
-def read_bytes(path: Path, name: str) -> tuple[Kind, bytes]:
-    """The kind of a file and its content, decompressed."""
+def read_bytes(opened: Callable[[], IO[bytes]], name: str) -> tuple[Kind, bytes]:
+    """The kind of a file, or of a member of an archive, and its content, decompressed."""
     try:
-        with path.open("rb") as raw:
-            magic = raw.peek(8)
+        with opened() as raw:
+            magic = raw.peek(8)  # type: ignore[attr-defined]
             opener = next((opener for mark, opener in _COMPRESSED.items() if magic.startswith(mark)), None)
             stream = opener(raw) if opener else raw
             content = bytearray(head := stream.read(_HEAD_BYTES))
             kind = _kind(head, name)
-            check_size(name, path.stat().st_size, limits.FILE_BYTES)
             while chunk := stream.read(limits.MEGABYTE):
                 content += chunk
                 check_size(name, len(content), limits.FILE_BYTES)
-    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
-        raise InputError(f"{name}: the compressed file is damaged or cut short. Download it again.") from None
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile):
+        raise _damaged(name) from None
+    except RuntimeError:  # As zipfile says that it needs a password, or lacks a method.
+        raise InputError(f"{name}: encrypted, or packed in an unusual way. Unpack the archive.") from None
     except OSError as error:
         raise InputError(f"{name}: cannot be read ({error.strerror or error}). Check the file.") from None
     return kind, bytes(content)
+
+
+def open_archive(content: bytes, name: str) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(io.BytesIO(content))
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        raise _damaged(name) from None
+
+
+def members(archive: zipfile.ZipFile) -> list[str]:
+    """The files of an archive that could be data."""
+    names = (member.filename for member in archive.infolist() if not member.is_dir())
+    return sorted({name for name in names if not any(map(NOT_DATA.fullmatch, Path(name).parts))})
+
+
+def _damaged(name: str) -> InputError:
+    return InputError(f"{name}: the compressed file is damaged or cut short. Download it again.")
 
 
 def check_size(name: str, size: int, limit: int) -> None:

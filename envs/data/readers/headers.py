@@ -7,7 +7,7 @@ as the weather or the import price.
 import re
 
 from ..signals import SIGNAL_NAMES
-from .units import UNITS, unit_in
+from .units import PRICE_SIGNALS, UNITS, unit_in
 
 PERIOD = r"(settlement )?period( id| number)?|settlementperiod|sp"
 HOUR_OF_DAY = r"(hour|hr)( of day| ending| starting| beginning)?"
@@ -28,11 +28,11 @@ def _set(text: str) -> set[str]:
 _END = _set("end ending to until finish endtime")
 _TIME = _END | _set(
     "time date datetime timestamp stamp start starting starttime from period interval mtu day year "
-    "settlementdate zeit datum zeitstempel"
+    "settlementdate zeit datum zeitstempel changed updated"
 )
 _TIME_FILLERS = _set(
     "local valid settlement ob observation reading read at of the half hour delivery iso8601 unixtime unix "
-    "epoch s ms dd mm yyyy hh ss and"
+    "epoch s ms dd mm yyyy hh ss and last"
 )
 _FILLERS = _set("mean average avg hourly half halfhourly hh value in of the actual electricity total")
 
@@ -41,6 +41,7 @@ _IMPORT = "import imports buy buying purchase retail agile unit tariff"
 _EXPORT = "export exports outgoing sell selling feed seg"
 _PRICE = "price prices rate rates inc incl including vat day index energy octopus grid cost"
 _PUMP = "heatpump hp ashp"
+_COUNTER = "cumulative running lifetime today counter reading"
 
 # For each signal: the words of which one must appear, and the others that may.
 _VOCABULARY = {
@@ -52,18 +53,24 @@ _VOCABULARY = {
         "irradiance irradiation radiation insolation ghi poa solar",
         "global horizontal shortwave surface plane array tilted inclined",
     ),
-    "carbon_g_per_kwh": ("carbon co2 emissions emission", "intensity grid factor national"),
+    "carbon_g_per_kwh": ("carbon co2 emissions emission", "intensity grid factor national direct"),
     "export_p_per_kwh": (_EXPORT, f"{_PRICE} agile unit tariff"),
     "wholesale_gbp_per_mwh": (_WHOLESALE, _PRICE),
     "import_p_per_kwh": (_IMPORT, _PRICE),
     "load_kw": (
-        "load consumption demand usage use used",
-        "household house home energy power electric electrical meter site import",
+        "load consumption consumed demand usage use used",
+        "household house home energy power electric electrical meter site import " + _COUNTER,
     ),
-    "pv_kw": ("pv solar generation generated production produced yield", "energy power output ac panels"),
+    "pv_kw": (
+        "pv solar generation generated production produced yield",
+        f"energy power output ac panels {_COUNTER}",
+    ),
     "indoor_c": ("indoor indoors inside internal room tin", "temperature temp t air deg degrees"),
-    "heat_kw": ("heat", f"{_PUMP} supply supplied delivered output thermal space energy power"),
-    "heat_pump_kw": (_PUMP, "elec electric electrical input consumption use energy power"),
+    "heat_kw": (
+        "heat",
+        f"{_PUMP} supply supplied delivered output thermal space energy power meter {_COUNTER}",
+    ),
+    "heat_pump_kw": (_PUMP, f"elec electric electrical input consumption use energy power {_COUNTER}"),
 }
 PRICE = "price"
 """Stands for a price of which the header says neither the kind nor the unit."""
@@ -91,6 +98,11 @@ def is_unit(key: str) -> bool:
     return any(unit_in(key, signal)[0] for signal in UNITS) or zone_of(key) is not None
 
 
+def is_value(key: str) -> bool:
+    """Whether a header says no more than that its column holds the numbers."""
+    return key in ("state", "value", "values", "reading", "mean", "amount", "quantity")
+
+
 def in_plane(key: str) -> bool:
     return bool({"poa", "plane", "tilted", "inclined"} & set(key.split()))
 
@@ -116,10 +128,29 @@ def signal_of(key: str, signals: tuple[str, ...] = SIGNAL_NAMES) -> str | None:
 def _by_unit(key: str) -> str | None:
     """A load or a price whose header says little but its unit."""
     unit, rest = unit_in(key, "load_kw")
-    if unit and set(rest.split()) - _FILLERS <= {"energy", "import", "imported", "grid"}:
+    if unit and set(rest.split()) - _FILLERS <= _set(f"energy import imported grid meter {_COUNTER}"):
+        return "load_kw"
+    if unit and re.fullmatch(r"\s*(house|home|household) (power|energy)\s*", rest):
         return "load_kw"
     unit, rest = unit_in(key, "import_p_per_kwh")
     tokens = set(rest.split()) - _FILLERS
     if tokens <= set(_PRICE.split()) and (unit or tokens & {"price", "prices"}):
         return PRICE if not unit else "wholesale_gbp_per_mwh" if unit.endswith("MWh") else "import_p_per_kwh"
     return None
+
+
+def suggested_signal(key: str, signals: tuple[str, ...]) -> str | None:
+    """The signal that some of these words point to. It is good enough for an example, and never for reading."""
+    tokens = set(key.split())
+    is_price = unit_in(key, "import_p_per_kwh")[0] or tokens & _set(
+        "price prices rate rates tariff cost gbp eur"
+    )
+    kinds = [
+        signal for signal in _VOCABULARY if signal in signals and (signal in PRICE_SIGNALS) == bool(is_price)
+    ]
+    by_word = (signal for signal in kinds if tokens & _set(_VOCABULARY[signal][0]))
+    by_unit = (signal for signal in kinds if unit_in(key, signal)[0] and not is_price)
+    named = [*by_word, *by_unit]
+    if "irradiance_w_m2" in named and "pv_kw" in named and not unit_in(key, "irradiance_w_m2")[0]:
+        return "pv_kw"
+    return next(iter(named), kinds[-1] if is_price and kinds else None)

@@ -34,7 +34,7 @@ def midas(sheet: Sheet) -> Layout | None:
         return keep_best(values, times, _rank(sheet)[times.rows])
 
     if instant is not None and (temperature := sheet.find("air temperature")) is not None:
-        column = FileColumn(temperature, "C", instant=True, revised=True, derive=best_report)
+        column = FileColumn(temperature, "C", instant=0.0, revised=True, derive=best_report)
         return replace(layout, format="MIDAS Open hourly weather", columns={"temperature_c": column})
     if (radiation := sheet.find("glbl irad amt")) is not None:
         columns = {"irradiance_w_m2": FileColumn(radiation, "kJ/m2", revised=True, derive=best_report)}

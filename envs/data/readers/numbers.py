@@ -12,6 +12,7 @@ from ..source import Floats
 from .sheet import Sheet, words
 
 _MISSING = ["", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "nan", "null", "none", "missing"]
+_MISSING += ["unavailable", "unknown", "undefined", "no data"]
 _MISSING += ["#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?"]
 _NUMBER = re.compile(r"([-+(]?) *([£€]?) *([-+]?)([.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?)([-)]?) *(\D.*)?")
 _OTHER_MARK = {".": ",", ",": "."}
@@ -78,7 +79,7 @@ def _decimal_mark(sheet: Sheet, column: int, numbers: list[str]) -> str:
         if _EITHER.fullmatch(digits) and ("," in digits or "," in shown or sheet.delimiter == ";"):
             raise sheet.error(
                 f"in column {sheet.title(column)}, {digits} could have a decimal mark or a "
-                'thousands mark. Set data.decimal to "," or ".".'
+                'thousands mark. Set data.decimal="," or data.decimal=".".'
             )
     return "."
 

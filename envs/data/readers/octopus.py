@@ -6,15 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
+from ..settings import file_key
 from ..source import Floats
 from .column import FileColumn
 from .numbers import read_numbers
-from .sheet import Sheet, words
+from .sheet import Sheet, as_value, same_name, words
+from .stamps import read_stamps
 from .table import Layout, keep_best
 from .times import Clock, Times, clock_at
 from .zones import LONDON
 
 IMPORT, EXPORT = "import_p_per_kwh", "export_p_per_kwh"
+_VAT_UNTIL = int(np.datetime64("2026-09-30T23:00", "s").astype(np.int64))
+"""Import rates carried VAT until then at least."""
 
 
 def api_rates(sheet: Sheet) -> Layout | None:
@@ -31,11 +35,11 @@ def api_rates(sheet: Sheet) -> Layout | None:
             sheet.note("of the two ways to pay, the rates for direct debit are read.")
         return keep_best(values, times, other.astype(float))
 
-    columns = {_direction(sheet, rate): FileColumn(rate, "p/kWh", derive=by_direct_debit)}
+    columns = {_direction(sheet, rate, start): FileColumn(rate, "p/kWh", derive=by_direct_debit)}
     return Layout("Octopus unit rates", Clock(start, end=sheet.find("valid to"), usual_zone="UTC"), columns)
 
 
-def _direction(sheet: Sheet, rate: int) -> str:
+def _direction(sheet: Sheet, rate: int, start: int) -> str:
     """Import or export: by the tariff's code in a link, by VAT, which exports lack, or by the file's name."""
     links = " ".join(sheet.fact("next") + sheet.fact("previous")).upper()
     if "/ELECTRICITY-TARIFFS/" in links:
@@ -48,11 +52,22 @@ def _direction(sheet: Sheet, rate: int) -> str:
         return IMPORT
     if named := _named_direction(sheet):
         return named
-    if not (sheet.settings.columns.import_p_per_kwh or sheet.settings.columns.export_p_per_kwh):
-        sheet.note(
-            "its rates carry no VAT, so they are read as export rates. "
-            f"If they are not, set data.columns.{IMPORT}=value_inc_vat."
+    columns = sheet.settings.columns
+    if any(
+        same_name(name or "", sheet.header[rate])
+        for name in (columns.import_p_per_kwh, columns.export_p_per_kwh)
+    ):
+        return EXPORT  # The setting renames it.
+    as_import, as_export = (
+        f"{file_key(sheet.name)}.columns.{signal}={as_value(sheet.header[rate])}"
+        for signal in (IMPORT, EXPORT)
+    )
+    if not (read_stamps(sheet, start)[0].wall[net != 0] < _VAT_UNTIL).any():
+        raise sheet.error(
+            "its rates carry no VAT, and from October 2026 that does not tell import from export. "
+            f"Put import or export in the file's name, or set {as_import} or {as_export}."
         )
+    sheet.note(f"its rates carry no VAT, so they are read as export rates. If they are not, set {as_import}.")
     return EXPORT
 
 
@@ -92,4 +107,9 @@ def consumption(sheet: Sheet) -> Layout | None:
     if "gas" in words(Path(sheet.name).name).split():
         sheet.note("its name suggests gas, but it is read as electricity. If it is gas, leave it out.")
     clock = replace(clock_at(sheet, start), end=end)
-    return Layout("Octopus consumption", clock, {"load_kw": FileColumn(used, "kWh")}, by_headers=True)
+    return Layout(
+        "Octopus consumption",
+        clock,
+        {"load_kw": FileColumn(used, "kWh", series="intervals")},
+        by_headers=True,
+    )

@@ -5,8 +5,8 @@ holds for the whole file, whatever zone it names.
 """
 
 from dataclasses import replace
-from itertools import pairwise
 
+from . import stated
 from .column import FileColumn
 from .numbers import location_from, number_in, read_numbers
 from .sheet import Sheet, words
@@ -17,16 +17,16 @@ from .units import unit_in
 
 def open_meteo(sheet: Sheet) -> Layout | None:
     time = sheet.find("time( iso8601| unixtime)?", "date")
-    facts = _facts(sheet)
+    facts = stated.facts(sheet)
     named = sheet.find(r"temperature 2m.*|(shortwave|direct) radiation.*|global tilted irradiance.*")
     if time is None or (named is None and "utc offset seconds" not in facts):
         return None
     offset = number_in([facts.get("utc offset seconds", "")])
     columns = {"irradiance_w_m2": irradiance} if (irradiance := _irradiance(sheet)) else {}
     if (temperature := sheet.find("temperature 2m( [cf])?")) is not None:
-        stated = next((unit for key, unit in facts.items() if key.endswith("units temperature 2m")), "")
-        unit = unit_in(words(stated), "temperature_c")[0] or "C"
-        columns["temperature_c"] = FileColumn(temperature, unit, "start", instant=True)
+        text = next((unit for key, unit in facts.items() if key.endswith("units temperature 2m")), "")
+        unit = unit_in(words(text), "temperature_c")[0] or "C"
+        columns["temperature_c"] = FileColumn(temperature, unit, "start", instant=0.0)
     daily = sheet.find(r".* (max|min|mean|sum)( .*)?|sunrise.*") is not None
     seconds = None if offset is None else int(offset)
     return Layout(
@@ -41,22 +41,13 @@ def open_meteo(sheet: Sheet) -> Layout | None:
     )
 
 
-def _facts(sheet: Sheet) -> dict[str, str]:
-    """The JSON's keys, or the CSV's first two rows, which are a table of their own."""
-    rows = [row for row in sheet.preamble if any(row)]
-    for names, values in pairwise(rows):
-        if {"latitude", "longitude"} <= set(map(words, names)):
-            return dict(zip(map(words, names), values, strict=False))
-    return {words(row[0]): row[1] for row in rows if len(row) == 2}
-
-
 def _irradiance(sheet: Sheet) -> FileColumn | None:
     unit = "( w m2?)?"
     for name, in_plane in (("shortwave radiation", False), ("global tilted irradiance", True)):
         if (mean := sheet.find(f"{name}{unit}")) is not None:
             return FileColumn(mean, "W/m2", "end", in_plane=in_plane)
         if (instant := sheet.find(f"{name} instant{unit}")) is not None:
-            return FileColumn(instant, "W/m2", "start", instant=True, in_plane=in_plane)
+            return FileColumn(instant, "W/m2", "start", instant=0.0, in_plane=in_plane)
     direct, diffuse = sheet.find(f"direct radiation{unit}"), sheet.find(f"diffuse radiation{unit}")
     if direct is None or diffuse is None:
         return None

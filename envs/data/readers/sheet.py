@@ -1,8 +1,10 @@
 """A table as found in a file, and the `Source` that reading it fills."""
 
+import json
 import re
+import shlex
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
@@ -34,6 +36,13 @@ def same_name(first: str, second: str) -> bool:
     return bool(first) and first == second
 
 
+def as_value(names: str | list[str]) -> str:
+    """Names as they can be typed after `--set KEY=`."""
+    if isinstance(names, str) and re.fullmatch(r"[A-Za-z][\w.]*\w", names) and names not in ("true", "false"):
+        return names
+    return shlex.quote(json.dumps(names, ensure_ascii=False))
+
+
 @dataclass(eq=False)
 class Sheet:
     name: str
@@ -49,6 +58,8 @@ class Sheet:
 
     row_noun: str = "line"
     delimiter: str = ","
+    shape: str = ""
+    """What the file has in place of a row for each value, where the sheet was made from that."""
 
     @cached_property
     def source(self) -> Source:
@@ -58,6 +69,12 @@ class Sheet:
     def keys(self) -> list[str]:
         """The `words` of each header."""
         return [words(name) for name in self.header]
+
+    def part(self, rows: Ints) -> "Sheet":
+        """Some of the rows, which fill the same source."""
+        part = replace(self, cells=self.cells.iloc[rows])
+        part.source = self.source
+        return part
 
     def find(self, *patterns: str) -> int | None:
         """The first column whose `words` match a pattern. Earlier patterns are preferred."""

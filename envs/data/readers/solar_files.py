@@ -1,6 +1,7 @@
 """Weather for solar and building design: PVGIS and EnergyPlus (EPW)."""
 
 import calendar
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -13,14 +14,17 @@ from .column import FileColumn
 from .numbers import location_from, number_in, read_numbers
 from .sheet import Sheet
 from .table import Layout
-from .times import Clock, Times
+from .times import Clock, Times, wall_times
 
 _DRY_BULB, _GLOBAL, _DIRECT_NORMAL, _DIFFUSE = 6, 13, 14, 15
 """Columns of an EPW file."""
 
 
 def pvgis(sheet: Sheet) -> Layout | None:
-    """Hourly series on a plane, or a typical year on the horizontal. A row stands for its whole UTC hour."""
+    """Hourly series on a plane, or a typical year on the horizontal. A row belongs to its UTC hour.
+
+    Satellites read irradiance off at one minute of the hour, which the stamps or the header give.
+    """
     time, temperature = sheet.find("time( utc)?"), sheet.find("t2m")
     horizontal, inclined = sheet.find("g h"), sheet.find("g i", "gb i")
     if time is None or (horizontal is None and inclined is None):
@@ -35,19 +39,52 @@ def pvgis(sheet: Sheet) -> Layout | None:
         if slope != 0:
             plane = "the plane chosen in PVGIS" + (f" (slope {slope:g}°)" if slope else "")
             sheet.note(f"its irradiance is on {plane}, so no roof tilt or direction is applied to it.")
+    place = location_from(
+        *(
+            number_in(sheet.fact(f"(inputs location )?{key}( decimal degrees)?"))
+            for key in ("latitude", "longitude")
+        )
+    )
+    clock = Clock(time, zone="UTC", mark="start")
+    wall = wall_times(sheet, clock)
+    instant = number_in(sheet.fact("(inputs location )?irradiance time offset( h)?"))
+    if (late := wall[np.isfinite(wall)][:1] % HOUR).any() or horizontal is None:
+        instant = float(late.sum() / HOUR)
+    elif instant is None:
+        instant = _instant_of_light(sheet, wall, place, (horizontal, sheet.find("gb n"), sheet.find("gd h")))
+    columns["irradiance_w_m2"] = replace(columns["irradiance_w_m2"], instant=instant)
     typical = horizontal is not None and sheet.settings.typical_year is not False
 
     def whole_hours(times: Times) -> Times:
         times = replace(times, stamp=times.stamp - times.stamp % HOUR, length=HOUR)
-        return _into_one_year(times, times.stamp) if typical else times
+        return into_one_year(times, times.stamp) if typical else times
 
-    place = (
-        number_in(sheet.fact(f"(inputs location )?{key}( decimal degrees)?"))
-        for key in ("latitude", "longitude")
-    )
-    clock = Clock(time, zone="UTC", mark="start")
     name = "PVGIS typical year" if typical else "PVGIS hourly"
-    return Layout(name, clock, columns, location_from(*place), typical, retime=whole_hours)
+    return Layout(name, clock, columns, place, typical, retime=whole_hours)
+
+
+def _instant_of_light(
+    sheet: Sheet, hours: Floats, location: tuple[float, float] | None, columns: tuple[int | None, ...]
+) -> float | None:
+    """The moment, as a share of these hours, at which the sun's height makes direct and diffuse add up to global.
+
+    Older typical years of PVGIS do not state it.
+    """
+    parts = [read_numbers(sheet, column) for column in columns if column is not None]
+    if location is None or len(parts) < 3:
+        sheet.note(
+            "it does not tell at which minute its irradiance was measured, so east and west roofs may be out."
+        )
+        return None
+    whole, direct, diffuse = parts
+    sunny = np.flatnonzero(np.isfinite(hours + whole + diffuse) & (direct > 100) & (direct < 1500))
+    if len(sunny := sunny[:: max(len(sunny) // 200, 1)]) < 10:
+        return None
+    minutes = np.arange(61)
+    times = (hours[sunny] + 60 * minutes[:, None]).astype(np.int64)
+    heights = _sun_height(times.ravel(), location).reshape(times.shape)
+    misfit = np.abs(direct[sunny] * heights + diffuse[sunny] - whole[sunny]).mean(axis=1)
+    return float(minutes[misfit.argmin()] / 60)
 
 
 def _with_scattered(sheet: Sheet, beam: Floats, times: Times) -> Floats:
@@ -57,7 +94,7 @@ def _with_scattered(sheet: Sheet, beam: Floats, times: Times) -> Floats:
     return beam + (read_numbers(sheet, diffuse) + read_numbers(sheet, reflected))[times.rows]
 
 
-def _into_one_year(times: Times, wall: Ints) -> Times:
+def into_one_year(times: Times, wall: Ints) -> Times:
     """A typical year takes each month from another year. Date them all in the first row's year.
 
     `wall` is a local time within each row. The year moves on by one if it has a leap day that the rows lack.
@@ -83,7 +120,17 @@ def epw(sheet: Sheet) -> Layout | None:
     location, zone = location_from(number_in(place, 5), number_in(place, 6)), number_in(place, 7)
     if location is None or zone is None or abs(zone) > 14 or len(sheet.header) <= _DIFFUSE:
         raise sheet.error("this EPW file lacks its place, its zone or some columns. Download it again.")
-    offset = round(zone * HOUR)
+    # PVGIS writes the rows of its CSV, which are UTC hours, under a header with the local zone.
+    stated = re.search(r"(?i)time offset \(h\):\s*(.*)", ",".join(sheet.fact("comments 2")))
+    is_pvgis = stated is not None or place[3].upper() == "ECMWF/ERA"
+    offset = 0 if is_pvgis else round(zone * HOUR)
+    clock = Clock(0, date_parts=(0, 1, 2, 3), mark="end", offset_seconds=offset)
+    instant = None
+    if stated and (hours := number_in([stated[1]])) is not None:
+        instant = hours + 1 if hours <= 0 else hours  # It counts from the hour's end.
+    elif is_pvgis:
+        parts = (_GLOBAL, _DIRECT_NORMAL, _DIFFUSE)
+        instant = _instant_of_light(sheet, wall_times(sheet, clock) - HOUR, location, parts)
 
     def in_hour(times: Times) -> Times:
         """Files with several rows an hour number them by the minute at which they end."""
@@ -92,7 +139,7 @@ def epw(sheet: Sheet) -> Layout | None:
             times = replace(times, stamp=times.stamp - HOUR + 60 * minutes.astype(np.int64))
         if sheet.settings.typical_year is False:
             return times
-        return _into_one_year(times, times.stamp + offset - 1)  # Its last second dates an interval.
+        return into_one_year(times, times.stamp + offset - 1)  # Its last second dates an interval.
 
     def global_horizontal(values: Floats, times: Times) -> Floats:
         values, direct, diffuse = (
@@ -111,11 +158,12 @@ def epw(sheet: Sheet) -> Layout | None:
         return np.where(values == 99.9, np.nan, values)  # EPW's mark for a missing value.
 
     columns = {
-        "temperature_c": FileColumn(_DRY_BULB, "C", instant=True, derive=temperature),
-        "irradiance_w_m2": FileColumn(_GLOBAL, "W/m2", derive=global_horizontal),
+        "temperature_c": FileColumn(_DRY_BULB, "C", instant=None if is_pvgis else 1.0, derive=temperature),
+        "irradiance_w_m2": FileColumn(_GLOBAL, "W/m2", instant=instant, derive=global_horizontal),
     }
-    clock = Clock(0, date_parts=(0, 1, 2, 3), mark="end", offset_seconds=offset)
-    return Layout("EPW", clock, columns, location, typical=True, retime=in_hour)
+    return Layout(
+        "EPW from PVGIS" if is_pvgis else "EPW", clock, columns, location, typical=True, retime=in_hour
+    )
 
 
 def _sun_height(times: Ints, location: tuple[float, float]) -> Floats:

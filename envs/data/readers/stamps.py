@@ -18,13 +18,16 @@ _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(st|nd|rd
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 _CLOCK = r"\d{1,2}[:.h]\d{2}(?:[:.]\d{2}(?:[.,]\d+)?)?(?:[ \x{a0}\x{202f}]?[AP]\.?M\.?)?"
 _ZONE = r"(?:UTC|GMT)?[+-]\d{1,2}(?::?\d{2})?|" + "|".join(_ZONES)
+_NAME = r"(?:\s*[\[(]?[A-Za-z][A-Za-z_/ ]*[A-Za-z][\])]?)?"
+_NAME_BESIDE_OFFSET = rf"(:\d\d(?:[.,]\d+)?(?: ?[APap][Mm])?){_NAME}\s*([+-]\d\d:?\d\d){_NAME}$"
+"""As in "BST+01:00" or "+01:00[Europe/London]", where the offset says it all."""
 _STAMP = rf"(?i)^(?P<date>.*?)(?:[T\s,_\x{{a0}}]+(?P<clock>{_CLOCK})\s*\(?(?P<zone>{_ZONE})?\)?)?$"
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)[:T_ ]?(\d\d)(\d\d)(?:\d\d)?(Z?)$"
 _LOOKS = re.compile(
     r"(?i)(?:[a-z]{3,9},? )?(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d{4}\D\d{1,2}\D\d{1,2}\D?"
     r"|(?:19|2[012])\d\d[01]\d[0-3]\d(?:[:T]?\d{4,6}Z?)?"
     r"|(?:\d{1,2}(?:st|nd|rd|th)?[-/ .]*[a-z]{3,9}|[a-z]{3,9}\.? \d{1,2}(?:st|nd|rd|th)?)[-/ .,]+\d{2,4})"
-    r"(?:(?:[T\s,_]+| at )\d{1,2}[:.h]\d\d[-+:./()\s\dA-Z]*)?"
+    r"(?:(?:[T\s,_]+| at )\d{1,2}[:.h]\d\d[-+:./()\[\]\s\w]*)?"
 )
 _RANGE = r"^(?P<start>.*\d[:.]\d\d.*?)(?:\s+(?:-|–|to)\s+|/)(?P<end>(?:.*\D)?\d\d?:\d\d.*)$"
 _EXCEL_EPOCH_DAYS = 25569
@@ -43,6 +46,10 @@ def looks_like_stamp(cell: str) -> bool:
     return 6 <= len(cell) < 80 and bool(_LOOKS.fullmatch(cell))
 
 
+def looks_like_unix_time(cell: str) -> bool:
+    return bool(re.fullmatch(r"1\d{9}(\d{3})?([.,]\d+)?", cell))
+
+
 def read_stamps(sheet: Sheet, column: int, day_first: bool | None = None) -> tuple[Stamps, Stamps | None]:
     """A column's stamps; and their ends, where a cell holds "start - end".
 
@@ -57,6 +64,7 @@ def read_stamps(sheet: Sheet, column: int, day_first: bool | None = None) -> tup
     text = sheet.text(column)
     if stamps := _iso(text):
         return stamps, None
+    text = pc.replace_substring_regex(text, _NAME_BESIDE_OFFSET, r"\1\2")
     ranges = pc.extract_regex(text, _RANGE)
     if ranges.null_count > len(text) / 2:
         return _serial(text) or _spelled(sheet, text, day_first), None

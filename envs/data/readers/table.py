@@ -3,14 +3,18 @@
 import difflib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
+from ..settings import file_key
 from ..signals import WEATHER_SIGNALS
 from ..source import Floats, first_few
-from . import headers
-from .column import FileColumn, read_column
-from .sheet import Sheet, same_name, words
+from . import headers, stated, units
+from .column import FileColumn, read_signal
+from .numbers import read_numbers
+from .sensors import Sensors, find_sensors
+from .sheet import Sheet, as_value, same_name, words
 from .times import Clock, Times, clock_at, find_clock, read_times
 
 
@@ -48,25 +52,35 @@ _UNREAD_PV = (
 
 def read_table(sheet: Sheet, layout: Layout) -> None:
     """Fill the sheet's source."""
-    sheet.source.format, sheet.source.synthetic = layout.format, layout.synthetic
+    sheet.source.format = f"{layout.format} with {sheet.shape}" if sheet.shape else layout.format
+    sheet.source.synthetic = layout.synthetic
     mapped = _mapped(sheet, layout)
-    clock = _clock(sheet, layout, mapped)
-    columns = _columns(sheet, layout, mapped)
-    if not columns:
-        return
-    if layout.by_headers:
-        _note_unread(sheet, layout, clock, columns)
-    times = read_times(sheet, clock)
-    times = layout.retime(times) if layout.retime else times
-    times = replace(times, stamp=times.stamp + 60 * (sheet.settings.shift_minutes or 0))
+    clock = stated.with_zone(sheet, _clock(sheet, layout, mapped))
+    sensors = find_sensors(sheet, clock) if layout.by_headers else Sensors(sheet)
+    columns = _columns(sheet, layout, clock, mapped, sensors)
+    if columns and layout.by_headers:
+        _note_unread(sheet, layout, clock, sensors, {own.number for each in columns.values() for own in each})
+
+    @cache
+    def timed(sensor: str | None) -> tuple[Sheet, Times]:
+        part = sensors.part(sensor)
+        times = read_times(part, clock)
+        times = layout.retime(times) if layout.retime else times
+        return part, replace(times, stamp=times.stamp + 60 * (sheet.settings.shift_minutes or 0))
+
     typical = layout.typical if sheet.settings.typical_year is None else sheet.settings.typical_year
-    for signal, column in columns.items():
-        if reading := read_column(sheet, times, signal, column):
-            location = layout.location if signal in WEATHER_SIGNALS else None
+    place = layout.location or stated.location(sheet)
+    for signal, each in columns.items():
+        each = [own if layout.by_headers else replace(own, series="intervals") for own in each]
+        parts = [(*timed(sensor), own) for own in each for sensor in sensors.choose(signal, own.number)]
+        if len(parts) > 1 and signal not in units.POWER_SIGNALS:
+            raise sheet.error(f"{signal} cannot be added up. Give data.rows.{signal} one name.")
+        if reading := read_signal(signal, parts):
+            location = place if signal in WEATHER_SIGNALS else None
             sheet.source.readings.append(replace(reading, typical=typical, location=location))
 
 
-def _mapped(sheet: Sheet, layout: Layout) -> dict[str, int]:
+def _mapped(sheet: Sheet, layout: Layout) -> dict[str, list[int]]:
     """The columns of this sheet that `data.columns` names.
 
     Any file has a column 2, so a number applies to a known format only to rename a column without a header.
@@ -74,55 +88,95 @@ def _mapped(sheet: Sheet, layout: Layout) -> dict[str, int]:
     numbered = list(range(len(sheet.header)))
     if layout is not ANY_TABLE:
         numbered = [column.number for column in layout.columns.values() if not any(sheet.header)]
-    found = {}
-    for key, name in sheet.settings.columns.model_dump(exclude_none=True).items():
+    found: dict[str, list[int]] = {}
+    for key, name in sheet.settings.columns.named():
         matches = [n for n, title in enumerate(sheet.header) if title.strip() == name.strip()]
         matches = matches or [n for n, title in enumerate(sheet.header) if same_name(title, name)]
         if not matches and name.isdecimal() and int(name) - 1 in numbered:
             matches = [int(name) - 1]
         if matches:
-            found[key] = matches[0]
+            found.setdefault(key, []).append(matches[0])
             sheet.source.mapped.add(name)
     return found
 
 
-def _clock(sheet: Sheet, layout: Layout, mapped: dict[str, int]) -> Clock:
+def _clock(sheet: Sheet, layout: Layout, mapped: dict[str, list[int]]) -> Clock:
     clock = layout.clock
-    if "time" in mapped and (clock is None or clock.column != mapped["time"]):
-        clock = clock_at(sheet, mapped["time"])
+    if "time" in mapped and (clock is None or clock.column != mapped["time"][0]):
+        clock = clock_at(sheet, mapped["time"][0])
     clock = clock or find_clock(sheet)
     if "time_of_day" in mapped:
-        return replace(clock, time_of_day=mapped["time_of_day"], period=None)
+        return replace(clock, time_of_day=mapped["time_of_day"][0], period=None)
     return clock
 
 
-def _columns(sheet: Sheet, layout: Layout, mapped: dict[str, int]) -> dict[str, FileColumn]:
+def _columns(
+    sheet: Sheet, layout: Layout, clock: Clock, mapped: dict[str, list[int]], sensors: Sensors
+) -> dict[str, list[FileColumn]]:
     signals = sheet.settings.signals
-    chosen = {signal: number for signal, number in mapped.items() if signal in signals}
+    chosen = {signal: numbers for signal, numbers in mapped.items() if signal in signals}
+    used = {number for numbers in chosen.values() for number in numbers}
     ignored = set(sheet.settings.ignore or ())
     known = dict(layout.columns)
     if layout.by_headers:
-        taken = {signal: column.number for signal, column in known.items()} | chosen
-        known |= _by_headers(sheet, taken, ignored)
-    columns = {signal: column for signal, column in known.items() if column.number not in chosen.values()}
-    for signal, number in chosen.items():
-        # A named column keeps what the format knows of that column, or else of that signal.
-        same = next((column for column in known.values() if column.number == number), None)
-        like = replace(known[signal], number=number, derive=None) if signal in known else None
-        columns[signal] = same or like or FileColumn(number, in_plane=headers.in_plane(sheet.keys[number]))
+        taken = used | {column.number for column in known.values()}
+        known |= _by_headers(sheet, taken, {*known, *chosen}, ignored)
+        known = _by_rows(sheet, clock, sensors, used) | known
+    columns = {
+        signal: [own] for signal, own in known.items() if own.number not in used or sensors.chosen(signal)
+    }
+    for signal, numbers in chosen.items():
+        columns[signal] = []
+        for number in numbers:
+            # A named column keeps what the format knows of that column, or else of that signal.
+            same = next((column for column in known.values() if column.number == number), None)
+            like = replace(known[signal], number=number, derive=None) if signal in known else None
+            columns[signal].append(
+                same or like or FileColumn(number, in_plane=headers.in_plane(sheet.keys[number]))
+            )
     named = [headers.signal_of(key, signals) for key in sheet.keys]
     has_pv = "pv_kw" in columns or (layout.by_headers and "pv_kw" in named)
     unread_pv = [_UNREAD_PV] * (has_pv and "pv_kw" in ignored)
     if not columns.keys() - ignored and ignored <= {"pv_kw"}:
-        raise sheet.no_signals(" Otherwise, ".join([*unread_pv, layout.lacks or _why_no_signals(sheet)]))
+        why = layout.lacks or _why_no_signals(sheet, clock, sensors)
+        raise sheet.no_signals(" Otherwise, ".join([*unread_pv, why]))
     if unread_pv:
         sheet.note(_UNREAD_PV)
     return {signal: columns[signal] for signal in signals if signal in columns and signal not in ignored}
 
 
-def _note_unread(sheet: Sheet, layout: Layout, clock: Clock, columns: dict[str, FileColumn]) -> None:
-    used = {clock.column, clock.end, clock.time_of_day, clock.period, *clock.date_parts}
-    used |= {column.number for column in columns.values()}
+def _by_rows(sheet: Sheet, clock: Clock, sensors: Sensors, used: set[int]) -> dict[str, FileColumn]:
+    """The signals in a column of bare values. The sensors' names tell them, or in an unfolded table `data.units`."""
+    if not (sensors.rows or sheet.shape):
+        return {}
+    bare = next((n for n, key in enumerate(sheet.keys) if headers.is_value(key)), None)
+    numeric = _numeric_columns(sheet, clock, sensors) if bare is None else [bare]
+    if len(numeric) != 1:
+        return {}
+    signals = [signal for signal in sheet.settings.signals if sensors.chosen(signal)]
+    if bare is not None and bare not in used:
+        signals += [signal for signal in sheet.settings.signals if sensors.named_as(signal, bare)]
+        with_units = list(sheet.settings.units.model_dump(exclude_none=True))
+        if sheet.shape and not signals and len(with_units) == 1:
+            sheet.note(f"has {sheet.shape}. Its values are read as {with_units[0]}, which data.units names.")
+            signals = with_units
+    return {signal: FileColumn(numeric[0]) for signal in signals}
+
+
+def _numeric_columns(sheet: Sheet, clock: Clock, sensors: Sensors) -> list[int]:
+    head = replace(
+        sheet, cells=sheet.cells.iloc[:200], settings=sheet.settings.model_copy(update={"decimal": "."})
+    )
+    others = (n for n in range(len(sheet.header)) if n not in {*clock.columns, *sensors.columns})
+    return [
+        n
+        for n in others
+        if not headers.names_time(sheet.keys[n]) and np.isfinite(read_numbers(head, n)).any()
+    ]
+
+
+def _note_unread(sheet: Sheet, layout: Layout, clock: Clock, sensors: Sensors, read: set[int]) -> None:
+    used = {*clock.columns, *sensors.columns, *read, sheet.find(stated.UNIT_COLUMN)}
     unread = [
         sheet.title(number)
         for number, key in enumerate(sheet.keys)
@@ -137,29 +191,49 @@ def _note_unread(sheet: Sheet, layout: Layout, clock: Clock, columns: dict[str, 
         sheet.note(f"not read: {first_few(unread, 8)}. To use a column, name it under data.columns.")
 
 
-def _why_no_signals(sheet: Sheet) -> str:
+def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors) -> str:
     for title in sheet.header:
-        for name in sheet.settings.columns.model_dump(exclude_none=True).values():
+        for _, name in sheet.settings.columns.named():
             if difflib.get_close_matches(words(name), [words(title)], cutoff=0.75):
                 return f"has no column {name!r}, which data.columns names. Did you mean {title!r}?"
     signals = sheet.settings.signals
-    example = "load_kw" if "load_kw" in signals else signals[0]
+    listing = f"it has {sheet.shape}" if sheet.shape else sheet.listing()
+    if not (numeric := _numeric_columns(sheet, clock, sensors)):
+        return f"no column beside its times holds numbers; {listing}. Export it again."
+    guesses = [(_likeliest(sheet, number, sensors), number) for number in numeric]
+    signal, number = next(((own, n) for own, n in guesses if own), (None, numeric[0]))
+    signal = signal or ("load_kw" if "load_kw" in signals else signals[0])
+    # A number, or a header as common as "value", would apply to other files too.
+    title = sheet.header[number]
+    section = "data" if title and not headers.is_value(sheet.keys[number]) else file_key(sheet.name)
+    advice = f"{section}.columns.{signal}={as_value(title) if title else number + 1}"
+    if signal in units.POWER_SIGNALS and len(numeric) > 1:
+        advice += ", or a list of columns to add up"
+    sensor = f" Its {sensors}." if sensors.rows else ""
     return (
-        f"no column is named as a signal; {sheet.listing()}. Name one by its header or number, as in "
-        f"data.columns.{example}=2. The signals are {', '.join(signals)}."
+        f"no column is named as a signal; {listing}.{sensor} Name one by its header or number, as in {advice}. "
+        f"The signals are {', '.join(signals)}."
     )
 
 
-def _by_headers(sheet: Sheet, chosen: dict[str, int], ignored: set[str]) -> dict[str, FileColumn]:
+def _likeliest(sheet: Sheet, column: int, sensors: Sensors) -> str | None:
+    """The signal to show in advice: the one that a column's words suggest, or else the file's name."""
+    for key in (sheet.keys[column], words(" ".join(sensors.rows)), words(sheet.name)):
+        if signal := headers.suggested_signal(key, sheet.settings.signals):
+            return signal
+    return None
+
+
+def _by_headers(sheet: Sheet, taken: set[int], chosen: set[str], ignored: set[str]) -> dict[str, FileColumn]:
     found: dict[str, list[int]] = {}
     for number, key in enumerate(sheet.keys):
-        signal = headers.signal_of(key, sheet.settings.signals)
-        if signal and number not in chosen.values() and signal not in {*chosen, *ignored}:
+        signal = _signal_of(sheet, number) if key else None
+        if signal and number not in taken and signal not in {*chosen, *ignored}:
             found.setdefault(signal, []).append(number)
     if unclear := found.pop(headers.PRICE, None):
         advice = (
             f"column {sheet.title(unclear[0])} could be an import, export or wholesale price. "
-            f"Say which, as in data.columns.import_p_per_kwh={sheet.header[unclear[0]]!r}, "
+            f"Say which, as in data.columns.import_p_per_kwh={as_value(sheet.header[unclear[0]])}, "
             "and give its unit under data.units."
         )
         if not found and not chosen:
@@ -169,12 +243,30 @@ def _by_headers(sheet: Sheet, chosen: dict[str, int], ignored: set[str]) -> dict
     return {signal: FileColumn(n, in_plane=headers.in_plane(sheet.keys[n])) for signal, n in numbers.items()}
 
 
+def _signal_of(sheet: Sheet, column: int) -> str | None:
+    """By a column's header, or by that with a unit which is stated above the table."""
+    key, signals = sheet.keys[column], sheet.settings.signals
+    named = headers.signal_of(key, signals)
+    if named in (None, headers.PRICE) and sheet.preamble and not headers.is_value(key):
+        for signal in signals:
+            unit = stated.unit(sheet, column, signal)
+            if unit and headers.signal_of(f"{key} {words(unit)}", signals) == signal:
+                return signal
+    return named
+
+
 def _only(sheet: Sheet, signal: str, candidates: list[int]) -> int:
     exact = [number for number in candidates if sheet.keys[number] == words(signal)]
     if len(exact or candidates) > 1:
+        key, titles = f"data.columns.{signal}", [sheet.header[number] for number in candidates]
+        first, all_of = as_value(titles[0]), as_value(titles)
+        if len(set(titles)) < len(titles):
+            key = f"{file_key(sheet.name)}.columns.{signal}"
+            first, all_of = str(candidates[0] + 1), as_value([str(number + 1) for number in candidates])
+        added = f", or add them up with {key}={all_of}" * (signal in units.POWER_SIGNALS)
         raise sheet.error(
             f"columns {' and '.join(map(sheet.title, candidates))} could each be {signal}. "
-            f"Choose one, by its header or number, with data.columns.{signal}."
+            f"Choose one by its header or number, as in {key}={first}{added}."
         )
     return (exact or candidates)[0]
 

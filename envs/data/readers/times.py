@@ -14,7 +14,15 @@ from ..source import Edge, Floats, Ints, Mask, commonest, distinct, when
 from . import headers, zones
 from .numbers import read_numbers
 from .sheet import Sheet, words
-from .stamps import Stamps, calendar_seconds, clock_seconds, looks_like_stamp, offset_seconds, read_stamps
+from .stamps import (
+    Stamps,
+    calendar_seconds,
+    clock_seconds,
+    looks_like_stamp,
+    looks_like_unix_time,
+    offset_seconds,
+    read_stamps,
+)
 
 LONGEST_STEP = 3 * HOUR
 _FOOTER_ROWS = 100
@@ -39,7 +47,14 @@ class Clock:
     usual_zone: str | None = None
     """The zone where neither the file nor the settings tell."""
 
+    unclear_zone: str = ""
+    """What the file says of its zone, where that is not enough."""
+
     day_first: bool | None = None
+
+    @property
+    def columns(self) -> set[int | None]:
+        return {self.column, self.end, self.time_of_day, self.period, *self.date_parts}
 
 
 @dataclass(frozen=True)
@@ -56,14 +71,22 @@ class Times:
     length: Ints | int | None = None
     """Each interval's length where the file or its format gives it; 0 for one that is still open."""
 
+    zone_is_open: bool = False
+    """Whether the file leaves its zone to `data.timezone`."""
+
+    at_changes: bool = False
+    """Whether the header says that a row is written when a value changes."""
+
     def intervals(self, mark: Edge | None = None) -> tuple[Ints, Ints]:
         """The start and end of each row's interval. `mark` overrides which edge the stamps are."""
         sign = 1 if (mark or self.mark) == "start" else -1
-        lengths = self.length if self.length is not None else _lengths(sign * self.stamp, ~self.impossible)
+        lengths = (
+            self.length if self.length is not None else lengths_from(sign * self.stamp, ~self.impossible)
+        )
         return (self.stamp, self.stamp + lengths) if sign > 0 else (self.stamp - lengths, self.stamp)
 
 
-def _lengths(stamps: Ints, real: Mask) -> Ints:
+def lengths_from(stamps: Ints, real: Mask) -> Ints:
     """Each row lasts until the next, unless that is much longer than the step in force: that is a gap."""
     starts = distinct(stamps[real])
     if len(starts) < 2:
@@ -100,9 +123,11 @@ def find_clock(sheet: Sheet) -> Clock:
     if not dated and None not in parts[:4]:
         found = tuple(part for part in parts if part is not None)
         return Clock(found[0], date_parts=found)
+    dated = dated or [n for n in range(len(keys)) if _mostly(sheet, n, "unix")][:1]
     if not dated:
         raise sheet.no_signals(
-            f"found no column of time stamps; {sheet.listing()}. Name it with data.columns.time."
+            f"found no column of time stamps; {sheet.listing()}. Give each row a date and time, as in "
+            "2024-01-31T13:30Z."
         )
     # Starts come before ends, then columns with a time of day, then those whose header names a zone.
     dated.sort(
@@ -137,12 +162,21 @@ def _mostly(sheet: Sheet, column: int, kind: str) -> bool:
         "stamp": looks_like_stamp,
         "timed": lambda cell: re.search(r"\d:\d\d|\s\d\d?[.h]\d\d|\d{9}|T\d{4}|^\d{5}[.,]\d", cell),
         "clock": lambda cell: re.match(r"\d\d?:\d\d|\d\d?[.h]\d\d$", cell) and not looks_like_stamp(cell),
+        "unix": looks_like_unix_time,
         "serial": lambda cell: re.fullmatch(r"(\d{5}|\d{9,14})([.,]\d+)?", cell),
     }
     sample = [cell for cell in sheet.cells[column].iloc[:24].dropna().astype(str).str.strip() if cell]
+    if kind == "unix" and len(set(sample)) == 1:  # A meter's number.
+        return False
     if kind == "timed":  # A spreadsheet writes a date alone as that date's midnight.
         sample = [re.sub(r"[T ]00:00(:00)?$", "", cell) for cell in sample]
     return sum(bool(tests[kind](cell)) for cell in sample) >= max(1, len(sample) / 8)
+
+
+def wall_times(sheet: Sheet, clock: Clock) -> Floats:
+    """Each row's time before any zone is applied, or NaN: enough to tell which rows share a time."""
+    wall = _stamps(replace(sheet), clock)[0].wall  # On a copy, whose notes are not kept.
+    return wall if clock.period is None else wall + read_numbers(sheet, clock.period) * (HOUR // 2)
 
 
 def read_times(sheet: Sheet, clock: Clock) -> Times:
@@ -167,12 +201,23 @@ def read_times(sheet: Sheet, clock: Clock) -> Times:
     impossible, why = np.zeros(len(rows), bool), ""
     if local.any():
         zone = clock.zone or sheet.settings.timezone
+        if clock.unclear_zone and not zone:
+            raise sheet.error(
+                f"its zone is given as {clock.unclear_zone!r}, which could mean more than one clock. Name the "
+                "zone, as in data.timezone=Europe/London, or for no summer time data.timezone=Etc/GMT-1 (UTC+1)."
+            )
         usual = clock.usual_zone or sheet.settings.usual_zone
         zone = zone or zones.infer_zone(wall[local], mark, usual, sheet)
         utc[local], impossible[local] = zones.to_utc(wall[local], zone, mark, sheet, rows[local])
-        why = f"this time does not exist in {zone}, whose clocks went forward. Correct data.timezone"
+        why = f"this time does not exist in {zone}, whose clocks went forward. "
+        why += (
+            "Correct it, or remove the row"
+            if clock.zone
+            else "If the clock has no summer time, set data.timezone=UTC or its like"
+        )
     length = None if ends is None else _stated_lengths(stamps, ends, rows, utc, impossible)
-    return Times(rows, utc, mark, impossible, why, length)
+    at_changes = bool(re.search("changed|updated", sheet.keys[clock.column]))
+    return Times(rows, utc, mark, impossible, why, length, bool(local.any()) and not clock.zone, at_changes)
 
 
 def _closes_whole_days(wall: Ints) -> bool:

@@ -39,6 +39,7 @@ _POWER_UNITS = {
     "W": Unit("w|watts?", 1e-3),
     "kWh": Unit("kwh", HOUR, per_interval=True),
     "Wh": Unit("wh", HOUR / 1e3, per_interval=True),
+    "MWh": Unit("mwh", HOUR * 1e3, per_interval=True),
 }
 _TEMPERATURE_UNITS = {
     "C": Unit(r"(?:deg |degrees? |deg)?(?:c|celsius)"),
@@ -72,6 +73,8 @@ UNITS = {
     "heat_kw": _POWER_UNITS,
     "heat_pump_kw": _POWER_UNITS,
 }
+PRICE_SIGNALS = tuple(signal for signal, own in UNITS.items() if own is _PRICE_UNITS)
+POWER_SIGNALS = tuple(signal for signal, own in UNITS.items() if own is _POWER_UNITS)
 
 RANGES = {
     "temperature_c": (-90.0, 60.0),

@@ -45,7 +45,7 @@ def infer_zone(wall: Ints, mark: Edge, usual: str | None, sheet: Sheet) -> str:
     if holes[1] or holes[2]:
         raise sheet.error(
             "its stamps have no UTC offset, and skip an hour as clocks on the continent do. "
-            "Set data.timezone, for example to Europe/Berlin."
+            "Name the zone, as in data.timezone=Europe/Berlin."
         )
     sheet.note(
         f"its stamps have no UTC offset and are read as {usual or 'UTC'}. "

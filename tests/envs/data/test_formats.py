@@ -253,7 +253,8 @@ def test_pvgis_sums_its_parts_and_marks_the_plane(read, slope):
         f"{PLACE}\nSlope: {slope} deg. \ntime,Gb(i),Gd(i),Gr(i),T2m\n20200601:1010,300,100,5,15\n"
         "20200601:1110,400,100,6,16\n\nT2m: 2-m air temperature\nPVGIS (c) European Union, 2001-2024\n"
     )
-    assert (signals.start, values(signals, "irradiance_w_m2")) == (utc("2020-06-01 10:00"), [405, 506])
+    assert signals.start == utc("2020-06-01 10:00")
+    assert values(signals, "irradiance_w_m2") == pytest.approx([405 + 101 / 3, 506])  # From 10:10 to 10:30.
     assert (signals.location, signals.irradiance_in_plane) == ((50, -3), slope > 0)
 
 

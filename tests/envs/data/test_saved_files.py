@@ -173,7 +173,7 @@ REFUSED = {
     "nested too deeply": "[" * 100_000,
     "holds no rows of data.*Not found": '{"detail": "Not found."}',
     "compressed file is damaged": gzip.compress(CLEAN.encode())[:-12],
-    "zip archive.*Unpack": zipped("data.csv", CLEAN),
+    "inner archive.*Unpack": zipped("inner.zip", zipped("data.csv", CLEAN)),
     "workbook is damaged": zipped("xl/workbook.xml", "?"),
     "Parquet file is damaged": b"PAR1 and no more",
     "not a table": bytes(range(256)),

@@ -1,0 +1,156 @@
+"""What a column's numbers are: a value for each interval, a running total, or values that hold until they change.
+
+The last two are turned into the first here.
+"""
+
+import numpy as np
+
+from ...clock import DAY
+from ..settings import Series
+from ..source import Floats, Ints, Mask, commonest, count, how_long, when
+from ..time_grid import STEPS
+from .rows import Rows
+from .times import LONGEST_STEP, lengths_from
+
+
+def energy_series(rows: Rows, stamps: Ints, signal: str, has_ends: bool) -> Series:
+    """Amounts fall about as often as they rise. A total falls only when it is reset, so never twice in a row."""
+    known = ~np.isnan(rows.values)
+    moves = np.diff(rows.values[known][np.argsort(stamps[known], kind="stable")])
+    falling = moves[moves != 0] < 0
+    rises, falls = (~falling).sum(), falling.sum()
+    if rises < 6 or falls > rises / 2 or (falling[1:] & falling[:-1]).sum() > falls / 10:
+        return "intervals"
+    if has_ends and np.allclose(
+        moves, moves[0]
+    ):  # A made-up ramp over stated intervals. No meter rises so evenly.
+        return "intervals"
+    column, key = rows.sheet.title(rows.column), f"data.series.{signal}"
+    if falls <= rises / 5:
+        rows.sheet.note(
+            f"column {column} keeps rising, so it is read as a running total. "
+            f"If each row holds its own interval's amount, set {key}=intervals."
+        )
+        return "total"
+    if rises >= 24:
+        raise rows.sheet.error(
+            f"column {column} rises {rises:,} times and falls {falls:,} times. It could be a running total that is "
+            f"often reset, or each interval's amount. Set {key}=total or {key}=intervals."
+        )
+    return "intervals"
+
+
+def level_series(rows: Rows, stamps: Ints, signal: str, by_header: bool) -> Series:
+    """Rows come at changes if the header says so, or if they are too uneven to be a step with some rows lost."""
+    times, first = np.unique(stamps[logged := _logged(rows)], return_index=True)
+    spacing = np.diff(times)
+    if not len(spacing):
+        return "intervals"
+    beyond = spacing - lengths_from(times, np.ones(len(times), bool))[:-1]
+    short, span = beyond[(beyond > 0) & (spacing <= LONGEST_STEP)], spacing[spacing <= DAY].sum()
+    is_patchy = len(short) >= 3 and short.sum() > span / 10
+    never_repeats = logged.all() and (np.diff(rows.values[first]) != 0).all()
+    is_sparse = (beyond > 0).sum() >= max(5, len(times) / 5) and beyond[spacing <= DAY].sum() > span / 3
+    key = f"data.series.{signal}"
+    if by_header or (is_patchy and is_off_grid(times)) or (never_repeats and is_sparse):
+        if beyond.any():
+            rows.sheet.note(
+                f"{signal} is logged at uneven times, so each value is held until the next. "
+                f"If rows were lost instead, set {key}=intervals."
+            )
+        return "changes"
+    if is_patchy and never_repeats:
+        rows.sheet.note(f"{signal} lacks many rows. If it is logged only when it changes, set {key}=changes.")
+    return "intervals"
+
+
+def is_off_grid(stamps: Ints) -> bool:
+    """Whether stamps fall at any moment, and not on the steps of a table."""
+    return bool((np.diff(stamps) % STEPS[-1]).any())
+
+
+def _logged(rows: Rows) -> Mask:
+    """Where columns take turns to be filled, an empty cell says nothing. Any other missing value is a gap."""
+    missing = np.isnan(rows.values)
+    if missing.mean() < 0.2:
+        return np.ones(len(missing), bool)
+    return ~missing | (rows.sheet.text(rows.column).to_numpy(False)[rows.position] != "")
+
+
+def at_instants(rows: Rows, stamps: Ints, series: Series) -> None:
+    """Ready for `deduplicate`: each row lasts one second, and a later row was written later."""
+    rows.start, rows.end = stamps, stamps + 1
+    rows.keep(_logged(rows) if series == "changes" else ~np.isnan(rows.values))
+    if np.sign(np.diff(rows.start)).sum() < 0:
+        rows.keep(slice(None, None, -1))
+
+
+def hold(rows: Rows, signal: str, is_chosen: bool) -> None:
+    """Each value lasts until the next row. Unless the user said so, a day's silence is a gap, except at zero."""
+    spacing = np.diff(rows.start)
+    last = min(int(np.median(spacing[-5:])), DAY) if len(spacing) else 0
+    rows.end = np.append(rows.start[1:], rows.start[-1] + last)
+    lengths = np.append(spacing, 0) * (np.abs(rows.values) > 0)
+    if not is_chosen and (silent := lengths > DAY).any():
+        rows.sheet.note(
+            f"{signal} has no row for over a day after {rows.listing(silent)}, which leaves a gap. "
+            f"If the value held that long, set data.series.{signal}=changes.",
+            rows.start[silent],
+        )
+        rows.end[silent], lengths[silent] = rows.start[silent] + min(int(np.median(spacing)), STEPS[0]), 0
+    if not is_chosen and lengths.max() > LONGEST_STEP:
+        since = rows.start[[lengths.argmax()]]
+        rows.sheet.note(
+            f"one value of {signal} is held for {how_long(lengths.max())}, from {when(since[0])} UTC.", since
+        )
+    rows.keep(~np.isnan(rows.values))
+
+
+def differences(rows: Rows, signal: str) -> None:
+    """From a running total to the amount between each reading and the next."""
+    if len(rows.values) < 2:
+        rows.end = rows.start
+        return
+    moves = np.diff(rows.values)
+    usual = float(np.quantile(moves[moves > 0], 0.9, method="lower")) if (moves > 0).any() else 0.0
+    if (false := _false_readings(rows.values, 3 * usual)).any():
+        rows.sheet.note(
+            f"passed over {count(false.sum(), 'reading')} that the running total of {signal} left and came back "
+            f"from: {rows.listing(false)}.",
+            rows.start[false],
+        )
+        rows.keep(~false)
+    before, after, start, end = rows.values[:-1], rows.values[1:], rows.start[:-1], rows.start[1:]
+    amounts = after - before
+    # After a reset the total shows what has come since. A new meter may start anywhere, and stays negative.
+    reset = (after < 0.9 * before) & (after <= 3 * amounts.max())
+    amounts[reset] = after[reset]
+    unseen = reset & (after == 0) & (np.roll(amounts, 1) > 0)  # It was reset at the interval's end.
+    shapeless = (end - start > LONGEST_STEP) & (amounts > usual) & (commonest(end - start) <= LONGEST_STEP)
+    rows.keep(slice(1, None))
+    rows.start, rows.end, rows.values = start, end, amounts
+    rows.keep(~unseen & ~shapeless)
+    _pool(rows)
+
+
+def _false_readings(totals: Floats, least: float) -> Mask:
+    """Lone readings, or runs of one value, that are out of line with a total that is too large to be a fresh one."""
+    heads = np.flatnonzero(np.diff(totals, prepend=np.nan) != 0)
+    levels = totals[heads]
+    before, own, after = levels[:-2], levels[1:-1], levels[2:]
+    goes_on = (least < before) & (before <= after)
+    dip, peak = goes_on & (own < before), goes_on & (own > after + least)
+    false = np.zeros(len(levels), bool)
+    false[1:-1] = dip | peak
+    false[2:-1] &= ~peak[:-1]  # The way back from a peak is no dip.
+    return np.repeat(false, np.diff(heads, append=len(totals)))
+
+
+def _pool(rows: Rows) -> None:
+    """Join amounts within a table's shortest step: one tick of a coarse counter in a few seconds is no spike."""
+    if len(rows.values):
+        follows = (rows.start[1:] == rows.end[:-1]) & (np.diff(rows.start // STEPS[-1]) == 0)
+        heads = np.flatnonzero(np.append(True, ~follows))
+        amounts, end = np.add.reduceat(rows.values, heads), np.maximum.reduceat(rows.end, heads)
+        rows.keep(heads)
+        rows.values, rows.end = amounts, end
