@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..clock import DAY, HOUR, QUARTER, Seconds, local_seconds, to_index, to_seconds, to_text
-from ..data import Signals
+from ..data import Signals, limits
 from ..devices.parts import Table, Timeline
 from ..errors import InputError
 from .assembly import Assembly
@@ -24,6 +24,7 @@ def tabulate(assembly: Assembly, signals: Signals, step: int) -> tuple[Seconds, 
     home, data_start, data_step = assembly.home, to_seconds(signals.start), int(signals.step.total_seconds())
     fine = math.gcd(data_step, step, QUARTER, data_start)
     start, end = -(-data_start // HOUR) * HOUR, to_seconds(signals.end) // HOUR * HOUR
+    limits.check_steps(end - start, fine)
     times = np.arange(start, end, fine)
     data = Timeline(signals, (times - data_start) // data_step, local_seconds(times, home.dwelling.timezone))
 

@@ -10,7 +10,8 @@ from pydantic import field_validator
 from ...codesign.settings import Method
 from ...controllers.simulator import Simulator
 from ...envs.clock import StepMinutes
-from ...envs.data import DataLike, DataSettings, load_signals
+from ...envs.clock import MINUTE, YEAR
+from ...envs.data import DataLike, DataSettings, limits, load_signals
 from ...envs.errors import InputError
 from ...envs.model.forecasts import Forecast
 from ...envs.model.home import Home
@@ -63,6 +64,7 @@ class Study(Method, Home, _Inputs):
     def simulator(self, data: DataLike | None = None) -> Simulator:
         """Load the data, from `data` if given, and check them against the home."""
         home = self.home
+        limits.check_steps(len(self.data.years) * YEAR, self.simulation.step_minutes * MINUTE)
         signals = load_signals(data, self.data, needs=home.needs())
         simulator = Simulator(home, signals, self.forecast, self.simulation.step_minutes)
         simulator.world()
