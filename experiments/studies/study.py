@@ -9,8 +9,7 @@ from pydantic import field_validator
 
 from ...codesign.settings import Method
 from ...controllers.simulator import Simulator
-from ...envs.clock import StepMinutes
-from ...envs.clock import MINUTE, YEAR
+from ...envs.clock import MINUTE, YEAR, StepMinutes
 from ...envs.data import DataLike, DataSettings, limits, load_signals
 from ...envs.errors import InputError
 from ...envs.model.forecasts import Forecast
