@@ -105,8 +105,8 @@ class RunFolder:
         return self.write_text(name, _json_text(obj))
 
     def write_text(self, name: str, text: str) -> Path:
-        """Write text as UTF-8."""
-        return self.write_bytes(name, text.encode())
+        """Write text as UTF-8. A path's bytes that are not become escapes, which JSON reads back."""
+        return self.write_bytes(name, text.encode(errors="backslashreplace"))
 
     def write_bytes(self, name: str, content: bytes) -> Path:
         """Write a file whole or not at all, and return its path."""

@@ -64,7 +64,7 @@ def simulate(
 
         page = simulation_page(study, simulator, design, outcome)
         plot.parent.mkdir(parents=True, exist_ok=True)
-        plot.write_bytes(render(page).encode())
+        plot.write_bytes(render(page).encode(errors="backslashreplace"))
         print(f"Plot: {plot}", file=sys.stderr)
     pump = heat_pump_facts(outcome)
     figures = {
