@@ -120,6 +120,8 @@ def _into_intervals(rows: Rows, times: Times, signal: str, column: FileColumn, u
     if kind is None and is_energy:
         kind = series.energy_series(rows, stamps, signal, times.length is not None)
     elif kind is None:
+        if unit and signal in POWER_SIGNALS:
+            series.check_power(rows, stamps, signal)
         kind = series.level_series(rows, stamps, signal, times.at_changes) if from_start else "intervals"
     if kind == "intervals" or (kind == "changes" and times.length is not None):
         rows.keep(~np.isnan(rows.values))

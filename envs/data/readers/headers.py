@@ -7,6 +7,7 @@ as the weather or the import price.
 import re
 
 from ..signals import SIGNAL_NAMES
+from .sheet import words
 from .units import PRICE_SIGNALS, UNITS, unit_in
 
 PERIOD = r"(settlement )?period( id| number)?|settlementperiod|sp"
@@ -125,6 +126,11 @@ def signal_of(key: str, signals: tuple[str, ...] = SIGNAL_NAMES) -> str | None:
     return _by_unit(key) if "load_kw" in signals else None
 
 
+def names_in(key: str, unit: str | None, signal: str, signals: tuple[str, ...]) -> bool:
+    """Whether a name stands for this signal, once a unit is put beside it."""
+    return signal_of(f"{key} {words(unit or '')}".strip(), signals) == signal
+
+
 def _by_unit(key: str) -> str | None:
     """A load or a price whose header says little but its unit."""
     unit, rest = unit_in(key, "load_kw")
@@ -142,12 +148,15 @@ def _by_unit(key: str) -> str | None:
 def suggested_signal(key: str, signals: tuple[str, ...]) -> str | None:
     """The signal that some of these words point to. It is good enough for an example, and never for reading."""
     tokens = set(key.split())
-    is_price = unit_in(key, "import_p_per_kwh")[0] or tokens & _set(
-        "price prices rate rates tariff cost gbp eur"
+    is_price = unit_in(key, "import_p_per_kwh")[0] or (
+        not unit_in(key, "load_kw")[0] and tokens & _set("price prices rate rates tariff cost gbp eur")
     )
     kinds = [
         signal for signal in _VOCABULARY if signal in signals and (signal in PRICE_SIGNALS) == bool(is_price)
     ]
+    if tokens & _set("export exported return returned") and not is_price:
+        return None
+    tokens |= {"load"} if tokens & _set("import imported house") and not is_price else set()
     by_word = (signal for signal in kinds if tokens & _set(_VOCABULARY[signal][0]))
     by_unit = (signal for signal in kinds if unit_in(key, signal)[0] and not is_price)
     named = [*by_word, *by_unit]

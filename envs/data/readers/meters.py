@@ -17,7 +17,7 @@ from .delimited import rows_of
 from .files import check_shape, check_size
 from .sheet import Sheet
 from .table import Layout
-from .times import clock_at
+from .times import clock_at, closes_whole_days, known_times
 
 _FLOWS = {"E": "import", "B": "export"}
 """By the first letter of a NEM12 channel."""
@@ -26,10 +26,15 @@ _WATT_HOURS, _DELIVERED = "72", "1"
 
 
 def n3rgy(sheet: Sheet) -> Layout | None:
+    """Its stamps are ends. Unless its header is spelled as n3rgy spells it, the stamps must look like ends too."""
     time, used = sheet.find("timestamp utc"), sheet.find("energy ?consumption kwh")
-    if time is None or used is None or "energyconsumption" not in sheet.header[used].lower():
+    if time is None or used is None or sheet.settings.stamps:
         return None
-    clock = replace(clock_at(sheet, time), mark=sheet.settings.stamps or "end")
+    clock = replace(clock_at(sheet, time), mark="end")
+    is_own = "energyconsumption" in sheet.header[used].lower()
+    if not (is_own or (len(wall := known_times(sheet, clock)) and closes_whole_days(wall))):
+        return None
+    sheet.note("its stamps are read as ends, as n3rgy's are. If they are starts, set data.stamps=start.")
     return Layout("n3rgy consumption", clock, {"load_kw": FileColumn(used, "kWh")}, by_headers=True)
 
 

@@ -110,6 +110,6 @@ def consumption(sheet: Sheet) -> Layout | None:
     return Layout(
         "Octopus consumption",
         clock,
-        {"load_kw": FileColumn(used, "kWh", series="intervals")},
+        {"load_kw": FileColumn(used, "kWh")},
         by_headers=True,
     )

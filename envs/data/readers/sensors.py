@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..settings import listed
+from ..signals import NATIVE_UNITS
 from ..source import Ints, commonest, distinct, first_few
 from . import headers, stated, units
 from .sheet import Sheet, as_value, same_name, words
@@ -48,12 +49,16 @@ class Sensors:
 
     def named_as(self, signal: str, column: int) -> list[str]:
         """The sensors whose names and units say that they are this signal."""
-        names, signals = [], self.sheet.settings.signals
-        for name in self.rows:
-            unit = getattr(self.sheet.settings.units, signal) or stated.unit(self.part(name), column, signal)
-            if headers.signal_of(words(f"{_plain(name)} {unit or ''}"), signals) == signal:
-                names.append(name)
-        return names
+        settings = self.sheet.settings
+
+        def fits(name: str, unit: str | None) -> bool:
+            return headers.names_in(words(_plain(name)), unit, signal, settings.signals)
+
+        def unit(name: str) -> str | None:
+            return getattr(settings.units, signal) or stated.unit(self.part(name), column, signal)
+
+        possible = (name for name in self.rows if fits(name, NATIVE_UNITS[signal]) or fits(name, None))
+        return [name for name in possible if fits(name, None) or fits(name, unit(name))]
 
     def choose(self, signal: str, column: int) -> list[str | None]:
         """The sensors whose sum is the signal."""
@@ -66,8 +71,11 @@ class Sensors:
                 f"{self}. {signal} is read from {named[0]!r}; for another, set data.rows.{signal}."
             )
             return [named[0]]
-        key, names = f"data.rows.{signal}", [*named, *(name for name in self.rows if name not in named)]
-        both = f", or add several up, as in {key}={as_value(names[:2])}" * (signal in units.POWER_SIGNALS)
+        key, signals = f"data.rows.{signal}", self.sheet.settings.signals
+        likely = [name for name in self.rows if headers.suggested_signal(words(name), signals) == signal]
+        names = likely or list(self.rows)
+        may_add = signal in units.POWER_SIGNALS and len(names) > 1
+        both = f", or add several up, as in {key}={as_value(names[:2])}" * may_add
         raise self.sheet.error(
             f"{self}. Choose the rows of {signal}, as in {key}={as_value(names[0])}{both}. "
             f"If they are all one series, set {key}={as_value(ALL)}."
@@ -106,6 +114,8 @@ def find_sensors(sheet: Sheet, clock: Clock) -> Sensors:
     for n in sorted(codes, key=lambda n: (*ranks[n], _repeats(times, codes[n]))):
         finer = pd.factorize(groups * _MOST + codes[n])[0]
         resolves = _repeats(times, groups) - _repeats(times, finer) > len(times) / 10
+        if sheet.settings.duplicates != "refuse" and all(ranks[n]):
+            continue  # The user has said that rows for the same time are versions of one value.
         if resolves or (not taken and (is_wanted(n) or _run_side_by_side(times, finer, sheet.keys[n]))):
             taken.append(n)
             groups = finer
@@ -126,8 +136,15 @@ def _holds_names(sheet: Sheet, column: int) -> bool:
         return True
     if headers.names_time(key) or headers.is_value(key) or headers.signal_of(key, sheet.settings.signals):
         return False
+    if any(
+        same_name(name, sheet.header[column]) or name == str(column + 1)
+        for _, name in sheet.settings.columns.named()
+    ):
+        return False
+    if not sheet.settings.rows and sheet.cells[column].nunique() < 2:
+        return False
     sample = sheet.cells[column].iloc[:: max(len(sheet.cells) // 50, 1)].dropna().astype(str)
-    return bool(len(sample)) and bool(sample.str.match(r"\s*[^\W\d]|\s*\d\.\d\.\d").mean() > 0.8)
+    return bool(len(sample)) and bool(sample.str.match(r"\s*([^\W\d]|\d\.\d\.\d|\d\s*$)").mean() > 0.8)
 
 
 def _repeats(times: Ints, groups: Ints) -> int:

@@ -3,9 +3,11 @@
 The last two are turned into the first here.
 """
 
+from typing import Literal
+
 import numpy as np
 
-from ...clock import DAY
+from ...clock import DAY, HOUR
 from ..settings import Series
 from ..source import Floats, Ints, Mask, commonest, count, how_long, when
 from ..time_grid import STEPS
@@ -13,47 +15,85 @@ from .rows import Rows
 from .times import LONGEST_STEP, lengths_from
 
 
-def energy_series(rows: Rows, stamps: Ints, signal: str, has_ends: bool) -> Series:
+def _looks(rows: Rows, stamps: Ints) -> Literal["amounts", "unclear", "rising", "total"]:
     """Amounts fall about as often as they rise. A total falls only when it is reset, so never twice in a row."""
     known = ~np.isnan(rows.values)
-    moves = np.diff(rows.values[known][np.argsort(stamps[known], kind="stable")])
+    values = rows.values[known][np.argsort(stamps[known], kind="stable")]
+    moves = np.diff(values)
     falling = moves[moves != 0] < 0
     rises, falls = (~falling).sum(), falling.sum()
-    if rises < 6 or falls > rises / 2 or (falling[1:] & falling[:-1]).sum() > falls / 10:
-        return "intervals"
-    if has_ends and np.allclose(
-        moves, moves[0]
-    ):  # A made-up ramp over stated intervals. No meter rises so evenly.
-        return "intervals"
-    column, key = rows.sheet.title(rows.column), f"data.series.{signal}"
-    if falls <= rises / 5:
-        rows.sheet.note(
-            f"column {column} keeps rising, so it is read as a running total. "
-            f"If each row holds its own interval's amount, set {key}=intervals."
-        )
+    only_resets = (falling[1:] & falling[:-1]).sum() <= falls / 10
+    if rises >= 6 and only_resets and falls <= rises / 5:
         return "total"
-    if rises >= 24:
+    if rises < 24:
+        return "rising" if rises >= 3 and not falls else "amounts"
+    # A meter that runs backwards at times still climbs for good.
+    climbs = (
+        np.median(values[-len(values) // 10 :]) - np.median(values[: len(values) // 10])
+        > np.abs(moves).sum() / 3
+    )
+    return (
+        "unclear" if (only_resets and falls <= rises / 2) or (climbs and np.ptp(stamps) > DAY) else "amounts"
+    )
+
+
+def _is_ramp(rows: Rows) -> bool:
+    """Made-up values. No meter rises so evenly."""
+    moves = np.diff(rows.values)
+    return bool(np.allclose(moves, moves[:1]))
+
+
+def energy_series(rows: Rows, stamps: Ints, signal: str, has_ends: bool) -> Series:
+    looks, column, key = _looks(rows, stamps), rows.sheet.title(rows.column), f"data.series.{signal}"
+    if looks == "amounts" or (has_ends and _is_ramp(rows)):
+        return "intervals"
+    if looks == "unclear":
         raise rows.sheet.error(
-            f"column {column} rises {rises:,} times and falls {falls:,} times. It could be a running total that is "
-            f"often reset, or each interval's amount. Set {key}=total or {key}=intervals."
+            f"column {column} mostly rises, but falls often. It could be a running total that is often reset or "
+            f"runs backwards, or each interval's amount. Set {key}=total or {key}=intervals."
         )
-    return "intervals"
+    if looks == "rising":
+        rows.sheet.note(f"column {column} never falls. If it is a running total, set {key}=total.")
+        return "intervals"
+    rows.sheet.note(
+        f"column {column} keeps rising, so it is read as a running total. "
+        f"If each row holds its own interval's amount, set {key}=intervals."
+    )
+    return "total"
+
+
+def check_power(rows: Rows, stamps: Ints, signal: str) -> None:
+    if np.ptp(stamps) > DAY and _looks(rows, stamps) == "total" and not _is_ramp(rows):
+        rows.sheet.note(
+            f"column {rows.sheet.title(rows.column)} is read as power, but keeps rising as a meter's running total "
+            f"does. If it is one, give its unit, as in data.units.{signal}=kWh."
+        )
 
 
 def level_series(rows: Rows, stamps: Ints, signal: str, by_header: bool) -> Series:
     """Rows come at changes if the header says so, or if they are too uneven to be a step with some rows lost."""
+    if not by_header and not np.diff(stamps, 2).any():
+        return "intervals"
     times, first = np.unique(stamps[logged := _logged(rows)], return_index=True)
     spacing = np.diff(times)
     if not len(spacing):
         return "intervals"
+    # The time that would be a gap if each row lasted one step.
     beyond = spacing - lengths_from(times, np.ones(len(times), bool))[:-1]
-    short, span = beyond[(beyond > 0) & (spacing <= LONGEST_STEP)], spacing[spacing <= DAY].sum()
-    is_patchy = len(short) >= 3 and short.sum() > span / 10
-    never_repeats = logged.all() and (np.diff(rows.values[first]) != 0).all()
-    is_sparse = (beyond > 0).sum() >= max(5, len(times) / 5) and beyond[spacing <= DAY].sum() > span / 3
-    key = f"data.series.{signal}"
-    if by_header or (is_patchy and is_off_grid(times)) or (never_repeats and is_sparse):
-        if beyond.any():
+
+    def lacks(share: float, longest: int) -> bool:
+        gaps = beyond[(beyond > 0) & (spacing <= longest)]
+        return len(gaps) >= 3 and bool(gaps.sum() > share * spacing[spacing <= DAY].sum())
+
+    is_patchy, key = lacks(0.1, LONGEST_STEP), f"data.series.{signal}"
+    never_repeats = bool(logged.all() and (np.diff(rows.values[first]) != 0).all())
+    if is_off_grid(times):
+        is_uneven = is_patchy or lacks(0.5, DAY)
+    else:
+        is_uneven = never_repeats and len(spacing) >= 10 and (np.diff(spacing) == 0).mean() < 0.4
+        is_uneven &= bool(np.median(spacing) < DAY - HOUR)
+    if by_header or is_uneven:
+        if is_uneven or beyond.any():
             rows.sheet.note(
                 f"{signal} is logged at uneven times, so each value is held until the next. "
                 f"If rows were lost instead, set {key}=intervals."

@@ -23,7 +23,7 @@ from .numbers import location_from, number_in
 from .sheet import Sheet
 from .solar_files import into_one_year
 from .table import Layout
-from .times import Clock, Times, find_clock, wall_times
+from .times import Clock, Times, find_clock, known_times
 
 _TMY2 = r"\s*\d{5} .{22} .. +-?\d+ [NS] +\d+ +\d+ [EW] +\d+ +\d+ +-?\d+\s*\n ?\d{8}"
 
@@ -40,17 +40,12 @@ def _is_typical(sheet: Sheet, wall: Ints) -> bool:
     return bool(is_scattered) and sheet.settings.typical_year is not False
 
 
-def _wall(sheet: Sheet, clock: Clock) -> Ints:
-    wall = wall_times(sheet, clock)
-    return wall[np.isfinite(wall)].astype(np.int64)
-
-
 def nsrdb(sheet: Sheet) -> Layout | None:
     """Values are read off at their stamps. Hourly ones are usually stamped at half past."""
     if not {"location id", "time zone"} <= stated.facts(sheet).keys():
         return None
     clock = stated.with_zone(sheet, replace(find_clock(sheet), mark="start"))
-    wall = _wall(sheet, clock)
+    wall = known_times(sheet, clock)
     spacing = np.diff(distinct(wall))
     step = commonest(spacing) if len(spacing) else HOUR
     late, typical = int(wall[0] % step) if len(wall) else 0, _is_typical(sheet, wall)
@@ -75,7 +70,7 @@ def tmy3(sheet: Sheet) -> Layout | None:
     offset, stamp = round(zone * HOUR), sheet.find("observation ?time lst")
     clock = find_clock(sheet) if stamp is None else Clock(stamp)
     clock = replace(clock, mark="end", zone=None, offset_seconds=offset, day_first=False)
-    typical = _is_typical(sheet, _wall(sheet, clock) - 1) or "typical year" in " ".join(station).lower()
+    typical = _is_typical(sheet, known_times(sheet, clock) - 1) or "typical year" in " ".join(station).lower()
 
     def one_year(times: Times) -> Times:
         return into_one_year(times, times.stamp + offset - 1) if typical else times

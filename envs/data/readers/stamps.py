@@ -30,6 +30,7 @@ _LOOKS = re.compile(
     r"(?:(?:[T\s,_]+| at )\d{1,2}[:.h]\d\d[-+:./()\[\]\s\w]*)?"
 )
 _RANGE = r"^(?P<start>.*\d[:.]\d\d.*?)(?:\s+(?:-|–|to)\s+|/)(?P<end>(?:.*\D)?\d\d?:\d\d.*)$"
+_EXPONENT = r"1[.,]\d+[eE]\+?"
 _EXCEL_EPOCH_DAYS = 25569
 
 
@@ -47,7 +48,11 @@ def looks_like_stamp(cell: str) -> bool:
 
 
 def looks_like_unix_time(cell: str) -> bool:
-    return bool(re.fullmatch(r"1\d{9}(\d{3})?([.,]\d+)?", cell))
+    return bool(
+        re.fullmatch(
+            rf"(1\d{{9}}(\d{{3}})?|{_EXPONENT}(0?9|12))([.,]\d+)?", unicodedata.normalize("NFKC", cell)
+        )
+    )
 
 
 def read_stamps(sheet: Sheet, column: int, day_first: bool | None = None) -> tuple[Stamps, Stamps | None]:
@@ -85,8 +90,13 @@ def _iso(text: pa.Array) -> Stamps | None:
 
 def _serial(text: pa.Array) -> Stamps | None:
     """Unix time in seconds or milliseconds, or a spreadsheet's count of days."""
-    for pattern, unit in ((r"\d{9,10}", 1.0), (r"1\d{12}", 1e-3), (r"[2-7]\d{4}", DAY)):
-        fits = pc.match_substring_regex(text, rf"^{pattern}([.,]\d+)?$")
+    text = pc.utf8_normalize(text, "NFKC")
+    for pattern, unit in (
+        (rf"\d{{9,10}}|{_EXPONENT}0?9", 1.0),
+        (rf"1\d{{12}}|{_EXPONENT}12", 1e-3),
+        (r"[2-7]\d{4}", DAY),
+    ):
+        fits = pc.match_substring_regex(text, rf"^({pattern})([.,]\d+)?$")
         if pc.sum(fits).as_py() > len(text) / 2:
             numbers = pc.cast(pc.replace_substring(pc.if_else(fits, text, None), ",", "."), pa.float64())
             seconds = numbers.to_numpy(zero_copy_only=False) * unit

@@ -60,9 +60,10 @@ def with_zone(sheet: Sheet, clock: Clock) -> Clock:
     if clock.zone or clock.offset_seconds is not None or not sheet.preamble:
         return clock
     zone = next((value for key, value in facts(sheet).items() if re.fullmatch(_ZONE_KEY, key)), "").strip()
-    prose = r"(?im)\b(?:times?|dates|(?:time ?)?stamps)\b.*\b(?:in|are) ((?:UTC|GMT)\S*|\w+/\w+)\.?$"
+    prose = r"(?m)(?i:\b(?:times?|dates|(?:time ?)?stamps)\b.*\b(?:in|are))\b[^\d\n]*?"
+    prose += r"\b([A-Z]\w+/[A-Z]\w+|(?:UTC|GMT)[-+\d:]*)\)?\.?$"
     if not zone and (match := re.search(prose, "\n".join(lines(sheet)))):
-        zone = match[1].rstrip(".")
+        zone = match[1]
     offset = re.fullmatch(r"(?i)(?:UTC|GMT)? ?([+-]?)([01]?\d)(?::?([0-5]\d))?", zone)
     if offset:
         return replace(clock, offset_seconds=offset_seconds(offset))
@@ -102,7 +103,8 @@ def unit(sheet: Sheet, column: int, signal: str) -> str | None:
     for line in lines(sheet):
         if match := re.search(r"(?:[(\[]([^()\[\]]+)[)\]]|\bin (\S+?))\.?$", line):
             is_own = bool(name) and f"{words(line)} ".startswith(f"{name} ")
-            if is_own or re.match(r"(?i)\W*(all )?(values|readings|data|figures)\b", line):
+            is_about = headers.signal_of(words(line), sheet.settings.signals) == signal
+            if is_own or is_about or re.match(r"(?i)\W*(all )?(values|readings|data|figures)\b", line):
                 (own_texts if is_own else general).append(match[1] or match[2])
     return next(filter(None, (_whole_unit(text, signal) for text in [*own_texts, *general])), None)
 

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from ..settings import file_key
-from ..signals import WEATHER_SIGNALS
+from ..signals import NATIVE_UNITS, WEATHER_SIGNALS
 from ..source import Floats, first_few
 from . import headers, stated, units
 from .column import FileColumn, read_signal
@@ -207,8 +207,9 @@ def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors) -> str:
     title = sheet.header[number]
     section = "data" if title and not headers.is_value(sheet.keys[number]) else file_key(sheet.name)
     advice = f"{section}.columns.{signal}={as_value(title) if title else number + 1}"
-    if signal in units.POWER_SIGNALS and len(numeric) > 1:
-        advice += ", or a list of columns to add up"
+    alike = [sheet.header[n] or str(n + 1) for own, n in guesses if own == signal]
+    if signal in units.POWER_SIGNALS and len(alike) > 1:
+        advice += f", or add several up, as in {section}.columns.{signal}={as_value(alike[:3])}"
     sensor = f" Its {sensors}." if sensors.rows else ""
     return (
         f"no column is named as a signal; {listing}.{sensor} Name one by its header or number, as in {advice}. "
@@ -218,7 +219,8 @@ def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors) -> str:
 
 def _likeliest(sheet: Sheet, column: int, sensors: Sensors) -> str | None:
     """The signal to show in advice: the one that a column's words suggest, or else the file's name."""
-    for key in (sheet.keys[column], words(" ".join(sensors.rows)), words(sheet.name)):
+    others = [] if units.unit_in(sheet.keys[column], "load_kw")[0] else [*sensors.rows, sheet.name]
+    for key in (sheet.keys[column], *map(words, others)):
         if signal := headers.suggested_signal(key, sheet.settings.signals):
             return signal
     return None
@@ -248,9 +250,8 @@ def _signal_of(sheet: Sheet, column: int) -> str | None:
     key, signals = sheet.keys[column], sheet.settings.signals
     named = headers.signal_of(key, signals)
     if named in (None, headers.PRICE) and sheet.preamble and not headers.is_value(key):
-        for signal in signals:
-            unit = stated.unit(sheet, column, signal)
-            if unit and headers.signal_of(f"{key} {words(unit)}", signals) == signal:
+        for signal in (own for own in signals if headers.names_in(key, NATIVE_UNITS[own], own, signals)):
+            if headers.names_in(key, stated.unit(sheet, column, signal), signal, signals):
                 return signal
     return named
 

@@ -179,6 +179,12 @@ def wall_times(sheet: Sheet, clock: Clock) -> Floats:
     return wall if clock.period is None else wall + read_numbers(sheet, clock.period) * (HOUR // 2)
 
 
+def known_times(sheet: Sheet, clock: Clock) -> Ints:
+    """The `wall_times` of the rows that have one."""
+    wall = wall_times(sheet, clock)
+    return wall[np.isfinite(wall)].astype(np.int64)
+
+
 def read_times(sheet: Sheet, clock: Clock) -> Times:
     stamps, ends = _stamps(sheet, clock)
     rows = _data_rows(sheet, clock, np.isfinite(stamps.wall))
@@ -189,7 +195,7 @@ def read_times(sheet: Sheet, clock: Clock) -> Times:
     mark = clock.mark or ("start" if ends else sheet.settings.stamps or "start")
     if mark == "end" and not clock.mark:
         sheet.note("its stamps are read as the ends of intervals, as data.stamps says.")
-    elif not (clock.mark or ends or sheet.settings.stamps) and _closes_whole_days(wall):
+    elif not (clock.mark or ends or sheet.settings.stamps) and closes_whole_days(wall):
         sheet.note(
             "its stamps run from just after one midnight up to another, as the ends of intervals do. "
             "They are read as starts; if they are ends, set data.stamps=end."
@@ -220,7 +226,7 @@ def read_times(sheet: Sheet, clock: Clock) -> Times:
     return Times(rows, utc, mark, impossible, why, length, bool(local.any()) and not clock.zone, at_changes)
 
 
-def _closes_whole_days(wall: Ints) -> bool:
+def closes_whole_days(wall: Ints) -> bool:
     first, last = wall.min(), wall.max()
     return bool(last % DAY == 0 and 0 < first % DAY <= HOUR and (wall == first + first % DAY).any())
 

@@ -13,6 +13,7 @@ import pandas as pd
 import pvlib
 import pytest
 
+from codwell.codesign.run_folder import RunFolder
 from codwell.envs.data import DataSettings, load_signals
 from codwell.envs.data.describe import describe
 from codwell.envs.errors import InputError
@@ -257,3 +258,5 @@ def test_a_latin_1_name_can_be_stored_and_named(write):
         pytest.skip("this file system takes only UTF-8 names")
     signals = load_signals(path.parent, {"files": {"zähler": {"units": WIDE["units"]}}}, needs=())
     assert re.match("zähler.csv", signals.sources[0])
+    with RunFolder(path.parent / "out", "run", {}) as folder:
+        assert Path(json.loads(folder.write_json("study.json", {"path": path}).read_bytes())["path"]) == path

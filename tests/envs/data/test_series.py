@@ -206,3 +206,16 @@ def test_dead_days_are_named_and_can_be_gaps(stuck, words):
     frame = table(TIMES, kWh=np.where(TIMES.day == 16, stuck, KWH))
     assert f"24 h in which load_kw {words}: rows 49 to 96" in said(load(frame))
     assert load(frame, suspect="gap", gaps="skip").table["load_kw"].isna().tolist() == list(TIMES.day == 16)
+
+
+def test_changes_on_a_grid_need_no_header():
+    kw = np.repeat(KWH[:40], np.resize([1, 9, 2, 4, 7], 40))
+    times, changed = pd.date_range(START, periods=len(kw), freq="30min"), np.diff(kw, prepend=0) != 0
+    assert (
+        load(table(times[changed], load_kw=kw[changed])).table["load_kw"].tolist()[:170] == kw.tolist()[:170]
+    )
+
+
+def test_a_total_that_cannot_be_read_as_one_is_reported():
+    assert "data.units.load_kw=kWh" in said(load(table(EDGES, load_kw=TOTAL % 20)))
+    assert "data.series.load_kw=total" in said(load(table(EDGES[:5], kWh=TOTAL[:5])))
