@@ -41,6 +41,17 @@ def test_sb3(monkeypatch, capsys):
     assert abs(run_here("sb3_ppo.py", monkeypatch, capsys, "1000")) < 100
 
 
+@pytest.mark.filterwarnings("ignore:.*is set to None")
+def test_minari(monkeypatch, capsys, tmp_path):
+    pytest.importorskip("torch")
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    assert abs(run_here("minari_cloning.py", monkeypatch, capsys, "4")) < 30
+    (episode, *_) = data = minari.load_dataset("codwell/empc-v0")
+    assert episode.infos["operating_cost_gbp"][1:] == pytest.approx(-episode.rewards)
+    assert data.recover_environment().observation_space == data.observation_space
+
+
 @pytest.mark.skipif(not all(map(importlib.util.find_spec, ("torch", "tree"))), reason="needs the rllib extra")
 def test_rllib(tmp_path):
     compiled = (

@@ -7,7 +7,7 @@ import pytest
 from codwell.envs import InputError
 
 RELEASED = {
-    "envs": "Design DwellingEnv DwellingVectorEnv Episode Forecast Home InputError View split_years",
+    "envs": "Design DwellingEnv DwellingVectorEnv Episode Forecast Home InputError VectorView View split_years",
     "envs.dwelling": "DwellingEnv",
     "envs.vector": "DwellingVectorEnv",
     "envs.wrappers": "ComfortGuard DiscreteActions VectorComfortGuard VectorDiscreteActions",
@@ -17,6 +17,7 @@ RELEASED = {
     "envs.data.synthetic_compare": "compare",
     "envs.data.synthetic_fit": "fit",
     "controllers": "Controller EMPC Policy PriceRule SelfConsumption Thermostat",
+    "controllers.wrappers": "SteeredEMPC VectorSteeredEMPC",
     "codesign.cluster": "local_cluster local_ray usable_cores",
     "codesign.run_folder": "Manifest RunFolder read_manifest",
     "codesign.workers": "Failure Shared Workers",

@@ -58,7 +58,7 @@ class Policy(Feedback):
     def __init__(self, source: str | os.PathLike[str] | SavedPolicy) -> None:
         self.saved = saved = source if isinstance(source, SavedPolicy) else read_policy(source)
         self._name = "The policy" if isinstance(source, SavedPolicy) else f"The policy {source}"
-        self._empc = saved.empc and EMPC(**dict(saved.empc))
+        self._empc, self.comfort_margin_c = saved.empc and EMPC(**dict(saved.empc)), saved.comfort_margin_c
         self.forecast_hours = max(saved.forecast_hours, getattr(self._empc, "forecast_hours", 0))
         widths = [len(saved.inputs), *(len(layer.biases) for layer in saved.layers)]
         self._network = Perceptron(
@@ -77,7 +77,7 @@ class Policy(Feedback):
     @property
     def digest(self) -> str:
         """Covers all that decides an action."""
-        later = {"method", "empc"} if self.saved.format_version == 1 else set()
+        later = {"method", "empc", "comfort_margin_c"} if self.saved.format_version == 1 else set()
         return hashlib.sha256(self.saved.model_dump_json(exclude={"trained", *later}).encode()).hexdigest()[
             :16
         ]

@@ -12,6 +12,7 @@ from ...envs.devices.sizes import Design
 from ...envs.errors import InputError
 from ...envs.nesting import shallow
 from ...envs.settings import Settings, Years
+from ..margin import MOST_MARGIN_C
 from ..mpc.settings import EmpcSettings
 from .features import FORECAST_HOURS, INPUT_SCALES
 
@@ -68,6 +69,8 @@ class SavedPolicy(Settings):
     """A plain policy reads the observation and gives the action. Format 1 has only helped ones."""
     empc: EmpcSettings | None = None
     """The one that a steering policy steers."""
+    comfort_margin_c: float = Field(0, ge=0, le=MOST_MARGIN_C)
+    """That of a helped policy's guard."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -1,17 +1,20 @@
 """Steps per second of the environments, made as a user makes them, under random actions."""
 
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 
+from ...controllers.base import rollout
+from ...controllers.mpc.empc import EMPC
 from ...envs.model.world import World
 from .figures import DESIGN, Figure, least_seconds, longest_episode
 from .peers import NotMeasured, ask_peer
 
 _ID = "codwell.envs:codwell/Dwelling-v0"
-_STEPS, _COPIES, _UNIT = 10_000, 1024, "steps/s"
+_STEPS, _COPIES, _UNIT, _US = 10_000, 1024, "steps/s", 1e6
 
 
 def environments(world: World, peers: Path | None) -> Iterator[Figure]:
@@ -34,6 +37,36 @@ def environments(world: World, peers: Path | None) -> Iterator[Figure]:
     steps = round(days * 24 / world.step_hours) + 1  # A whole episode, and the step that resets.
     seconds = least_seconds(_vector(copies, steps), repeats=5)[0]
     yield Figure(f"{_COPIES:,} copies", _COPIES * steps / seconds, _UNIT, at_least=3_000_000)
+    yield from _experts(parameters, singles[0])
+
+
+def _experts(parameters: dict[str, Any], env: Any) -> Iterator[Figure]:
+    """Each ratio is a time over that of the step named in its note."""
+    world, own = parameters["world"], env.unwrapped
+    env.reset(seed=0)
+    work = _single(env), lambda: [own.set_state(own.get_state()) for _ in range(_STEPS)]
+    step, state = (seconds / _STEPS for seconds in least_seconds(*work))
+    yield Figure("get_state and set_state", state * _US, "µs", state / step, at_most=5, note="Over a step.")
+    for count in (64, _COPIES):
+        envs: Any = gymnasium.make_vec(_ID, num_envs=count, **parameters)
+        envs.reset(seed=0)
+        episodes, agent = [start.episode for start in envs.get_state().starts[:64]], EMPC()
+        rolls = least_seconds(lambda: [rollout(agent, world, DESIGN, each) for each in episodes])[0]  # noqa: B023
+        theirs = rolls / len(episodes) / envs.max_episode_steps
+        ours = min(_batched_seconds(envs, agent) for _ in range(2))
+        note = "Its act() for each copy, over the compiled rollout's step."
+        yield Figure(f"EMPC in {count:,} copies", ours * _US, "µs", ours / theirs, at_most=2, note=note)
+
+
+def _batched_seconds(envs: Any, agent: EMPC) -> float:
+    envs.reset(seed=0)
+    seconds = 0.0
+    for _ in range(envs.max_episode_steps):
+        view, started = envs.view(), time.thread_time()
+        actions = agent.act(view)
+        seconds += time.thread_time() - started
+        envs.step(actions)
+    return seconds / envs.max_episode_steps / envs.num_envs
 
 
 def _actions(env: Any, count: int) -> list[Any]:

@@ -74,10 +74,13 @@ def _train(contest: Contest, job: tuple[str, int]) -> dict[str, Any]:
     training = study.training.replace(
         method=method, seed=seed, steps=study.training.steps or _LEARNERS[method], **keys
     )
-    if method == "steering":  # It starts from the table's adaptive EMPC.
-        controller = simulator.with_best_margin(
-            controller.replace(adapt=True), contest.train_spans, contest.design
+    if (
+        method != "plain"
+    ):  # One starts from the table's adaptive EMPC, and the other has the thermostat's margin.
+        start = (
+            controller.replace(adapt=True) if method == "steering" else ControllerSettings(kind="thermostat")
         )
+        controller = simulator.with_best_margin(start, contest.train_spans, contest.design)
     own = study.model_copy(update={"training": training, "controller": controller})
     result = train_loaded(own, simulator, Workspace(workers=1))
     return {"policy": result.policy.saved.model_dump_json() + "\n", "seconds": result.cpu_seconds}

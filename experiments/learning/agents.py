@@ -33,7 +33,13 @@ _EPISODE_DAYS, _LEAST_SHARE, _GAMMA = 7, 0.02, 0.98
 
 
 def learn(
-    settings: Training, world: World, smallest: Design, largest: Design, empc: EMPC | None, stages: Stages
+    settings: Training,
+    world: World,
+    smallest: Design,
+    largest: Design,
+    empc: EMPC | None,
+    margin_c: float,
+    stages: Stages,
 ) -> tuple[list[Layer], int]:
     """The trained actor's layers, and the steps that it took."""
     copies = COPIES[settings.algorithm]
@@ -53,7 +59,7 @@ def learn(
             with stages("Valuing stored energy"):
                 kwh, panels, *_ = np.mean([smallest, largest], axis=0).tolist()
                 worth = worth_table(world, largest._replace(battery_kwh=kwh, pv_panels=int(panels)))
-        envs = SB3VecEnv(TrainingEnv(copies, worth, empc, **keys))
+        envs = SB3VecEnv(TrainingEnv(copies, worth, empc, margin_c, **keys))
     # First episodes of unequal length spread the copies over the day, and so each batch too.
     envs.set_options([{"days": first} for first in days])
     with contextlib.ExitStack() as stack:

@@ -21,6 +21,7 @@ from ...controllers.learned.features import (
     action_of_outputs,
     read_inputs,
 )
+from ...controllers.margin import narrow_band
 from ...controllers.mpc.empc import EMPC
 from ...controllers.mpc.steering import steered
 from ...envs._numba.jit import Record, compiled, direct, inlined
@@ -66,23 +67,25 @@ def worth_table(world: World, design: Design) -> Table:
 class TrainingEnv(DwellingVectorEnv):
     """Observations are a policy's inputs, and actions its outputs. With `worth` all zero, nothing is shaped.
 
-    With an `empc`, the outputs steer that.
+    With an `empc`, the outputs steer that. `margin_c` is the guard's.
     """
 
-    def __init__(self, num_envs: int, worth: Table, empc: EMPC | None = None, **parameters: Any) -> None:
+    def __init__(
+        self, num_envs: int, worth: Table, empc: EMPC | None = None, margin_c: float = 0, **parameters: Any
+    ) -> None:
         hours, self._empc = max(FORECAST_HOURS, getattr(empc, "forecast_hours", 0)), empc
         super().__init__(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, forecast_hours=hours, **parameters)
         self.single_observation_space = Box(-2.0, 2.0, (len(INPUT_SCALES),), np.float32)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.single_action_space = Box(-1.0, 1.0, (2,), np.float32)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._worth, self._ranges_c = worth, np.zeros((num_envs, 2))
+        self._worth, self._margin_c, self._ranges_c = worth, float(margin_c), np.zeros((num_envs, 2))
         self._scales = np.array(list(INPUT_SCALES.values()), np.float32)
 
     def _observe(self) -> Vector:
         out = np.empty((self.num_envs, len(self._scales)), np.float32)
         room = self._world.forecast_room(FORECAST_HOURS)
-        _read(self._copies.batch, room, self._scales, self._ranges_c, out)
+        _read(self._copies.batch, room, self._margin_c, self._scales, self._ranges_c, out)
         return out
 
     def _advance(self, outputs: Table) -> tuple[Table, Table]:
@@ -91,7 +94,7 @@ class TrainingEnv(DwellingVectorEnv):
         if self._empc:
             actions[:] = steered(self._empc, self.view(), outputs)
         else:
-            _decode(batch, self._ranges_c, outputs, actions)
+            _decode(batch, self._margin_c, self._ranges_c, outputs, actions)
         flows, rewards = super()._advance(actions)
         rewards += (self._worth[before.rows, :-1] * batch.readings).sum(axis=1)
         _subtract_best(before, self._worth, rewards)
@@ -100,9 +103,10 @@ class TrainingEnv(DwellingVectorEnv):
 
 @direct
 @compiled
-def _read(batch: Batch, room: Table, scales: Vector, ranges_c: Table, out: Vector) -> None:
+def _read(batch: Batch, room: Table, margin_c: float, scales: Vector, ranges_c: Table, out: Vector) -> None:
     for copy in range(len(out)):
         model, forecast = model_of(batch.beliefs, copy), forecast_of(batch, copy, room)
+        narrow_band(model, forecast, margin_c)
         ranges_c[copy, 0], ranges_c[copy, 1] = read_inputs(
             model, forecast, batch.readings[copy], scales, out[copy]
         )
@@ -110,12 +114,13 @@ def _read(batch: Batch, room: Table, scales: Vector, ranges_c: Table, out: Vecto
 
 @direct
 @compiled
-def _decode(batch: Batch, ranges_c: Table, outputs: Table, out: Table) -> None:
+def _decode(batch: Batch, margin_c: float, ranges_c: Table, outputs: Table, out: Table) -> None:
     for copy in range(len(out)):
         model, range_c = model_of(batch.beliefs, copy), (ranges_c[copy, 0], ranges_c[copy, 1])
         forecast, chosen = batch.now[copy : copy + 1], (outputs[copy, PUMP], outputs[copy, BATTERY])
         if has_needs(model) or model.links[HEATING].is_staged:  # Nothing else looks ahead.
             forecast = forecast_of(batch, copy, batch.forecast)
+            narrow_band(model, forecast, margin_c)
         action_of_outputs(model, forecast, batch.readings[copy], range_c, chosen, out[copy])
 
 

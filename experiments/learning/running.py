@@ -56,12 +56,12 @@ def train_loaded(study: Study, simulator: Simulator, space: Workspace) -> TrainR
     world = dataclasses.replace(simulator, signals=signals).world()
     smallest, largest = _sizes(study)
     empc = _steered(study) if settings.method == "steering" else None
-    own = identity(
-        study if empc else Study.parse(dict(study) | {"controller": Study().controller}), simulator
-    )
+    margin_c = study.controller.comfort_margin_c * (settings.method == "helped")
+    used = study.controller if empc else Study().controller.replace(comfort_margin_c=margin_c or 0)
+    own = identity(Study.parse(dict(study) | {"controller": used}), simulator)
     names = observation_names(world.believed, FORECAST_HOURS)
     with space.opened("training", own, [FILE_NAME], cautions(simulator)):
-        layers, steps = learn(settings, world, smallest, largest, empc, Stages(space.progress))
+        layers, steps = learn(settings, world, smallest, largest, empc, margin_c, Stages(space.progress))
         trained = Provenance(
             years=years.train,
             synthetic=signals.synthetic,
@@ -76,6 +76,7 @@ def train_loaded(study: Study, simulator: Simulator, space: Workspace) -> TrainR
             inputs=dict.fromkeys(names, 1.0) if settings.method == "plain" else INPUT_SCALES,
             output=OUTPUT[settings.algorithm],
             layers=layers,
+            comfort_margin_c=margin_c,
             method=settings.method,
             empc=empc and empc.settings,
         )

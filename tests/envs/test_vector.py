@@ -145,5 +145,6 @@ def test_the_sb3_adapter_gives_what_sb3s_own_vector_gives(spring_weeks):
         for info, their_info, ended in zip(infos, their_infos, arrays[2], strict=True):
             assert len(info) == (3 if ended else 1)
             np.testing.assert_equal(info, {key: their_info[key] for key in info})
+        np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
     with pytest.raises(InputError, match="SameStep"):
         SB3VecEnv(gymnasium.make_vec(ID, 2, **keys))

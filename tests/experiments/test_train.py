@@ -10,7 +10,7 @@ from codwell.controllers import Policy, Thermostat
 from codwell.controllers.base import rollout
 from codwell.envs import Design, DwellingEnv, Episode, InputError
 from codwell.envs.gym.parameters import make_world
-from codwell.experiments import Study, train
+from codwell.experiments import Study, compare, train
 from codwell.experiments.cli import app
 from codwell.experiments.learning.environment import TrainingEnv, worth_table
 
@@ -51,6 +51,34 @@ def test_the_seed_decides_the_policy_and_the_saved_one_acts_as_the_agent(
         inputs, *_, infos = envs.step(made[-1].predict(inputs, deterministic=True)[0])
         info = env.step(policy.act(env.view()))[4]
         assert info == pytest.approx({name: infos[name][0] for name in info}, abs=2e-3)
+
+
+@needs_sb3
+@pytest.mark.parametrize("method", ["helped", "plain", "steering"])
+def test_each_method_saves_a_policy_that_acts_as_it_was_trained(spring_weeks, monkeypatch, tmp_path, method):
+    from codwell.experiments.learning import agents
+
+    made, make_agent = [], agents.make_agent
+    monkeypatch.setattr(agents, "make_agent", lambda *given: made.append(make_agent(*given)) or made[-1])
+    monkeypatch.setitem(agents.COPIES, "ppo", 32)
+    home = {"mismatch": {"heat_loss": 0.85}, "sensors": {"temperature_sd_c": 0.1}, "hot_water": {}}
+    keys = {
+        "controller": {"adapt": True, "comfort_margin_c": 0.3},
+        "training": {"method": method, "steps": 1000},
+    }
+    train(Study.parse(home | keys), data=spring_weeks, out=tmp_path)
+    policy, envs = Policy(tmp_path), made[0].get_env()
+    assert policy.saved.comfort_margin_c == (0.3 if method == "helped" else 0)
+    inputs, env = envs.reset(), DwellingEnv(data=spring_weeks, **home)
+    (dwellings,) = {getattr(envs, "venv", envs)._envs}
+    env.set_state(dwellings.call("get_state")[-1])
+    for _ in range(30):
+        inputs = envs.step(made[0].predict(inputs, deterministic=True)[0])[0]
+        env.step(policy.act(env.view()))
+        assert env.get_state().levels[0] == pytest.approx(dwellings.get_state().levels[-1], abs=2e-3)
+    if method == "plain":
+        with pytest.raises(InputError, match="learned from another observation"):
+            compare(str(tmp_path), data=spring_weeks)
 
 
 def test_shaping_moves_the_return_of_every_policy_alike(spring_weeks):
