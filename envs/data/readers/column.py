@@ -47,7 +47,15 @@ class FileColumn:
 
 def read_signal(signal: str, parts: Sequence[tuple[Sheet, Times, FileColumn]]) -> Reading | None:
     """The sum of these columns, of which there is usually one."""
-    read = [own for sheet, times, column in parts if (own := _read_column(sheet, times, signal, column))]
+    found = [rows for sheet, times, column in parts if (rows := _rows(sheet, times, signal, column))]
+    if len(found) < len(parts):
+        return None
+    totals = [rows for rows in found if len(found) > 1 and series.is_total(rows)]
+    read = [
+        own
+        for rows, (_, times, column) in zip(found, parts, strict=True)
+        if (own := _read_column(rows, times, signal, column, any(other is not rows for other in totals)))
+    ]
     if len(read) < len(parts):
         return None
     rows, unit = added_up([rows for rows, _ in read]), read[0][1]
@@ -74,8 +82,8 @@ def read_signal(signal: str, parts: Sequence[tuple[Sheet, Times, FileColumn]]) -
     )
 
 
-def _read_column(sheet: Sheet, times: Times, signal: str, column: FileColumn) -> tuple[Rows, str] | None:
-    """Sorted rows in the native unit, and the file's unit."""
+def _rows(sheet: Sheet, times: Times, signal: str, column: FileColumn) -> Rows | None:
+    """A column's numbers as the file has them, if it has any."""
     values = read_numbers(sheet, column.number)[times.rows]
     if column.derive:
         values = column.derive(values, times)
@@ -90,15 +98,21 @@ def _read_column(sheet: Sheet, times: Times, signal: str, column: FileColumn) ->
         np.isinf(rows.values), lambda row: f"{rows.cell(row)} is not a number. Correct it, or empty the cell"
     )
     rows.refuse(rows.end < rows.start, lambda row: "the interval ends before it starts. Correct its times")
-    if np.isnan(rows.values).all():
-        return None
+    return None if np.isnan(rows.values).all() else rows
+
+
+def _read_column(
+    rows: Rows, times: Times, signal: str, column: FileColumn, beside_total: bool
+) -> tuple[Rows, str] | None:
+    """Sorted rows in the native unit, and the file's unit."""
+    sheet = rows.sheet
     chosen = getattr(sheet.settings.units, signal)
     named = (
         units.parse_unit(chosen, signal)
         if chosen
         else stated.unit(sheet, column.number, signal) or column.unit
     )
-    kind = _into_intervals(rows, times, signal, column, named)
+    kind = _into_intervals(rows, times, signal, column, named, beside_total)
     _check_steps(
         rows, signal, may_be_long=kind == "changes" or (times.length is not None and signal in PRICE_SIGNALS)
     )
@@ -110,15 +124,17 @@ def _read_column(sheet: Sheet, times: Times, signal: str, column: FileColumn) ->
     return (rows, unit) if len(rows.values) else None
 
 
-def _into_intervals(rows: Rows, times: Times, signal: str, column: FileColumn, unit: str | None) -> Series:
+def _into_intervals(
+    rows: Rows, times: Times, signal: str, column: FileColumn, unit: str | None, beside_total: bool
+) -> Series:
     """Leave a known value for each interval, and say what kind of series the file had."""
     is_energy = unit is not None and units.UNITS[signal][unit].per_interval
     from_start = (column.mark or times.mark) == "start" and times.length is None
     stamps = rows.start if from_start else rows.end  # A total beside an interval is the one at its end.
     chosen = rows.sheet.settings.series.get(signal)
     kind = chosen or column.series
-    if kind is None and is_energy:
-        kind = series.energy_series(rows, stamps, signal, times.length is not None)
+    if kind is None and unit and is_energy:
+        kind = series.energy_series(rows, stamps, signal, unit, beside_total)
     elif kind is None:
         if unit and signal in POWER_SIGNALS:
             series.check_power(rows, stamps, signal)

@@ -104,6 +104,10 @@ def is_value(key: str) -> bool:
     return key in ("state", "value", "values", "reading", "mean", "amount", "quantity")
 
 
+def names_counter(key: str) -> bool:
+    return bool(_set(key) & _set(_COUNTER))
+
+
 def in_plane(key: str) -> bool:
     return bool({"poa", "plane", "tilted", "inclined"} & set(key.split()))
 

@@ -11,14 +11,23 @@ from ...clock import DAY, HOUR
 from ..settings import Series
 from ..source import Floats, Ints, Mask, commonest, count, how_long, when
 from ..time_grid import STEPS
+from . import headers
 from .rows import Rows
 from .times import LONGEST_STEP, lengths_from
+from .units import UNITS
+
+_USUAL_KW = 3
+"""Few homes use more on average. A day's running total, taken for amounts, gives several times this."""
+
+
+def _in_order(rows: Rows, stamps: Ints) -> Floats:
+    known = ~np.isnan(rows.values)
+    return rows.values[known][np.argsort(stamps[known], kind="stable")]
 
 
 def _looks(rows: Rows, stamps: Ints) -> Literal["amounts", "unclear", "rising", "total"]:
     """Amounts fall about as often as they rise. A total falls only when it is reset, so never twice in a row."""
-    known = ~np.isnan(rows.values)
-    values = rows.values[known][np.argsort(stamps[known], kind="stable")]
+    values = _in_order(rows, stamps)
     moves = np.diff(values)
     falling = moves[moves != 0] < 0
     rises, falls = (~falling).sum(), falling.sum()
@@ -37,23 +46,37 @@ def _looks(rows: Rows, stamps: Ints) -> Literal["amounts", "unclear", "rising", 
     )
 
 
-def _is_ramp(rows: Rows) -> bool:
-    """Made-up values. No meter rises so evenly."""
-    moves = np.diff(rows.values)
-    return bool(np.allclose(moves, moves[:1]))
+def _is_profile(rows: Rows, stamps: Ints, unit: str) -> bool:
+    """Whether rising amounts are a home's usual load, and no total: that grows in most rows, from about zero."""
+    values = _in_order(rows, stamps)
+    if values.mean() * UNITS["load_kw"][unit].size > _USUAL_KW * np.ptp(stamps) / len(stamps):
+        return False
+    moves = np.diff(values)
+    return bool((moves == 0).mean() > 1 / 3 or values.min() > 3 * moves.max())
 
 
-def energy_series(rows: Rows, stamps: Ints, signal: str, has_ends: bool) -> Series:
+def is_total(rows: Rows) -> bool:
+    return _looks(rows, rows.start) == "total"
+
+
+def energy_series(rows: Rows, stamps: Ints, signal: str, unit: str, beside_total: bool) -> Series:
+    """`beside_total` says that the column is added to a running total, as a register that is seldom used may be."""
     looks, column, key = _looks(rows, stamps), rows.sheet.title(rows.column), f"data.series.{signal}"
-    if looks == "amounts" or (has_ends and _is_ramp(rows)):
+    if beside_total and (np.diff(_in_order(rows, stamps)) >= 0).all():
+        looks = "total"
+    elif looks == "amounts":
         return "intervals"
+    elif headers.names_counter(rows.sheet.keys[rows.column]):
+        looks = "total" if looks == "rising" else looks
+    elif signal == "load_kw" and not beside_total and _is_profile(rows, stamps, unit):
+        looks = "rising"
     if looks == "unclear":
         raise rows.sheet.error(
             f"column {column} mostly rises, but falls often. It could be a running total that is often reset or "
             f"runs backwards, or each interval's amount. Set {key}=total or {key}=intervals."
         )
     if looks == "rising":
-        rows.sheet.note(f"column {column} never falls. If it is a running total, set {key}=total.")
+        rows.sheet.note(f"column {column} seldom falls. If it is a running total, set {key}=total.")
         return "intervals"
     rows.sheet.note(
         f"column {column} keeps rising, so it is read as a running total. "
@@ -63,7 +86,7 @@ def energy_series(rows: Rows, stamps: Ints, signal: str, has_ends: bool) -> Seri
 
 
 def check_power(rows: Rows, stamps: Ints, signal: str) -> None:
-    if np.ptp(stamps) > DAY and _looks(rows, stamps) == "total" and not _is_ramp(rows):
+    if np.ptp(stamps) > DAY and is_total(rows):
         rows.sheet.note(
             f"column {rows.sheet.title(rows.column)} is read as power, but keeps rising as a meter's running total "
             f"does. If it is one, give its unit, as in data.units.{signal}=kWh."

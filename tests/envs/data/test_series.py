@@ -103,6 +103,31 @@ def test_amounts_of_a_west_roof_are_no_total():
     assert load_signals(frame, needs=[("pv_kw",)]).table["pv_kw"].tolist() == pytest.approx(day * 10)
 
 
+@pytest.mark.parametrize(
+    "amounts",
+    [
+        np.linspace(0.1, 0.5, 144).round(3),
+        np.tile(np.linspace(0.1, 0.5, 48), 3),
+        np.repeat([0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6] * 3, 6),
+        np.repeat([0.1, 0.3, 0.6, 3.5] * 12, 3),
+    ],
+    ids=["ramp", "ramp each day", "stairs", "blocks"],
+)
+def test_a_rising_profile_is_no_total(amounts):
+    check(load(table(TIMES, kWh=amounts)), amounts)
+
+
+def test_a_header_tells_a_small_total_from_a_profile():
+    signals = load(table(EDGES, **{"Cumulative (kWh)": 0.5 + TOTAL / 50}))
+    check(signals, KWH / 50)
+
+
+@pytest.mark.parametrize("rise", [0, 0.4])
+def test_an_idle_register_beside_a_total_is_a_total(rise):
+    frame = table(EDGES, **{"A (kWh)": 500 + TOTAL, "B (kWh)": 1.5 + rise * (EDGES.day > 15)})
+    assert kwh(load(frame, columns={"load_kw": ["A (kWh)", "B (kWh)"]})) == pytest.approx(KWH.sum() + rise)
+
+
 def test_registers_add_up_as_columns_or_as_rows():
     is_night = TIMES.hour < 7
     day, night = (np.append(0, (KWH * own).cumsum()) for own in (~is_night, is_night))
