@@ -174,9 +174,8 @@ def differences(rows: Rows, signal: str) -> None:
     if len(rows.values) < 2:
         rows.end = rows.start
         return
-    moves = np.diff(rows.values)
-    usual = float(np.quantile(moves[moves > 0], 0.9, method="lower")) if (moves > 0).any() else 0.0
-    if (false := _false_readings(rows.values, 3 * usual)).any():
+    large, largest = 3 * _usual_rises(rows.values)
+    if (false := _false_readings(rows.values, large)).any():
         rows.sheet.note(
             f"passed over {count(false.sum(), 'reading')} that the running total of {signal} left and came back "
             f"from: {rows.listing(false)}.",
@@ -186,14 +185,22 @@ def differences(rows: Rows, signal: str) -> None:
     before, after, start, end = rows.values[:-1], rows.values[1:], rows.start[:-1], rows.start[1:]
     amounts = after - before
     # After a reset the total shows what has come since. A new meter may start anywhere, and stays negative.
-    reset = (after < 0.9 * before) & (after <= 3 * amounts.max())
+    reset = (after < 0.9 * before) & (after <= largest)
     amounts[reset] = after[reset]
     unseen = reset & (after == 0) & (np.roll(amounts, 1) > 0)  # It was reset at the interval's end.
-    shapeless = (end - start > LONGEST_STEP) & (amounts > usual) & (commonest(end - start) <= LONGEST_STEP)
+    shapeless = (end - start > LONGEST_STEP) & (amounts > large) & (commonest(end - start) <= LONGEST_STEP)
     rows.keep(slice(1, None))
     rows.start, rows.end, rows.values = start, end, amounts
     rows.keep(~unseen & ~shapeless)
     _pool(rows)
+
+
+def _usual_rises(totals: Floats) -> Floats:
+    """The rise that nine in ten stay below, and the highest. Leaps back from a false zero do not count."""
+    moves = np.diff(totals)
+    if not len(rises := moves[moves > 0]):
+        return np.zeros(2)
+    return np.quantile(rises[rises <= 100 * np.median(rises)], [0.9, 1], method="lower")
 
 
 def _false_readings(totals: Floats, least: float) -> Mask:

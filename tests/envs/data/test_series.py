@@ -77,6 +77,18 @@ def test_false_readings_in_a_total_cost_no_energy(false):
     assert kwh(load(table(EDGES, kWh=totals))) == pytest.approx(KWH.sum())
 
 
+def test_a_total_that_often_drops_to_zero_keeps_its_energy():
+    totals = np.where(np.arange(145) % 7 == 3, 0, 500 + TOTAL)
+    assert kwh(load(table(EDGES, kWh=totals))) == pytest.approx(KWH.sum())
+
+
+def test_a_register_that_rests_for_hours_has_no_gap():
+    used = np.where(TIMES.hour < 7, KWH, 0)
+    used[48] = 1
+    frame = table(EDGES, kWh=500 + np.append(0, used.cumsum())).drop_duplicates("kWh")
+    assert kwh(load(frame)) == pytest.approx(used.sum())
+
+
 @pytest.mark.parametrize("restart", [0, 200])
 def test_what_a_reset_or_a_new_meter_hides_is_a_gap(restart):
     totals = 500 + TOTAL
