@@ -14,7 +14,7 @@ from ..time_grid import STEPS
 from . import headers
 from .rows import Rows
 from .times import LONGEST_STEP, lengths_from
-from .units import UNITS
+from .units import POWER_SIGNALS, UNITS
 
 _USUAL_KW = 3
 """Few homes use more on average. A day's running total, taken for amounts, gives several times this."""
@@ -104,15 +104,21 @@ def level_series(rows: Rows, stamps: Ints, signal: str, by_header: bool) -> Seri
     # The time that would be a gap if each row lasted one step.
     beyond = spacing - lengths_from(times, np.ones(len(times), bool))[:-1]
 
-    def lacks(share: float, longest: int) -> bool:
-        gaps = beyond[(beyond > 0) & (spacing <= longest)]
-        return len(gaps) >= 3 and bool(gaps.sum() > share * spacing[spacing <= DAY].sum())
+    span, key = spacing[spacing <= DAY].sum(), f"data.series.{signal}"
 
-    is_patchy, key = lacks(0.1, LONGEST_STEP), f"data.series.{signal}"
-    never_repeats = bool(logged.all() and (np.diff(rows.values[first]) != 0).all())
-    if is_off_grid(times):
-        is_uneven = is_patchy or lacks(0.5, DAY)
+    def lacks(share: float, where: Mask, fewest: float = 3) -> bool:
+        gaps = beyond[(beyond > 0) & where]
+        return len(gaps) >= max(3, fewest) and bool(gaps.sum() > share * span)
+
+    values, brief = rows.values[logged][first], spacing <= LONGEST_STEP
+    at_zero = (values[:-1] == 0) & (spacing <= DAY)
+    if signal in POWER_SIGNALS and lacks(0.1, at_zero) and not lacks(0.1, ~at_zero):
+        is_uneven = True  # Rows stop while the power is zero, as PV's is at night.
+    elif is_off_grid(times):
+        # A few outages a day are not yet a way of logging.
+        is_uneven = lacks(0.1, brief, fewest=3 * span / DAY) or lacks(0.5, spacing <= DAY)
     else:
+        never_repeats = bool(logged.all() and (np.diff(values) != 0).all())
         is_uneven = never_repeats and len(spacing) >= 10 and (np.diff(spacing) == 0).mean() < 0.4
         is_uneven &= bool(np.median(spacing) < DAY - HOUR)
     if by_header or is_uneven:
@@ -122,7 +128,7 @@ def level_series(rows: Rows, stamps: Ints, signal: str, by_header: bool) -> Seri
                 f"If rows were lost instead, set {key}=intervals."
             )
         return "changes"
-    if is_patchy and never_repeats:
+    if lacks(0.1, brief):
         rows.sheet.note(f"{signal} lacks many rows. If it is logged only when it changes, set {key}=changes.")
     return "intervals"
 

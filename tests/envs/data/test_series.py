@@ -256,3 +256,17 @@ def test_changes_on_a_grid_need_no_header():
 def test_a_total_that_cannot_be_read_as_one_is_reported():
     assert "data.units.load_kw=kWh" in said(load(table(EDGES, load_kw=TOTAL % 20)))
     assert "data.series.load_kw=total" in said(load(table(EDGES[:5], kWh=TOTAL[:5])))
+
+
+def test_outages_of_a_fast_logger_are_gaps():
+    minutes = np.arange(2880)
+    minutes = minutes[minutes % 900 < 750]
+    frame = table(START + pd.to_timedelta(minutes, "min"), load_kw=np.resize(KWH, len(minutes)))
+    assert load(frame, gaps="skip").table["load_kw"].isna().sum() == 3 * 30
+
+
+def test_pv_that_is_not_logged_at_night_stays_at_zero():
+    times = pd.date_range(START, periods=5 * 48, freq="30min")
+    kw = np.where(abs(times.hour - 12) < 5, np.resize(KWH, len(times)), 0)
+    frame = table(times, pv_kw=kw)[np.diff(kw, prepend=1) != 0]
+    assert load_signals(frame, needs=[("pv_kw",)]).table["pv_kw"].tolist()[:220] == kw.tolist()[:220]
