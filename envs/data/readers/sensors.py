@@ -15,11 +15,9 @@ from .sheet import Sheet, as_value, same_name, words
 from .times import Clock, wall_times
 
 ALL = "*"
-_SENSOR = r"(entity|statistic|sensor|device|feed)( id| name)?"
+_SENSOR = r"(entity|statistic|sensor|feed)( id| name)?"
 """Headers under which each name is a sensor of its own."""
-_NAMING = (
-    rf"{_SENSOR}|(meter|channel|register|station|site)( id| name| number)?|id|name|mpan|nmi|direction|field"
-)
+_NAMING = rf"{_SENSOR}|(meter|device|channel|register|station|site)( id| name| number)?|id|name|mpan|nmi|direction|field"
 _MOST = 500
 
 

@@ -200,6 +200,7 @@ def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors) -> str:
     listing = f"it has {sheet.shape}" if sheet.shape else sheet.listing()
     if not (numeric := _numeric_columns(sheet, clock, sensors)):
         return f"no column beside its times holds numbers; {listing}. Export it again."
+    numeric = [n for n in numeric if sheet.cells[n].nunique() > 1] or numeric  # Not a meter's number.
     guesses = [(_likeliest(sheet, number, sensors), number) for number in numeric]
     signal, number = next(((own, n) for own, n in guesses if own), (None, numeric[0]))
     signal = signal or ("load_kw" if "load_kw" in signals else signals[0])
@@ -257,6 +258,8 @@ def _signal_of(sheet: Sheet, column: int) -> str | None:
 
 
 def _only(sheet: Sheet, signal: str, candidates: list[int]) -> int:
+    """The signal's own name comes first, and a counter last."""
+    candidates = [n for n in candidates if not headers.names_counter(sheet.keys[n])] or candidates
     exact = [number for number in candidates if sheet.keys[number] == words(signal)]
     if len(exact or candidates) > 1:
         key, titles = f"data.columns.{signal}", [sheet.header[number] for number in candidates]

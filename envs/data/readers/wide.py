@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...clock import DAY
+from .headers import names_time
 from .sheet import Sheet
 from .stamps import clock_seconds, looks_like_stamp
 
@@ -39,7 +40,7 @@ def unfolded(sheet: Sheet) -> Sheet:
     }
     periods = {n: int(match[1]) for n, match in numbers.items() if match}
     first, size = min(periods.values(), default=0), len(periods)
-    if first > 1 or list(periods.values()) != list(range(first, first + size)):
+    if first > 1 or list(periods.values()) != list(range(first, first + size)) or _has_clock_times(sheet):
         return sheet
     if size == 50:  # Room for the day on which the clocks go back.
         return _unfold(
@@ -51,13 +52,20 @@ def unfolded(sheet: Sheet) -> Sheet:
     return sheet
 
 
+def _has_clock_times(sheet: Sheet) -> bool:
+    """Then numbered columns are homes or circuits, and not the parts of a day."""
+    times = (n for n, key in enumerate(sheet.keys) if n == 0 or names_time(key))
+    clocks = (sheet.cells[n].iloc[:50].astype(str).str.extract(r"(\d\d?:\d\d)")[0] for n in times)
+    return any(own.nunique() > 2 for own in clocks)
+
+
 def _clock(seconds: int) -> str:
     return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}"
 
 
 def _unfold(sheet: Sheet, times: dict[int, str], title: str, noun: str) -> Sheet:
     """Each value keeps its row's number and names. A row's total goes, and so do empty cells."""
-    others = [n for n, key in enumerate(sheet.keys) if n not in times and not re.search("total|sum", key)]
+    others = [n for n, key in enumerate(sheet.keys) if n not in times and not re.search(r"total|\bsum", key)]
     values = np.column_stack([sheet.text(n).to_numpy(False) for n in times])
     row, column = np.nonzero(values != "")
     cells = sheet.cells[others].iloc[row].set_axis(range(len(others)), axis=1)

@@ -83,6 +83,15 @@ LAYOUTS = {
     "ends across": (by_day(CLOCKS[1:]), WIDE),
     "spans across": (by_day(map("{}-{}".format, CLOCKS, CLOCKS[1:])), WIDE),
     "numbers across": (by_day(f"HH{n}" for n in range(1, 49)), WIDE),
+    "numbered homes": (
+        f"time,{','.join(f'H{n}' for n in range(1, 25))}\n" + rows(values=[f"{u}{',1' * 23}" for u in KWH]),
+        {"columns": {"load_kw": "H1"}, "units": WIDE["units"]},
+    ),
+    "named rows across": (
+        by_day(CLOCKS[:48]).replace("MPAN", "Consumer").replace("\n12,", "\nAnn,")
+        + f"Bob,15/07/2024,{DAYS[1]},1\n",
+        WIDE | {"rows": {"load_kw": "Ann"}},
+    ),
     "stamps across": (
         f"entity_id,unit,{','.join(map(str, TIMES))}\nsensor.grid_export,kWh,{DAYS[1]}\n"
         f"sensor.grid_import,kWh,{','.join(DAYS)}\n",

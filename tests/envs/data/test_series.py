@@ -270,3 +270,16 @@ def test_pv_that_is_not_logged_at_night_stays_at_zero():
     kw = np.where(abs(times.hour - 12) < 5, np.resize(KWH, len(times)), 0)
     frame = table(times, pv_kw=kw)[np.diff(kw, prepend=1) != 0]
     assert load_signals(frame, needs=[("pv_kw",)]).table["pv_kw"].tolist()[:220] == kw.tolist()[:220]
+
+
+def test_a_counter_beside_the_amounts_is_left_unread():
+    check(load(table(TIMES, **{"Meter reading (kWh)": 900 + TOTAL[1:], "Consumption (kWh)": KWH})))
+
+
+def test_a_device_that_was_replaced_gives_one_series():
+    check(load(table(TIMES, Device=np.where(TIMES.day < 16, "old", "new"), kWh=KWH)))
+
+
+def test_advice_does_not_name_a_meter_s_number():
+    with pytest.raises(InputError, match=r"as in data\.columns\.load_kw=Amt\. "):
+        load(table(TIMES, MPRN=3000123, Amt=KWH))
