@@ -107,9 +107,4 @@ def consumption(sheet: Sheet) -> Layout | None:
     if "gas" in words(Path(sheet.name).name).split():
         sheet.note("its name suggests gas, but it is read as electricity. If it is gas, leave it out.")
     clock = replace(clock_at(sheet, start), end=end)
-    return Layout(
-        "Octopus consumption",
-        clock,
-        {"load_kw": FileColumn(used, "kWh")},
-        by_headers=True,
-    )
+    return Layout("Octopus consumption", clock, {"load_kw": FileColumn(used, "kWh")}, by_headers=True)

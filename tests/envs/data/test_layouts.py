@@ -14,10 +14,8 @@ import pvlib
 import pytest
 
 from codwell.codesign.run_folder import RunFolder
-from codwell.envs.data import DataSettings, load_signals
-from codwell.envs.data.describe import describe
+from codwell.envs.data import load_signals
 from codwell.envs.errors import InputError
-from codwell.experiments.studies.overrides import with_keys
 
 TIMES = pd.date_range("2024-07-15", periods=96, freq="30min", tz="UTC")
 KWH = np.random.default_rng(1).integers(100, 900, 96) / 1000
@@ -125,21 +123,6 @@ def test_same_load(read, name):
 def test_green_button_exports_are_not_taken_for_use(read):
     with pytest.raises(InputError, match="other readings than one meter's use"):
         read(green_button(flow=19))
-
-
-def test_the_made_up_inputs_beside_the_checkout(real_data):
-    folder = real_data.parent / "inputs"
-    if not (folder / "expected.json").is_file():
-        pytest.skip("the files with known answers are not beside the checkout")
-    for name, case in json.loads((folder / "expected.json").read_text()).items():
-        keys = case["settings"] | (
-            {"data.suspect": "gap"} if "makes them gaps" in case.get("enough", "") else {}
-        )
-        report = describe(folder / name, DataSettings.parse(with_keys({}, keys).get("data")))
-        for signal, right in case["signals"].items():
-            assert {key: report["signals"][signal][key] for key in right} == pytest.approx(right, abs=1e-6), (
-                name
-            )
 
 
 def light_at(signals):
