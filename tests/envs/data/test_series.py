@@ -262,7 +262,7 @@ def test_outages_of_a_fast_logger_are_gaps():
     minutes = np.arange(2880)
     minutes = minutes[minutes % 900 < 750]
     frame = table(START + pd.to_timedelta(minutes, "min"), load_kw=np.resize(KWH, len(minutes)))
-    assert load(frame, gaps="skip").table["load_kw"].isna().sum() == 3 * 30
+    assert "filled 3 gaps" in said(load(frame))
 
 
 def test_pv_that_is_not_logged_at_night_stays_at_zero():
