@@ -55,7 +55,7 @@ def read_table(sheet: Sheet, layout: Layout) -> None:
     sheet.source.format = f"{layout.format} with {sheet.shape}" if sheet.shape else layout.format
     sheet.source.synthetic = layout.synthetic
     mapped = _mapped(sheet, layout)
-    clock = stated.with_zone(sheet, _clock(sheet, layout, mapped))
+    clock = _with_stated_zone(sheet, _clock(sheet, layout, mapped))
     sensors = find_sensors(sheet, clock) if layout.by_headers else Sensors(sheet)
     columns = _columns(sheet, layout, clock, mapped, sensors)
     if columns and layout.by_headers:
@@ -107,6 +107,21 @@ def _clock(sheet: Sheet, layout: Layout, mapped: dict[str, list[int]]) -> Clock:
     clock = clock or find_clock(sheet)
     if "time_of_day" in mapped:
         return replace(clock, time_of_day=mapped["time_of_day"][0], period=None)
+    return clock
+
+
+def _with_stated_zone(sheet: Sheet, clock: Clock) -> Clock:
+    """`data.timezone` comes first, since a line such as "Time zone: GMT" often stands above local times."""
+    told, chosen = stated.with_zone(sheet, clock), sheet.settings.timezone
+    if told == clock or told.unclear_zone:
+        return told
+    if not chosen:
+        return replace(told, zone_is_open=True)
+    if told.zone != chosen:
+        sheet.note(
+            f"the lines above its table name a zone, but data.timezone={chosen} counts. "
+            f"To give this file its own, set {file_key(sheet.name)}.timezone."
+        )
     return clock
 
 

@@ -50,6 +50,9 @@ class Clock:
     unclear_zone: str = ""
     """What the file says of its zone, where that is not enough."""
 
+    zone_is_open: bool = False
+    """Whether `data.timezone` would replace the zone or offset given here."""
+
     day_first: bool | None = None
 
     @property
@@ -223,7 +226,8 @@ def read_times(sheet: Sheet, clock: Clock) -> Times:
         )
     length = None if ends is None else _stated_lengths(stamps, ends, rows, utc, impossible)
     at_changes = bool(re.search("changed|updated", sheet.keys[clock.column]))
-    return Times(rows, utc, mark, impossible, why, length, bool(local.any()) and not clock.zone, at_changes)
+    zone_is_open = clock.zone_is_open or (bool(local.any()) and not clock.zone)
+    return Times(rows, utc, mark, impossible, why, length, zone_is_open, at_changes)
 
 
 def closes_whole_days(wall: Ints) -> bool:

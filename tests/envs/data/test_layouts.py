@@ -120,6 +120,18 @@ def test_same_load(read, name):
     np.testing.assert_allclose(signals.table["load_kw"], 2 * KWH)
 
 
+def test_the_setting_overrides_a_zone_above_the_table(read):
+    times = pd.date_range("2024-10-26", periods=96, freq="30min", tz="Europe/London")
+    text = "Time zone: GMT\n" + pd.DataFrame({"time": times.tz_localize(None), "kWh": KWH}).to_csv(
+        index=False
+    )
+    with pytest.raises(InputError, match=r"set data\.timezone"):
+        read(text)
+    signals = read(text, timezone="Europe/London")
+    assert (signals.start, len(signals.table)) == (times[0], 96)
+    assert "data.timezone=Europe/London counts" in signals.warnings[0]
+
+
 def test_green_button_exports_are_not_taken_for_use(read):
     with pytest.raises(InputError, match="other readings than one meter's use"):
         read(green_button(flow=19))
