@@ -114,6 +114,12 @@ def in_plane(key: str) -> bool:
 
 def signal_of(key: str, signals: tuple[str, ...] = SIGNAL_NAMES) -> str | None:
     """The one of these signals that a header names, `PRICE`, or None."""
+    signal = _by_words(key, signals) or (_by_unit(key) if "load_kw" in signals else None)
+    is_market_demand = signal == "load_kw" and "mwh" in key.split() and not names_counter(key)
+    return None if is_market_demand else signal
+
+
+def _by_words(key: str, signals: tuple[str, ...]) -> str | None:
     key = key.replace("heat pump", "heatpump")  # So that "heat" alone means what is delivered.
     for signal, (core, others) in _VOCABULARY.items():
         if signal not in signals:
@@ -127,7 +133,7 @@ def signal_of(key: str, signals: tuple[str, ...] = SIGNAL_NAMES) -> str | None:
             is_price = signal.endswith(("p_per_kwh", "mwh")) and not tokens & {"price", "rate", "tariff"}
             if unit or not (needs_unit or is_price or signal == "pv_kw"):
                 return signal
-    return _by_unit(key) if "load_kw" in signals else None
+    return None
 
 
 def names_in(key: str, unit: str | None, signal: str, signals: tuple[str, ...]) -> bool:

@@ -283,3 +283,8 @@ def test_a_device_that_was_replaced_gives_one_series():
 def test_advice_does_not_name_a_meter_s_number():
     with pytest.raises(InputError, match=r"as in data\.columns\.load_kw=Amt\. "):
         load(table(TIMES, MPRN=3000123, Amt=KWH))
+
+
+def test_a_market_s_demand_is_no_load():
+    frame = table(TIMES, **{"Price (GBP/MWh)": 100 * KWH, "Demand (MWh)": 30_000 * KWH})
+    assert list(load(frame).table) == ["wholesale_gbp_per_mwh"]
