@@ -142,6 +142,8 @@ def _holds_names(sheet: Sheet, column: int) -> bool:
     if not sheet.settings.rows and sheet.cells[column].nunique() < 2:
         return False
     sample = sheet.cells[column].iloc[:: max(len(sheet.cells) // 50, 1)].dropna().astype(str)
+    if sample.str.fullmatch(r"\d+").all() and 1 < sheet.cells[column].nunique() <= 10:
+        return True  # The numbers of a few meters.
     return bool(len(sample)) and bool(sample.str.match(r"\s*([^\W\d]|\d\.\d\.\d|\d\s*$)").mean() > 0.8)
 
 

@@ -69,6 +69,7 @@ CASES = {
     "columns are 'time', 'Day": (csv("Day rate (kWh),T2 (kWh),T3 (kWh)", USE, USE, USE), {LOAD}),
     "runs backwards": (csv("kWh", 40 + (USE - 0.25).cumsum()), {LOAD}, "data.gaps=skip"),
     "tells its rows apart: '1', '2'": (csv("Circuit,kWh", [1, 2], USE, times=TIMES.repeat(2)), {LOAD}),
+    "tells its rows apart: '4711'": (csv("Zähler,kWh", [4711, 4712], USE, times=TIMES.repeat(2)), {LOAD}),
     "no header": (csv("", USE).partition("\n")[2], {LOAD}),
     "a column for each time of day": (WIDE, {LOAD}),
     "tells its rows apart: 'Flat 1', 'Flat 2'": (
