@@ -17,7 +17,10 @@ from .times import Clock, wall_times
 ALL = "*"
 _SENSOR = r"(entity|statistic|sensor|feed)( id| name)?"
 """Headers under which each name is a sensor of its own."""
-_NAMING = rf"{_SENSOR}|(meter|device|channel|register|station|site)( id| name| number)?|id|name|mpan|nmi|direction|field"
+_NAMING = (
+    rf"{_SENSOR}|(meter|device|channel|register|station|site)( id| name| number)?"
+    "|id|name|mpan|nmi|direction|field"
+)
 _MOST = 500
 
 

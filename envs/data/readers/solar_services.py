@@ -92,7 +92,9 @@ def nasa_power(sheet: Sheet) -> Layout | None:
     place, clock = stated.location(sheet), replace(find_clock(sheet), mark="start")
     if re.search(r"(?i)\bin LST\b", text) and place:
         clock = replace(clock, offset_seconds=round(place[1] / 15) * HOUR)
-    elif not re.search(r"(?i)\bin UTC\b", text):
+    elif re.search(r"(?i)\bin UTC\b", text):
+        clock = replace(clock, zone="UTC")
+    else:
         clock = replace(clock, unclear_zone="UTC or local solar time")
     columns = _columns(sheet, "allsky sfc sw dwn", "t2m")
     if "irradiance_w_m2" in columns and re.search(r"(?i)ALLSKY_SFC_SW_DWN.*\(MJ/hr\)", text):
