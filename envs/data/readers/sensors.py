@@ -15,10 +15,11 @@ from .sheet import Sheet, as_value, same_name, words
 from .times import Clock, wall_times
 
 ALL = "*"
-_SENSOR = r"(entity|statistic|sensor|device|feed)( id| name)?"
+_SENSOR = r"(entity|statistic|sensor|feed)( id| name)?"
 """Headers under which each name is a sensor of its own."""
 _NAMING = (
-    rf"{_SENSOR}|(meter|channel|register|station|site)( id| name| number)?|id|name|mpan|nmi|direction|field"
+    rf"{_SENSOR}|(meter|device|channel|register|station|site)( id| name| number)?"
+    "|id|name|mpan|nmi|direction|field"
 )
 _MOST = 500
 
@@ -144,6 +145,8 @@ def _holds_names(sheet: Sheet, column: int) -> bool:
     if not sheet.settings.rows and sheet.cells[column].nunique() < 2:
         return False
     sample = sheet.cells[column].iloc[:: max(len(sheet.cells) // 50, 1)].dropna().astype(str)
+    if sample.str.fullmatch(r"\d+").all() and 1 < sheet.cells[column].nunique() <= 10:
+        return True  # The numbers of a few meters.
     return bool(len(sample)) and bool(sample.str.match(r"\s*([^\W\d]|\d\.\d\.\d|\d\s*$)").mean() > 0.8)
 
 

@@ -11,14 +11,23 @@ from ...clock import DAY, HOUR
 from ..settings import Series
 from ..source import Floats, Ints, Mask, commonest, count, how_long, when
 from ..time_grid import STEPS
+from . import headers
 from .rows import Rows
 from .times import LONGEST_STEP, lengths_from
+from .units import POWER_SIGNALS, UNITS
+
+_USUAL_KW = 3
+"""Few homes use more on average. A day's running total, taken for amounts, gives several times this."""
+
+
+def _in_order(rows: Rows, stamps: Ints) -> Floats:
+    known = ~np.isnan(rows.values)
+    return rows.values[known][np.argsort(stamps[known], kind="stable")]
 
 
 def _looks(rows: Rows, stamps: Ints) -> Literal["amounts", "unclear", "rising", "total"]:
     """Amounts fall about as often as they rise. A total falls only when it is reset, so never twice in a row."""
-    known = ~np.isnan(rows.values)
-    values = rows.values[known][np.argsort(stamps[known], kind="stable")]
+    values = _in_order(rows, stamps)
     moves = np.diff(values)
     falling = moves[moves != 0] < 0
     rises, falls = (~falling).sum(), falling.sum()
@@ -37,23 +46,37 @@ def _looks(rows: Rows, stamps: Ints) -> Literal["amounts", "unclear", "rising", 
     )
 
 
-def _is_ramp(rows: Rows) -> bool:
-    """Made-up values. No meter rises so evenly."""
-    moves = np.diff(rows.values)
-    return bool(np.allclose(moves, moves[:1]))
+def _is_profile(rows: Rows, stamps: Ints, unit: str) -> bool:
+    """Whether rising amounts are a home's usual load, and no total: that grows in most rows, from about zero."""
+    values = _in_order(rows, stamps)
+    if values.mean() * UNITS["load_kw"][unit].size > _USUAL_KW * np.ptp(stamps) / len(stamps):
+        return False
+    moves = np.diff(values)
+    return bool((moves == 0).mean() > 1 / 3 or values.min() > 3 * moves.max())
 
 
-def energy_series(rows: Rows, stamps: Ints, signal: str, has_ends: bool) -> Series:
+def is_total(rows: Rows) -> bool:
+    return _looks(rows, rows.start) == "total"
+
+
+def energy_series(rows: Rows, stamps: Ints, signal: str, unit: str, beside_total: bool) -> Series:
+    """`beside_total` says that the column is added to a running total, as a register that is seldom used may be."""
     looks, column, key = _looks(rows, stamps), rows.sheet.title(rows.column), f"data.series.{signal}"
-    if looks == "amounts" or (has_ends and _is_ramp(rows)):
+    if beside_total and (np.diff(_in_order(rows, stamps)) >= 0).all():
+        looks = "total"
+    elif looks == "amounts":
         return "intervals"
+    elif headers.names_counter(rows.sheet.keys[rows.column]):
+        looks = "total" if looks == "rising" else looks
+    elif signal == "load_kw" and not beside_total and _is_profile(rows, stamps, unit):
+        looks = "rising"
     if looks == "unclear":
         raise rows.sheet.error(
             f"column {column} mostly rises, but falls often. It could be a running total that is often reset or "
             f"runs backwards, or each interval's amount. Set {key}=total or {key}=intervals."
         )
     if looks == "rising":
-        rows.sheet.note(f"column {column} never falls. If it is a running total, set {key}=total.")
+        rows.sheet.note(f"column {column} seldom falls. If it is a running total, set {key}=total.")
         return "intervals"
     rows.sheet.note(
         f"column {column} keeps rising, so it is read as a running total. "
@@ -63,7 +86,7 @@ def energy_series(rows: Rows, stamps: Ints, signal: str, has_ends: bool) -> Seri
 
 
 def check_power(rows: Rows, stamps: Ints, signal: str) -> None:
-    if np.ptp(stamps) > DAY and _looks(rows, stamps) == "total" and not _is_ramp(rows):
+    if np.ptp(stamps) > DAY and is_total(rows):
         rows.sheet.note(
             f"column {rows.sheet.title(rows.column)} is read as power, but keeps rising as a meter's running total "
             f"does. If it is one, give its unit, as in data.units.{signal}=kWh."
@@ -81,15 +104,21 @@ def level_series(rows: Rows, stamps: Ints, signal: str, by_header: bool) -> Seri
     # The time that would be a gap if each row lasted one step.
     beyond = spacing - lengths_from(times, np.ones(len(times), bool))[:-1]
 
-    def lacks(share: float, longest: int) -> bool:
-        gaps = beyond[(beyond > 0) & (spacing <= longest)]
-        return len(gaps) >= 3 and bool(gaps.sum() > share * spacing[spacing <= DAY].sum())
+    span, key = spacing[spacing <= DAY].sum(), f"data.series.{signal}"
 
-    is_patchy, key = lacks(0.1, LONGEST_STEP), f"data.series.{signal}"
-    never_repeats = bool(logged.all() and (np.diff(rows.values[first]) != 0).all())
-    if is_off_grid(times):
-        is_uneven = is_patchy or lacks(0.5, DAY)
+    def lacks(share: float, where: Mask, fewest: float = 3) -> bool:
+        gaps = beyond[(beyond > 0) & where]
+        return len(gaps) >= max(3, fewest) and bool(gaps.sum() > share * span)
+
+    values, brief = rows.values[logged][first], spacing <= LONGEST_STEP
+    at_zero = (values[:-1] == 0) & (spacing <= DAY)
+    if signal in POWER_SIGNALS and lacks(0.1, at_zero) and not lacks(0.1, ~at_zero):
+        is_uneven = True  # Rows stop while the power is zero, as PV's is at night.
+    elif is_off_grid(times):
+        # A few outages a day are not yet a way of logging.
+        is_uneven = lacks(0.1, brief, fewest=3 * span / DAY) or lacks(0.5, spacing <= DAY)
     else:
+        never_repeats = bool(logged.all() and (np.diff(values) != 0).all())
         is_uneven = never_repeats and len(spacing) >= 10 and (np.diff(spacing) == 0).mean() < 0.4
         is_uneven &= bool(np.median(spacing) < DAY - HOUR)
     if by_header or is_uneven:
@@ -99,7 +128,7 @@ def level_series(rows: Rows, stamps: Ints, signal: str, by_header: bool) -> Seri
                 f"If rows were lost instead, set {key}=intervals."
             )
         return "changes"
-    if is_patchy and never_repeats:
+    if lacks(0.1, brief):
         rows.sheet.note(f"{signal} lacks many rows. If it is logged only when it changes, set {key}=changes.")
     return "intervals"
 
@@ -151,9 +180,8 @@ def differences(rows: Rows, signal: str) -> None:
     if len(rows.values) < 2:
         rows.end = rows.start
         return
-    moves = np.diff(rows.values)
-    usual = float(np.quantile(moves[moves > 0], 0.9, method="lower")) if (moves > 0).any() else 0.0
-    if (false := _false_readings(rows.values, 3 * usual)).any():
+    large, largest = 3 * _usual_rises(rows.values)
+    if (false := _false_readings(rows.values, large)).any():
         rows.sheet.note(
             f"passed over {count(false.sum(), 'reading')} that the running total of {signal} left and came back "
             f"from: {rows.listing(false)}.",
@@ -163,14 +191,22 @@ def differences(rows: Rows, signal: str) -> None:
     before, after, start, end = rows.values[:-1], rows.values[1:], rows.start[:-1], rows.start[1:]
     amounts = after - before
     # After a reset the total shows what has come since. A new meter may start anywhere, and stays negative.
-    reset = (after < 0.9 * before) & (after <= 3 * amounts.max())
+    reset = (after < 0.9 * before) & (after <= largest)
     amounts[reset] = after[reset]
     unseen = reset & (after == 0) & (np.roll(amounts, 1) > 0)  # It was reset at the interval's end.
-    shapeless = (end - start > LONGEST_STEP) & (amounts > usual) & (commonest(end - start) <= LONGEST_STEP)
+    shapeless = (end - start > LONGEST_STEP) & (amounts > large) & (commonest(end - start) <= LONGEST_STEP)
     rows.keep(slice(1, None))
     rows.start, rows.end, rows.values = start, end, amounts
     rows.keep(~unseen & ~shapeless)
     _pool(rows)
+
+
+def _usual_rises(totals: Floats) -> Floats:
+    """The rise that nine in ten stay below, and the highest. Leaps back from a false zero do not count."""
+    moves = np.diff(totals)
+    if not len(rises := moves[moves > 0]):
+        return np.zeros(2)
+    return np.quantile(rises[rises <= 100 * np.median(rises)], [0.9, 1], method="lower")
 
 
 def _false_readings(totals: Floats, least: float) -> Mask:

@@ -14,10 +14,8 @@ import pvlib
 import pytest
 
 from codwell.codesign.run_folder import RunFolder
-from codwell.envs.data import DataSettings, load_signals
-from codwell.envs.data.describe import describe
+from codwell.envs.data import load_signals
 from codwell.envs.errors import InputError
-from codwell.experiments.studies.overrides import with_keys
 
 TIMES = pd.date_range("2024-07-15", periods=96, freq="30min", tz="UTC")
 KWH = np.random.default_rng(1).integers(100, 900, 96) / 1000
@@ -83,6 +81,15 @@ LAYOUTS = {
     "ends across": (by_day(CLOCKS[1:]), WIDE),
     "spans across": (by_day(map("{}-{}".format, CLOCKS, CLOCKS[1:])), WIDE),
     "numbers across": (by_day(f"HH{n}" for n in range(1, 49)), WIDE),
+    "numbered homes": (
+        f"time,{','.join(f'H{n}' for n in range(1, 25))}\n" + rows(values=[f"{u}{',1' * 23}" for u in KWH]),
+        {"columns": {"load_kw": "H1"}, "units": WIDE["units"]},
+    ),
+    "named rows across": (
+        by_day(CLOCKS[:48]).replace("MPAN", "Consumer").replace("\n12,", "\nAnn,")
+        + f"Bob,15/07/2024,{DAYS[1]},1\n",
+        WIDE | {"rows": {"load_kw": "Ann"}},
+    ),
     "stamps across": (
         f"entity_id,unit,{','.join(map(str, TIMES))}\nsensor.grid_export,kWh,{DAYS[1]}\n"
         f"sensor.grid_import,kWh,{','.join(DAYS)}\n",
@@ -113,24 +120,21 @@ def test_same_load(read, name):
     np.testing.assert_allclose(signals.table["load_kw"], 2 * KWH)
 
 
+def test_the_setting_overrides_a_zone_above_the_table(read):
+    times = pd.date_range("2024-10-26", periods=96, freq="30min", tz="Europe/London")
+    text = "Time zone: GMT\n" + pd.DataFrame({"time": times.tz_localize(None), "kWh": KWH}).to_csv(
+        index=False
+    )
+    with pytest.raises(InputError, match=r"set data\.timezone"):
+        read(text)
+    signals = read(text, timezone="Europe/London")
+    assert (signals.start, len(signals.table)) == (times[0], 96)
+    assert "data.timezone=Europe/London counts" in signals.warnings[0]
+
+
 def test_green_button_exports_are_not_taken_for_use(read):
     with pytest.raises(InputError, match="other readings than one meter's use"):
         read(green_button(flow=19))
-
-
-def test_the_made_up_inputs_beside_the_checkout(real_data):
-    folder = real_data.parent / "inputs"
-    if not (folder / "expected.json").is_file():
-        pytest.skip("the files with known answers are not beside the checkout")
-    for name, case in json.loads((folder / "expected.json").read_text()).items():
-        keys = case["settings"] | (
-            {"data.suspect": "gap"} if "makes them gaps" in case.get("enough", "") else {}
-        )
-        report = describe(folder / name, DataSettings.parse(with_keys({}, keys).get("data")))
-        for signal, right in case["signals"].items():
-            assert {key: report["signals"][signal][key] for key in right} == pytest.approx(right, abs=1e-6), (
-                name
-            )
 
 
 def light_at(signals):

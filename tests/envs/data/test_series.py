@@ -77,6 +77,18 @@ def test_false_readings_in_a_total_cost_no_energy(false):
     assert kwh(load(table(EDGES, kWh=totals))) == pytest.approx(KWH.sum())
 
 
+def test_a_total_that_often_drops_to_zero_keeps_its_energy():
+    totals = np.where(np.arange(145) % 7 == 3, 0, 500 + TOTAL)
+    assert kwh(load(table(EDGES, kWh=totals))) == pytest.approx(KWH.sum())
+
+
+def test_a_register_that_rests_for_hours_has_no_gap():
+    used = np.where(TIMES.hour < 7, KWH, 0)
+    used[48] = 1
+    frame = table(EDGES, kWh=500 + np.append(0, used.cumsum())).drop_duplicates("kWh")
+    assert kwh(load(frame)) == pytest.approx(used.sum())
+
+
 @pytest.mark.parametrize("restart", [0, 200])
 def test_what_a_reset_or_a_new_meter_hides_is_a_gap(restart):
     totals = 500 + TOTAL
@@ -101,6 +113,31 @@ def test_amounts_of_a_west_roof_are_no_total():
     day = [0] * 7 + [0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.5, 1.6, 0.7, 0.2] + [0] * 5
     frame = table(pd.date_range(START, periods=240, freq="h"), **{"PV (kWh)": day * 10})
     assert load_signals(frame, needs=[("pv_kw",)]).table["pv_kw"].tolist() == pytest.approx(day * 10)
+
+
+@pytest.mark.parametrize(
+    "amounts",
+    [
+        np.linspace(0.1, 0.5, 144).round(3),
+        np.tile(np.linspace(0.1, 0.5, 48), 3),
+        np.repeat([0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6] * 3, 6),
+        np.repeat([0.1, 0.3, 0.6, 3.5] * 12, 3),
+    ],
+    ids=["ramp", "ramp each day", "stairs", "blocks"],
+)
+def test_a_rising_profile_is_no_total(amounts):
+    check(load(table(TIMES, kWh=amounts)), amounts)
+
+
+def test_a_header_tells_a_small_total_from_a_profile():
+    signals = load(table(EDGES, **{"Cumulative (kWh)": 0.5 + TOTAL / 50}))
+    check(signals, KWH / 50)
+
+
+@pytest.mark.parametrize("rise", [0, 0.4])
+def test_an_idle_register_beside_a_total_is_a_total(rise):
+    frame = table(EDGES, **{"A (kWh)": 500 + TOTAL, "B (kWh)": 1.5 + rise * (EDGES.day > 15)})
+    assert kwh(load(frame, columns={"load_kw": ["A (kWh)", "B (kWh)"]})) == pytest.approx(KWH.sum() + rise)
 
 
 def test_registers_add_up_as_columns_or_as_rows():
@@ -219,3 +256,35 @@ def test_changes_on_a_grid_need_no_header():
 def test_a_total_that_cannot_be_read_as_one_is_reported():
     assert "data.units.load_kw=kWh" in said(load(table(EDGES, load_kw=TOTAL % 20)))
     assert "data.series.load_kw=total" in said(load(table(EDGES[:5], kWh=TOTAL[:5])))
+
+
+def test_outages_of_a_fast_logger_are_gaps():
+    minutes = np.arange(2880)
+    minutes = minutes[minutes % 900 < 750]
+    frame = table(START + pd.to_timedelta(minutes, "min"), load_kw=np.resize(KWH, len(minutes)))
+    assert "filled 3 gaps" in said(load(frame))
+
+
+def test_pv_that_is_not_logged_at_night_stays_at_zero():
+    times = pd.date_range(START, periods=5 * 48, freq="30min")
+    kw = np.where(abs(times.hour - 12) < 5, np.resize(KWH, len(times)), 0)
+    frame = table(times, pv_kw=kw)[np.diff(kw, prepend=1) != 0]
+    assert load_signals(frame, needs=[("pv_kw",)]).table["pv_kw"].tolist()[:220] == kw.tolist()[:220]
+
+
+def test_a_counter_beside_the_amounts_is_left_unread():
+    check(load(table(TIMES, **{"Meter reading (kWh)": 900 + TOTAL[1:], "Consumption (kWh)": KWH})))
+
+
+def test_a_device_that_was_replaced_gives_one_series():
+    check(load(table(TIMES, Device=np.where(TIMES.day < 16, "old", "new"), kWh=KWH)))
+
+
+def test_advice_does_not_name_a_meter_s_number():
+    with pytest.raises(InputError, match=r"as in data\.columns\.load_kw=Amt\. "):
+        load(table(TIMES, MPRN=3000123, Amt=KWH))
+
+
+def test_a_market_s_demand_is_no_load():
+    frame = table(TIMES, **{"Price (GBP/MWh)": 100 * KWH, "Demand (MWh)": 30_000 * KWH})
+    assert list(load(frame).table) == ["wholesale_gbp_per_mwh"]
