@@ -22,7 +22,7 @@ from ray import exceptions
 from ...envs.errors import InputError
 from ...envs.version import code_version
 from .job import Job, Shared
-from .ray_head import ONE_THREAD
+from .ray_head import ONE_THREAD, disabled
 from .tasks import Failure, Raised
 
 _log = logging.getLogger(__name__)
@@ -75,6 +75,11 @@ class Dispatcher:
 
     def run(self, job: Job) -> None:
         """Finish the job's pending items."""
+        # If the connection is closed meanwhile, Ray's next call would start a new Ray, open to the network.
+        with disabled(sys.modules.get("ray._private.auto_init_hook"), "auto_init_ray"):
+            self._run(job)
+
+    def _run(self, job: Job) -> None:
         running: dict[Any, list[int]] = {}
         suspects: deque[int] = deque()
         deaths: Counter[int] = Counter()

@@ -232,6 +232,15 @@ def test_a_ray_that_cannot_be_kept_on_loopback_is_not_started(items, tmp_path, m
     assert not (tmp_path / "started").exists()
 
 
+def test_a_lost_connection_does_not_make_ray_start_itself(items, monkeypatch):
+    ray, started = importlib.import_module("ray"), []
+    monkeypatch.setattr(ray, "init", lambda: started.append(True))
+    monkeypatch.setattr(cluster, "ray_is_running", lambda: True)
+    with Workers(2) as workers, pytest.raises(Exception, match="not been started"):
+        workers.map(items.root, workers.share(None, key="t"), [1])
+    assert not started
+
+
 def test_ray_can_be_stopped_while_it_starts():
     with contextlib.closing(cluster.Head(1)) as head:
         while not (processes := psutil.Process(head._process.pid).children(recursive=True)):
