@@ -48,5 +48,6 @@ def test_impossible_settings_are_named(keys, message):
 
 @pytest.mark.parametrize("sizes", [(-1, 0), (61, 0), (float("nan"), 0), (0, 54), (0, 2.5), ("big", 0)])
 def test_impossible_sizes_are_refused(sizes):
-    with pytest.raises(InputError, match="or raise"):
+    with pytest.raises(InputError, match="number from 0 to") as refusal:
         Home().design(*sizes)
+    assert ("or raise" in str(refusal.value)) == (sizes in [(61, 0), (0, 54)])
