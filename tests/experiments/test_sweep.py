@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -105,7 +106,9 @@ def test_a_failing_controller_fails_its_own_cells(codwell, files):
     cells = Sweep.load("out").cells
     assert code == 1 and "6 cells, 4 failed" in out and "battery_kwh=0) and 1 more failed" in out
     assert cells["status"].tolist() == ["failed"] * 2 + ["ok"] * 2 + ["failed"] * 2
-    assert "returned [nan, 0]" in cells["error"][0] and "KeyError: 'price' (raises, line" in cells["error"][4]
+    assert "returned [nan, 0]" in cells["error"][0]
+    # Before 3.1.3, cloudpickle keeps the file's name.
+    assert re.search(r"KeyError: 'price' \((raises|sweep_agents.py), line", cells["error"][4])
     assert cells["bill_gbp"][2] == cells["bill_gbp"][3]
 
 
