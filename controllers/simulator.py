@@ -1,6 +1,7 @@
 """One home and its data, ready to run any controller on any design and episode."""
 
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,6 +21,7 @@ from .rules.tuning import spread_weeks, tune_price_rule
 from .settings import ControllerSettings, make_controller
 
 _KEPT_EMPCS = 16
+_MAKING_A_WORLD = threading.Lock()
 
 
 @dataclass(eq=False)
@@ -33,7 +35,9 @@ class Simulator:
     belief: Home | None = None
     """The home as controllers take it to be. Default: as its [mismatch] says."""
     _worlds: dict[tuple[int, bool], World] = field(default_factory=dict, init=False, repr=False)
-    _empcs: dict[ControllerSettings, Controller] = field(default_factory=dict, init=False, repr=False)
+    _empcs: dict[int, dict[ControllerSettings, Controller]] = field(
+        default_factory=dict, init=False, repr=False
+    )
     _others: dict[ControllerSettings, Controller] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -44,19 +48,20 @@ class Simulator:
         step = round(self.step_minutes * MINUTE)
         if controller is not None and controller.kind == "empc":
             step = math.gcd(step, controller.step_seconds)
-        if (step, False) not in self._worlds:
-            self._worlds[step, False] = World(self.home, self.signals, self.forecast, step, self.belief)
         key = step, controller is not None and controller.informed
-        if key not in self._worlds:
-            self._worlds[key] = World(self.home.informed, self.signals, self.forecast, step)
+        with _MAKING_A_WORLD:
+            if key not in self._worlds:
+                home, belief = (self.home.informed, None) if key[1] else (self.home, self.belief)
+                self._worlds[key] = World(home, self.signals, self.forecast, step, belief)
         return self._worlds[key]
 
     def controller(self, settings: ControllerSettings) -> Controller:
         """Build a controller that reads a file before sharing the simulator: workers then need no disk."""
-        kept = self._empcs if settings.kind == "empc" else self._others
+        is_empc = settings.kind == "empc"  # It holds its plan, so each thread has its own.
+        kept = self._empcs.setdefault(threading.get_ident(), {}) if is_empc else self._others
         if settings not in kept:
-            if kept is self._empcs and len(kept) >= _KEPT_EMPCS:
-                del self._empcs[next(iter(self._empcs))]
+            if is_empc and len(kept) >= _KEPT_EMPCS:
+                del kept[next(iter(kept))]
             kept[settings] = make_controller(settings)
         return kept[settings]
 

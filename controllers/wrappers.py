@@ -33,12 +33,16 @@ class SteeredEMPC(gymnasium.ActionWrapper, RecordConstructorArgs):
     It runs a copy of `empc`, which is in its attribute `empc`.
     """
 
-    def __init__(self, env: gymnasium.Env, empc: EMPC | None = None, by: By = "settings") -> None:
-        RecordConstructorArgs.__init__(self, empc=empc, by=by)
+    def __init__(
+        self, env: gymnasium.Env, empc: EMPC | dict[str, Any] | None = None, by: By = "settings"
+    ) -> None:
+        empc = EMPC(**empc) if isinstance(empc, dict) else empc or EMPC()
+        keys = empc.settings.model_dump(exclude_unset=True) if type(empc) is EMPC else empc
+        RecordConstructorArgs.__init__(self, empc=keys, by=by)  # JSON can hold those.
         gymnasium.ActionWrapper.__init__(self, env)
         self._dwelling = dwelling_in(env, env.action_space, DwellingEnv, "SteeredEMPC")
         self.empc, self._by, self.action_space = (
-            copy.deepcopy(empc or EMPC()),
+            copy.deepcopy(empc),
             by,
             _space(by, env.action_space),
         )

@@ -1,6 +1,7 @@
 """Named scenarios that a paper can cite. Their numbers never change: a changed one gets a new version beside them."""
 
 import copy
+import warnings
 from typing import Any, Literal, NamedTuple
 
 from .dwelling import DwellingEnv
@@ -94,7 +95,11 @@ def parameters_of(scenario: str, split: Literal["train", "test"] = "train", **gi
     keys = merged({**found.sizes, **found.sections, "step_minutes": found.step_minutes}, given)
     shared = {name: section for name, section in keys.items() if name not in VARIED_SECTIONS}
     signals = signals_of(keys.get("data"), keys.get("years"), Home.among(shared))[1]
-    return keys | {"years": getattr(split_spans(usable_spans(signals), None, None), split)}
+    years = split_spans(usable_spans(signals), None, None)
+    if years.train == years.test:
+        text = "The data hold one year, so both splits have the same episodes. Give two years or more."
+        warnings.warn(text, stacklevel=2)
+    return keys | {"years": getattr(years, split)}
 
 
 def make(**parameters: Any) -> DwellingEnv:

@@ -87,18 +87,6 @@ class DwellingVectorEnv(VectorEnv):
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = spec and completed(spec, self.max_episode_steps)
 
-    @property  # type: ignore[misc]
-    def np_random(self) -> Any:
-        """Each copy's generator."""
-        self._seed(np.ones(self.num_envs, bool), None)
-        return tuple(self._generators)
-
-    @property
-    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
-        """Each copy's seed."""
-        self._seed(np.ones(self.num_envs, bool), None)
-        return tuple(self._seeds_used)
-
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observation, Infos]:
@@ -106,6 +94,7 @@ class DwellingVectorEnv(VectorEnv):
         options = dict(options or {})
         chosen = self._checked_mask(options.pop("reset_mask", None))
         self._seed(chosen, seed)
+        super().reset(seed=self._seeds(seed)[0])
         self._begin(chosen, self._per_copy(options))
         return self._observe(), self._infos(self._copies.resting_flows(slice(None)), chosen)
 
@@ -141,11 +130,11 @@ class DwellingVectorEnv(VectorEnv):
         """Go on from a moment. That of a single environment goes to every copy. Returns the observations."""
         moved = self._copies.restore(state)
         self._note(list(moved))
-        generators = self.np_random if moved and len(state.starts) == self.num_envs else ()
-        for copy, start in moved.items() if generators else ():
-            generators[copy].bit_generator.state = (
-                start.generator_state or generators[copy].bit_generator.state
-            )
+        if moved:
+            self._seed(np.ones(self.num_envs, bool), None)
+        for copy, start in moved.items() if len(state.starts) == self.num_envs else ():
+            if start.generator_state:
+                self._generators[copy].bit_generator.state = start.generator_state
         return self._observe()
 
     def call(self, name: str) -> tuple[Any, ...]:
@@ -158,7 +147,8 @@ class DwellingVectorEnv(VectorEnv):
         if name in ("view", "render"):
             return tuple(getattr(self, name)() or [None] * self.num_envs)
         if name in ("np_random", "np_random_seed"):
-            return tuple(getattr(self, name))
+            self._seed(np.ones(self.num_envs, bool), None)
+            return tuple(self._generators if name == "np_random" else self._seeds_used)
         value = getattr(self, f"single_{name}" if name.endswith("_space") else name)
         if callable(value):
             raise InputError(
@@ -199,9 +189,11 @@ class DwellingVectorEnv(VectorEnv):
     def _note(self, copies: list[int]) -> None:
         """Keep the facts of these copies' new episodes, as columns."""
         facts = [self._copies.facts(copy) for copy in copies]
-        for key, first in facts[0].items() if facts else ():
-            empty = np.full(self.num_envs, None) if key == "start" else np.zeros(self.num_envs, type(first))
-            self._facts.setdefault(key, empty)[copies] = [own.get(key, np.nan) for own in facts]
+        for key, first in facts[0].items() if facts and not self._facts else ():
+            kind = object if key == "start" else type(first)
+            self._facts[key] = np.full(self.num_envs, None if key == "start" else 0, kind)
+        for key, values in self._facts.items():  # A state from elsewhere may lack a key that is drawn here.
+            values[copies] = [own.get(key, np.nan) for own in facts]
         self._mask_keys = [f"_{key}" for key in (*self._world.assembly.flow_names, *self._facts, "time")]
 
     def _infos(self, flows: Table, chosen: np.ndarray | None = None) -> Infos:

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...envs._numba.jit import compiled, direct, inlined, subroutine
-from ...envs.clock import MINUTE
+from ...envs.clock import HOUR, MINUTE
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
 from ...envs.errors import InputError
 from ...envs.gym.observation import observation_names
 from ...envs.gym.vector_view import VectorView
-from ...envs.gym.view import View
+from ...envs.gym.view import View, check_shapes
 from ...envs.model.assembly import Assembly
 from ...envs.model.episodes import Episode
 from ...envs.model.tables import Model
@@ -78,9 +78,8 @@ class Policy(Feedback):
     def digest(self) -> str:
         """Covers all that decides an action."""
         later = {"method", "empc", "comfort_margin_c"} if self.saved.format_version == 1 else set()
-        return hashlib.sha256(self.saved.model_dump_json(exclude={"trained", *later}).encode()).hexdigest()[
-            :16
-        ]
+        text = self.saved.model_dump_json(exclude={"trained", *later})
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     @property
     def fallbacks(self) -> int:  # type: ignore[override]
@@ -105,12 +104,14 @@ class Policy(Feedback):
             return super()._exact(view)
         views, network = self._checked(view), self._parameters
         self.check_home(views.assemblies[0], round(views.table.shape[1] * view.step_hours))
-        inputs = np.array(views.observation, np.float32, order="C")
+        inputs = np.empty((len(views), len(network.scales)), np.float32)
         if self._empc:
-            inputs, rows = np.empty((len(views), len(network.scales)), np.float32), self._rows(view)
             read_each(
-                *views.for_kernels(), rows * FORECAST_HOURS // self.forecast_hours, network.scales, inputs
+                *views.for_kernels(), FORECAST_HOURS * HOUR // view.step_seconds, network.scales, inputs
             )
+        else:
+            check_shapes(observation=(views.observation, *inputs.shape))
+            inputs[:] = views.observation
         _outputs_of(network, inputs, outputs := np.empty((len(views), network.widths[-1])))
         outputs = outputs.clip(-1, 1) if views is view else outputs[0].clip(-1, 1)
         return steered(self._empc, view, outputs).astype(np.float64) if self._empc else outputs

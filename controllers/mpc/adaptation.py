@@ -65,6 +65,12 @@ def new_trackers(belief: Model, count: int, columns: int, flows: int) -> Tracker
     return Trackers._make([stacked(belief, count), *own, room, *shared])
 
 
+def forget(trackers: Trackers, copy: int) -> None:
+    """Start from the belief again."""
+    trackers.estimates[copy] = trackers.in_force[copy] = trackers.misfits[copy] = 0.0
+    trackers.covariances[copy] = np.diag(np.square(_FIRST_SD))
+
+
 def factors(trackers: Trackers) -> dict[str, Table]:
     """The estimates in the terms of [mismatch]: the believed over the true."""
     names = {"heat_loss": _LOSS, "thermal_mass": _MASS, "cop": _COP}
@@ -73,16 +79,18 @@ def factors(trackers: Trackers) -> dict[str, Table]:
 
 @subroutine
 def track(trackers: Trackers, copy: int, is_first: bool, action: Table, readings: Table, now: Table) -> None:
-    """Take in the readings that followed `action`. `now` has the conditions of the step that begins."""
+    """Take in the readings that followed `action`, or the first since a jump in time.
+
+    `now` has the conditions of the step that begins.
+    """
     belief, estimate = model_of(trackers.beliefs, copy), trackers.estimates[copy]
     covariance, levels = trackers.covariances[copy], trackers.levels[copy]
     noise_c, structure = max(trackers.noise_c[copy], _LEAST_NOISE_C), belief.structure.store
     if is_first:
-        covariance.fill(0.0)
-        trackers.misfits[copy] = 0.0
-        for place in range(_SIZE):
-            estimate[place] = trackers.in_force[copy, place] = 0.0
-            covariance[place, place] = (noise_c if place < _LOSS else _FIRST_SD[place]) ** 2
+        for place in range(_LOSS):
+            covariance[place].fill(0.0)
+            covariance[:, place].fill(0.0)
+            covariance[place, place] = noise_c**2
         estimate[_AIR], estimate[_STRUCTURE] = readings[HEAT], readings[structure]
     else:
         _predict(trackers, copy, belief, action)
@@ -104,11 +112,8 @@ def track(trackers: Trackers, copy: int, is_first: bool, action: Table, readings
 @inlined
 def _predict(trackers: Trackers, copy: int, belief: Model, action: Table) -> None:
     """Move the estimate over the last step, and its covariance by the slopes of that step."""
-    estimate, covariance, structure = (
-        trackers.estimates[copy],
-        trackers.covariances[copy],
-        belief.structure.store,
-    )
+    estimate, covariance = trackers.estimates[copy], trackers.covariances[copy]
+    structure = belief.structure.store
     trial, levels, slopes, product = trackers.trial, trackers.trial_levels, trackers.slopes, trackers.product
     copy_tables(belief, trackers.room)
     for nudged in range(_SIZE + 1):  # The last is as it is.

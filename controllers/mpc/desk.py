@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...envs._numba.jit import compiled, direct
-from ...envs.clock import MINUTE
+from ...envs.clock import HOUR, MINUTE
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
 from ...envs.errors import InputError
@@ -11,7 +11,7 @@ from ...envs.model.assembly import Assembly
 from ...envs.model.stacks import stacked, with_model
 from ...envs.model.tables import Model, with_sizes
 from ..loop import Loop
-from .adaptation import Trackers, new_trackers, revise
+from .adaptation import Trackers, forget, new_trackers, revise
 from .deciding import KERNELS, STATE, Planners
 from .modes import choose, new_modes
 from .problem import Plan, Problem, Solver, Terminal
@@ -34,11 +34,8 @@ class Desk:
                 f"step of {step_seconds / MINUTE:g} minutes. Give both the same step_minutes."
             )
         self.settings, self.kind = settings, kind_of(assembly, step_seconds, count)
-        self._step_hours, self.assemblies, owned = (
-            step_seconds / 3600,
-            [assembly] * count,
-            assembly.home.owned,
-        )
+        self._step_hours, self.assemblies = step_seconds / HOUR, [assembly] * count
+        owned = assembly.home.owned
         model, steps, columns = self._model(assembly, owned), settings.horizon_steps, len(assembly.columns)
         modes, width = new_modes(steps), len(model.stores) + len(model.links)
         self.planners = Planners(
@@ -67,8 +64,8 @@ class Desk:
             self.trackers.noise_c[:] = assembly.home.sensors.temperature_sd_c
         self.fallbacks, self._from_outside = 0, dict[int, Plan]()
 
-    def begin(self, copy: int, assembly: Assembly, design: Design) -> None:
-        """Forget a copy's episode, and get ready for a home."""
+    def begin(self, copy: int, assembly: Assembly, design: Design, forgets: bool = True) -> None:
+        """Drop a copy's plan and, if it `forgets`, what it has learned. Get ready for a home."""
         if assembly is not self.assemblies[copy]:
             self.assemblies[copy], model = assembly, self._model(assembly, design)
             self.planners = self.planners._replace(models=with_model(self.planners.models, copy, model))
@@ -82,6 +79,8 @@ class Desk:
         terminal = settings.terminal_charge_fraction, settings.terminal_value_p_per_kwh / 100
         planners.states[copy] = (settings.comfort_margin_c, *terminal, 0, 0, True, False, False, False)
         planners.clocks[copy] = (0,)
+        if self.trackers and forgets:
+            forget(self.trackers, copy)
 
     def run(self, loop: Loop) -> None:
         """The first copy, through a whole episode."""

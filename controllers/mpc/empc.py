@@ -99,12 +99,13 @@ class EMPC(Controller):
         return (actions if isinstance(view, VectorView) else actions[0]).copy()
 
     def _follow(self, view: View) -> tuple[Table, Table, Table]:
-        """Begin anew unless this is the step after the last. Returns the forecast, the levels and the last action."""
+        """Plan anew unless this is the step after the last. Returns the forecast, the levels and the last action."""
         (assembly, design), (_, table, levels) = view.believed, view.for_kernels()
         self._prepare(assembly, view.step_seconds, 1)
         subject = assembly.home, design  # By value, as views may be pickled.
-        if view.episode_step == 0 or self._last != (view.seconds - view.step_seconds, subject):
-            self._desk.begin(0, assembly, design)
+        is_new = view.episode_step == 0 or self._last is None or self._last[1] != subject
+        if is_new or self._last[0] != view.seconds - view.step_seconds:
+            self._desk.begin(0, assembly, design, forgets=is_new or view.episode_step is None)
             self._actions = np.zeros((1, len(assembly.controls)))
         self._last = view.seconds, subject
         if view.last_action is not None:
@@ -112,21 +113,22 @@ class EMPC(Controller):
         return table[None], levels[None], self._actions
 
     def _follow_all(self, view: VectorView) -> tuple[Table, Table, Table]:
-        desk, is_new = self._prepare(view.assemblies[0], view.step_seconds, len(view)), view.episode_step == 0
-        if self._last is None or self._last[1] is not None:
-            is_new[:] = True
-        else:
-            is_new |= view.seconds != self._last[0] + view.step_seconds
-            is_new |= (view.models.sizes != desk.planners.models.sizes).any(axis=1)
+        _, tables, levels = view.for_kernels()
+        desk, is_new = (
+            self._prepare(view.assemblies[0], view.step_seconds, len(view)),
+            np.ones(len(view), bool),
+        )
+        has_jumped = is_new
+        if self._last is not None and self._last[1] is None:
+            has_jumped = view.seconds != self._last[0] + view.step_seconds
+            is_new = (view.episode_step == 0) | (view.models.sizes != desk.planners.models.sizes).any(axis=1)
             if list(view.assemblies) != desk.assemblies:
-                is_new |= [
-                    x is not y and x.home != y.home
-                    for x, y in zip(view.assemblies, desk.assemblies, strict=True)
-                ]
-        for copy in np.flatnonzero(is_new).tolist():
-            desk.begin(copy, view.assemblies[copy], view.design_of(copy))
+                pairs = zip(view.assemblies, desk.assemblies, strict=True)
+                is_new |= [one is not other and one.home != other.home for one, other in pairs]
+        for copy in np.flatnonzero(is_new | has_jumped).tolist():
+            desk.begin(copy, view.assemblies[copy], view.design_of(copy), forgets=is_new[copy])
         self._last = view.seconds.copy(), None
-        return (*view.for_kernels()[1:], np.array(view.last_action, np.float64, order="C"))
+        return tables, levels, np.array(view.last_action, np.float64, order="C")
 
     def _roll(self, world: World, design: Design, episode: Episode, loop: Loop) -> None:
         if type(self).act is not EMPC.act:

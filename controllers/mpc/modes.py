@@ -50,8 +50,10 @@ def new_modes(steps: int, moves_on: bool = True) -> Modes:
 def move_on(modes: Modes, problem: Problem, shift: int) -> bool:
     """Drop the steps that have passed; new ones are buying. Returns whether it is time to `choose`."""
     selling, clock = modes.selling, modes.clock
-    for step in range(len(selling)):
-        selling[step] = step + shift < len(selling) and selling[step + shift]
+    later = selling[shift:]
+    for step in range(len(later)):  # Without a test inside, the loop moves many at once.
+        selling[np.uint64(step)] = later[np.uint64(step)]
+    selling[len(later) :].fill(False)
     clock.wait -= shift
     if clock.wait > 0:
         return False

@@ -193,13 +193,17 @@ class Sizes(tuple[Size, ...]):
 
     def design(self, values: Sequence[Any], named: Mapping[str, Any] | None = None) -> Design:
         """The first sizes, then any by name that are not None, each checked. The rest are as owned."""
+        if not named and values is vars(self).get("_last"):  # A rollout asks again and again.
+            return cast(Design, values)
         chosen = [*values, *(size.values[0] for size in self[len(values) :])]
         for name, value in (named or {}).items():
             if name not in self.names:
                 raise InputError(f"{name}: this home has no such size. Use one of: {', '.join(self.names)}.")
             if value is not None:
                 chosen[self.names.index(name)] = value
-        return named_like(Design, self.names, [size.checked(x) for size, x in zip(self, chosen, strict=True)])
+        checked = [size.checked(x) for size, x in zip(self, chosen, strict=True)]
+        self._last = design = named_like(Design, self.names, checked)
+        return design
 
     def text(self, row: Any) -> str:
         """The sizes among the attributes of a design or a row, as in "16 kWh and 53 panels"."""

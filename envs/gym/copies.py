@@ -27,6 +27,7 @@ from .batch import (
     serve_all,
 )
 from .observation import Observation, make_observer
+from .ranges import VARIED_SECTIONS
 from .rendering import Film
 from .sampling import Start
 from .vector_view import VectorView
@@ -50,14 +51,12 @@ class State(NamedTuple):
 class Copies:
     def __init__(self, world: World, count: int, forecast_hours: int, filmed: bool) -> None:
         self._made_of = world, count, forecast_hours, filmed
-        self.world, self.forecast_hours, assembly, owned = (
-            world,
-            forecast_hours,
-            world.assembly,
-            world.home.owned,
-        )
+        self.world, self.forecast_hours = world, forecast_hours
         self._observer, self.observation_space = make_observer(world.believed, forecast_hours)
-        self._kind = world.signals.fingerprint, world.forecast, world.step_seconds, assembly.shape
+        assembly, owned = world.assembly, world.home.owned
+        fixed = tuple(section for name, section in world.home if name not in VARIED_SECTIONS)
+        data = world.signals.fingerprint, world.forecast, world.step_seconds, world.home.sensors.seed
+        self._kind = data, fixed, assembly.shape, world.believed.shape
         plants = stacked(world.plant(owned), count)
         shared = world.forecaster, world.sensor, world.forecast_room(forecast_hours)
         widths = len(assembly.stores), len(world.believed.stores), len(assembly.controls)
@@ -111,7 +110,7 @@ class Copies:
         if not (isinstance(state, State) and state.kind == self._kind and len(state.starts) in (1, count)):
             raise InputError(
                 "set_state: this is no state of such an environment. Give what get_state() returned, from one with "
-                f"the same data, forecast, step and devices, and with one copy{f' or {count}' * (count > 1)}."
+                f"the same data, forecast, step, tariff and devices, and with one copy{f' or {count}' * (count > 1)}."
             )
         pairs = zip(state.starts * (count // len(state.starts)), self.starts or [None] * count, strict=True)
         moved = {copy: start for copy, (start, before) in enumerate(pairs) if start is not before}

@@ -19,7 +19,7 @@ from ..model.constants import constants_of
 from ..model.order import CHARGE, HEAT, Conditions
 from ..model.stacks import Models, model_of, stacked
 from .observation import Observation
-from .view import Action, View, as_action, guard, in_action_order, to_action
+from .view import Action, View, as_action, check_shapes, guard, in_action_order, to_action
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -42,10 +42,11 @@ class VectorView:
     def of(cls, view: View) -> "VectorView":
         """With one copy."""
         (assembly, design), (_, table, levels) = view.believed, view.for_kernels()
-        now = np.array([view.seconds]), view.step_seconds, levels[None], table[None], view.observation[None]
+        now = np.array([view.seconds]), view.step_seconds, levels[None], table[None]
         last = np.zeros(len(assembly.controls)) if view.last_action is None else view.last_action
         models = _one_model(assembly, design, view.step_hours)
-        return cls(*now, (assembly,), models, np.array([view.episode_step or 0]), last[None])
+        past = np.array([view.episode_step or 0]), np.asarray(last)[None]
+        return cls(*now, np.asarray(view.observation)[None], (assembly,), models, *past)
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -94,7 +95,15 @@ class VectorView:
 
     def for_kernels(self) -> tuple[Models, Table, Table]:
         """The believed models, the forecasts and the levels, in the types that compiled code takes."""
-        return self.models, *(np.ascontiguousarray(x, np.float64) for x in (self.table, self.levels))  # type: ignore[return-value]
+        count, home = len(self), self.assemblies[0]
+        check_shapes(
+            table=(self.table, count, -1, len(home.columns)),
+            levels=(self.levels, count, len(home.stores)),
+            last_action=(self.last_action, count, len(home.controls)),
+            models=(self.models.sizes, count, 1 + len(home.sizes)),
+        )
+        table, levels = (np.ascontiguousarray(each, np.float64) for each in (self.table, self.levels))
+        return self.models, table, levels
 
     def action(self, heat_pump_kw: ArrayLike = 0.0, battery_kw: ArrayLike = 0.0, **further_kw: Any) -> Action:
         """The actions that ask for these electric powers, each one number or one for each copy."""

@@ -77,6 +77,7 @@ class View:
         """The believed model, the forecast and every store's level, in the types that compiled code takes."""
         (assembly, design), table = self.believed, np.ascontiguousarray(self.table, np.float64)
         levels = np.array([self.temperature_c, self.charge_kwh, *self.further.values()], np.float64)
+        check_shapes(table=(table, -1, len(assembly.columns)), levels=(levels, len(assembly.stores)))
         return assembly.model(design, self.step_hours), table, levels
 
     def action(self, heat_pump_kw: float = 0.0, battery_kw: float = 0.0, **further_kw: float) -> Action:
@@ -93,6 +94,19 @@ class View:
         if np.isfinite(own).all():  # anything else is left for the environment to refuse
             _guard(model, forecast, levels, own)
         return as_action(own)
+
+
+def check_shapes(**wanted: tuple[Any, ...]) -> None:
+    """Each is an array and then its shape, in which -1 is any length but 0. Kernels would read past a wrong one."""
+    for name, (array, *shape) in wanted.items():
+        own = np.shape(array)
+        if len(own) != len(shape) or any(
+            n != m and (m != -1 or not n) for n, m in zip(own, shape, strict=True)
+        ):
+            raise InputError(
+                f"The view's {name} has shape {own}, and its home needs {str(tuple(shape)).replace('-1', 'any')}. "
+                "Edit a view's values, but not its shapes."
+            )
 
 
 def as_action(entries: np.ndarray) -> Action:

@@ -63,6 +63,8 @@ def from_python(study: Study, controllers: Any) -> tuple[list[str | Contender], 
     loaded: Loaded = {}
     for name, given in named:
         seeds = list(given) if isinstance(given, list | tuple) else [given]
+        if not seeds:
+            raise InputError(f"{name or given}: this list is empty. Give a controller for each seed.")
         name = name or _name_of(seeds[0], [each.name for each in found if isinstance(each, Contender)])
         for seed, one in enumerate(seeds):
             if isinstance(one, str | Path):

@@ -85,7 +85,9 @@ def make_contest(
     if scenario is not None:
         given = {name: size for name, size in sizes.items() if size is not None}
         study, sizes = in_scenario(scenario, study), find_scenario(scenario).sizes | given
-        notes = departures(scenario, study, sizes, days != EPISODE_DAYS)
+        notes = departures(
+            scenario, study, sizes, days != EPISODE_DAYS, data is not None or bool(study.data.paths)
+        )
         standard, baselines = standard_rows(study) * baselines, False
     elif learn is not None:
         raise InputError(

@@ -64,23 +64,14 @@ def learned_rows(contest: Contest, seeds: int, space: Workspace) -> tuple[list[C
 
 
 def _train(contest: Contest, job: tuple[str, int]) -> dict[str, Any]:
-    study, simulator, (method, seed), controller = (
-        contest.study,
-        contest.simulator,
-        job,
-        contest.study.controller,
-    )
+    study, simulator, (method, seed) = contest.study, contest.simulator, job
     keys = {"battery_kwh": contest.design.battery_kwh, "pv_panels": contest.design.pv_panels}
-    training = study.training.replace(
-        method=method, seed=seed, steps=study.training.steps or _LEARNERS[method], **keys
-    )
-    if (
-        method != "plain"
-    ):  # One starts from the table's adaptive EMPC, and the other has the thermostat's margin.
-        start = (
-            controller.replace(adapt=True) if method == "steering" else ControllerSettings(kind="thermostat")
-        )
-        controller = simulator.with_best_margin(start, contest.train_spans, contest.design)
+    steps, controller = study.training.steps or _LEARNERS[method], study.controller
+    training = study.training.replace(method=method, seed=seed, steps=steps, **keys)
+    # One starts from the table's adaptive EMPC, and the other has the thermostat's margin.
+    starts = {"steering": controller.replace(adapt=True), "helped": ControllerSettings(kind="thermostat")}
+    if method in starts:
+        controller = simulator.with_best_margin(starts[method], contest.train_spans, contest.design)
     own = study.model_copy(update={"training": training, "controller": controller})
     result = train_loaded(own, simulator, Workspace(workers=1))
     return {"policy": result.policy.saved.model_dump_json() + "\n", "seconds": result.cpu_seconds}

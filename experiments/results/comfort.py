@@ -41,9 +41,9 @@ def remedy(world: World, controller: ControllerSettings, cold_kh: float, hot_kh:
     home = world.home
     if not home.is_known:
         adapt = ", or set controller.adapt=true" * (controller.kind == "empc" and not controller.adapt)
-        doubt = " The controller does not know the house exactly."
+        doubt = "The controller does not know the house exactly."
         doubt += f" Raise controller.comfort_margin_c{adapt}." * controller.has_margin
-        return remedy(world.with_home(home.informed), controller, cold_kh, hot_kh) + doubt
+        return f"{doubt} {remedy(world.with_home(home.informed), controller, cold_kh, hot_kh)}"
     if cold_kh >= hot_kh:
         step = (
             " With two masses, set controller.step_minutes to simulation.step_minutes, or to a divisor of it."

@@ -1,5 +1,6 @@
 """Controllers on the view of a vector environment, and the wrappers through which an agent steers the EMPC."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium
@@ -81,6 +82,19 @@ def test_what_controllers_and_views_return_is_in_the_action_space(spring_weeks):
     view = env.view()
     for action in EMPC().act(view), PriceRule().act(view), view.action(99, -99), view.guarded([0, 7]):
         assert action in env.action_space
+
+
+@pytest.mark.parametrize("make", [EMPC, PriceRule])
+def test_a_view_of_the_wrong_shape_is_refused(spring_weeks, make):
+    envs = DwellingVectorEnv(3, data=spring_weeks, ev={})
+    envs.reset(seed=0)
+    views = envs.view()
+    wrong = [
+        replace(views, **{name: getattr(views, name)[:1]}) for name in ("table", "levels", "last_action")
+    ]
+    for view in (*wrong, replace(views[0], further={}), replace(views[0], table=views.table[0, :, :8])):
+        with pytest.raises(InputError, match="not its shapes"):
+            make().act(view)
 
 
 def costs(env, action, steps=96):

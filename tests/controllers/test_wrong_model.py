@@ -55,7 +55,7 @@ def test_no_first_action_depends_on_the_true_plant(spring_weeks, name, radiators
     assert action.tolist() == same.tolist() != changed.tolist()
     assert one.view().observation.tolist() == other.view().observation.tolist()
     assert ComfortGuard(one).action([0, 0]).tolist() == ComfortGuard(other).action([0, 0]).tolist()
-    assert one.step([0, 0])[4]["temperature_c"] != other.step([0.2, 0])[4]["temperature_c"]
+    assert one.get_state().starts[0].world.home.dwelling != other.get_state().starts[0].world.home.dwelling
 
 
 def test_nothing_in_a_view_gives_the_true_house_away(spring_weeks):
@@ -185,6 +185,20 @@ def test_with_nothing_to_learn_it_changes_nothing(spring_weeks):
         rollout(EMPC(adapt=on), make_world(spring_weeks), DESIGN, WEEKS) for on in (False, True)
     )
     assert adaptive.operating_cost_gbp == pytest.approx(plain.operating_cost_gbp, abs=1e-3)
+
+
+def test_a_second_call_or_a_step_back_keeps_what_it_has_learned_and_a_new_episode_does_not(spring_weeks):
+    env, agent = at_dawn(spring_weeks, **WRONG), EMPC(adapt=True)
+    for _ in range(96):
+        state = env.get_state()
+        env.step(agent.act(env.view()))
+    learned = agent.estimated_mismatch
+    env.set_state(state)
+    agent.act(env.view(), comfort_margin_c=0.3)
+    assert agent.estimated_mismatch.equals(learned) and learned["heat_loss"][0] < 0.9
+    env.reset()
+    agent.act(env.view())
+    assert (agent.estimated_mismatch == 1).all(axis=None)
 
 
 def test_it_learns_from_the_action_that_was_applied(spring_weeks):

@@ -71,7 +71,7 @@ def test_copies_draw_what_single_environments_draw(spring_weeks, mode):
     ours, theirs = ([envs.reset(seed=4), *steps(envs, 12)] for envs in (native, singles))
     for one, other in zip(ours, theirs, strict=True):
         np.testing.assert_equal(*((*each[:-1], each[-1] | {"final_obs": 0}) for each in (one, other)))
-    assert native.np_random_seed == native.call("np_random_seed") == singles.np_random_seed == (4, 5, 6)
+    assert (native.np_random_seed, native.call("np_random_seed")) == (4, singles.np_random_seed)
     assert native.get_attr("max_episode_steps") == singles.get_attr("max_episode_steps") == (4, 4, 4)
     assert [view.table.tolist() for view in native.call("view")] == [
         x.table.tolist() for x in singles.call("view")
@@ -142,8 +142,9 @@ def test_one_state_goes_to_every_copy(spring_weeks):
     for wrong in envs.get_state(), None:
         with pytest.raises(InputError, match="no state of such an environment"):
             env.set_state(wrong)
-    with pytest.raises(InputError, match="the same data"):
-        DwellingEnv(data=spring_weeks, step_minutes=30).set_state(state)
+    for keys in {"step_minutes": 30}, {"tariff": {"export_share": 0.5}}:
+        with pytest.raises(InputError, match="the same data"):
+            DwellingEnv(data=spring_weeks, forecast="noisy", **keys).set_state(state)
 
 
 def test_a_pickle_holds_no_synthetic_data():
@@ -234,7 +235,10 @@ def test_a_scenario_never_changes(name, fingerprint):
 
 
 def test_a_scenario_runs_on_other_data_and_takes_other_keys(spring_weeks):
-    env = gymnasium.make("codwell.envs:codwell/WrongModel-v0", data=spring_weeks, mismatch={"cop": (1, 2)})
+    with pytest.warns(UserWarning, match="same episodes"):
+        env = gymnasium.make(
+            "codwell.envs:codwell/WrongModel-v0", data=spring_weeks, mismatch={"cop": (1, 2)}
+        )
     assert env.reset(seed=0)[1]["start"].startswith("2015-0")
     assert env.unwrapped.view().plant.loss_kw_per_k == pytest.approx(0.85 * 0.1531, rel=1e-3)
     with pytest.raises(InputError, match="'train' or 'test'"):
