@@ -7,12 +7,14 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from ..envs.errors import InputError
 from . import cluster
 from .parallel.job import ItemTime, Job, Shared
 from .parallel.tasks import Failure
+from .parallel.threads import MOST_THREADS
 from .storage.store import EvaluationStore
 
 if TYPE_CHECKING:
@@ -54,13 +56,14 @@ class Workers:
         self._resources = contextlib.ExitStack()
         self._head: cluster.Head | None = None
         self._dispatcher: Dispatcher | None = None
+        self._threads: ThreadPoolExecutor | None = None
 
     def __enter__(self) -> Self:
         self._join_existing_ray()  # a wrong address is reported before any long work
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._head = self._dispatcher = None
+        self._head = self._dispatcher = self._threads = None
         self._resources.close()
 
     @property
@@ -74,6 +77,16 @@ class Workers:
         `key` is its fingerprint: stored results are reused only under the same key.
         """
         return Shared(obj, key)
+
+    def _use_threads(self) -> bool:
+        """For work that is nearly all in kernels, which release Python's lock. Returns whether threads will do it.
+
+        On a few cores they are as quick as Ray's workers, and take no time to start.
+        """
+        if 1 < self.count <= MOST_THREADS and self._dispatcher is None and self._head is None:
+            self._threads = ThreadPoolExecutor(self.count)
+            self._resources.callback(self._threads.shutdown, cancel_futures=True)
+        return self._threads is not None
 
     def expect_heavy_work(self) -> None:
         """Start Ray now, in the background, instead of when the work has proved long enough."""
@@ -107,6 +120,8 @@ class Workers:
         self.mapped += len(job.items)
         self.reused += len(job.items) - len(job.pending)
         self._join_existing_ray()
+        if self._threads is not None:
+            run_in_threads(job, self._threads, self.count)
         while job.pending:
             if self._works_here(job):
                 self._run_next_here(job)

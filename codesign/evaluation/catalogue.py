@@ -3,6 +3,7 @@
 There are exponentially many, so nothing here lists them: each set of points grows with the number of sizes alone.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -98,6 +99,10 @@ class Catalogue:
         fixed = sum(gbp * points[..., axes].any(axis=-1) for axes, gbp in self.installations)
         return self.unit_costs_gbp(points).sum(axis=-1) + fixed + self.standing_gbp
 
+    def investment_gbp(self, design: Design) -> float:
+        """`Home.annual_investment_gbp`, many times sooner."""
+        return sum(map(self._finance.annual_gbp, self.sizes, self.sizes.upfront_gbp(design)))
+
     def at_share(self, share: float) -> Design:
         return self.design([round(share * top) for top in self.tops])
 
@@ -131,6 +136,10 @@ class Catalogue:
             kernel -= np.outer(kernel[:, row], pivot)
             kernel[row] = pivot
         return kernel[:, count:].T
+
+
+catalogue_of = functools.lru_cache(maxsize=4)(Catalogue)
+"""For tasks that are too short to make their own."""
 
 
 def _look_up(by_axis: Sequence[Table], points: Any) -> Table:

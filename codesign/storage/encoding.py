@@ -4,6 +4,7 @@ import base64
 import dataclasses
 import datetime
 import enum
+import functools
 import hashlib
 import io
 import json
@@ -75,6 +76,29 @@ def importable_name(named: Any) -> str:
     return f"{named.__module__}:{name}"
 
 
+class _Same:
+    """Equal only for one object. Equal settings may differ in their text, as 15 and 15.0 do."""
+
+    def __init__(self, value: BaseModel) -> None:
+        self.value = value
+
+    def __hash__(self) -> int:
+        return id(self.value)
+
+    def __eq__(self, other: Any) -> bool:
+        return self.value is other.value
+
+
+def _of_model(value: BaseModel) -> Any:
+    return {type(value).__qualname__: _canonical(dict(value))}
+
+
+@functools.lru_cache(maxsize=64)
+def _of_settings(same: _Same) -> Any:
+    """Thousands of items in a map hold the same controller."""
+    return _of_model(same.value)
+
+
 def _canonical(value: Any) -> Any:
     if isinstance(value, enum.Enum):
         return {type(value).__qualname__: value.name}
@@ -91,7 +115,7 @@ def _canonical(value: Any) -> Any:
     if isinstance(value, Set):
         return {"set": sorted(map(_canonical, value), key=json.dumps)}
     if isinstance(value, BaseModel):
-        return {type(value).__qualname__: _canonical(dict(value))}
+        return _of_settings(_Same(value)) if value.model_config.get("frozen") else _of_model(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {type(value).__qualname__: _canonical(fields)}

@@ -10,11 +10,11 @@ from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, YEAR
 from ...envs.devices.parts import Table
 from ...envs.model.episodes import Episode
-from ..evaluation.catalogue import Catalogue
+from ..evaluation.catalogue import catalogue_of
 from ..evaluation.evaluator import Evaluator, Result, Rollout, window_cost
 from ..evaluation.windows import Window, cut
 from ..optimisers.interface import minimise
-from ..optimisers.ledger import Point
+from ..optimisers.ledger import Point, neighbours
 from ..settings import Method, Optimiser, SubsampleSettings
 from .cold_spell import with_cold_spell
 
@@ -107,7 +107,7 @@ def size_each(evaluator: Evaluator, method: Method, controller: ControllerSettin
 
 
 def _at_anchors(simulator: Simulator, item: _Anchors) -> Result:
-    catalogue = Catalogue(simulator.home)
+    catalogue = catalogue_of(simulator.home)
     rollouts = {at: Rollout(item.controller, catalogue.design(at), item.window) for at in catalogue.anchors}
     return _gathered({point: window_cost(simulator, rollout) for point, rollout in rollouts.items()})
 
@@ -118,7 +118,7 @@ def _gathered(results: dict[Point, Result]) -> Result:
 
 
 def _size_in_closed_loop(simulator: Simulator, task: _Task) -> Result:
-    catalogue = Catalogue(simulator.home)
+    catalogue = catalogue_of(simulator.home)
     repeats = YEAR / (task.window.end - task.window.start)
     results: dict[Point, Result] = {}
     costs = dict(task.known)
@@ -128,9 +128,15 @@ def _size_in_closed_loop(simulator: Simulator, task: _Task) -> Result:
         if point not in costs:
             results[point] = window_cost(simulator, Rollout(task.controller, design, task.window))
             costs[point] = results[point]["cost"]
-        return repeats * costs[point] + simulator.home.annual_investment_gbp(design)
+        return repeats * costs[point] + catalogue.investment_gbp(design)
 
-    start = catalogue.anchors
+    start, best = catalogue.anchors, min(catalogue.anchors, key=annual_cost)
+    is_corner = all(at in ends for at, ends in zip(best, catalogue.bounds, strict=True))
+    if is_corner and not (catalogue.has_many_sizes or catalogue.installations):
+        # Most weeks want all or nothing of each size. The optimiser's own test of its end shows that at once.
+        around = (near for moved in (1, 2) for near in neighbours(best, catalogue.tops, moved))
+        if len(start) + 3 <= task.budget and all(annual_cost(near) >= annual_cost(best) for near in around):
+            return {"optimum": [*catalogue.design(best), annual_cost(best)], **_gathered(results)}
     if catalogue.has_many_sizes:
         start = [*start, catalogue.guess(repeats * np.array([costs[at] for at in start]), catalogue.bounds)]
     search = minimise(

@@ -54,8 +54,16 @@ def run_loaded(study: Study, simulator: Simulator, space: Workspace) -> RunResul
     study.sizes.check_count()
     own = identity(study, simulator)
     with space.opened(RunResult.KIND, own, RunResult.files(), cautions(simulator)) as pool:
-        if sum(scenario.days for scenario in seen) > _HEAVY_DAYS and not space.finished_before:
+        is_heavy = sum(scenario.days for scenario in seen) > _HEAVY_DAYS and not space.finished_before
+        if not (_runs_in_kernels(study) and pool._use_threads()) and is_heavy:
             pool.expect_heavy_work()
         record = solve(study, simulator, pool, space.progress)
         space.tell_reuse(pool.reused, pool.mapped, study.controller.is_users)
         return space.kept(RunResult(record.summary, record.tables, pool.reused))
+
+
+def _runs_in_kernels(study: Study) -> bool:
+    """Other solvers, Optuna, and policies or a user's code may spend their time in Python, or be unsafe in threads."""
+    controller, is_closed_loop = study.controller, study.subsamples.sizing == "closed_loop"
+    is_compiled = controller.has_margin and controller.solver == "network"
+    return is_compiled and is_closed_loop and study.search.optimiser == "nomad"
