@@ -5,13 +5,12 @@ import contextlib
 import importlib
 import importlib.util
 import sys
-import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
-_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+_STANDARD_LIBRARY = Path(ast.__file__).parent
 _CODWELL = __name__.partition(".")[0]
 _reloads: dict[str, dict[ModuleType, tuple[object, bytes]]] = {}
 """For each named module, those that the program imported itself: their spec, which a reload renews, and source."""
@@ -29,7 +28,7 @@ def _is_library(path: Path) -> bool:
 
 
 class OwnModules:
-    """Those of one controller: its package, unless that is installed, and any in the working folder.
+    """Those of one controller: any in the working folder and, unless installed, its package and any lone file.
 
     What it imports is in `sys.modules` only while it runs, so the next controller imports those files again, and
     reads again whatever they read. What the program imported itself is used as it stands, until a file is edited.
@@ -84,13 +83,12 @@ class OwnModules:
         return list(visit(self._name))
 
     def _owns(self, name: str, module: ModuleType) -> bool:
-        """Compiled extensions cannot be loaded twice."""
+        """Compiled extensions cannot be loaded twice, and another package elsewhere may rest on one."""
         file, package = getattr(module, "__dict__", {}).get("__file__"), name.partition(".")[0]
         if not isinstance(file, str) or not file.endswith(".py") or package == _CODWELL:
             return False
-        return is_local(Path(file)) or (
-            package == self._name.partition(".")[0] and not _is_library(Path(file))
-        )
+        is_own = package == self._name.partition(".")[0] or not module.__package__
+        return is_local(Path(file)) or (is_own and not _is_library(Path(file)))
 
 
 def _install(name: str, module: ModuleType | None) -> None:

@@ -135,6 +135,19 @@ def test_a_controller_is_loaded_as_its_files_are_now(folder, heating_kwh, monkey
     assert (heating_kwh(UserController(name)), heating_kwh(first)) == (48, 24)
 
 
+@pytest.mark.parametrize(
+    ("name", "file"), [("my_agent:act", "my_helper.py"), ("my_agent:lazy", "my_late.py")]
+)
+def test_so_is_a_file_that_it_imports_from_elsewhere(
+    folder, heating_kwh, monkeypatch, tmp_path_factory, name, file
+):
+    moved = (folder / file).rename(tmp_path_factory.mktemp("elsewhere") / file)
+    monkeypatch.syspath_prepend(moved.parent)
+    assert heating_kwh(UserController(name)) == 24
+    edit(moved, "0.25", "0.50")
+    assert heating_kwh(pickle.loads(pickle.dumps(UserController(name)))) == 48
+
+
 def test_a_module_that_the_program_imported_keeps_its_state_until_it_is_edited(
     folder, heating_kwh, monkeypatch
 ):
