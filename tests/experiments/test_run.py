@@ -122,6 +122,7 @@ def test_a_fine_grid_stores_a_map_of_bounded_size(spring_weeks, tmp_path):
     assert result.summary.designs == 991_000 and len(surface) < 110**2
     assert surface.loc[result.design, "annual_cost_gbp"] == pytest.approx(result.annual_cost_gbp)
     assert {(0.1, 1), (99, 999)} <= set(surface.index)
+    assert "of every design" not in result.report_html()
 
 
 def test_if_nothing_pays_it_says_so(spring_weeks):

@@ -1,5 +1,6 @@
 """The annual cost over the first two sizes and, with more sizes, along each one."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -42,7 +43,8 @@ def cost_maps(summary: RunSummary, surface: pd.DataFrame) -> Iterator[Chart]:
             title, caption = f"{cost_name} by {size.things}", _line_caption(size, rows, chosen)
             yield Chart(f"cost_along_{size.name}", title, drawn, caption, half=True)
         else:
-            title = f"{cost_name} of every design" + f" with {held.text(summary.design)}" * bool(held)
+            which = "every design" if len(rows) == math.prod(len(size.values) for size in free) else "designs"
+            title = f"{cost_name} of {which}" + f" with {held.text(summary.design)}" * bool(held)
             yield Chart("cost_map", title, drawn, _caption(summary, rows, chosen))
 
 
