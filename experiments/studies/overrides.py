@@ -114,7 +114,7 @@ def read_toml(path: Path) -> dict[str, Any]:
                 fix = f"Start each entry of a list with two brackets: [[{entry[1]}]]"
         raise InputError(f"{path}: this is not valid TOML: {error}. {fix}.") from None
     if not keys:
-        raise InputError(f"{path}: this file has no keys. Fill it in, or leave it out to use the defaults.")
+        raise InputError(f"{path}: this file has no keys. Fill it in, or leave it out.")
     return keys
 
 
