@@ -14,7 +14,7 @@ from ..envs.errors import InputError
 from . import cluster
 from .parallel.job import ItemTime, Job, Shared
 from .parallel.tasks import Failure
-from .parallel.threads import MOST_THREADS
+from .parallel.threads import MOST_THREADS, run_in_threads
 from .storage.store import EvaluationStore
 
 if TYPE_CHECKING:

@@ -13,8 +13,10 @@ from ...controllers.simulator import Simulator
 from ...envs.model.world import World
 from ..studies.provenance import data_facts, versions
 from ..studies.study import Study
-from . import environments, family, scaling, soak, solvers
+from . import environments, family, release, scaling, soak, solvers
 from .figures import Figure
+
+_GO = {"preset": "go"}
 
 
 @dataclass
@@ -23,6 +25,7 @@ class Bench:
     peers: Path | None
     plans: int
     seed: int
+    release: Path | None = None
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -36,13 +39,22 @@ class Bench:
 
         parts: dict[str, tuple[str, Callable[[], Iterable[Figure]]]] = {
             "solvers": ("A step at 16 kWh, 53 panels and 24 h", lambda: solvers.solvers(world(), self.peers)),
-            "noisy": ("The same under noisy forecasts", lambda: solvers.noisy(world())),
+            "noisy": ("The same under noisy forecasts", lambda: solvers.harder(world(), "noisy")),
+            "realistic": ("The same under realistic forecasts", lambda: solvers.harder(world(), "realistic")),
+            "modes": (
+                "The same where export pays more at night",
+                lambda: solvers.harder(world(), tariff=_GO),
+            ),
             "family": ("The family home, with two masses", lambda: family.family(world().signals)),
             "environments": ("Environments", lambda: environments.environments(world(), self.peers)),
             "scaling": ("Horizon and episode", lambda: scaling.scaling(world())),
             "startup": ("Starting", lambda: scaling.startup(world())),
             "workers": ("Workers", lambda: scaling.workers(self.simulator)),
             "projection": ("Many homes", lambda: scaling.projection(self.study, self.simulator)),
+            "release": (
+                "Beside an earlier release",
+                lambda: release.release(world(), self.study.data, self.release),
+            ),
             "soak": ("Hard cases against HiGHS", lambda: soak.soak(self.plans, self.seed)),
             "drift": ("One long synthetic episode", lambda: soak.long_episode(years=110)),
         }

@@ -15,7 +15,16 @@ class NotMeasured(Exception):
 
 
 def ask_peer(python: Path | None, peer: str, request: dict[str, Any]) -> dict[str, Any]:
-    command = [str(python or sys.executable), str(Path(__file__).with_name("peer_script.py")), peer]
+    try:
+        return ask(python, "peer_script.py", peer, request)
+    except NotMeasured as cause:
+        fix = f"Install it with `{INSTALL}`, and add `--peers peers/bin/python`."
+        raise NotMeasured(f"{peer} did not run ({cause}). {fix}") from None
+
+
+def ask(python: Path | None, script: str, what: str, request: dict[str, Any]) -> dict[str, Any]:
+    """The answer of a script beside this file, run by another Python or by this one."""
+    command = [str(python or sys.executable), str(Path(__file__).with_name(script)), what]
     try:
         done = subprocess.run(
             command, input=json.dumps(request), capture_output=True, text=True, timeout=_TIMEOUT_S
@@ -25,6 +34,4 @@ def ask_peer(python: Path | None, peer: str, request: dict[str, Any]) -> dict[st
         cause = done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
     except (OSError, ValueError, subprocess.TimeoutExpired) as error:
         cause = str(error)
-    raise NotMeasured(
-        f"{peer} did not run ({cause}). Install it with `{INSTALL}`, and add `--peers peers/bin/python`."
-    )
+    raise NotMeasured(cause)

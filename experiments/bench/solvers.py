@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,6 +17,7 @@ from ...envs.clock import DAY, HOUR
 from ...envs.dwelling import DwellingEnv
 from ...envs.model.constants import constants_of
 from ...envs.model.forecasts import Forecast
+from ...envs.model.home import Home
 from ...envs.model.order import HEAT, Conditions
 from ...envs.model.physics import drift, import_cost_gbp_per_kwh
 from ...envs.model.tables import unpacked
@@ -42,12 +44,18 @@ def solvers(world: World, peers: Path | None) -> Iterator[Figure]:
     yield _do_mpc(world, peers, ours)
 
 
-def noisy(world: World) -> Iterator[Figure]:
-    world = World(world.home, world.signals, Forecast(kind="noisy"), world.step_seconds)
+def harder(world: World, forecast: str = "perfect", **sections: Any) -> Iterator[Figure]:
+    """A step under forecast errors or another tariff. HiGHS runs its own closed loop, on days spread over the data."""
+    home, errors = Home.parse(dict(world.home) | sections), Forecast.parse({"kind": forecast})
+    world = World(home, world.signals, errors, world.step_seconds)
     ours, figure = _our_step(world, most_days=2 * 366)
     yield figure
-    theirs = _solve_seconds(world, HighsSolver, 48)
-    yield Figure("HiGHS, warm", theirs * _US, "µs", theirs / ours, at_least=10)
+    days, times = spread(longest_episode(world), _WINDOWS, DAY), []
+    for _ in range(REPEATS):
+        rival = EMPC(solver="highs")
+        steps = sum(rollout(rival, world, DESIGN, day).steps for day in days)
+        times.append(rival._desk.solvers[0].solve_seconds / steps)
+    yield Figure("HiGHS, warm", min(times) * _US, "µs", min(times) / ours, at_least=10)
 
 
 def _our_step(world: World, most_days: int) -> tuple[float, Figure]:
@@ -83,7 +91,7 @@ def _solve_seconds(world: World, make: Callable[[], HighsSolver | IpoptSolver], 
             solver.solve(first, _HORIZON_STEPS, True)
             solver.solve_seconds = 0.0
             for problem in rest:
-                solver.solve(problem, 1, not world.forecaster.perfect)
+                solver.solve(problem, 1, False)
             times.append(solver.solve_seconds)
         seconds, count = seconds + min(times), count + len(rest)
     return seconds / count

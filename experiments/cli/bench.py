@@ -13,9 +13,20 @@ from . import options
 
 EPILOG = "Example: codwell bench solvers environments --peers peers/bin/python --json"
 
-_SPEED = ("solvers", "noisy", "family", "environments", "scaling", "startup", "workers", "projection")
+_SPEED = (
+    "solvers",
+    "noisy",
+    "realistic",
+    "modes",
+    "family",
+    "environments",
+    "scaling",
+    "startup",
+    "workers",
+    "projection",
+)
 _PROOFS = ("soak", "drift")
-Part = enum.StrEnum("Part", _SPEED + _PROOFS)  # type: ignore[misc]
+Part = enum.StrEnum("Part", (*_SPEED, "release", *_PROOFS))  # type: ignore[misc]
 
 
 def bench(
@@ -23,7 +34,7 @@ def bench(
         list[Part] | None,
         typer.Argument(
             metavar="PART",
-            help=f"Default: {', '.join(_SPEED)} (about 3 minutes). On request: soak, drift (about 10 minutes).",
+            help=f"Default: {', '.join(_SPEED)} (about 5 minutes). On request: release, soak, drift.",
         ),
     ] = None,
     data: options.Data = None,
@@ -32,6 +43,12 @@ def bench(
         Path | None,
         typer.Option(
             metavar="PYTHON", help="A Python that has do-mpc and python-microgrid. Default: this one."
+        ),
+    ] = None,
+    release: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PYTHON", help="A Python that has an earlier codwell. It adds the part `release`."
         ),
     ] = None,
     plans: Annotated[int, typer.Option(min=1, metavar="N", help="The soak's length.")] = 1_000_000,
@@ -47,10 +64,11 @@ def bench(
     from ..bench.parts import Bench
     from ..studies.study import load_study
 
-    if peers is not None and shutil.which(peers) is None:
-        raise InputError(f"--peers {peers} is not a program. Give a Python, such as peers/bin/python.")
-    chosen = list(dict.fromkeys(map(str, parts or _SPEED)))
-    runner, measured = Bench(load_study(None, data, years), peers, plans, seed), {}
+    for name, python in ("peers", peers), ("release", release):
+        if python is not None and shutil.which(python) is None:
+            raise InputError(f"--{name} {python} is not a program. Give a Python, such as {name}/bin/python.")
+    chosen = list(dict.fromkeys([*map(str, parts or _SPEED), *["release"] * bool(release)]))
+    runner, measured = Bench(load_study(None, data, years), peers, plans, seed, release), {}
     setting = runner.setting(chosen)
     if not as_json:
         print(_heading(setting))

@@ -72,6 +72,11 @@ def _with_money(row: Row, by_key: Mapping[str, Any]) -> Any:
         unknown = f"It is not ranked, as the home with nothing installed failed: {causes[0]}"
         return result | {"warnings": [*warnings, unknown]}
     years = result["year_names"]
+    if not all(set(years) & set(each["year_names"]) for each in baselines):
+        apart = (
+            "It is not ranked, as its held-out years cut the data's own. Give whole calendar years of data."
+        )
+        return result | {"warnings": [*warnings, apart]}
     today_gbp, *others = (_mean(each, "bill_gbp", years) for each in baselines)
     worse_kh = result["figures"]["discomfort_kh"] - _mean(baselines[0], "discomfort_kh", years)
     if worse_kh > _MOST_DISCOMFORT_KH:

@@ -65,8 +65,7 @@ def answer(result: SweepRecord, cells: pd.DataFrame) -> Iterator[str]:
     elif "npv_rank" not in cells:
         yield f"The cheapest is {cells['name'].iloc[0]}, at {pounds(cells['annual_cost_gbp'].iloc[0])} a year."
     else:
-        if len(ranked := cells.dropna(subset="npv_rank")):
-            yield from _money(result, ranked)
+        yield from _money(result, cells.dropna(subset="npv_rank"))
         if unranked := cells["npv_rank"].isna().sum():
             yield f"Not ranked: {counted(unranked, 'cell')}, whose warnings say why."
     data = "the synthetic data" if any(facts["synthetic"] for facts in summary.data) else "the data"

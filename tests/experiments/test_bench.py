@@ -2,14 +2,16 @@
 
 import json
 import sys
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 from codwell.controllers.mpc.solvers.network.solver import NetworkSolver
 from codwell.envs import Episode, InputError
+from codwell.envs.data import DataSettings
 from codwell.envs.gym.parameters import make_world
-from codwell.experiments.bench import family, soak, solvers
+from codwell.experiments.bench import family, release, soak, solvers
 from codwell.experiments.bench.figures import Figure, as_text
 from codwell.experiments.bench.peers import NotMeasured, ask_peer
 from codwell.experiments.cli import app
@@ -77,6 +79,27 @@ def test_the_family_home_is_measured_only_in_weeks_that_the_data_have(steady_dat
     assert figure.value is None and "21 January to 15 July" in figure.note
     from_january = make_world(steady_data(550, "2020-01-01"))
     assert family._last_weeks(from_january)["summer"] == Episode.of("2020-07-08", 7)
+
+
+def test_a_release_is_set_beside_this_one_by_the_least_of_each_ones_times(spring_weeks, monkeypatch):
+    slowness = iter([9, 9, 3, 1, 90, 90, 30, 10, 15, 12])
+
+    def ask(python, script, what, request):
+        times = dict.fromkeys(("perfect", "realistic", "vector", "seconds"), next(slowness))
+        return times | {"design": {}, "cost_gbp": 100 + bool(python)}
+
+    world = make_world(spring_weeks)
+    assert next(release.release(world, DataSettings(), None)).value is None
+    assert "did not run" in next(release.release(world, DataSettings(), Path("/bin/false"))).note
+    monkeypatch.setattr(release, "ask", ask)
+    figures = list(release.release(world, DataSettings(), Path("old")))
+    assert [(each.ratio, each.met) for each in figures] == [(3, True)] * 3 + [(1.5, False), (None, False)]
+
+
+def test_highs_is_timed_in_its_own_closed_loop_where_export_pays_more(steady_data, monkeypatch):
+    monkeypatch.setattr(solvers, "_WINDOWS", 1)
+    ours, theirs = solvers.harder(make_world(steady_data(2)), tariff={"preset": "go"})
+    assert "192 steps" in ours.note and theirs.ratio == pytest.approx(theirs.value / ours.value)
 
 
 def test_a_missing_peer_is_reported_with_how_to_install_it(tmp_path, monkeypatch):

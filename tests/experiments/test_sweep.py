@@ -202,3 +202,16 @@ def test_a_stored_sweep_gets_its_report(codwell, tmp_path, name, heading):
 def test_a_bad_axis_gets_advice_that_fits(codwell, files, axis, advice):
     code, _, err = codwell("sweep", *files, "--set", "pv.roof_panels=100", "--vary", axis)
     assert code == 2 and advice in err
+
+
+def test_held_out_years_that_cut_the_datas_own_leave_cells_unranked(steady_data):
+    keys = {
+        "validation.held_out_years": 2021,
+        "battery.max_kwh": 1,
+        "pv.roof_m2": 2,
+        "controller.kind": "thermostat",
+    }
+    data = steady_data(6, start="2020-12-29")
+    result = sweep(Study().with_keys(keys), vary={"risk.measure": ["mean", "worst"]}, data=data, workers=1)
+    assert "held-out years cut" in str(result.summary.warnings)
+    assert "2 cells, 0 failed" in str(result)
