@@ -19,6 +19,8 @@ from codwell.codesign.parallel.tasks import Failure
 from codwell.codesign.workers import Workers
 from codwell.envs.errors import InputError
 from codwell.envs.version import code_version, source_digest
+from codwell.experiments import Study
+from codwell.experiments.runs.solving import solve
 
 DRIVER = Path(__file__).parent / "driver"
 STAND_IN = """
@@ -124,6 +126,11 @@ class TestLocalRay:
         assert workers.map(items.root, table, range(100), on_done=done.append) == roots(100)
         assert sum(done) == 100
         assert max(done) > 1
+
+    def test_a_co_design_gives_what_one_worker_gives(self, workers, spring_weeks):
+        study = Study().with_keys({"controller.horizon_hours": 12, "battery.max_kwh": 3, "pv.roof_m2": 6})
+        on_ray, alone = (solve(study, study.simulator(spring_weeks), pool) for pool in (workers, Workers(1)))
+        assert on_ray.summary == alone.summary
 
     def test_there_is_no_api_server_and_every_socket_is_on_loopback(self, workers):
         assert_private(psutil.Process(workers._head._process.pid).children(recursive=True))
