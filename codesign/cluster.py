@@ -51,6 +51,9 @@ def local_ray(cpus: int) -> Iterator[None]:
 
     If this process is connected to Ray already, that one is used and left running. A version of Ray that lacks
     what keeps it on loopback is not started, and `OSError` is raised.
+
+    Args:
+        cpus: The number of cores that Ray may use.
     """
     if ray_is_running():
         yield
@@ -64,6 +67,9 @@ def local_cluster(cpus: Sequence[int]) -> Iterator[Any]:
     """For tests: a `ray.cluster_utils.Cluster` on loopback with a node for each entry, the head first.
 
     Nothing is connected to it: pass its `address` to `Workers`. Nodes can be added and removed in the block.
+
+    Args:
+        cpus: The number of cores of each node.
     """
     with contextlib.ExitStack() as stack:
         folder = _temp_folder()

@@ -42,7 +42,11 @@ class Manifest:
 
 
 def read_manifest(path: str | os.PathLike[str]) -> Manifest:
-    """The manifest of a run folder. It takes no lock and writes nothing."""
+    """The manifest of a run folder. It takes no lock and writes nothing.
+
+    Args:
+        path: The run folder.
+    """
     file = Path(path) / MANIFEST
     if not file.is_file():
         raise InputError(f"{path} is not a run folder: it has no {MANIFEST}. Give the --out folder of a run.")
@@ -61,9 +65,12 @@ def read_manifest(path: str | os.PathLike[str]) -> Manifest:
 class RunFolder:
     """A context manager that claims a folder for a study, or resumes the same study in it.
 
-    `identity` holds all that defines the study. Put settings in it as objects, not dumped: then a setting
-    that a later release adds does not make it another study, as long as it is left at its default.
-    `outputs` names the files that the run will write, so that one in the way is found before any long work.
+    Args:
+        path: The folder, which is made if need be.
+        kind: The name of the command or program that writes it.
+        identity: All that defines the study. Put settings in it as objects, not dumped: then a setting that a later
+            release adds does not make it another study, as long as it is left at its default.
+        outputs: The files that the run will write, so that one in the way is found before any long work.
     """
 
     store: EvaluationStore
@@ -104,15 +111,30 @@ class RunFolder:
         self._held.close()
 
     def write_json(self, name: str, obj: Any) -> Path:
-        """Write strict JSON, in which an infinite or undefined number is null."""
+        """Write strict JSON, in which an infinite or undefined number is null.
+
+        Args:
+            name: The file's name in the folder.
+            obj: What to write.
+        """
         return self.write_text(name, _json_text(obj))
 
     def write_text(self, name: str, text: str) -> Path:
-        """Write text as UTF-8. A path's bytes that are not become escapes, which JSON reads back."""
+        """Write text as UTF-8. A path's bytes that are not become escapes, which JSON reads back.
+
+        Args:
+            name: The file's name in the folder.
+            text: What to write.
+        """
         return self.write_bytes(name, text.encode(errors="backslashreplace"))
 
     def write_bytes(self, name: str, content: bytes) -> Path:
-        """Write a file whole or not at all, and return its path."""
+        """Write a file whole or not at all, and return its path.
+
+        Args:
+            name: The file's name in the folder.
+            content: What to write.
+        """
         if Path(name).anchor or ".." in Path(name).parts or name in (MANIFEST, STORE, LOCK):
             raise ValueError(f"{name!r} is not a name for a result inside the run folder.")
         self._refuse_foreign([name])

@@ -32,10 +32,14 @@ _SHORT_ITEM_S = 3.0
 class Workers:
     """A context manager that maps functions over items, in this process or on Ray, with the same results.
 
-    `count` is the number of workers: by default the cores that this process may use, or all of a cluster's.
-    With 1, Ray is never imported. `address` joins an existing cluster. If the program has initialised Ray
-    itself, that Ray is used and left running. `store` holds the results of maps with `keep=True`.
-    If a Ray of its own cannot start, or would not stay on loopback, it warns and works in this process.
+    If the program has initialised Ray itself, that Ray is used and left running. If a Ray of its own cannot
+    start, or would not stay on loopback, it warns and works in this process.
+
+    Args:
+        count: The number of workers: by default the cores that this process may use, or all of a cluster's. With 1,
+            Ray is never imported.
+        address: The `HOST:PORT` of an existing cluster to join.
+        store: Holds the results of maps with `keep=True`.
     """
 
     def __init__(
@@ -71,7 +75,9 @@ class Workers:
     def share(self, obj: Any, *, key: str) -> Shared:
         """Wrap a large read-only object, which is then sent to each worker once.
 
-        `key` is its fingerprint: stored results are reused only under the same key.
+        Args:
+            obj: The object.
+            key: Its fingerprint: stored results are reused only under the same key.
         """
         return Shared(obj, key)
 
@@ -92,13 +98,18 @@ class Workers:
         key: str = "",
         errors: Literal["raise", "return"] = "raise",
     ) -> list[Any]:
-        """`fn(shared.obj, item)` for each item, in order. `fn` is a module-level function.
+        """`fn(shared.obj, item)` for each item, in order.
 
-        `on_done(n)` is called whenever `n` more items are done. With `keep`, and a store, each result is
-        stored as it arrives and those stored before are not computed again. `key` stands for what `fn` reads
-        of the object beyond `shared.key`. With `errors="return"`, an item that raises gives a `Failure` and the
-        others go on. So does one that kills its worker every time, if it runs on Ray, which in that mode is
-        certain after `expect_heavy_work`.
+        Args:
+            fn: A module-level function.
+            shared: What `share` returned.
+            items: The second argument of each call.
+            on_done: Called with `n` whenever `n` more items are done.
+            keep: With a store, each result is stored as it arrives, and those stored before are not computed again.
+            key: Stands for what `fn` reads of the object beyond `shared.key`.
+            errors: With `"return"`, an item that raises gives a `Failure` and the others go on. So does one that
+                kills its worker every time, if it runs on Ray, which in that mode is certain after
+                `expect_heavy_work`.
         """
         if errors not in ("raise", "return"):
             raise ValueError(f"errors = {errors!r}: use 'raise' or 'return'.")

@@ -31,7 +31,11 @@ class Controller(ABC):
 
     @abstractmethod
     def act(self, view: View) -> np.ndarray:
-        """The action for the step under way."""
+        """The action for the step under way.
+
+        Args:
+            view: What the controller may know now, from the environment's `view()`.
+        """
 
     def _roll(self, world: World, design: Design, episode: Episode, loop: Loop) -> None:
         """Step the environment. Built-in controllers replace this with a compiled loop that gives the same."""

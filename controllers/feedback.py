@@ -68,10 +68,18 @@ class Feedback(Controller):
     _name: str
 
     def check_step(self, step_seconds: int) -> None:
-        """Refuse a step at which it cannot work."""
+        """Refuse a step at which it cannot work.
+
+        Args:
+            step_seconds: The length of the environment's step.
+        """
 
     def act(self, view: View | VectorView) -> Action:
-        """The action, or one for each copy of a vector environment."""
+        """The action, or one for each copy of a vector environment.
+
+        Args:
+            view: What the controller may know now, from the environment's `view()`.
+        """
         return as_action(self._exact(view))
 
     def _exact(self, view: View | VectorView) -> Table:

@@ -31,6 +31,11 @@ class SteeredEMPC(gymnasium.ActionWrapper, RecordConstructorArgs):
     | `"correction"` | is added to the EMPC's action |
 
     It runs a copy of `empc`, which is in its attribute `empc`.
+
+    Args:
+        env: The environment to wrap.
+        empc: The EMPC that runs the home. The default is `EMPC()`.
+        by: What the agent's action changes: `"settings"` or `"correction"`.
     """
 
     def __init__(self, env: gymnasium.Env, empc: EMPC | None = None, by: By = "settings") -> None:
@@ -44,11 +49,22 @@ class SteeredEMPC(gymnasium.ActionWrapper, RecordConstructorArgs):
         )
 
     def action(self, action: Any) -> Any:
+        """The action that the steered EMPC takes.
+
+        Args:
+            action: The agent's steering.
+        """
         return _steer(self, action)
 
 
 class VectorSteeredEMPC(VectorActionWrapper):
-    """`SteeredEMPC` for the vector environment."""
+    """`SteeredEMPC` for the vector environment.
+
+    Args:
+        env: The vector environment to wrap.
+        empc: The EMPC that runs the home. The default is `EMPC()`.
+        by: What the agent's action changes: `"settings"` or `"correction"`.
+    """
 
     def __init__(self, env: VectorEnv, empc: EMPC | None = None, by: By = "settings") -> None:
         super().__init__(env)
@@ -58,6 +74,11 @@ class VectorSteeredEMPC(VectorActionWrapper):
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
     def actions(self, actions: Any) -> Any:
+        """The actions that the steered EMPC takes.
+
+        Args:
+            actions: The agent's steering, for each copy.
+        """
         return _steer(self, actions)
 
 

@@ -44,11 +44,20 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
     The reward is minus the step's operating cost in pounds, and `info` holds the step's flows. An episode
     is truncated after `days`, and never terminates. Further devices add their entries after these.
 
-    Without `start`, each episode starts on a random day. With `days=None` it runs to the end of the data. With
-    `error_seed=None`, the errors of forecasts and readings differ in each episode. The other `parameters` are
-    `data`, `years`, `step_minutes`, `forecast`, any further sizes, initial levels such as `temperature_c`, and the
-    sections of `Home`, such as `mismatch={"heat_loss": 0.85}`. Each episode draws from a (low, high) range that
-    is given for a size, a level, `start`, or a number of the house, heat pump, battery, mismatch or sensors.
+    Each episode draws from a (low, high) range that is given for a size, a level, `start`, or a number of the
+    house, heat pump, battery, mismatch or sensors.
+
+    Args:
+        battery_kwh: The battery's capacity, or a range. The default is 16 in the paper's home.
+        pv_panels: The number of panels, or a range. The default is 53 in the paper's home.
+        start: The date or time at which an episode starts, or a range of dates. The default is a random day.
+        days: The length of an episode. With None it runs to the end of the data.
+        forecast_hours: How far the observation looks ahead, up to 168.
+        error_seed: Picks the errors of forecasts and readings. With None they differ in each episode.
+        render_mode: `"rgb_array"` makes `render` draw the last 24 hours.
+        world: A home that is already laid over its data. codwell's own rollouts pass it in place of `parameters`.
+        **parameters: `data`, `years`, `step_minutes`, `forecast`, any further sizes, initial levels such as
+            `temperature_c`, and the sections of `Home`, such as `mismatch={"heat_loss": 0.85}`.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 12}  # noqa: RUF012
@@ -106,17 +115,33 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Options, for this episode: start, days, error_seed, any size or level, and sections such as dwelling."""
+        """Start an episode, and return its first observation and info.
+
+        Args:
+            seed: Seeds the draws. The same seed gives the same episode.
+            options: For this episode alone: `start`, `days`, `error_seed`, any size or level, and sections such as
+                `dwelling`.
+        """
         super().reset(seed=seed)
         return self._begin(self._sampler.draw(self.np_random, options))
 
     def begin(self, design: Design, episode: Episode) -> tuple[Observation, dict[str, Any]]:
-        """Reset to exactly this design and episode."""
+        """Reset to exactly this design and episode.
+
+        Args:
+            design: The sizes, with whatever the home already owns.
+            episode: The window of time, and the state in which it starts.
+        """
         return self._begin(
             Start(self._world, self._world.assembly.sizes.design(design), episode, 0, {}, None)
         )
 
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Advance by one step. Returns the observation, the reward, terminated, truncated and the info.
+
+        Args:
+            action: A number from -1 to 1 for the heat pump, for the battery and for each further device.
+        """
         if self._row == self._end:
             raise ResetNeeded("No episode is under way: call reset() before step(), and after truncation.")
         (flows,) = self._copies.advance(self._checked(action)).tolist()
@@ -136,7 +161,11 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
         return self._copies.state()
 
     def set_state(self, state: State) -> Observation:
-        """Go on from a moment of this environment, or of one like it. Returns its observation."""
+        """Go on from a moment of this environment, or of one like it. Returns its observation.
+
+        Args:
+            state: What `get_state` returned.
+        """
         for start in self._copies.restore(state).values():
             self._enter()
             if start.generator_state:

@@ -23,6 +23,10 @@ class SB3VecEnv(VecEnv):
     """A `VecEnv` around `make_vec(..., autoreset_mode="SameStep")`, which is how SB3 expects resets.
 
     SB3 wants a dictionary for each copy and step, which is slow to fill, so only `info_keys` are passed on.
+
+    Args:
+        envs: The vector environment.
+        info_keys: The keys of `info` to pass on at each step, such as `"import_kw"`.
     """
 
     def __init__(self, envs: VectorEnv, info_keys: Sequence[str] = ()) -> None:
@@ -50,6 +54,11 @@ class SB3VecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
+        """Take the actions that `step_wait` will apply.
+
+        Args:
+            actions: A row for each copy.
+        """
         self._actions = actions
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
@@ -80,13 +89,40 @@ class SB3VecEnv(VecEnv):
         return list(self._envs.render() or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        """An attribute's value, once for each copy.
+
+        Args:
+            attr_name: The attribute's name.
+            indices: The copies concerned. The default is all.
+        """
         return [getattr(self._envs.unwrapped, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        """Raises `NotImplementedError`, as the copies are not separate objects.
+
+        Args:
+            attr_name: The attribute's name.
+            value: Its new value.
+            indices: The copies concerned. The default is all.
+        """
         raise NotImplementedError("The copies are not separate objects. Use set_options() and reset().")
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+        """Raises `NotImplementedError`, as the copies are not separate objects.
+
+        Args:
+            method_name: The method's name.
+            *args: Its positional arguments.
+            indices: The copies concerned. The default is all.
+            **kwargs: Its keyword arguments.
+        """
         raise NotImplementedError("The copies are not separate objects. Use set_options() and reset().")
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        """Whether each copy has a wrapper of its own, which none has.
+
+        Args:
+            wrapper_class: The wrapper's class.
+            indices: The copies concerned. The default is all.
+        """
         return [False for _ in self._get_indices(indices)]

@@ -38,7 +38,12 @@ class Settings(BaseModel):
 
     @classmethod
     def parse(cls, value: Self | Mapping[str, Any] | None, section: str = "") -> Self:
-        """Validate a mapping of keys, raising `InputError`. `section` prefixes the keys in its message."""
+        """Validate a mapping of keys, raising `InputError`.
+
+        Args:
+            value: The keys and their values. None gives the defaults.
+            section: The name that is put before the keys in an error's message.
+        """
         try:
             return cls.model_validate({} if value is None else value)
         except ValidationError as error:
@@ -46,7 +51,11 @@ class Settings(BaseModel):
             raise InputError("\n".join(dict.fromkeys(problems))) from None
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some keys changed."""
+        """A validated copy with some keys changed.
+
+        Args:
+            **changes: The new values, by key.
+        """
         return self.parse({name: getattr(self, name) for name in self.model_fields_set} | changes)
 
 

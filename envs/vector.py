@@ -29,6 +29,12 @@ class DwellingVectorEnv(VectorEnv):
 
     It takes the same `parameters`. Among them and among reset options, a NumPy array gives each copy its own
     value. Each copy draws from its own generator: `reset(seed=s)` seeds them with s, s + 1 and so on.
+
+    Args:
+        num_envs: The number of copies.
+        autoreset_mode: When a finished copy starts again: `"NextStep"`, `"SameStep"` or `"Disabled"`.
+        max_episode_steps: The most steps in an episode. Without `days`, it sets the episodes' length.
+        **parameters: Those of `DwellingEnv`.
     """
 
     metadata: dict[str, Any] = DwellingEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -102,7 +108,12 @@ class DwellingVectorEnv(VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observation, Infos]:
-        """The options of `DwellingEnv.reset`, and `reset_mask`, which picks the copies to reset."""
+        """Start new episodes, and return their first observations and infos.
+
+        Args:
+            seed: One seed for the first copy, from which the others count up, or a list with a seed for each.
+            options: Those of `DwellingEnv.reset`, and `reset_mask`, which picks the copies to reset.
+        """
         options = dict(options or {})
         chosen = self._checked_mask(options.pop("reset_mask", None))
         self._seed(chosen, seed)
@@ -110,6 +121,11 @@ class DwellingVectorEnv(VectorEnv):
         return self._observe(), self._infos(self._copies.resting_flows(slice(None)), chosen)
 
     def step(self, actions: Any) -> tuple[Observation, Table, np.ndarray, np.ndarray, Infos]:
+        """Advance every copy by one step. Returns what `DwellingEnv.step` does, with a first axis of copies.
+
+        Args:
+            actions: A row for each copy.
+        """
         actions, batch = self._checked(actions), self._copies.batch
         waiting = batch.rows == batch.ends
         if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
@@ -138,7 +154,11 @@ class DwellingVectorEnv(VectorEnv):
         return self._copies.state()
 
     def set_state(self, state: State) -> Observation:
-        """Go on from a moment. That of a single environment goes to every copy. Returns the observations."""
+        """Go on from a moment. That of a single environment goes to every copy. Returns the observations.
+
+        Args:
+            state: What `get_state` returned, here or in a single environment.
+        """
         moved = self._copies.restore(state)
         self._note(list(moved))
         generators = self.np_random if moved and len(state.starts) == self.num_envs else ()
@@ -149,7 +169,11 @@ class DwellingVectorEnv(VectorEnv):
         return self._observe()
 
     def call(self, name: str) -> tuple[Any, ...]:
-        """As `SyncVectorEnv.call`: each copy's `view`, `render` or `get_state`, or its value of an attribute."""
+        """As `SyncVectorEnv.call`: each copy's `view`, `render` or `get_state`, or its value of an attribute.
+
+        Args:
+            name: The name of the method or attribute.
+        """
         if name == "get_state":
             kind, *parts = cast(Any, self.get_state())
             return tuple(

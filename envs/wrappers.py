@@ -24,7 +24,11 @@ _BATTERY_LEVELS = (-1.0, -0.25, 0.0, 0.25, 1.0)
 
 class ComfortGuard(gymnasium.ActionWrapper, RecordConstructorArgs):
     """Changes the heat pump's action as little as keeps the forecast comfort band within reach, and that
-    of a cylinder or a car as little as keeps its reserve."""
+    of a cylinder or a car as little as keeps its reserve.
+
+    Args:
+        env: The environment to wrap.
+    """
 
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
@@ -32,17 +36,31 @@ class ComfortGuard(gymnasium.ActionWrapper, RecordConstructorArgs):
         self._dwelling = dwelling_in(env, env.action_space, DwellingEnv, "ComfortGuard")
 
     def action(self, action: Any) -> Table:
+        """The action that the environment is given.
+
+        Args:
+            action: The agent's action.
+        """
         return self._dwelling._guarded(action)
 
 
 class VectorComfortGuard(VectorActionWrapper):
-    """`ComfortGuard` for the vector environment."""
+    """`ComfortGuard` for the vector environment.
+
+    Args:
+        env: The vector environment to wrap.
+    """
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
         self._dwelling = dwelling_in(env, env.single_action_space, DwellingVectorEnv, "ComfortGuard")
 
     def actions(self, actions: Any) -> Any:
+        """The actions that the environment is given.
+
+        Args:
+            actions: The agent's action for each copy.
+        """
         return self._dwelling._guarded(actions)
 
 
@@ -50,6 +68,11 @@ class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
     """One action for each pair of levels: number i is `pump[i // len(battery)]`, `battery[i % len(battery)]`.
 
     A cylinder and a car follow the baselines' rule.
+
+    Args:
+        env: The environment to wrap.
+        pump: The heat pump's levels, each an action from -1 to 1.
+        battery: The battery's levels, each an action from -1 to 1.
     """
 
     def __init__(
@@ -64,11 +87,22 @@ class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
         self.action_space = Discrete(len(self._pairs))
 
     def action(self, action: Any) -> Table:
+        """The continuous action that a number stands for.
+
+        Args:
+            action: The number of a pair of levels.
+        """
         return _served(self.unwrapped, _look_up(self._pairs, action))
 
 
 class VectorDiscreteActions(VectorActionWrapper):
-    """`DiscreteActions` for the vector environment."""
+    """`DiscreteActions` for the vector environment.
+
+    Args:
+        env: The vector environment to wrap.
+        pump: The heat pump's levels, each an action from -1 to 1.
+        battery: The battery's levels, each an action from -1 to 1.
+    """
 
     def __init__(
         self, env: VectorEnv, pump: Sequence[float] = _PUMP_LEVELS, battery: Sequence[float] = _BATTERY_LEVELS
@@ -79,6 +113,11 @@ class VectorDiscreteActions(VectorActionWrapper):
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
     def actions(self, actions: Any) -> Any:
+        """The continuous actions that the numbers stand for.
+
+        Args:
+            actions: The number of a pair of levels, for each copy.
+        """
         return _served(self.unwrapped, _look_up(self._pairs, actions))
 
 

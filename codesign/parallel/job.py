@@ -13,7 +13,12 @@ from .tasks import Failure
 
 @dataclass(frozen=True, eq=False)
 class Shared:
-    """A large read-only object that every item of a map needs. `Workers.share` makes it."""
+    """A large read-only object that every item of a map needs. `Workers.share` makes it.
+
+    Args:
+        obj: The object.
+        key: Its fingerprint, under which results are stored.
+    """
 
     obj: Any = field(repr=False)
     key: str

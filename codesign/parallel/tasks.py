@@ -17,12 +17,21 @@ _SHARED_OBJECTS_KEPT = 4
 
 @dataclass(frozen=True)
 class Failure:
-    """Stands in for the result of an item that raised, or that killed its worker every time."""
+    """Stands in for the result of an item that raised, or that killed its worker every time.
+
+    Args:
+        cause: What went wrong, in words.
+    """
 
     cause: str
 
     @classmethod
     def of(cls, error: BaseException) -> Self:
+        """The failure that an exception stands for.
+
+        Args:
+            error: What the item raised.
+        """
         return cls(f"{type(error).__name__}: {error}" if str(error) else type(error).__name__)
 
 

@@ -51,7 +51,11 @@ def _follow_policy(network: Perceptron, model: Model, forecast: Table, levels: T
 
 
 class Policy(Feedback):
-    """A policy that `codwell train` saved, given by its file or folder. It acts without exploration noise."""
+    """A policy that `codwell train` saved, given by its file or folder. It acts without exploration noise.
+
+    Args:
+        source: A `policy.json`, or the folder that holds it.
+    """
 
     _decide_each, _decide_all = kernels_of(_follow_policy)
 
@@ -91,7 +95,12 @@ class Policy(Feedback):
             self._empc.reset()
 
     def check_home(self, believed: Assembly, forecast_hours: int) -> None:
-        """A plain policy needs the observation and the action that it learned with."""
+        """A plain policy needs the observation and the action that it learned with.
+
+        Args:
+            believed: The home as controllers take it to be.
+            forecast_hours: How far the environment's observation looks ahead.
+        """
         if self.saved.method == "plain":
             own = tuple(self.saved.inputs), len(self.saved.layers[-1].biases)
             if own != (observation_names(believed, forecast_hours), len(believed.controls)):
@@ -120,6 +129,11 @@ class Policy(Feedback):
         owner._roll(self, world, design, episode, loop)
 
     def check_step(self, step_seconds: int) -> None:
+        """Refuse any step but the one that it learned with.
+
+        Args:
+            step_seconds: The length of the environment's step.
+        """
         if step_seconds != round(self.saved.step_minutes * MINUTE):
             raise InputError(
                 f"{self._name} was trained with step_minutes = {self.saved.step_minutes:g}, and the environment "

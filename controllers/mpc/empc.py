@@ -27,8 +27,9 @@ from .settings import MOST_TERMINAL_P, EmpcSettings
 class EMPC(Controller):
     """Minimises the operating cost over a horizon, applies the start of the plan, and plans again.
 
-    The keywords are those of a study's [controller]: `horizon_hours`, `step_minutes`, `sampling_minutes`, `model`,
-    `solver`, `terminal_charge_fraction`, `terminal_value_p_per_kwh`, `comfort_margin_c` and `adapt`.
+    Args:
+        **settings: Keys of a study's [controller]: `horizon_hours`, `step_minutes`, `sampling_minutes`, `model`,
+            `solver`, `terminal_charge_fraction`, `terminal_value_p_per_kwh`, `comfort_margin_c` and `adapt`.
     """
 
     def __init__(self, **settings: Any) -> None:
@@ -83,6 +84,11 @@ class EMPC(Controller):
         """The action, or one for each copy of a vector environment.
 
         A margin or a terminal value, for all copies or for each, replaces the setting for this step's plan.
+
+        Args:
+            view: What the controller may know now, from the environment's `view()`.
+            comfort_margin_c: How far inside the comfort band this plan aims, in kelvin.
+            terminal_value_p_per_kwh: What this plan counts for each kWh that it leaves in a battery.
         """
         return as_action(self._exact(view, comfort_margin_c, terminal_value_p_per_kwh))
 

@@ -64,14 +64,22 @@ class _Rule(Feedback):
 
 
 class Thermostat(_Rule):
-    """Heats and cools as little and as late as comfort allows. The battery rests."""
+    """Heats and cools as little and as late as comfort allows. The battery rests.
+
+    Args:
+        comfort_margin_c: How far inside the comfort band it aims, in kelvin.
+    """
 
     def __init__(self, comfort_margin_c: float = 0) -> None:
         super().__init__(_THERMOSTAT, RuleSettings(), comfort_margin_c)
 
 
 class SelfConsumption(_Rule):
-    """The thermostat, with a battery that takes the spare PV and covers the home's demand, whatever the price."""
+    """The thermostat, with a battery that takes the spare PV and covers the home's demand, whatever the price.
+
+    Args:
+        comfort_margin_c: How far inside the comfort band it aims, in kelvin.
+    """
 
     def __init__(self, comfort_margin_c: float = 0) -> None:
         super().__init__(_SELF_CONSUMPTION, RuleSettings(), comfort_margin_c)
@@ -81,7 +89,11 @@ class PriceRule(_Rule):
     """Charges in the forecast's cheapest steps, discharges in its dearest, and preheats when heat is cheap.
 
     Each test is made twice: at the grid's price for full power, and at the home's own price for spare PV or for
-    the home's demand. The other keywords are those of a study's [controller.rule].
+    the home's demand.
+
+    Args:
+        comfort_margin_c: How far inside the comfort band it aims, in kelvin.
+        **settings: Keys of a study's [controller.rule], such as `charge_window_hours`.
     """
 
     def __init__(self, comfort_margin_c: float = 0, **settings: Any) -> None:

@@ -227,7 +227,11 @@ class DataSettings(FileSettings):
     """Settings for single files, by name, by name up to its first dot, or by a pattern such as "meter*"."""
 
     def for_file(self, path: Path) -> Self:
-        """These settings, with each entry of `files` that names this file laid over them."""
+        """These settings, with each entry of `files` that names this file laid over them.
+
+        Args:
+            path: The file that is about to be read.
+        """
         keys = self.model_dump(include=set(FileSettings.model_fields))
         for pattern, own in self.files.items():
             if names_file(pattern, path):

@@ -92,7 +92,13 @@ def _daily_figures(table: pd.DataFrame) -> dict[str, float]:
 
 
 def compare(real: pd.DataFrame, model: SyntheticModel, seeds: int) -> pd.DataFrame:
-    """Each statistic (rows) of the real years, and of as many synthetic years for each seed from 0."""
+    """Each statistic (rows) of the real years, and of as many synthetic years for each seed from 0.
+
+    Args:
+        real: The real years, as a native table.
+        model: The generator's parameters.
+        seeds: The number of seeds to draw.
+    """
     years = pd.DatetimeIndex(real.index).year.unique().tolist()
     drawn = {f"seed {seed}": statistics(generate(model, years, seed)) for seed in range(seeds)}
     return pd.DataFrame({"real": statistics(real), **drawn})

@@ -32,7 +32,11 @@ SLOT_LAGS = (1, 2, 3, 4, 6, 8, 12, 16)
 
 
 def fit(table: pd.DataFrame) -> SyntheticModel:
-    """Parameters from consecutive, complete half-hourly years."""
+    """Parameters from consecutive, complete half-hourly years.
+
+    Args:
+        table: A native table of temperature, irradiance, wholesale price and carbon, for three years or more.
+    """
     calendar = Calendar(table.index.to_numpy("M8[ns]")[::SLOTS].astype("M8[D]"))
     temperature, irradiance, price, carbon = (table[name].to_numpy().reshape(-1, SLOTS) for name in COLUMNS)
     clear_sky = _clear_sky(calendar.sun, irradiance)

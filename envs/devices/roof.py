@@ -30,10 +30,15 @@ class Face(Settings):
     """One plane of the roof."""
 
     name: Annotated[str, AfterValidator(_name)]
+    """Its name, which gives it the size `pv_NAME_panels`."""
     tilt_deg: float = Field(ge=0, le=90)
+    """Its slope."""
     azimuth_deg: Azimuth
+    """The way it faces, clockwise from north: 90 is east and 180 is south."""
     max_panels: int = Field(ge=0, le=1000)
+    """The most panels that fit."""
     owned_panels: int = Field(0, ge=0)
+    """Panels already installed, which cost nothing."""
 
     @model_validator(mode="after")
     def _owned_fit(self) -> Self:

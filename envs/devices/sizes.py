@@ -20,6 +20,10 @@ class Design(NamedTuple):
     """The sizes of a home's battery and PV array, with whatever it already owns.
 
     A home with further sizes has a tuple of the same kind, with a further field for each.
+
+    Args:
+        battery_kwh: The battery's capacity.
+        pv_panels: The number of panels on the main roof.
     """
 
     battery_kwh: float

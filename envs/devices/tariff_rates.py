@@ -14,8 +14,11 @@ class Period(Settings):
     """A part of the day with its own price."""
 
     start: TimeOfDay
+    """The local time at which it starts, on a quarter hour."""
     end: TimeOfDay
+    """The local time at which it ends, which may be after midnight."""
     p_per_kwh: Pence
+    """The rate within it."""
     days: Weekdays = EVERY_DAY
     """The days on which it starts, as in "mon-fri" or "sat,sun"."""
 

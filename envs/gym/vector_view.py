@@ -24,7 +24,17 @@ from .view import Action, View, as_action, guard, in_action_order, to_action
 
 @dataclass(frozen=True, slots=True, eq=False)
 class VectorView:
-    """A `View` whose arrays have a first axis of copies. `view[copy]` is that copy's own `View`."""
+    """A `View` whose arrays have a first axis of copies. `view[copy]` is that copy's own `View`.
+
+    Args:
+        seconds: The start of each copy's step, in seconds since 1970 (UTC).
+        step_seconds: The length of a step.
+        table: Each copy's forecast, with a row for each step from now.
+        observation: What `reset` or `step` returned.
+        assemblies: Each copy's home, as controllers take it to be.
+        episode_step: The steps that each copy has taken since its episode began.
+        last_action: What each copy was given for the step before.
+    """
 
     seconds: Seconds
     step_seconds: int
@@ -40,7 +50,11 @@ class VectorView:
 
     @classmethod
     def of(cls, view: View) -> "VectorView":
-        """With one copy."""
+        """A single environment's view, as that of a vector environment with one copy.
+
+        Args:
+            view: The single view.
+        """
         (assembly, design), (_, table, levels) = view.believed, view.for_kernels()
         now = np.array([view.seconds]), view.step_seconds, levels[None], table[None], view.observation[None]
         last = np.zeros(len(assembly.controls)) if view.last_action is None else view.last_action
@@ -83,6 +97,11 @@ class VectorView:
         return named_like(Design, self.assemblies[0].sizes.names, self.models.sizes.T[1:])
 
     def design_of(self, copy: int) -> Design:
+        """The sizes of one copy.
+
+        Args:
+            copy: The copy's number, from 0.
+        """
         sizes, values = self.assemblies[copy].sizes, self.models.sizes[copy, 1:].tolist()
         typed = (int(value) if size.counted else value for size, value in zip(sizes, values, strict=True))
         return named_like(Design, sizes.names, typed)
@@ -97,14 +116,24 @@ class VectorView:
         return self.models, *(np.ascontiguousarray(x, np.float64) for x in (self.table, self.levels))  # type: ignore[return-value]
 
     def action(self, heat_pump_kw: ArrayLike = 0.0, battery_kw: ArrayLike = 0.0, **further_kw: Any) -> Action:
-        """The actions that ask for these electric powers, each one number or one for each copy."""
+        """The actions that ask for these electric powers, each one number or one for each copy.
+
+        Args:
+            heat_pump_kw: The heat pump's electric power: positive to heat, negative to cool.
+            battery_kw: The battery's power: positive to charge, negative to discharge.
+            **further_kw: The powers of further devices, such as `cylinder_kw` and `ev_kw`.
+        """
         powers = in_action_order(self.assemblies[0], heat_pump_kw, battery_kw, further_kw)
         actions = np.column_stack([np.broadcast_to(np.asarray(kw, float), len(self)) for kw in powers])
         _to_actions(*self.for_kernels()[:2], actions := np.ascontiguousarray(actions))
         return as_action(actions)
 
     def guarded(self, actions: ArrayLike) -> Action:
-        """The actions as `VectorComfortGuard` would change them."""
+        """The actions as `VectorComfortGuard` would change them.
+
+        Args:
+            actions: A row for each copy.
+        """
         own = np.array(actions, np.float64, order="C")
         if own.shape != self.last_action.shape:
             raise InputError(f"The actions must be an array of shape {self.last_action.shape}.")

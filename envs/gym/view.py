@@ -28,7 +28,12 @@ Action = NDArray[np.float32]
 
 @dataclass(frozen=True, slots=True, eq=False)
 class View:
-    """A snapshot. Its arrays are copies, and nothing in it leads to the environment or the data."""
+    """A snapshot. Its arrays are copies, and nothing in it leads to the environment or the data.
+
+    Args:
+        step_seconds: The length of a step.
+        charge_kwh: The energy in the battery.
+    """
 
     seconds: int
     """The start of the step under way, in seconds since 1970 (UTC)."""
@@ -80,13 +85,23 @@ class View:
         return assembly.model(design, self.step_hours), table, levels
 
     def action(self, heat_pump_kw: float = 0.0, battery_kw: float = 0.0, **further_kw: float) -> Action:
-        """The action that asks for these electric powers. Heating and charging are positive."""
+        """The action that asks for these electric powers.
+
+        Args:
+            heat_pump_kw: The heat pump's electric power: positive to heat, negative to cool.
+            battery_kw: The battery's power: positive to charge, negative to discharge.
+            **further_kw: The powers of further devices, such as `cylinder_kw` and `ev_kw`.
+        """
         action = np.array(in_action_order(self.believed[0], heat_pump_kw, battery_kw, further_kw), float)
         _to_action(*self.for_kernels()[:2], action)
         return as_action(action)
 
     def guarded(self, action: ArrayLike) -> Action:
-        """The action as `ComfortGuard` would change it."""
+        """The action as `ComfortGuard` would change it.
+
+        Args:
+            action: The action that the controller would like to take.
+        """
         own, (model, forecast, levels) = np.array(action, np.float64), self.for_kernels()
         if own.shape != (len(self.believed[0].controls),):
             raise InputError(f"action = {own}: an action is {self.believed[0].action_text}.")

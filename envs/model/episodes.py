@@ -24,7 +24,13 @@ Span = tuple[int, int]
 
 @dataclass(frozen=True)
 class Episode:
-    """A window of time, in seconds since 1970 (UTC), and the state in which it starts."""
+    """A window of time, in seconds since 1970 (UTC), and the state in which it starts.
+
+    Args:
+        start: Its first instant.
+        end: The instant after its last step.
+        charge_kwh: The energy in the battery at the start.
+    """
 
     start: int
     end: int
@@ -38,7 +44,14 @@ class Episode:
     def of(
         cls, start: Instant, days: float, temperature_c: float | None = None, charge_kwh: float = 0.0
     ) -> Episode:
-        """The episode of `days` from a date or time."""
+        """The episode of `days` from a date or time.
+
+        Args:
+            start: A date or time, which is UTC unless it has an offset.
+            days: The length, which may be a fraction.
+            temperature_c: The indoor temperature at the start. None is the lower comfort limit.
+            charge_kwh: The energy in the battery at the start.
+        """
         first = to_seconds(start)
         return cls(first, first + duration(days), temperature_c, charge_kwh)
 

@@ -79,7 +79,11 @@ class Home(_Sections):
 
     @staticmethod
     def among(keys: Mapping[str, Any]) -> Home:
-        """The home whose sections are among other keys, such as a whole study's."""
+        """The home whose sections are among other keys, such as a whole study's.
+
+        Args:
+            keys: Sections by name. Those that are no part of a home are ignored.
+        """
         return Home.parse({name: keys[name] for name in Home.model_fields if name in keys})
 
     @property
@@ -127,18 +131,37 @@ class Home(_Sections):
         return tuple(dict.fromkeys(names for device in self.devices for names in device.needs(self)))
 
     def design(self, battery_kwh: Any, pv_panels: Any, **further: Any) -> Design:
-        """These sizes, checked against what the home can take. Further sizes default to what is owned."""
+        """These sizes, checked against what the home can take. Further sizes default to what is owned.
+
+        Args:
+            battery_kwh: The battery's capacity.
+            pv_panels: The number of panels on the main roof.
+            **further: Other sizes by name, such as `heat_pump_kw`.
+        """
         return self.sizes.design((battery_kwh, pv_panels), further)
 
     def upfront_gbp(self, design: Design) -> tuple[float, ...]:
-        """What each size of a design costs to add to what is owned. A shared fixed cost is in one of them."""
+        """What each size of a design costs to add to what is owned. A shared fixed cost is in one of them.
+
+        Args:
+            design: The sizes, with whatever the home already owns.
+        """
         return self.sizes.upfront_gbp(design)
 
     def annual_investment_gbp(self, design: Design) -> float:
+        """The yearly payment that repays what a design adds, over the life of each part.
+
+        Args:
+            design: The sizes, with whatever the home already owns.
+        """
         return sum(map(self.finance.annual_gbp, self.sizes, self.upfront_gbp(design)))
 
     def annual_overhead_gbp(self, design: Design) -> float:
-        """What a year costs however the home is run: the investment and the standing charge."""
+        """What a year costs however the home is run: the investment and the standing charge.
+
+        Args:
+            design: The sizes, with whatever the home already owns.
+        """
         return self.annual_investment_gbp(design) + self.tariff.annual_standing_gbp
 
     def operating_key(self) -> str:

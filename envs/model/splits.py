@@ -22,6 +22,11 @@ def split_years(data: DataLike | None = None, train: YearsLike = None, test: Yea
     """By default the last quarter of the data's whole years is for testing, and the rest for training.
 
     Given one part, the other is the remaining years. Where none remains, as in data of one year, both are the same.
+
+    Args:
+        data: Files, folders, DataFrames or `Signals`. The default is the synthetic years.
+        train: The years to learn from, as in `2013`, `"2009-2016"` or a list.
+        test: The years to hold out, written in the same way.
     """
     return split_spans(usable_spans(load_signals(data, DataSettings())), train, test)
 

@@ -30,6 +30,11 @@ class Comparison(ComparisonRecord, Reported):
     | `differences` | ordered pair of controllers and figure: `difference`, `low` and `high` |
     | `episodes` | controller and episode: the sums, the bound, and the cause of a failure |
     | `winter_week`, `summer_week` | controller and step of the coldest and the sunniest test week |
+
+    Args:
+        summary: The main figures, as in `result.json`.
+        tables: The DataFrames, by name.
+        reused: How many evaluations this call found in its folder, and so did not repeat.
     """
 
     _page, __str__ = comparison_page, comparison_text
@@ -53,12 +58,22 @@ def compare(
 ) -> Comparison:
     """Compare controllers with the baselines and the perfect-foresight bound, on the study's test years.
 
-    Each controller is written as for `codwell compare -c`, as in "empc,forecast=realistic", "runs/ppo" or
-    "my_agent:act", or is a `Controller` or a function of a `View`. A dictionary names them, and a list within it
-    is several seeds of one method, which share a row. With `out`, the result is stored in that folder, and the same
-    call resumes. `further` sizes go by name, and default to their largest.
-
-    A `scenario` sets the home, the sizes and the baselines. `learn` adds its learned rows, each from so many seeds.
+    Args:
+        controllers: A list. Each is written as for `codwell compare -c`, as in "empc,forecast=realistic",
+            "runs/ppo" or "my_agent:act", or is a `Controller` or a function of a `View`. A dictionary names them,
+            and a list within it is several seeds of one method, which share a row.
+        study: The home and every other setting. The default is `Study()`, the paper's home on synthetic years.
+        battery_kwh: The battery's capacity. The default is 16 in the paper's home.
+        pv_panels: The number of panels. The default is 53 in the paper's home.
+        days: About how long each episode is.
+        baselines: Whether the rules and the EMPC run too.
+        scenario: A named scenario, such as "wrong-model". It sets the home, the sizes and the baselines.
+        learn: Also train the scenario's learners, each from this many seeds.
+        data: Files, folders, DataFrames or `Signals`, in place of the study's `data.paths`.
+        out: The folder for the result and its report. The same call resumes there. Without it, nothing is stored.
+        workers: The number of parallel workers. The default is one for each core, and 1 runs without Ray.
+        ray_address: The `HOST:PORT` of a Ray cluster to join.
+        **further: Other sizes by name. They default to their largest.
     """
     sizes, space = (
         {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further},

@@ -42,7 +42,13 @@ class TrainResult:
 def train(
     study: Study | None = None, *, data: DataLike | None = None, out: str | os.PathLike[str] | None = None
 ) -> TrainResult:
-    """Learn a policy as the study's [training] says. With `out`, save it in that folder as policy.json."""
+    """Learn a policy as the study's [training] says. The result has it as `policy`.
+
+    Args:
+        study: The home and every other setting. The default is `Study()`, the paper's home on synthetic years.
+        data: Files, folders, DataFrames or `Signals`, in place of the study's `data.paths`.
+        out: The folder in which to save it as `policy.json`.
+    """
     study = study or Study()
     return train_loaded(study, study.simulator(data), Workspace(out, workers=1))
 

@@ -36,7 +36,13 @@ _UNUSED = {
 
 
 class Reproduction(PaperRecord, Reported):
-    """`summary` holds the facts of the run, and `tables` the DataFrames of the parts that ran."""
+    """What `reproduce` found.
+
+    Args:
+        summary: The facts of the run, as in `result.json`.
+        tables: The DataFrames of the parts that ran, by name.
+        reused: How many evaluations this call found in its folder, and so did not repeat.
+    """
 
     _page, __str__ = paper_page, paper_text
 
@@ -52,8 +58,13 @@ def reproduce(
 ) -> Reproduction:
     """Run the paper's studies on the study's home and data.
 
-    `parts` are some of years, formulations, clusters, seeds, tuning and solvers; the default is all. The other
-    arguments are those of `run`.
+    Args:
+        study: The home and every other setting. The default is `Study()`, the paper's home on synthetic years.
+        data: Files, folders, DataFrames or `Signals`, in place of the study's `data.paths`.
+        parts: Some of years, formulations, clusters, seeds, tuning and solvers. The default is all.
+        out: The folder for the result and its report. The same call resumes there. Without it, nothing is stored.
+        workers: The number of parallel workers. The default is one for each core, and 1 runs without Ray.
+        ray_address: The `HOST:PORT` of a Ray cluster to join.
     """
     study, chosen = study or Study(), choose_parts(parts)
     return reproduce_loaded(study, study.simulator(data), chosen, Workspace(out, workers, ray_address))

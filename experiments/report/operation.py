@@ -97,7 +97,11 @@ def operation_figure(
 ) -> go.Figure:
     """The Plotly figure of a trajectory, such as `simulate().trajectory` or a result's `winter_week`.
 
-    Without a heat pump, it leaves out the temperatures.
+    Args:
+        steps: The trajectory, with a row for each step.
+        timezone: The IANA name of the zone in which times are shown.
+        currency: The symbol that is shown for money.
+        heat_pump: Whether the home has one. Without it, the temperatures are left out.
     """
     return to_plotly(figure_in_currency(side_by_side([steps], timezone, heat_pump)[0], currency))
 

@@ -25,5 +25,10 @@ class Reported(StoredResult):
         return render(self._shown())
 
     def save(self, folder: RunFolder) -> None:
+        """Store the result and its `report.html`.
+
+        Args:
+            folder: An open run folder.
+        """
         super().save(folder)
         folder.write_text(REPORT, self.report_html())

@@ -67,7 +67,11 @@ class StoredResult:
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
-        """Read the result in the folder that its command wrote."""
+        """Read the result in the folder that its command wrote.
+
+        Args:
+            folder: The `--out` folder of that command.
+        """
         summary, rows = _read_summary(typing.get_type_hints(cls)["summary"], folder, cls.COMMAND)
         names = getattr(summary, "tables", cls.TABLES)
         files = {name: Path(folder) / f"{name}.csv" for name in cls.TABLES if name in names}
@@ -80,7 +84,11 @@ class StoredResult:
         return cls._of(summary, tables)
 
     def save(self, folder: RunFolder) -> None:
-        """`result.json` follows the tables, so a folder that has it can give its report."""
+        """`result.json` follows the tables, so a folder that has it can give its report.
+
+        Args:
+            folder: An open run folder.
+        """
         for name, table in self._tables_to_store().items():
             folder.write_text(f"{name}.csv", to_csv(table))
         rows = {name: len(table) for name, table in self.tables.items()}

@@ -20,9 +20,12 @@ _HEAVY_DAYS = 700
 
 
 class RunResult(RunRecord, Reported):
-    """`summary` holds the figures, and `tables` the DataFrames of the steps that the study ran.
+    """What `run` found. `print` shows the answer as `codwell run` does.
 
-    `reused` counts the evaluations that this call found in its folder.
+    Args:
+        summary: The figures, as in `result.json`.
+        tables: The DataFrames of the steps that the study ran, by name.
+        reused: How many evaluations this call found in its folder, and so did not repeat.
     """
 
     _page = run_page
@@ -41,8 +44,12 @@ def run(
 ) -> RunResult:
     """Choose the battery, the panels and the controller.
 
-    `data` takes the place of the study's paths, and may be a DataFrame. With `out`, the result and its report
-    are stored in that folder, and the same call resumes after an interruption.
+    Args:
+        study: The home and every other setting. The default is `Study()`, the paper's home on synthetic years.
+        data: Files, folders, DataFrames or `Signals`, in place of the study's `data.paths`.
+        out: The folder for the result and its report. The same call resumes there. Without it, nothing is stored.
+        workers: The number of parallel workers. The default is one for each core, and 1 runs without Ray.
+        ray_address: The `HOST:PORT` of a Ray cluster to join.
     """
     study = study or Study()
     return run_loaded(study, study.simulator(data), Workspace(out, workers, ray_address))

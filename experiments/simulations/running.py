@@ -19,9 +19,16 @@ def simulate(
     data: DataLike | None = None,
     **further: float,
 ) -> Outcome:
-    """Run the study's controller in closed loop. Sizes, and `further` ones by name, default to those owned.
+    """Run the study's controller in closed loop. The result has the `totals` and each step's `trajectory`.
 
-    `start` defaults to the data's.
+    Args:
+        study: The home and every other setting. The default is `Study()`, the paper's home on synthetic years.
+        battery_kwh: The battery's capacity. The default is what the home owns.
+        pv_panels: The number of panels. The default is what the home owns.
+        start: A date or time, which is UTC unless it has an offset. The default is the data's start.
+        days: The length, which may be a fraction.
+        data: Files, folders, DataFrames or `Signals`, in place of the study's `data.paths`.
+        **further: Other sizes by name. They default to what the home owns.
     """
     study = study or Study()
     design = study.sizes.design([], {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further})

@@ -49,7 +49,11 @@ class Study(Method, Home, _Inputs):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a study file."""
+        """Read a study file.
+
+        Args:
+            path: The TOML file. Paths within it are taken from its folder.
+        """
         return cls.parse(read_keys(Path(path)))
 
     @property
@@ -57,11 +61,19 @@ class Study(Method, Home, _Inputs):
         return Home.among(vars(self))
 
     def with_keys(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with dotted keys set, as `--set` sets them."""
+        """A copy with dotted keys set, as `--set` sets them.
+
+        Args:
+            changes: The new values, as in `{"battery.max_kwh": 20}`.
+        """
         return self.parse(with_keys(self.model_dump(exclude_unset=True), changes))
 
     def simulator(self, data: DataLike | None = None) -> Simulator:
-        """Load the data, from `data` if given, and check them against the home."""
+        """Load the data, and check them against the home.
+
+        Args:
+            data: Files, folders, DataFrames or `Signals`, in place of the study's `data.paths`.
+        """
         home = self.home
         limits.check_steps(len(self.data.years) * YEAR, self.simulation.step_minutes * MINUTE)
         signals = load_signals(data, self.data, needs=home.needs())

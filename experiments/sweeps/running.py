@@ -32,9 +32,13 @@ _HEAVY_DAYS = 30_000
 
 
 class Sweep(Reported, SweepRecord):
-    """`cells` has a row for each cell, and `years` one for each year of each cell that finished.
+    """What `sweep` found. `print` shows the ranks as `codwell sweep` does.
 
-    `reused` counts the cells that this call found finished in its folder.
+    Args:
+        summary: The axes, the study and the warnings, as in `result.json`.
+        cells: A row for each cell.
+        years: A row for each year of each cell that finished.
+        reused: How many cells this call found finished in its folder.
     """
 
     _page, __str__ = sweep_page, sweep_text
@@ -53,12 +57,22 @@ def sweep(
     ray_address: str | None = None,
     **further: float,
 ) -> Sweep:
-    """Run and rank every combination of the `quotes` and the values in `vary`, by dotted study key or size.
+    """Run and rank every combination of the `quotes` and the values in `vary`.
 
-    A quote has a `name`, an all-in `price_gbp`, its sizes and any study keys. A cell with a quote or a size
-    simulates that design on all the data. Any other runs the co-design. A cell that fails has its cause in the
-    table, and the others go on. `further` sizes go by name. `data`, `out`, `workers` and `ray_address` are as
-    for `run`, and a wider grid in the same `out` reuses the finished cells.
+    A cell with a quote or a size simulates that design on all the data. Any other runs the co-design. A cell
+    that fails has its cause in the table, and the others go on.
+
+    Args:
+        study: The home and every other setting. The default is `Study()`, the paper's home on synthetic years.
+        vary: The values of each axis, by dotted study key or by size.
+        quotes: Each has a `name`, an all-in `price_gbp`, its sizes and any study keys.
+        battery_kwh: The battery's capacity in every cell.
+        pv_panels: The number of panels in every cell.
+        data: Files, folders, DataFrames or `Signals`, in place of the study's `data.paths`.
+        out: The folder for the result and its report. A wider grid in the same folder reuses the finished cells.
+        workers: The number of parallel workers. The default is one for each core, and 1 runs without Ray.
+        ray_address: The `HOST:PORT` of a Ray cluster to join.
+        **further: Other sizes for every cell, by name.
     """
     sizes = {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further}
     with SweepPlan(study or Study(), Axes(with_quotes(vary or {}, quotes)), sizes, data) as plan:

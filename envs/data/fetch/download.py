@@ -30,7 +30,11 @@ WHOLE, PARTIAL = ".json", ".partial.json"
 
 @dataclass
 class Download:
-    """What one service gave, counted in periods."""
+    """What one service gave, counted in periods.
+
+    Args:
+        service: The service's name.
+    """
 
     service: str
     downloaded: int = 0
@@ -51,6 +55,12 @@ def fetch_data(
     warn: Callable[[str], None] = warnings.warn,
 ) -> list[Download]:
     """Download what `folder` still lacks. Afterwards it serves as `data` anywhere.
+
+    Args:
+        folder: Where the files go. It is also the cache.
+        settings: The years, the place and the services: the keys of `FetchSettings`.
+        progress: Called with a service's name, the number of its periods that are done, and their total.
+        warn: Called with the text of each warning.
 
     Raises:
         InputError: The settings are wrong, or the folder holds another place or tariff.
