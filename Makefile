@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # The test tools are byte-compiled as they are used, which is quicker than all at once, but only if the result is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint
+.PHONY: run test lint docs
 
 # The main job. Pass options as in: make run ARGS="--data my-downloads"
 run: $(VENV)/.base
@@ -22,6 +22,10 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports --no-cache --no-logo
 	PATH="$(abspath $(BIN)):$$PATH" .ci/mypy
 
+# The manual, in site/. A broken link or anchor fails it.
+docs: $(VENV)/.dev
+	$(BIN)/python -m mkdocs build --strict
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "codwell needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
@@ -33,5 +37,5 @@ $(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing codwell and its test tools into $(VENV); this takes a few minutes, once."
-	$(INSTALL) --no-compile --editable '.[rl,rllib,test,lint]'
+	$(INSTALL) --no-compile --editable '.[rl,rllib,test,lint,docs]'
 	@touch $@ $(VENV)/.base
