@@ -35,7 +35,8 @@ class Workers:
     """A context manager that maps functions over items, in this process or on Ray, with the same results.
 
     If the program has initialised Ray itself, that Ray is used and left running. If a Ray of its own cannot
-    start, or would not stay on loopback, it warns and works in this process.
+    start, or would not stay on loopback, it warns and works in this process. On a few cores, `codwell run` has
+    it use threads.
 
     Args:
         count: The number of workers: by default the cores that this process may use, or all of a cluster's. With 1,

@@ -34,7 +34,7 @@ class SteeredEMPC(gymnasium.ActionWrapper, RecordConstructorArgs):
 
     Args:
         env: The environment to wrap.
-        empc: The EMPC that runs the home. The default is `EMPC()`.
+        empc: The EMPC that runs the home, or a dictionary of its settings. The default is `EMPC()`.
         by: What the agent's action changes: `"settings"` or `"correction"`.
     """
 

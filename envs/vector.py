@@ -213,9 +213,9 @@ class DwellingVectorEnv(VectorEnv):
     def _note(self, copies: list[int]) -> None:
         """Keep the facts of these copies' new episodes, as columns."""
         facts = [self._copies.facts(copy) for copy in copies]
-        for key, first in facts[0].items() if facts and not self._facts else ():
-            kind = object if key == "start" else type(first)
-            self._facts[key] = np.full(self.num_envs, None if key == "start" else 0, kind)
+        for key, first in facts[0].items() if facts else ():
+            if key not in self._facts:
+                self._facts[key] = np.full(self.num_envs, first, object if key == "start" else None)
         for key, values in self._facts.items():  # A state from elsewhere may lack a key that is drawn here.
             values[copies] = [own.get(key, np.nan) for own in facts]
         self._mask_keys = [f"_{key}" for key in (*self._world.assembly.flow_names, *self._facts, "time")]

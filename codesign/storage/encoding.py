@@ -89,6 +89,15 @@ class _Same:
         return self.value is other.value
 
 
+def _cannot_change(model: BaseModel) -> bool:
+    """Only one that is frozen, and holds no list or dictionary, has a hash."""
+    try:
+        hash(model)
+    except TypeError:
+        return False
+    return True
+
+
 def _of_model(value: BaseModel) -> Any:
     return {type(value).__qualname__: _canonical(dict(value))}
 
@@ -115,7 +124,7 @@ def _canonical(value: Any) -> Any:
     if isinstance(value, Set):
         return {"set": sorted(map(_canonical, value), key=json.dumps)}
     if isinstance(value, BaseModel):
-        return _of_settings(_Same(value)) if value.model_config.get("frozen") else _of_model(value)
+        return _of_settings(_Same(value)) if _cannot_change(value) else _of_model(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {type(value).__qualname__: _canonical(fields)}

@@ -133,9 +133,10 @@ def _size_in_closed_loop(simulator: Simulator, task: _Task) -> Result:
     start, best = catalogue.anchors, min(catalogue.anchors, key=annual_cost)
     is_corner = all(at in ends for at, ends in zip(best, catalogue.bounds, strict=True))
     if is_corner and not (catalogue.has_many_sizes or catalogue.installations):
-        # Most weeks want all or nothing of each size. The optimiser's own test of its end shows that at once.
-        around = (near for moved in (1, 2) for near in neighbours(best, catalogue.tops, moved))
-        if len(start) + 3 <= task.budget and all(annual_cost(near) >= annual_cost(best) for near in around):
+        # Most weeks want all or nothing of each size, which the neighbours show sooner than a search would.
+        around = [near for moved in (1, 2) for near in neighbours(best, catalogue.tops, moved)]
+        start = list(dict.fromkeys([*start, *around]))[: max(task.budget, len(start))]
+        if {*around} <= {*start} and min(start, key=annual_cost) == best:
             return {"optimum": [*catalogue.design(best), annual_cost(best)], **_gathered(results)}
     if catalogue.has_many_sizes:
         start = [*start, catalogue.guess(repeats * np.array([costs[at] for at in start]), catalogue.bounds)]

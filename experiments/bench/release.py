@@ -40,7 +40,7 @@ def release(world: World, data: DataSettings, python: Path | None) -> Iterator[F
         ours, theirs = (min(answer[key] for answer in answers) for answers in steps)
         yield Figure(name, 1e6 * ours, "µs", theirs / ours, at_least=target)
     new, old = (min(answers, key=lambda answer: answer["seconds"]) for answers in jobs)
-    note = f"The release chose {old['design']} in {old['seconds']:.1f} s, and this one {new['design']}."
+    note = f"Release {old['version']} chose {old['design']} in {old['seconds']:.1f} s, and this one {new['design']}."
     yield Figure(
         "the main job", new["seconds"], "s", old["seconds"] / new["seconds"], at_least=1.8, note=note
     )

@@ -2,6 +2,7 @@
 
 import os
 
+from ...controllers.settings import RULES
 from ...controllers.simulator import Simulator
 from ...envs.data import DataLike
 from ..currency import in_currency
@@ -72,5 +73,5 @@ def run_loaded(study: Study, simulator: Simulator, space: Workspace) -> RunResul
 def _runs_in_kernels(study: Study) -> bool:
     """Other solvers, Optuna, and policies or a user's code may spend their time in Python, or be unsafe in threads."""
     controller, is_closed_loop = study.controller, study.subsamples.sizing == "closed_loop"
-    is_compiled = controller.has_margin and controller.solver == "network"
+    is_compiled = controller.kind in ("empc", *RULES) and controller.solver == "network"
     return is_compiled and is_closed_loop and study.search.optimiser == "nomad"

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pydantic import BaseModel
 
 from codwell.codesign.parallel.tasks import Failure
 from codwell.codesign.run_folder import RunFolder, read_manifest
@@ -241,3 +242,12 @@ def test_own_files_are_rewritten_and_the_users_never(tmp_path):
                 folder.write_text("report.html", "theirs")
     assert json.loads((tmp_path / "result.json").read_text()) == {"cost": [2, None], "data": "gb"}
     assert (tmp_path / "report.html").read_text() == "mine"
+
+
+def test_a_frozen_model_whose_list_changes_gets_another_key():
+    class Holder(BaseModel, frozen=True):
+        values: list[int]
+
+    before = fingerprint(holder := Holder(values=[1]))
+    holder.values.append(2)
+    assert fingerprint(holder) != before

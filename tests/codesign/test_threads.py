@@ -1,13 +1,15 @@
 """A co-design on a few cores runs in threads, with the results of one worker."""
 
 import threading
+import time
 
 import pytest
 
-from codwell.codesign import cluster
+from codwell.codesign import workers
 from codwell.codesign.storage.store import EvaluationStore
 from codwell.codesign.workers import Failure, Workers
 from codwell.experiments import Study, run
+from codwell.experiments.runs.running import _runs_in_kernels
 
 
 def meet(barrier, item):
@@ -28,14 +30,42 @@ def test_items_run_at_once_and_are_stored_and_their_errors_arrive(tmp_path):
     assert not Workers(1)._use_threads() and not Workers(16)._use_threads()
 
 
-def test_a_run_in_threads_gives_what_one_worker_gives(spring_weeks, monkeypatch):
-    monkeypatch.setattr(cluster, "Head", lambda *_: pytest.fail("Ray was started"))
-    keys = {
-        "controller.horizon_hours": 12,
-        "subsamples.days": 2,
-        "subsamples.clusters": 3,
-        "search.surface": False,
-    }
-    alone, threaded = (run(Study().with_keys(keys), data=spring_weeks, workers=count) for count in (1, 3))
-    assert threaded.summary == alone.summary
+def test_slow_items_end_their_batch_so_that_an_interrupt_waits_for_few():
+    begun = []
+
+    def work(slow, item):
+        begun.append(item)
+        time.sleep(0.11 * slow)
+
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), Workers(2) as pool:
+        pool._use_threads()
+        pool.map(work, pool.share(False, key=""), range(50))  # After these, batches are long.
+        pool.map(work, pool.share(True, key=""), range(200), on_done=interrupt)
+    assert len(begun) <= 50 + 4
+
+
+@pytest.fixture
+def threaded_maps(monkeypatch):
+    jobs, run_in_threads = [], workers.run_in_threads
+    monkeypatch.setattr(workers, "run_in_threads", lambda *given: jobs.append(1) or run_in_threads(*given))
+    return jobs
+
+
+def test_a_run_in_threads_gives_what_one_worker_gives(spring_weeks, threaded_maps):
+    keys = {"controller.horizon_hours": 12, "subsamples.days": 2, "subsamples.clusters": 3}
+    study = Study().with_keys(keys | {"search.surface": False})
+    alone = run(study, data=spring_weeks, workers=1)
+    assert not threaded_maps
+    threaded = run(study, data=spring_weeks, workers=3)
+    assert threaded_maps and threaded.summary == alone.summary
     assert threaded.tables["subsamples"].equals(alone.tables["subsamples"])
+
+
+@pytest.mark.parametrize(
+    "keys", [{"search.optimiser": "optuna"}, {"controller.solver": "highs"}, {"controller.kind": "mine:act"}]
+)
+def test_work_that_is_in_python_is_not_for_threads(keys):
+    assert _runs_in_kernels(Study()) and not _runs_in_kernels(Study().with_keys(keys))

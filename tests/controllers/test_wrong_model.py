@@ -55,7 +55,10 @@ def test_no_first_action_depends_on_the_true_plant(spring_weeks, name, radiators
     assert action.tolist() == same.tolist() != changed.tolist()
     assert one.view().observation.tolist() == other.view().observation.tolist()
     assert ComfortGuard(one).action([0, 0]).tolist() == ComfortGuard(other).action([0, 0]).tolist()
-    assert one.get_state().starts[0].world.home.dwelling != other.get_state().starts[0].world.home.dwelling
+    cooled_c = [
+        env.step([-1, 0])[4]["temperature_c"] for env in (one, other)
+    ]  # No factor makes up for cooling.
+    assert cooled_c[0] < cooled_c[1] - 0.05
 
 
 def test_nothing_in_a_view_gives_the_true_house_away(spring_weeks):

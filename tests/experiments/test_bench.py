@@ -86,7 +86,7 @@ def test_a_release_is_set_beside_this_one_by_the_least_of_each_ones_times(spring
 
     def ask(python, script, what, request):
         times = dict.fromkeys(("perfect", "realistic", "vector", "seconds"), next(slowness))
-        return times | {"design": {}, "cost_gbp": 100 + bool(python)}
+        return times | {"design": {}, "version": "0.1", "cost_gbp": 100 + bool(python)}
 
     world = make_world(spring_weeks)
     assert next(release.release(world, DataSettings(), None)).value is None
