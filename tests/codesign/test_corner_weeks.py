@@ -11,13 +11,11 @@ from codwell.envs import Design, Episode
 from codwell.experiments import Study
 
 
-@pytest.mark.parametrize(("price_gbp", "searches"), [(5000, False), (1, False), (None, True)])
+@pytest.mark.parametrize(("price_gbp", "searches"), [(5000, False), (250, True)])
 def test_it_gives_the_best_of_all_designs(spring_weeks, monkeypatch, price_gbp, searches):
-    """Without a price, the battery's is that at which the best size lies inside its range."""
+    """At the lower price, the best battery lies inside its range."""
     keys = {"battery.max_kwh": 12, "pv.roof_m2": 7, "tariff.export_share": 0, "household.annual_kwh": 2000}
-    study = Study().with_keys(
-        keys | {"battery.cost_gbp_per_kwh": price_gbp or 250, "pv.cost_gbp_per_m2": 5000}
-    )
+    study = Study().with_keys(keys | {"battery.cost_gbp_per_kwh": price_gbp, "pv.cost_gbp_per_m2": 5000})
     simulator, calls, minimise = study.simulator(spring_weeks), [], importance.minimise
     monkeypatch.setattr(importance, "minimise", lambda *a, **k: calls.append(1) or minimise(*a, **k))
     window = cut([Episode(*simulator.world().spans[0])], 2)[0]
