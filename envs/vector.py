@@ -213,9 +213,10 @@ class DwellingVectorEnv(VectorEnv):
     def _note(self, copies: list[int]) -> None:
         """Keep the facts of these copies' new episodes, as columns."""
         facts = [self._copies.facts(copy) for copy in copies]
-        for key, first in facts[0].items() if facts else ():
+        for key, value in {key: value for own in facts for key, value in own.items()}.items():
             if key not in self._facts:
-                self._facts[key] = np.full(self.num_envs, first, object if key == "start" else None)
+                blank = None if key == "start" else np.nan if isinstance(value, float) else 0
+                self._facts[key] = np.full(self.num_envs, blank)
         for key, values in self._facts.items():  # A state from elsewhere may lack a key that is drawn here.
             values[copies] = [own.get(key, np.nan) for own in facts]
         self._mask_keys = [f"_{key}" for key in (*self._world.assembly.flow_names, *self._facts, "time")]

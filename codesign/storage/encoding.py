@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from ...envs.settings import Settings
+
 # A JSON object with this key stands for something that JSON lacks.
 _TAG = "$"
 _KNOWN_BY_TEXT = PurePath, datetime.date, datetime.time, datetime.timedelta, range, slice, bytes
@@ -90,12 +92,12 @@ class _Same:
 
 
 def _cannot_change(model: BaseModel) -> bool:
-    """Only one that is frozen, and holds no list or dictionary, has a hash."""
+    """Settings are frozen, and have a hash unless they hold a list or a dictionary."""
     try:
         hash(model)
     except TypeError:
         return False
-    return True
+    return isinstance(model, Settings)
 
 
 def _of_model(value: BaseModel) -> Any:

@@ -28,3 +28,29 @@ def test_it_gives_the_best_of_all_designs(spring_weeks, monkeypatch, price_gbp, 
     )
     assert importance._size_in_closed_loop(simulator, task)["optimum"][-1] == pytest.approx(least_gbp)
     assert bool(calls) == searches
+
+
+@pytest.mark.parametrize(
+    ("best", "spare", "searches"),
+    [((60, 53), 40, False), ((59, 53), 40, True), ((1, 1), 40, True), ((60, 53), 1, True)],
+)
+def test_a_corner_is_trusted_only_if_all_its_neighbours_cost_more(
+    spring_weeks, monkeypatch, best, spare, searches
+):
+    """`spare` is the budget beyond the anchors."""
+    study, tried, calls, minimise = Study(), [], [], importance.minimise
+
+    def bowl(simulator, rollout):
+        tried.append(rollout.design)
+        cost = 1000 * sum((size - aim) ** 2 for size, aim in zip(rollout.design, best, strict=True))
+        return {"cost": cost, "steps": 1, "fallbacks": 0}
+
+    monkeypatch.setattr(importance, "window_cost", bowl)
+    monkeypatch.setattr(importance, "minimise", lambda *a, **k: calls.append(1) or minimise(*a, **k))
+    simulator = study.simulator(spring_weeks)
+    window = cut([Episode(*simulator.world().spans[0])], 2)[0]
+    known = importance._at_anchors(simulator, importance._Anchors(study.controller, window))["costs"]
+    task = importance._Task(study.controller, window, "nomad", len(known) + spare, 0, tuple(known.items()))
+    assert tuple(importance._size_in_closed_loop(simulator, task)["optimum"][:-1]) == best
+    assert bool(calls) == searches
+    assert len(tried) <= task.budget

@@ -251,3 +251,13 @@ def test_a_frozen_model_whose_list_changes_gets_another_key():
     before = fingerprint(holder := Holder(values=[1]))
     holder.values.append(2)
     assert fingerprint(holder) != before
+
+
+def test_a_changed_model_with_a_hash_of_its_own_gets_another_key():
+    class Holder(BaseModel):
+        value: int
+        __hash__ = object.__hash__
+
+    before = fingerprint(holder := Holder(value=1))
+    holder.value = 2
+    assert fingerprint(holder) != before

@@ -243,3 +243,16 @@ def test_a_scenario_runs_on_other_data_and_takes_other_keys(spring_weeks):
     assert env.unwrapped.view().plant.loss_kw_per_k == pytest.approx(0.85 * 0.1531, rel=1e-3)
     with pytest.raises(InputError, match="'train' or 'test'"):
         gymnasium.make("codwell.envs:codwell/Paper-v0", split="validation")
+
+
+def test_a_copy_that_drew_nothing_does_not_report_another_copys_draw(spring_weeks):
+    ranged = {"dwelling": {"heat_loss_w_per_k": (100, 180)}}
+    plain, mixed, fresh = (DwellingVectorEnv(2, data=spring_weeks, **keys) for keys in ({}, ranged, ranged))
+    plain.reset(seed=0)
+    mixed.set_state(plain.get_state())
+    mixed.reset(options={"reset_mask": np.array([False, True])})
+    fresh.set_state(mixed.get_state())
+    for envs in (mixed, fresh):
+        undrawn, drawn = steps(envs, 1)[0][-1]["dwelling.heat_loss_w_per_k"]
+        assert np.isnan(undrawn)
+        assert 100 <= drawn <= 180
