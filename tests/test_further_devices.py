@@ -342,7 +342,7 @@ def test_further_entries_come_after_the_usual_ones_and_leave_them_alone(spring_w
         False,
         forecast == "noisy",
     ]
-    assert list(both.step(np.zeros(5))[4])[:19] == list(plain.step([0, 0])[4])
+    assert list(both.step(np.zeros(5))[4])[:19] == list(plain.step([0, 0])[4])[:19]
 
 
 def test_the_environments_take_further_sizes_levels_and_actions(spring_weeks):

@@ -39,7 +39,7 @@ def test_simulate_and_sweep_meet_the_wrong_model_and_an_informed_controller_does
     axes = {"mismatch.heat_loss": [1, 0.8], "battery_kwh": [0], "pv_panels": [0]}
     cells = sweep(vary=axes, data=turn_of_year, workers=1).cells
     assert cells["discomfort_kh"][0] < 1e-6 < 0.1 < cells["discomfort_kh"][1]
-    assert cells["today_cost_gbp"][0] == cells["today_cost_gbp"][1]
+    assert cells["today_bill_gbp"][0] == cells["today_bill_gbp"][1]
 
 
 def test_run_tunes_the_margin_unless_it_is_set_or_needless(turn_of_year):

@@ -217,7 +217,8 @@ def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors) -> str:
         return f"no column beside its times holds numbers; {listing}. Export it again."
     numeric = [n for n in numeric if sheet.cells[n].nunique() > 1] or numeric  # Not a meter's number.
     guesses = [(_likeliest(sheet, number, sensors), number) for number in numeric]
-    signal, number = next(((own, n) for own, n in guesses if own), (None, numeric[0]))
+    guesses = [(own, n) for own, n in guesses if own not in (sheet.settings.ignore or ())] or guesses
+    signal, number = next(((own, n) for own, n in guesses if own), guesses[0])
     signal = signal or ("load_kw" if "load_kw" in signals else signals[0])
     # A number, or a header as common as "value", would apply to other files too.
     title = sheet.header[number]
