@@ -27,6 +27,28 @@ class _Unoptimised(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+class _Whole(codegen.JITCodeLibrary):
+    """Numba marks all that it links into a library as `linkonce_odr`."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class KernelCompiler(compiler.Compiler):
+    """Makes what a kernel calls private to it, so that LLVM may change how that is called.
+
+    Numba passes an array as seven numbers or more, of which a helper uses two. LLVM can then drop the rest.
+    """
+
+    def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
+        library = _Whole(target.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *others)
+
+
 def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
     """Let kernels call `function`."""
     parameters = inspect.signature(function)

@@ -39,7 +39,8 @@ def inlined(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Like `inlined`, for a helper too large to copy into each caller."""
-    return _helper(function, _OPTIONS)
+    # Left unsaid, `forceinline` would be inherited from the caller.
+    return _helper(function, {**_OPTIONS, "forceinline": False})
 
 
 def _helper(function: Function, options: dict[str, Any]) -> Function:
@@ -60,6 +61,10 @@ def compiled(function: Function) -> Function:
     users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
         options = {**_OPTIONS, "cache": bool(folder), "nogil": True, "no_cfunc_wrapper": True}
+        if numba.version_info.short in _CHECKED_NUMBA:
+            from .helpers import KernelCompiler
+
+            options["pipeline_class"] = KernelCompiler
         kernel: Any = numba.njit(**options)(function)
     finally:
         config.CACHE_DIR = users_folder

@@ -45,10 +45,7 @@ def replan(net: Network, problem: Problem, shift: int, changed: bool) -> bool:
 
 @compiled
 def solve_round(net: Network, problem: Problem, shift: int, changed: bool, weight: float) -> bool:
-    """Solve once. With two masses, the plan enters the running means with this weight, and 1 starts them anew.
-
-    A call passes some 130 numbers, and takes as long as a simple plan. So this one call does a whole round.
-    """
+    """Solve once. With two masses, the plan enters the running means with this weight, and 1 starts them anew."""
     two_masses = has_structure(problem.model)
     if two_masses:
         if weight == 1.0:
