@@ -36,8 +36,7 @@ class Catalogue:
         self.anchor_levels = [[round(share * top) for share in _ANCHOR_SHARES] for top in self.tops]
         self.has_many_sizes = np.count_nonzero(self.tops) > 2
         """Then a grid or a search in every region takes too many designs, and cheaper steps take their place."""
-        rests = self.bounds if self.has_many_sizes else self.anchor_levels
-        self.anchors: list[Point] = _each_against_the_rest(self.anchor_levels, rests)
+        self.anchors: list[Point] = _each_against_the_rest(self.anchor_levels, self.bounds)
         """The designs at which every subsample is simulated."""
         self.corners = [*_each_against_the_rest(self.bounds, self.bounds), tuple(x // 4 for x in self.tops)]
         movable = ([axis for axis in axes if self.tops[axis]] for axes in self.sizes.installations)
@@ -123,8 +122,8 @@ class Catalogue:
     def anchor_weights(self, designs: Sequence[Design]) -> Table:
         """For each design, each anchor's weight in an interpolation.
 
-        The kernel is linear in each size on either side of an anchor. So on a full grid, as for two sizes, this is
-        multilinear interpolation. On any anchors it is exact at them, and for a sum of terms linear in one size.
+        The kernel is linear in each size on either side of an anchor. So the interpolation is exact at the anchors,
+        and for a sum of terms that are each linear in one size.
         """
         least, most = np.array(self.at_share(0)), np.array(self.at_share(1))
         count, values = len(self.anchors), np.vstack([self.values_at(np.array(self.anchors)), designs])
@@ -150,9 +149,6 @@ def _each_changed(rest: Sequence[Any], choices: Sequence[Sequence[Any]]) -> list
     return [(*rest[:axis], x, *rest[axis + 1 :]) for axis, own in enumerate(choices) for x in own]
 
 
-def _each_against_the_rest(choices: Sequence[Sequence[Any]], rests: Sequence[Sequence[Any]]) -> list[Any]:
-    """Each axis at each of its choices, while all the others take the first of their `rests`, then the second...
-
-    For two axes whose rests are their choices, that is every combination.
-    """
-    return sorted({each for rest in zip(*rests, strict=True) for each in _each_changed(rest, choices)})
+def _each_against_the_rest(choices: Sequence[Sequence[int]], bounds: Bounds) -> list[Point]:
+    """Each axis at each of its choices, once with all the others at their least and once at their most."""
+    return sorted({each for rest in zip(*bounds, strict=True) for each in _each_changed(rest, choices)})

@@ -124,9 +124,10 @@ class _Tuner:
 
     def result(self, chosen: ControllerSettings) -> Tuned:
         distance = self._worst([chosen])[chosen].distance_gbp
+        fronts = {design: self._undominated(design) for design in self._designs}
         rows = [
             {**design._asdict(), **timing_of(controller), **score._asdict()}
-            | {"on_front": score in self._undominated(design), "chosen": controller == chosen}
+            | {"on_front": score in fronts[design], "chosen": controller == chosen}
             for (controller, design), score in self._scores.items()
         ]
         return Tuned(chosen, self._yardstick.reference, distance, pd.DataFrame(rows))
