@@ -16,7 +16,8 @@ from ..studies.study import Study
 from . import environments, family, release, scaling, soak, solvers
 from .figures import Figure
 
-_GO = {"preset": "go"}
+RESELLING: dict[str, Any] = {"tariff": {"preset": "go"}, "finance": {"carbon_gbp_per_tonne": 0}}
+"""Export pays more than import in five hours of each night. The price of carbon would undo that."""
 
 
 @dataclass
@@ -43,7 +44,7 @@ class Bench:
             "realistic": ("The same under realistic forecasts", lambda: solvers.harder(world(), "realistic")),
             "modes": (
                 "The same where export pays more at night",
-                lambda: solvers.harder(world(), tariff=_GO),
+                lambda: solvers.harder(world(), **RESELLING),
             ),
             "family": ("The family home, with two masses", lambda: family.family(world().signals)),
             "environments": ("Environments", lambda: environments.environments(world(), self.peers)),

@@ -7,11 +7,12 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from codwell.controllers.mpc.problem import pays_to_resell
 from codwell.controllers.mpc.solvers.network.solver import NetworkSolver
 from codwell.envs import Episode, InputError
 from codwell.envs.data import DataSettings
 from codwell.envs.gym.parameters import make_world
-from codwell.experiments.bench import family, release, soak, solvers
+from codwell.experiments.bench import family, parts, release, soak, solvers
 from codwell.experiments.bench.figures import Figure, as_text
 from codwell.experiments.bench.peers import NotMeasured, ask_peer
 from codwell.experiments.cli import app
@@ -97,8 +98,13 @@ def test_a_release_is_set_beside_this_one_by_the_least_of_each_ones_times(spring
 
 
 def test_highs_is_timed_in_its_own_closed_loop_where_export_pays_more(steady_data, monkeypatch):
+    worlds, timed = [], solvers._our_step
     monkeypatch.setattr(solvers, "_WINDOWS", 1)
-    ours, theirs = solvers.harder(make_world(steady_data(2)), tariff={"preset": "go"})
+    monkeypatch.setattr(
+        solvers, "_our_step", lambda world, **keys: worlds.append(world) or timed(world, **keys)
+    )
+    ours, theirs = solvers.harder(make_world(steady_data(2, carbon_g_per_kwh=450)), **parts.RESELLING)
+    assert pays_to_resell(worlds[0].plant((0, 0)), worlds[0].table[:96].T).sum() == 5 * 4
     assert "192 steps" in ours.note and theirs.ratio == pytest.approx(theirs.value / ours.value)
 
 
