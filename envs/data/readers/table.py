@@ -216,8 +216,11 @@ def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors) -> str:
     if not (numeric := _numeric_columns(sheet, clock, sensors)):
         return f"no column beside its times holds numbers; {listing}. Export it again."
     numeric = [n for n in numeric if sheet.cells[n].nunique() > 1] or numeric  # Not a meter's number.
-    guesses = [(_likeliest(sheet, number, sensors), number) for number in numeric]
-    guesses = [(own, n) for own, n in guesses if own not in (sheet.settings.ignore or ())] or guesses
+    is_export = {number: headers.suggests_export(sheet.keys[number]) for number in numeric}
+    guesses = [(_likeliest(sheet, number, sensors), number) for number in numeric if not is_export[number]]
+    if not (guesses := [(own, n) for own, n in guesses if own not in (sheet.settings.ignore or ())]):
+        export = " Exported energy is never read, as the simulation works it out." * any(is_export.values())
+        return f"no column of it is used; {listing}.{export} Leave this file out."
     signal, number = next(((own, n) for own, n in guesses if own), guesses[0])
     signal = signal or ("load_kw" if "load_kw" in signals else signals[0])
     # A number, or a header as common as "value", would apply to other files too.
