@@ -117,6 +117,19 @@ def test_exported_energy_is_never_advised_as_the_load(steady_data, other):
 
 
 @pytest.mark.parametrize(
+    ("header", "signal"),
+    [
+        ("Inverter PV East (kWh)", "pv_kw"),
+        ("Import/Export (kWh)", "load_kw"),
+        ("Consumption excl. export (kWh)", "load_kw"),
+    ],
+)
+def test_a_column_that_may_be_of_use_still_gets_advice(steady_data, header, signal):
+    with pytest.raises(InputError, match=re.escape(f"data.columns.{signal}='\"{header}\"'")):
+        load_signals([steady_data(), steady_data(**{header: 1})[[header]]])
+
+
+@pytest.mark.parametrize(
     ("keys", "words"),
     [
         ({"tilt_deg": 35, "azimuth_deg": 0, **PLACE}, "pv.azimuth_deg is 0, which faces north"),

@@ -155,21 +155,26 @@ def _by_unit(key: str) -> str | None:
     return None
 
 
-def _suggests_price(key: str) -> bool:
-    named = set(key.split()) & _set("price prices rate rates tariff cost gbp eur")
-    return bool(unit_in(key, "import_p_per_kwh")[0] or (named and not unit_in(key, "load_kw")[0]))
-
-
-def suggests_export(key: str) -> bool:
-    """Whether these words point to energy that leaves the home, which is no signal."""
-    return bool(set(key.split()) & _set("export exported return returned")) and not _suggests_price(key)
+def names_export(key: str, signals: tuple[str, ...]) -> bool:
+    """Whether these words can only mean energy that leaves the home, which is no signal."""
+    tokens = set(key.split())
+    leaves = tokens & _set("export exported") or (
+        tokens & _set("return returned") and tokens & _set("grid energy")
+    )
+    is_used = tokens & _set("import imported consumption load demand usage")
+    return bool(leaves) and not (is_used or suggested_signal(key, signals))
 
 
 def suggested_signal(key: str, signals: tuple[str, ...]) -> str | None:
     """The signal that some of these words point to. It is good enough for an example, and never for reading."""
-    tokens, is_price = set(key.split()), _suggests_price(key)
-    kinds = [signal for signal in _VOCABULARY if signal in signals and (signal in PRICE_SIGNALS) == is_price]
-    if suggests_export(key):
+    tokens = set(key.split())
+    is_price = unit_in(key, "import_p_per_kwh")[0] or (
+        not unit_in(key, "load_kw")[0] and tokens & _set("price prices rate rates tariff cost gbp eur")
+    )
+    kinds = [
+        signal for signal in _VOCABULARY if signal in signals and (signal in PRICE_SIGNALS) == bool(is_price)
+    ]
+    if tokens & _set("export exported return returned") and not is_price:
         return None
     tokens |= {"load"} if tokens & _set("import imported house") and not is_price else set()
     by_word = (signal for signal in kinds if tokens & _set(_VOCABULARY[signal][0]))

@@ -153,7 +153,7 @@ def _columns(
     has_pv = "pv_kw" in columns or (layout.by_headers and "pv_kw" in named)
     unread_pv = [_UNREAD_PV] * (has_pv and "pv_kw" in ignored)
     if not columns.keys() - ignored and ignored <= {"pv_kw"}:
-        why = layout.lacks or _why_no_signals(sheet, clock, sensors)
+        why = layout.lacks or _why_no_signals(sheet, clock, sensors, ignored if unread_pv else set())
         raise sheet.no_signals(" Otherwise, ".join([*unread_pv, why]))
     if unread_pv:
         sheet.note(_UNREAD_PV)
@@ -206,7 +206,8 @@ def _note_unread(sheet: Sheet, layout: Layout, clock: Clock, sensors: Sensors, r
         sheet.note(f"not read: {first_few(unread, 8)}. To use a column, name it under data.columns.")
 
 
-def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors) -> str:
+def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors, unwanted: set[str]) -> str:
+    """The advice names no signal that is `unwanted`."""
     for title in sheet.header:
         for _, name in sheet.settings.columns.named():
             if difflib.get_close_matches(words(name), [words(title)], cutoff=0.75):
@@ -216,9 +217,9 @@ def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors) -> str:
     if not (numeric := _numeric_columns(sheet, clock, sensors)):
         return f"no column beside its times holds numbers; {listing}. Export it again."
     numeric = [n for n in numeric if sheet.cells[n].nunique() > 1] or numeric  # Not a meter's number.
-    is_export = {number: headers.suggests_export(sheet.keys[number]) for number in numeric}
+    is_export = {number: headers.names_export(sheet.keys[number], signals) for number in numeric}
     guesses = [(_likeliest(sheet, number, sensors), number) for number in numeric if not is_export[number]]
-    if not (guesses := [(own, n) for own, n in guesses if own not in (sheet.settings.ignore or ())]):
+    if not (guesses := [(own, n) for own, n in guesses if own not in unwanted]):
         export = " Exported energy is never read, as the simulation works it out." * any(is_export.values())
         return f"no column of it is used; {listing}.{export} Leave this file out."
     signal, number = next(((own, n) for own, n in guesses if own), guesses[0])
