@@ -107,9 +107,10 @@ def test_a_file_that_would_add_nothing_but_unused_generation_is_refused(steady_d
         load_signals([steady_data(), inverter])
 
 
+@pytest.mark.parametrize("export", ["Grid Export (kWh)", "Returned (kWh)", "Export Demand (kW)"])
 @pytest.mark.parametrize("other", [{}, {"Channel 2": 3}])
-def test_exported_energy_is_never_advised_as_the_load(steady_data, other):
-    columns = {"Solar Production (kWh)": 1, "Grid Export (kWh)": 2} | other
+def test_exported_energy_is_never_advised_as_the_load(steady_data, export, other):
+    columns = {"Solar Production (kWh)": 1, export: 2} | other
     with pytest.raises(InputError, match=r"pv\.measured_kwp") as refusal:
         load_signals([steady_data(), steady_data(**columns)[list(columns)]])
     advised = re.findall(r"data\.columns\.\w+='\"(.*?)\"'", str(refusal.value))

@@ -158,10 +158,10 @@ def _by_unit(key: str) -> str | None:
 def names_export(key: str, signals: tuple[str, ...]) -> bool:
     """Whether these words can only mean energy that leaves the home, which is no signal."""
     tokens = set(key.split())
-    leaves = tokens & _set("export exported") or (
-        tokens & _set("return returned") and tokens & _set("grid energy")
+    leaves = tokens & _set("export exported returned") or (
+        "return" in tokens and tokens & _set("grid energy")
     )
-    is_used = tokens & _set("import imported consumption load demand usage")
+    is_used = tokens & _set("import imported consumption load usage")
     return bool(leaves) and not (is_used or suggested_signal(key, signals))
 
 
