@@ -342,7 +342,9 @@ def test_further_entries_come_after_the_usual_ones_and_leave_them_alone(spring_w
         False,
         forecast == "noisy",
     ]
-    assert list(both.step(np.zeros(5))[4])[:19] == list(plain.step([0, 0])[4])[:19]
+    keys, usual_keys = list(both.step(np.zeros(5))[4]), list(plain.step([0, 0])[4])
+    assert keys[:19] == usual_keys[:19]
+    assert [key for key in keys if key in usual_keys] == usual_keys
 
 
 def test_the_environments_take_further_sizes_levels_and_actions(spring_weeks):

@@ -117,6 +117,13 @@ def test_exported_energy_is_never_advised_as_the_load(steady_data, export, other
     assert advised == list(other)
 
 
+def test_a_file_of_exports_alone_is_to_be_left_out_and_that_works(steady_data):
+    files = [steady_data(), steady_data(**{"Grid Export (kWh)": 2})[["Grid Export (kWh)"]]]
+    with pytest.raises(InputError, match=r"data frame 2: .*Leave this file out"):
+        load_signals(files)
+    assert list(load_signals(files[:1]).table) == list(steady_data())
+
+
 @pytest.mark.parametrize(
     ("header", "signal"),
     [
