@@ -31,7 +31,7 @@ class CoDesign:
         method.check_subsample_length()
         self.warnings: list[str] = []
         self.evaluator, self.method = evaluator, self._fit_to_data(evaluator, method)
-        self.controller, self.design = method.controller, evaluator.catalogue.at_share(0)
+        self.controller, self.design = method.controller, evaluator.design_space.at_share(0)
         self.sizing = Sizing(evaluator, method.search)
         self.tunings: list[Tuned] = []
         self.checks: list[Check] = []
@@ -70,7 +70,7 @@ class CoDesign:
         With many sizes they are most of the work, and the same goes for a longer horizon.
         """
         untuned, hours = self.method.controller, self.controller.horizon_hours
-        if self.tunings and self.evaluator.catalogue.has_many_sizes and hours > untuned.horizon_hours:
+        if self.tunings and self.evaluator.design_space.has_many_sizes and hours > untuned.horizon_hours:
             return untuned
         if self.tunings and self.controller.step_minutes < untuned.step_minutes:
             return untuned.replace(horizon_hours=hours)
@@ -84,7 +84,7 @@ class CoDesign:
     def _tune_margin_on_weeks(self) -> None:
         """Before the timings, as a reference without a margin would only show how to be cold."""
         if self._tunes_margin:
-            designs = [self.evaluator.catalogue.at_share(share) for share in self.method.tuning.sizes]
+            designs = [self.evaluator.design_space.at_share(share) for share in self.method.tuning.sizes]
             with self.evaluator.stage("Tuning the comfort margin"):
                 self.controller = margin_on_weeks(self.evaluator, self.controller, designs)
             self.method = self.method.model_copy(update={"controller": self.controller})
@@ -101,7 +101,7 @@ class CoDesign:
         method, evaluator = self.method, self.evaluator
         if method.tuning.variables == "none" or method.search.method == "joint":
             return
-        designs = [evaluator.catalogue.at_share(share) for share in method.tuning.sizes]
+        designs = [evaluator.design_space.at_share(share) for share in method.tuning.sizes]
         with evaluator.stage("Tuning the controller"):
             tuned = tune(evaluator, method, designs)
         self.tunings.append(tuned)
@@ -134,7 +134,7 @@ class CoDesign:
             self.design = self.sizing.on_estimate(estimator, self._estimating)
         if self.method.search.method == "joint":
             with self.evaluator.stage("Sizes and controller together"):
-                start = self.evaluator.catalogue.point(self.design)
+                start = self.evaluator.design_space.point(self.design)
                 (self.controller, self.design), self.pareto = solve_jointly(estimator, self.method, start)
 
     def _size_directly(self) -> None:
@@ -181,7 +181,10 @@ class CoDesign:
                 )
 
     def _map_costs(self) -> None:
-        catalogue, simulate = self.evaluator.catalogue, partial(self.evaluator.simulate, self.controller)
+        design_space, simulate = (
+            self.evaluator.design_space,
+            partial(self.evaluator.simulate, self.controller),
+        )
 
         def costs(designs: Sequence[Design]) -> list[float]:
             if self.estimator is None:
@@ -191,9 +194,9 @@ class CoDesign:
         if self.method.search.surface:
             is_quick = self.estimator is not None and self.estimator.simulated_share < 0.5
             with self.evaluator.stage("Mapping the costs"):
-                self.surface = map_surface(catalogue, costs, self.design, refine=is_quick)
+                self.surface = map_surface(design_space, costs, self.design, refine=is_quick)
             with self.evaluator.stage("Finding the break-even prices"):
-                self.thresholds = find_thresholds(catalogue, costs, simulate, self.surface, self.design)
+                self.thresholds = find_thresholds(design_space, costs, simulate, self.surface, self.design)
 
     def _tune_again(self) -> bool:
         """Whether the controller changed."""

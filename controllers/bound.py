@@ -12,15 +12,15 @@ import numpy as np
 from ..envs.devices.parts import Table
 from ..envs.devices.sizes import Design
 from ..envs.model.episodes import Episode
-from ..envs.model.order import HEAT
+from ..envs.model.indices import HEAT
 from ..envs.model.physics import effect, hard_limits, has_structure, import_cost_gbp_per_kwh, limit_kw
 from ..envs.model.tables import Model, packed, unpacked, with_sizes
 from ..envs.model.world import World
 from .duals.ascent import ascend
 from .duals.episode import at_blended_prices, solve_episode
 from .duals.lagrangian import Cut, lagrangian
+from .mpc.lp import by_size
 from .mpc.problem import Problem, Terminal, apply_ceiling, has_ceiling
-from .mpc.programme import by_size
 
 # In a store of no size any value of stored energy is optimal, and most would say nothing about other sizes.
 _SMALLEST_STORE = 0.01

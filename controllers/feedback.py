@@ -12,9 +12,9 @@ from ..envs.devices.sizes import Design
 from ..envs.errors import InputError
 from ..envs.gym.vector_view import VectorView
 from ..envs.gym.view import Action, View, as_action
+from ..envs.model.batched import BatchedModel, model_of
 from ..envs.model.episodes import Episode
 from ..envs.model.forecasts import fill_forecast
-from ..envs.model.stacks import Models, model_of
 from ..envs.model.tables import Model
 from ..envs.model.world import World
 from .base import Controller
@@ -33,7 +33,7 @@ def kernels_of(decide: Decide) -> tuple[Any, Any]:
         parameters: Any,
         margin_c: float,
         room: Table,
-        beliefs: Models,
+        beliefs: BatchedModel,
         tables: Table,
         levels: Table,
         out: Table,
@@ -104,5 +104,5 @@ class Feedback(Controller):
         if type(self).act is not Feedback.act:
             return super()._roll(world, design, episode, loop)
         self.check_step(world.step_seconds)
-        room = world.forecast_room(self.forecast_hours)
+        room = world.forecast_scratch(self.forecast_hours)
         self._decide_all(self._parameters, float(self.comfort_margin_c), room, world.belief(design), loop)

@@ -10,8 +10,8 @@ from ..envs.devices.parts import Table
 from ..envs.devices.sizes import Design
 from ..envs.model.episodes import Episode
 from ..envs.model.forecasts import Forecaster
-from ..envs.model.knowledge import Sensor, read_levels
-from ..envs.model.order import IMPORT_KW
+from ..envs.model.indices import IMPORT_KW
+from ..envs.model.mismatch import Sensor, read_levels
 from ..envs.model.physics import advance
 from ..envs.model.tables import Model
 from ..envs.model.world import World

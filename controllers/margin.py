@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ..envs._numba.jit import inlined
 from ..envs.devices.parts import Table
-from ..envs.model.order import HEAT, LOWER, UPPER
+from ..envs.model.indices import HEAT, LOWER, UPPER
 from ..envs.model.tables import Model
 from ..envs.settings import Settings
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ..envs.clock import to_index
 from ..envs.devices.parts import Table
 from ..envs.model.episodes import Episode
-from ..envs.model.order import COST
+from ..envs.model.indices import COST
 from ..envs.model.world import World
 
 

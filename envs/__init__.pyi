@@ -8,4 +8,5 @@ from .model.forecasts import Forecast as Forecast
 from .model.home import Design as Design
 from .model.home import Home as Home
 from .model.splits import split_years as split_years
+from .notices import Notice as Notice
 from .vector import DwellingVectorEnv as DwellingVectorEnv

@@ -22,7 +22,7 @@ from .gym.sampling import Sampler, SizeOrRange, Start, StartOrRange
 from .gym.specs import completed, days_of, steps_asked_of_make
 from .gym.view import View
 from .model.episodes import Episode
-from .model.order import COST
+from .model.indices import COST
 from .model.world import World
 
 

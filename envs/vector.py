@@ -19,7 +19,7 @@ from .gym.ranges import VARIED_SECTIONS, merged
 from .gym.sampling import Sampler
 from .gym.specs import completed, days_of
 from .gym.vector_view import VectorView
-from .model.order import COST
+from .model.indices import COST
 
 Infos = dict[str, Any]
 

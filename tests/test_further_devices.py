@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import create_model
 
-from codwell.codesign.evaluation.catalogue import Catalogue
+from codwell.codesign.evaluation.design_space import DesignSpace
 from codwell.codesign.evaluation.evaluator import Evaluator
 from codwell.codesign.procedure import CoDesign
 from codwell.codesign.settings import Method, Risk
@@ -30,11 +30,11 @@ from codwell.controllers.simulator import Simulator
 from codwell.envs import DwellingEnv, DwellingVectorEnv, Episode, Forecast, Home, InputError
 from codwell.envs.data import DataSettings, load_signals
 from codwell.envs.devices.parts import (
-    Amount,
+    Affine,
     Band,
-    Column,
     Control,
     Device,
+    Disturbance,
     Gain,
     Link,
     Load,
@@ -59,21 +59,21 @@ class Tank(Device):
         return [Size("tank_kwh", (2, 4, 7.5), "tank", "kWh", 100, 20, "tank.sizes", "tank.price")]
 
     def parts(self, home):
-        wanted = Band("tank_short_kwh_h", Amount(column="tank_least_kwh"), Amount(1, size="tank_kwh"), 2.0)
+        wanted = Band("tank_short_kwh_h", Affine(column="tank_least_kwh"), Affine(1, size="tank_kwh"), 2.0)
         pump = Link(
-            "tank_pump_kw", 1.0, gain=Amount(2.5, "outdoor_c", 0.05), least_gain=1, most_delivered_kw=2.6
+            "tank_pump_kw", 1.0, gain=Affine(2.5, "outdoor_c", 0.05), least_gain=1, most_delivered_kw=2.6
         )
         return [
-            Column("tank_draw_kw", "load", (0, 20), scaling=(0, 1)),
-            Column("is_night", "known", (0, 1), scaling=(0, 1)),
-            Column("tank_least_kwh", "limit", (0, 2), scaling=(0, 1)),
-            Store("tank_level_kwh", -1000, Amount(1, size="tank_kwh"), 1, 0.01, wanted, scaling=(0, 10)),
-            Gain("tank_level_kwh", Amount(column="tank_draw_kw", slope=-1)),
+            Disturbance("tank_draw_kw", "load", (0, 20), scaling=(0, 1)),
+            Disturbance("is_night", "known", (0, 1), scaling=(0, 1)),
+            Disturbance("tank_least_kwh", "limit", (0, 2), scaling=(0, 1)),
+            Store("tank_level_kwh", -1000, Affine(1, size="tank_kwh"), 1, 0.01, wanted, scaling=(0, 10)),
+            Gain("tank_level_kwh", Affine(column="tank_draw_kw", slope=-1)),
             Control("tank_kw", "tank_level_kwh", up=pump),
             Control(
                 "immersion_kw",
                 "tank_level_kwh",
-                up=Link("immersing_kw", Amount(column="is_night", slope=3), 1),
+                up=Link("immersing_kw", Affine(column="is_night", slope=3), 1),
             ),
         ]
 
@@ -95,9 +95,9 @@ class Turbine(Device):
 
     def parts(self, home):
         return [
-            Column("wind_share", "pv", (0, 1), scaling=(0, 1)),
-            Supply("wind_kw", Amount(column="wind_share", size="turbine_kw")),
-            Load("standby_kw", Amount(0.02, size="turbine_kw")),
+            Disturbance("wind_share", "pv", (0, 1), scaling=(0, 1)),
+            Supply("wind_kw", Affine(column="wind_share", size="turbine_kw")),
+            Load("standby_kw", Affine(0.02, size="turbine_kw")),
             Control("heater_kw", "temperature_c", up=Link("backup_kw", 1.5, gain=1, wear_gbp_per_kwh=0.01)),
         ]
 
@@ -116,9 +116,9 @@ class Pack(Device):
         ]
 
     def parts(self, home):
-        name, power = self.name, Amount(0.3, size=f"{self.name}_kwh")
+        name, power = self.name, Affine(0.3, size=f"{self.name}_kwh")
         up, down = Link(f"{name}_in_kw", power, 0.95), Link(f"{name}_out_kw", power, 1 / 0.9, draws=False)
-        store = Store(f"{name}_charge_kwh", Amount(0.2, size=f"{name}_kwh"), Amount(1, size=f"{name}_kwh"))
+        store = Store(f"{name}_charge_kwh", Affine(0.2, size=f"{name}_kwh"), Affine(1, size=f"{name}_kwh"))
         return [store, Control(f"{name}_kw", store.name, up, down)]
 
 
@@ -126,10 +126,10 @@ class Car(Device):
     """Its links close when it is away, which a forecast can get wrong."""
 
     def parts(self, home):
-        power = Amount(column="is_home", slope=7)
+        power = Affine(column="is_home", slope=7)
         links = Link("car_in_kw", power, 0.9), Link("car_out_kw", power, 1 / 0.9, draws=False)
         return [
-            Column("is_home", "load", (0, 1), (0, 1)),
+            Disturbance("is_home", "load", (0, 1), (0, 1)),
             Store("car_kwh", 0, 40),
             Control("car_kw", "car_kwh", *links),
         ]
@@ -152,7 +152,7 @@ class Face(Device):
         ]
 
     def parts(self, home):
-        return [Supply("pv_kw", Amount(column="pv_kw_per_panel", size=f"face{self.number}_panels"))]
+        return [Supply("pv_kw", Affine(column="pv_kw_per_panel", size=f"face{self.number}_panels"))]
 
 
 def declaring(*parts):
@@ -284,7 +284,7 @@ def test_terminal_options_fill_every_battery_and_no_other_store(steady_data, sol
 
 
 def test_a_limit_that_falls_below_zero_closes_its_link(steady_data):
-    derated = Control("x_kw", "temperature_c", Link("y_kw", Amount(0, "outdoor_c", 0.25), 5))
+    derated = Control("x_kw", "temperature_c", Link("y_kw", Affine(0, "outdoor_c", 0.25), 5))
     world = world_of(steady_data(2, temperature_c=np.repeat([-4, 8], 24)), declaring(derated))
     assert (
         foresight_bound_gbp(world, (0, 0), DAY)
@@ -374,15 +374,15 @@ def test_the_environments_take_further_sizes_levels_and_actions(spring_weeks):
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
-        ([Supply("x_kw", Amount(column="wind"))], "refers to wind, which no device declares"),
+        ([Supply("x_kw", Affine(column="wind"))], "refers to wind, which no device declares"),
         ([Store("charge_kwh", 0, 1)], "Two devices declare charge_kwh"),
         ([Load("heating_kw", 1)], "Two devices declare heating_kw"),
         ([Control("x_kw", "charge_kwh", Link("import_kw", 1, 1))], "Two devices declare import_kw"),
         ([Control("battery_kw", "charge_kwh", Link("x_kw", 1, 1))], "Two devices declare battery_kw"),
         ([Meter(1, 1, 0)], "Two devices declare the meter"),
-        ([Column("wind", "known", (0, 1), (0, 1))], "wind has no values"),
-        ([Store("x_kwh", 0, Amount(column="load_kw"))], "hard limit no column"),
-        ([Control("x_kw", "charge_kwh", Link("y_kw", 1, Amount(1, size="pv_panels")))], "gain has no size"),
+        ([Disturbance("wind", "known", (0, 1), (0, 1))], "wind has no values"),
+        ([Store("x_kwh", 0, Affine(column="load_kw"))], "hard limit no column"),
+        ([Control("x_kw", "charge_kwh", Link("y_kw", 1, Affine(1, size="pv_panels")))], "gain has no size"),
         ([Control(f"x{n}_kw", "charge_kwh", Link(f"y{n}_kw", 1, 1)) for n in range(8)], "takes 11 links"),
     ],
 )
@@ -432,7 +432,7 @@ METHOD = {"subsamples": {"days": 2, "clusters": 3}, "tuning": {"variables": "non
 def four_sizes(spring_weeks):
     evaluator = evaluator_of(spring_weeks, Turbine(), Pack())
     points = np.array(list(np.ndindex(3, 5, 4, 3)))
-    return evaluator, points, list(map(evaluator.catalogue.design, points))
+    return evaluator, points, list(map(evaluator.design_space.design, points))
 
 
 @pytest.mark.parametrize(
@@ -479,9 +479,9 @@ def test_a_search_of_the_bounds_that_is_cut_short_is_still_true(four_sizes, monk
 
 
 def test_each_further_size_adds_as_many_points_as_the_last():
-    catalogues = [Catalogue(home_with(*(Face(number=n) for n in range(count)))) for count in (4, 8, 12)]
+    catalogues = [DesignSpace(home_with(*(Face(number=n) for n in range(count)))) for count in (4, 8, 12)]
     for points in ("anchors", "corners", "regions"):
-        small, middle, large = (len(getattr(catalogue, points)) for catalogue in catalogues)
+        small, middle, large = (len(getattr(design_space, points)) for design_space in catalogues)
         assert 0 < middle - small == large - middle <= 4 * 12
 
 
@@ -489,7 +489,7 @@ def test_billions_of_designs_take_hundreds_of_evaluations(spring_weeks):
     evaluator = evaluator_of(spring_weeks, *(Face(number=n) for n in range(6)), most_kwh=9)
     found = CoDesign(evaluator, Method.parse(METHOD)).run()
     (cost_gbp,) = evaluator.simulate(found.controller, [found.design])
-    assert evaluator.catalogue.count > 10**10 and len(found.surface) == 10 * 19 + 6 * 20
+    assert evaluator.design_space.count > 10**10 and len(found.surface) == 10 * 19 + 6 * 20
     assert 0.99 * cost_gbp < found.certificate.lower_bound_gbp <= cost_gbp
     assert found.design.face0_panels > 0 == found.design.face5_panels
     assert len(found.sizing.history) < 2000

@@ -13,12 +13,12 @@ from ...envs.clock import DAY, YEAR
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode, Scenario
-from ...envs.model.order import COST
+from ...envs.model.indices import COST
 from ...envs.version import NO_DIGEST
 from ..settings import Risk
 from ..storage.encoding import fingerprint
 from ..workers import Workers
-from .catalogue import Catalogue
+from .design_space import DesignSpace
 from .risk import measure
 from .stages import Stages
 from .windows import Window
@@ -62,7 +62,11 @@ class Evaluator:
         key: str = "",
     ) -> None:
         self.simulator, self.scenarios, self.risk = simulator, list(scenarios), risk
-        self.home, self.catalogue, self.stage = simulator.home, Catalogue(simulator.home), stages or Stages()
+        self.home, self.design_space, self.stage = (
+            simulator.home,
+            DesignSpace(simulator.home),
+            stages or Stages(),
+        )
         homes = simulator.home, simulator.belief or simulator.home
         self._money = fingerprint(homes)
         # A `key` stands for a controller from a file, whose view lets it read any price.
@@ -134,7 +138,7 @@ class Evaluator:
         table = pd.DataFrame(self.by_year(totals.to_numpy().T).T, names, totals.columns)
         owners = [scenario.name for scenario in self.scenarios for _ in scenario.episodes]
         table["peak_import_kw"] = totals["peak_import_kw"].groupby(np.array(owners)).max()
-        table["standing_gbp"] = self.catalogue.standing_gbp
+        table["standing_gbp"] = self.design_space.standing_gbp
         table["bill_gbp"] = table["import_gbp"] - table["export_gbp"] + table["standing_gbp"]
         table["annual_cost_gbp"] = table["operating_cost_gbp"] + self.home.annual_overhead_gbp(design)
         return table

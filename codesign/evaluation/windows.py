@@ -11,7 +11,7 @@ from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, to_timestamp
 from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode, join
-from ...envs.model.order import IMPORT, OUTDOOR, PV
+from ...envs.model.indices import IMPORT, OUTDOOR, PV
 from ...envs.model.world import World
 
 
@@ -58,6 +58,6 @@ def telling_weeks(world: World, episodes: Sequence[Episode]) -> dict[str, Window
     """The coldest and the sunniest week, under the names of their tables. Shorter data stand for both."""
     weeks = cut(episodes, 7, warmup_days=1) or [Window(episodes[0].start, episodes[0].end)]
     rich = rich_windows(world, weeks)
-    if not world.home.heat_pump.is_used:  # The cold plays no part, so the darkest week stands for winter.
+    if not world.home.is_heated:  # The cold plays no part, so the darkest week stands for winter.
         rich["cold"] = min(weeks, key=lambda week: world.table[slice(*world.rows(week.episode)), PV].mean())
     return {"winter_week": rich["cold"], "summer_week": rich["sunny"]}

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+from .cache import Bounds, Point
 from .interface import Search
-from .ledger import Bounds, Point
 
 
 def compass(evaluate: Callable[[list[Point]], Sequence[float]], bounds: Bounds, start: Point) -> Search:

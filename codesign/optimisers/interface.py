@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..settings import Optimiser
-from .ledger import Bounds, Evaluate, Ledger, Point, neighbours
+from .cache import Bounds, Evaluate, EvaluationCache, Point, neighbours
 
 # Beyond this many variables the diagonal neighbours, 3^n - 1 in all, are too many to try.
 _MOST_VARIABLES_WITH_DIAGONALS = 3
@@ -56,7 +56,7 @@ def minimise(
     else:
         from .optuna_search import search
 
-    ledger = Ledger(evaluate, bounds, objectives, budget)
+    ledger = EvaluationCache(evaluate, bounds, objectives, budget)
     ledger.evaluate(map(ledger.nearest, start or [[(low + high) // 2 for low, high in bounds]]))
     _find_allowed_point(ledger, seed)
     if not ledger.finished:
@@ -67,14 +67,14 @@ def minimise(
     return Search(points, values, front or points[:1])
 
 
-def _find_allowed_point(ledger: Ledger, seed: int) -> None:
+def _find_allowed_point(ledger: EvaluationCache, seed: int) -> None:
     """Try random points until one is not ruled out: neither optimiser can learn from infinities alone."""
     draw = random.Random(seed)
     while not ledger.finished and not ledger.front:
         ledger.evaluate(tuple(draw.randint(0, top) for top in ledger.tops) for _ in range(_PROBES_PER_BATCH))
 
 
-def _descend(ledger: Ledger) -> None:
+def _descend(ledger: EvaluationCache) -> None:
     """Evaluate the neighbours of the best points until none is new.
 
     Both optimisers can stall in a narrow valley that runs across the axes, where only a diagonal step gains.

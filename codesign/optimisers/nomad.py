@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from ...envs.errors import InputError
-from .ledger import Ledger, neighbours
+from .cache import EvaluationCache, neighbours
 
 _SCRIPT = Path(__file__).with_name("nomad_child.py")
 _ATTEMPTS = 5
@@ -76,7 +76,7 @@ def _stop_idle() -> None:
         _idle.pop().stop()
 
 
-def search(ledger: Ledger, seed: int) -> None:
+def search(ledger: EvaluationCache, seed: int) -> None:
     """Run NOMAD from the ledger's best points until it converges or the budget is spent.
 
     After a crash the search is replayed from the ledger, which costs no evaluation and gives the result of an
@@ -98,13 +98,13 @@ def search(ledger: Ledger, seed: int) -> None:
     raise InputError(f"NOMAD crashed {_ATTEMPTS} times in one search ({cause}). {_FIX}")
 
 
-def _converged(ledger: Ledger) -> bool:
+def _converged(ledger: EvaluationCache) -> bool:
     """Whether the finest poll, one step along each axis, has found nothing better."""
     poll = neighbours(ledger.front[0], ledger.tops, 1)
     return ledger.objectives == 1 and all(near in ledger.values for near in poll)
 
 
-def _run(problem: dict[str, Any], ledger: Ledger) -> None:
+def _run(problem: dict[str, Any], ledger: EvaluationCache) -> None:
     try:
         child = _idle.pop()
     except IndexError:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import optuna
 
-from .ledger import Ledger
+from .cache import EvaluationCache
 
 _BATCH = 4
 _RANDOM_TRIALS = 8
@@ -32,7 +32,7 @@ def _quiet() -> Iterator[None]:
 
 
 @_quiet()
-def search(ledger: Ledger, seed: int) -> None:
+def search(ledger: EvaluationCache, seed: int) -> None:
     """Run Optuna on from the points in the ledger, until it stalls or has used its share of the budget."""
     space: dict[str, optuna.distributions.BaseDistribution] = {
         f"x{axis}": optuna.distributions.IntDistribution(0, top) for axis, top in enumerate(ledger.tops)
@@ -61,5 +61,5 @@ def search(ledger: Ledger, seed: int) -> None:
         stalled_batches = stalled_batches + 1 if _progress(ledger) == before else 0
 
 
-def _progress(ledger: Ledger) -> object:
+def _progress(ledger: EvaluationCache) -> object:
     return ledger.front if ledger.objectives == 1 else len(ledger.values)

@@ -14,7 +14,7 @@ from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
 from ..evaluation.evaluator import Evaluator, Rollout
 from ..evaluation.risk import year_weights
-from ..optimisers.ledger import Point
+from ..optimisers.cache import Point
 
 QUARTER_HOURLY = ControllerSettings(step_minutes=15)
 """Stands for a plant that resolves every tariff's prices."""
@@ -46,21 +46,21 @@ class Certificate:
     """
 
     def __init__(self, evaluator: Evaluator, controller: ControllerSettings, start: Design) -> None:
-        self._evaluator, self._catalogue = evaluator, evaluator.catalogue
+        self._evaluator, self._design_space = evaluator, evaluator.design_space
         step_seconds = evaluator.simulator.world(controller).step_seconds
         self._plant_step = ControllerSettings(step_minutes=step_seconds / 60)
         self._yearly = evaluator.by_year(np.eye(len(evaluator.episodes)))
         """By episode and scenario: what a pound in the one adds to a year of the other."""
-        self._everything = np.transpose(self._catalogue.bounds)
+        self._everything = np.transpose(self._design_space.bounds)
         self._solved_cuts: list[list[Any]] = []
         self.solved: list[Point] = []
-        point: Point | None = self._catalogue.point(start)
-        while point is not None and len(self.solved) < self._catalogue.budget(MOST_CUTS):
+        point: Point | None = self._design_space.point(start)
+        while point is not None and len(self.solved) < self._design_space.budget(MOST_CUTS):
             self._solve(point)
             point = self._next_point()
         self.lower_bound_gbp: float = self._search(self._everything).bound_gbp
         if step_seconds > QUARTER:
-            finer = Certificate(evaluator, QUARTER_HOURLY, self._catalogue.design(self.best))
+            finer = Certificate(evaluator, QUARTER_HOURLY, self._design_space.design(self.best))
             self.lower_bound_gbp = min(self.lower_bound_gbp, finer.lower_bound_gbp)
 
     @property
@@ -69,7 +69,7 @@ class Certificate:
         return self.solved[self.bounds_gbp(np.array(self.solved)).argmin()]
 
     def bound_gbp(self, design: Design) -> float:
-        return float(self.bounds_gbp(np.array([self._catalogue.point(design)]))[0])
+        return float(self.bounds_gbp(np.array([self._design_space.point(design)]))[0])
 
     def bounds_gbp(self, points: Any) -> Table:
         batches = np.array_split(points, 1 + len(points) // (2 * _BOXES_PER_ROUND))
@@ -77,10 +77,10 @@ class Certificate:
 
     def count_above(self, cost_gbp: float) -> int:
         """How many designs are proven to cost more."""
-        return self._catalogue.count - self._search(self._everything, cost_gbp + 1e-6).left
+        return self._design_space.count - self._search(self._everything, cost_gbp + 1e-6).left
 
     def _solve(self, point: Point) -> None:
-        design = self._catalogue.design(point)
+        design = self._design_space.design(point)
         rollouts = [Rollout(self._plant_step, design, episode) for episode in self._evaluator.episodes]
         results = self._evaluator.map(_cut, rollouts, priced=False)
         self._solved_cuts.append([result["cut"] for result in results])
@@ -93,8 +93,8 @@ class Certificate:
         """The most promising design near the best one. Cuts from nearby close a convex bound soonest."""
         centre = np.array(self.best)
         best_gbp = self.bounds_gbp(centre[None])[0]
-        share = TOLERANCE_SHARE * self._catalogue.has_many_sizes
-        to_beat = best_gbp - max(TOLERANCE_GBP, share * abs(best_gbp - self._catalogue.standing_gbp))
+        share = TOLERANCE_SHARE * self._design_space.has_many_sizes
+        to_beat = best_gbp - max(TOLERANCE_GBP, share * abs(best_gbp - self._design_space.standing_gbp))
         radius = 1 + 2 * np.abs(centre - self.solved[0]).max()
         while True:
             near = np.clip([centre - radius, centre + radius], *self._everything)
@@ -132,8 +132,8 @@ class Certificate:
         fixed cost either all stay at their least, or pay it.
         The axes are b for boxes, k for their two ends, e for episodes, y for years and s for sizes.
         """
-        catalogue, cuts, episodes = self._catalogue, self._cuts, np.arange(len(self._yearly))
-        solved, ends = catalogue.values_at(np.array(self.solved)), catalogue.values_at(boxes)
+        design_space, cuts, episodes = self._design_space, self._cuts, np.arange(len(self._yearly))
+        solved, ends = design_space.values_at(np.array(self.solved)), design_space.values_at(boxes)
         to_centre = ends.mean(axis=1)[:, None, None] - solved[:, None]
         at_centre = cuts.value_gbp + cuts.change_gbp(to_centre).sum(axis=-1)  # by box, cut and episode
         highest = at_centre.argmax(axis=1)
@@ -142,14 +142,16 @@ class Certificate:
         chosen = Cut(*(part[highest, episodes] for part in cuts))
         moves = ends.swapaxes(0, 1)[:, :, None] - solved[highest]
         changes = np.einsum("be,kbes->bks", weights, chosen.change_gbp(moves))
-        terms = changes + catalogue.unit_costs_gbp(boxes)
+        terms = changes + design_space.unit_costs_gbp(boxes)
         gains = np.maximum(terms[:, 0] - terms[:, 1], 0)
-        for axes, fixed_gbp in catalogue.installations:
+        for axes, fixed_gbp in design_space.installations:
             due_gbp = fixed_gbp * ~boxes[:, 0, axes].any(axis=1)
             gains[:, axes] *= (gains[:, axes].sum(axis=1) > due_gbp)[:, None]
         lowest = np.where(gains > 0, boxes[:, 1], boxes[:, 0])
         operating = np.where(gains > 0, changes[:, 1], changes[:, 0]).sum(axis=1)
-        return (weights * chosen.value_gbp).sum(axis=1) + operating + catalogue.overheads_gbp(lowest), lowest
+        return (weights * chosen.value_gbp).sum(axis=1) + operating + design_space.overheads_gbp(
+            lowest
+        ), lowest
 
 
 def _halves(boxes: Any) -> Any:

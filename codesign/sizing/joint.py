@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..evaluation.evaluator import Choice
+from ..optimisers.cache import Point
 from ..optimisers.interface import minimise
-from ..optimisers.ledger import Point
 from ..settings import Method
 from ..subsamples.estimator import Estimator
 from ..tuning.timings import Timings
@@ -24,7 +24,7 @@ def solve_jointly(estimator: Estimator, method: Method, start: Sequence[int]) ->
     timings = Timings(method, tuning.reference_horizon_hours)
 
     def choice(point: Point) -> Choice:
-        return timings.controller(point[-2:]), evaluator.catalogue.design(point[:-2])
+        return timings.controller(point[-2:]), evaluator.design_space.design(point[:-2])
 
     def objectives(points: Sequence[Point]) -> list[tuple[float, ...]]:
         choices = [choice(point) for point in points]
@@ -33,11 +33,11 @@ def solve_jointly(estimator: Estimator, method: Method, start: Sequence[int]) ->
 
     found = minimise(
         objectives,
-        [*evaluator.catalogue.bounds, *timings.bounds],
+        [*evaluator.design_space.bounds, *timings.bounds],
         optimiser=search.optimiser,
         objectives=3,
         start=[(*start, *timing) for timing in timings.spread()],
-        budget=evaluator.catalogue.budget(search.budget),
+        budget=evaluator.design_space.budget(search.budget),
         seed=search.seed,
     )
     values = dict(zip(found.points, found.values, strict=True))

@@ -11,9 +11,9 @@ import pandas as pd
 from ...controllers.settings import ControllerSettings
 from ...envs.devices.sizes import Design
 from ..evaluation.evaluator import Evaluator
+from ..optimisers.cache import Bounds, Point, neighbours
 from ..optimisers.compass import compass
 from ..optimisers.interface import Search, minimise
-from ..optimisers.ledger import Bounds, Point, neighbours
 from ..settings import SearchSettings
 from ..subsamples.estimator import Estimator
 from .certificate import Certificate
@@ -23,30 +23,32 @@ Costs = Callable[[list[Point]], list[float]]
 
 class Sizing:
     def __init__(self, evaluator: Evaluator, settings: SearchSettings) -> None:
-        self._evaluator, self._catalogue, self._settings = evaluator, evaluator.catalogue, settings
+        self._evaluator, self._design_space, self._settings = evaluator, evaluator.design_space, settings
         self._tried: list[tuple[Any, ...]] = []
         self._best_by_region: list[Point] = []
 
     @property
     def history(self) -> pd.DataFrame:
         """Each design tried, in order, with a cost that is `estimated`, `simulated` or, if ruled out, a `bound`."""
-        names = self._catalogue.sizes.names
+        names = self._design_space.sizes.names
         return pd.DataFrame(self._tried, columns=["search", *names, "cost_gbp", "basis"])
 
     def on_estimate(self, estimator: Estimator, controller: ControllerSettings) -> Design:
         """The design of least estimated cost."""
 
         def costs(points: list[Point]) -> list[float]:
-            values = estimator.estimate([(controller, self._catalogue.design(point)) for point in points])
+            values = estimator.estimate([(controller, self._design_space.design(point)) for point in points])
             self._note("subsamples", dict(zip(points, values, strict=True)), "estimated")
             return values
 
         # Sizing each subsample has already simulated the anchors.
-        catalogue, known = self._catalogue, estimator.subsamples.optima is not None
-        if known and catalogue.has_many_sizes:
-            operating_gbp = costs(catalogue.anchors) - catalogue.overheads_gbp(np.array(catalogue.anchors))
-            return self._from_guesses(costs, partial(catalogue.guess, operating_gbp))
-        return self._minimise(costs, catalogue.anchors if known else catalogue.corners)
+        design_space, known = self._design_space, estimator.subsamples.optima is not None
+        if known and design_space.has_many_sizes:
+            operating_gbp = costs(design_space.anchors) - design_space.overheads_gbp(
+                np.array(design_space.anchors)
+            )
+            return self._from_guesses(costs, partial(design_space.guess, operating_gbp))
+        return self._minimise(costs, design_space.anchors if known else design_space.corners)
 
     def on_all_data(self, controller: ControllerSettings, certificate: Certificate | None) -> Design:
         """The design of least simulated cost, starting from the best under perfect foresight if that is known."""
@@ -57,7 +59,7 @@ class Sizing:
             known.update(self._simulate("direct", controller, points, certificate, best))
             return [known[point] for point in points]
 
-        return self._minimise(costs, [certificate.best] if certificate else self._catalogue.corners)
+        return self._minimise(costs, [certificate.best] if certificate else self._design_space.corners)
 
     def among_neighbours(
         self, controller: ControllerSettings, design: Design, certificate: Certificate | None, gain_gbp: float
@@ -66,7 +68,7 @@ class Sizing:
 
         Fixed costs cut designs off, so the certificate's best and each region's best count as neighbours.
         """
-        centre = self._catalogue.point(design)
+        centre = self._design_space.point(design)
         hints = [*([certificate.best] if certificate else []), *self._best_by_region]
         costs = self._simulate("neighbours", controller, [centre], None, math.inf)
 
@@ -76,20 +78,20 @@ class Sizing:
 
         while True:
             to_beat = costs[centre] - gain_gbp
-            visit(neighbours(centre, self._catalogue.tops, 1) + hints, to_beat)
+            visit(neighbours(centre, self._design_space.tops, 1) + hints, to_beat)
             visit(self._likeliest_diagonals(centre, costs), to_beat)
             if min(costs.values()) >= to_beat:
-                return self._catalogue.design(centre)
+                return self._design_space.design(centre)
             centre = min(costs, key=costs.__getitem__)
 
     def _likeliest_diagonals(self, centre: Point, costs: dict[Point, float]) -> list[Point]:
         """The steps in two sizes whose single steps cost least: two for each size, so for two sizes all."""
-        steps, diagonals = (neighbours(centre, self._catalogue.tops, moved) for moved in (1, 2))
+        steps, diagonals = (neighbours(centre, self._design_space.tops, moved) for moved in (1, 2))
         diagonals.sort(key=lambda point: sum(costs[step] for step in steps if math.dist(step, point) == 1))
         return diagonals[: 2 * len(centre)]
 
     def _note(self, search: str, costs: dict[Point, float], basis: str) -> None:
-        self._tried += [(search, *self._catalogue.design(at), cost, basis) for at, cost in costs.items()]
+        self._tried += [(search, *self._design_space.design(at), cost, basis) for at, cost in costs.items()]
 
     def _simulate(
         self,
@@ -100,7 +102,7 @@ class Sizing:
         to_beat: float,
     ) -> dict[Point, float]:
         """Simulated costs, but the bound for a design whose bound is already above `to_beat`."""
-        designs = {point: self._catalogue.design(point) for point in points}
+        designs = {point: self._design_space.design(point) for point in points}
         bounds = {point: certificate.bound_gbp(designs[point]) for point in points} if certificate else {}
         ruled_out = {point: bound for point, bound in bounds.items() if bound > to_beat}
         left = {point: design for point, design in designs.items() if point not in ruled_out}
@@ -121,22 +123,22 @@ class Sizing:
         return self._best_of(found | {box: self._optimise(costs, box, [found[box].best])})
 
     def _optimise(self, costs: Costs, box: Bounds, start: Sequence[Point]) -> Search:
-        settings, budget = self._settings, self._catalogue.budget(self._settings.budget)
+        settings, budget = self._settings, self._design_space.budget(self._settings.budget)
         return minimise(
             costs, box, optimiser=settings.optimiser, start=start, budget=budget, seed=settings.seed
         )
 
     def _by_region(self, search: Callable[[Bounds, Point | None], Search]) -> dict[Bounds, Search]:
-        """Search the catalogue's regions and then, from the best point, those beside its own while any is new."""
+        """Search the design space's regions and then, from the best point, those beside its own while any is new."""
         found: dict[Bounds, Search] = {}
-        regions, start = self._catalogue.regions, None
+        regions, start = self._design_space.regions, None
         while new := [region for region in dict.fromkeys(regions) if region not in found]:
             for box in new:
                 found[box] = search(box, start)
             best = min(found, key=lambda region: found[region].best_value)
-            regions, start = self._catalogue.regions_beside(best), found[best].best
+            regions, start = self._design_space.regions_beside(best), found[best].best
         return found
 
     def _best_of(self, found: dict[Bounds, Search]) -> Design:
         self._best_by_region = [search.best for search in found.values()] if len(found) > 1 else []
-        return self._catalogue.design(min(found.values(), key=lambda search: search.best_value).best)
+        return self._design_space.design(min(found.values(), key=lambda search: search.best_value).best)

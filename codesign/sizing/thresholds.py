@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ...envs.devices.sizes import Design
-from ..evaluation.catalogue import Catalogue
+from ..evaluation.design_space import DesignSpace
+from ..optimisers.cache import Point
 from ..optimisers.compass import moved
-from ..optimisers.ledger import Point
 from .surface import AnnualCosts
 
 # Of the units added. Costs are flat around their least, so finer steps would not move the price.
@@ -34,32 +34,36 @@ class Threshold(NamedTuple):
 
 
 def find_thresholds(
-    catalogue: Catalogue, estimate: AnnualCosts, simulate: AnnualCosts, surface: pd.DataFrame, chosen: Design
+    design_space: DesignSpace,
+    estimate: AnnualCosts,
+    simulate: AnnualCosts,
+    surface: pd.DataFrame,
+    chosen: Design,
 ) -> list[Threshold]:
     """One for each price that the search could spend. `estimate` gives the costs that `surface` interpolates."""
-    points = catalogue.points(surface[list(catalogue.sizes.names)].to_numpy())
+    points = design_space.points(surface[list(design_space.sizes.names)].to_numpy())
     mapped = dict(zip(map(tuple, points.tolist()), surface["annual_cost_gbp"], strict=True))
     return [
-        _Finder(catalogue, axes, estimate).threshold(simulate, mapped, catalogue.point(chosen))
-        for axes in catalogue.sizes.priced_together
+        _Finder(design_space, axes, estimate).threshold(simulate, mapped, design_space.point(chosen))
+        for axes in design_space.sizes.priced_together
     ]
 
 
 class _Finder:
-    def __init__(self, catalogue: Catalogue, axes: list[int], estimate: AnnualCosts) -> None:
-        self._catalogue, self._axes, self._estimate = catalogue, axes, estimate
-        self._size = catalogue.sizes[axes[0]]
+    def __init__(self, design_space: DesignSpace, axes: list[int], estimate: AnnualCosts) -> None:
+        self._design_space, self._axes, self._estimate = design_space, axes, estimate
+        self._size = design_space.sizes[axes[0]]
 
     def threshold(self, simulate: AnnualCosts, mapped: dict[Point, float], chosen: Point) -> Threshold:
         without = self._best_without(mapped, chosen) if self._buys(chosen) else chosen
-        (estimated_gbp,) = self._estimate([self._catalogue.design(without)])
+        (estimated_gbp,) = self._estimate([self._design_space.design(without)])
         bought = self._bearing_most(mapped, without, estimated_gbp)
         finalists = list(dict.fromkeys(filter(self._buys, (bought, chosen))))
-        without_gbp, *costs = simulate([self._catalogue.design(at) for at in (without, *finalists)])
+        without_gbp, *costs = simulate([self._design_space.design(at) for at in (without, *finalists)])
         price_gbp, bought = max(
             (self._price_gbp(at, without_gbp - cost), at) for at, cost in zip(finalists, costs, strict=True)
         )
-        design = self._catalogue.design
+        design = self._design_space.design
         return Threshold(self._size.price_key, price_gbp, design(bought), design(without), estimated_gbp)
 
     def _best_without(self, mapped: dict[Point, float], chosen: Point) -> Point:
@@ -79,11 +83,11 @@ class _Finder:
 
         def least(points: Sequence[Point]) -> Point:
             allowed = [at for at in dict.fromkeys(points) if self._buys(at) == buys]
-            costs = self._estimate(list(map(self._catalogue.design, allowed)))
+            costs = self._estimate(list(map(self._design_space.design, allowed)))
             return allowed[int(np.argmin(list(map(loss, allowed, costs))))]
 
         best = least(starts)
-        for axis, top in enumerate(self._catalogue.tops):
+        for axis, top in enumerate(self._design_space.tops):
             step = max(int(_FIRST_STEP * best[axis]), 1)
             while top and step >= max(_LAST_STEP * best[axis], 1):
                 places = (max(best[axis] - step, 0), min(best[axis] + step, top))
@@ -97,5 +101,5 @@ class _Finder:
     def _price_gbp(self, point: Point, saving_gbp: float) -> float:
         """The unit price that would use up a design's yearly saving."""
         return float(
-            self._size.price_gbp + saving_gbp / self._catalogue.price_slopes(np.array(point), self._axes)
+            self._size.price_gbp + saving_gbp / self._design_space.price_slopes(np.array(point), self._axes)
         )

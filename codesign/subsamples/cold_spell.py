@@ -6,7 +6,7 @@ import numpy as np
 
 from ...envs.clock import DAY
 from ...envs.model.episodes import Episode, Span, join
-from ...envs.model.order import OUTDOOR
+from ...envs.model.indices import OUTDOOR
 from ...envs.model.world import World
 from ..evaluation.windows import Window
 

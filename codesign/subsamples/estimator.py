@@ -48,7 +48,7 @@ class Estimator:
         simulated = self.evaluator.window_costs(choices, [self.subsamples.windows[at] for at in medoids])
         costs = simulated[:, np.searchsorted(medoids, medoid_of)]
         if (anchor_costs := self.subsamples.anchor_costs) is not None:
-            weights = self.evaluator.catalogue.anchor_weights([design for _, design in choices])
+            weights = self.evaluator.design_space.anchor_weights([design for _, design in choices])
             costs += np.einsum("ca,sa->cs", weights, anchor_costs - anchor_costs[medoid_of])
         return costs
 
@@ -63,7 +63,7 @@ class Estimator:
         """Step 4 of Algorithm 3: hold the estimate against the data that it did not simulate."""
         controller, design = choice
         (estimated,), (simulated,) = self.estimate([choice]), self.evaluator.simulate(controller, [design])
-        at_stake = abs(simulated - self.evaluator.catalogue.standing_gbp)
+        at_stake = abs(simulated - self.evaluator.design_space.standing_gbp)
         at_stake = max(at_stake, self.evaluator.near_zero_gbp(controller, design))
         allowed = max(settings.tolerance_percent / 100 * at_stake, settings.tolerance_gbp)
         passed = abs(estimated - simulated) <= allowed

@@ -10,11 +10,11 @@ from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, YEAR
 from ...envs.devices.parts import Table
 from ...envs.model.episodes import Episode
-from ..evaluation.catalogue import catalogue_of
+from ..evaluation.design_space import catalogue_of
 from ..evaluation.evaluator import Evaluator, Result, Rollout, window_cost
 from ..evaluation.windows import Window, cut
+from ..optimisers.cache import Point, neighbours
 from ..optimisers.interface import minimise
-from ..optimisers.ledger import Point, neighbours
 from ..settings import Method, Optimiser, SubsampleSettings
 from .cold_spell import with_cold_spell
 
@@ -81,10 +81,12 @@ def cut_subsamples(evaluator: Evaluator, settings: SubsampleSettings) -> Subsamp
 
 def size_each(evaluator: Evaluator, method: Method, controller: ControllerSettings) -> Subsamples:
     """The subsamples with the point that each gives."""
-    settings, search, catalogue = method.subsamples, method.search, evaluator.catalogue
+    settings, search, design_space = method.subsamples, method.search, evaluator.design_space
     bare, budget = cut_subsamples(evaluator, settings), settings.budget
-    if catalogue.has_many_sizes:  # Its answer only places the window in a cluster, so it need not be exact.
-        budget = len(catalogue.anchors) + settings.budget // 2
+    if (
+        design_space.has_many_sizes
+    ):  # Its answer only places the window in a cluster, so it need not be exact.
+        budget = len(design_space.anchors) + settings.budget // 2
     is_cyclic, is_corrected = settings.sizing == "cyclic", settings.estimator == "corrected"
     # The anchors are the same at any price, so they are stored apart from the searches, which are not.
     known: list[dict[Point, float]] = [{} for _ in bare.windows]
@@ -98,17 +100,19 @@ def size_each(evaluator: Evaluator, method: Method, controller: ControllerSettin
     results = evaluator.map(_size_cyclic if is_cyclic else _size_in_closed_loop, tasks)
     for window, costs, result in zip(bare.windows, known, results, strict=True):
         for point, cost in (costs | result["costs"]).items():
-            evaluator.remember(Rollout(controller, catalogue.design(point), window), cost)
+            evaluator.remember(Rollout(controller, design_space.design(point), window), cost)
     optima = np.array([result["optimum"] for result in results])
-    optima[:, :-1] *= [size.measured[2] for size in catalogue.sizes]
-    optima[:, -1] += catalogue.standing_gbp
+    optima[:, :-1] *= [size.measured[2] for size in design_space.sizes]
+    optima[:, -1] += design_space.standing_gbp
     anchor_costs = np.array([list(costs.values()) for costs in known]) if is_corrected else None
     return replace(bare, anchor_costs=anchor_costs, optima=optima)
 
 
 def _at_anchors(simulator: Simulator, item: _Anchors) -> Result:
-    catalogue = catalogue_of(simulator.home)
-    rollouts = {at: Rollout(item.controller, catalogue.design(at), item.window) for at in catalogue.anchors}
+    design_space = catalogue_of(simulator.home)
+    rollouts = {
+        at: Rollout(item.controller, design_space.design(at), item.window) for at in design_space.anchors
+    }
     return _gathered({point: window_cost(simulator, rollout) for point, rollout in rollouts.items()})
 
 
@@ -118,37 +122,40 @@ def _gathered(results: dict[Point, Result]) -> Result:
 
 
 def _size_in_closed_loop(simulator: Simulator, task: _Task) -> Result:
-    catalogue = catalogue_of(simulator.home)
+    design_space = catalogue_of(simulator.home)
     repeats = YEAR / (task.window.end - task.window.start)
     results: dict[Point, Result] = {}
     costs = dict(task.known)
 
     def annual_cost(point: Point) -> float:
-        design = catalogue.design(point)
+        design = design_space.design(point)
         if point not in costs:
             results[point] = window_cost(simulator, Rollout(task.controller, design, task.window))
             costs[point] = results[point]["cost"]
-        return repeats * costs[point] + catalogue.investment_gbp(design)
+        return repeats * costs[point] + design_space.investment_gbp(design)
 
-    start, best = catalogue.anchors, min(catalogue.anchors, key=annual_cost)
-    is_corner = all(at in ends for at, ends in zip(best, catalogue.bounds, strict=True))
-    if is_corner and not (catalogue.has_many_sizes or catalogue.installations):
+    start, best = design_space.anchors, min(design_space.anchors, key=annual_cost)
+    is_corner = all(at in ends for at, ends in zip(best, design_space.bounds, strict=True))
+    if is_corner and not (design_space.has_many_sizes or design_space.installations):
         # Most weeks want all or nothing of each size, which the neighbours show sooner than a search would.
-        around = [near for moved in (1, 2) for near in neighbours(best, catalogue.tops, moved)]
+        around = [near for moved in (1, 2) for near in neighbours(best, design_space.tops, moved)]
         start = list(dict.fromkeys([*start, *around]))[: max(task.budget, len(start))]
         if {*around} <= {*start} and min(start, key=annual_cost) == best:
-            return {"optimum": [*catalogue.design(best), annual_cost(best)], **_gathered(results)}
-    if catalogue.has_many_sizes:
-        start = [*start, catalogue.guess(repeats * np.array([costs[at] for at in start]), catalogue.bounds)]
+            return {"optimum": [*design_space.design(best), annual_cost(best)], **_gathered(results)}
+    if design_space.has_many_sizes:
+        start = [
+            *start,
+            design_space.guess(repeats * np.array([costs[at] for at in start]), design_space.bounds),
+        ]
     search = minimise(
         lambda points: [annual_cost(point) for point in points],
-        catalogue.bounds,
+        design_space.bounds,
         optimiser=task.optimiser,
         start=start,
         budget=task.budget,
         seed=task.seed,
     )
-    return {"optimum": [*catalogue.design(search.best), search.best_value], **_gathered(results)}
+    return {"optimum": [*design_space.design(search.best), search.best_value], **_gathered(results)}
 
 
 def _size_cyclic(simulator: Simulator, task: _Task) -> Result:

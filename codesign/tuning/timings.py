@@ -13,7 +13,7 @@ from ...controllers.simulator import Simulator
 from ...envs.clock import HOUR, MINUTE, QUARTER
 from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode
-from ...envs.model.order import COST
+from ...envs.model.indices import COST
 from ..evaluation.evaluator import Choice, Evaluator, Result, Rollout
 from ..evaluation.windows import cut, rich_windows
 from ..settings import Method
@@ -71,7 +71,7 @@ def interval_costs(simulator: Simulator, rollout: Rollout) -> Result:
     return {"costs": outcome.tally[:, COST].copy(), "seconds": outcome.seconds, **counts}
 
 
-class Yardstick:
+class ReferenceScorer:
     """Scores controllers against a reference, each training period starting where the reference costs most."""
 
     def __init__(self, evaluator: Evaluator, method: Method, reference: ControllerSettings) -> None:

@@ -9,10 +9,10 @@ import pandas as pd
 from ...controllers.settings import ControllerSettings
 from ...envs.devices.sizes import Design
 from ..evaluation.evaluator import Choice, Evaluator
+from ..optimisers.cache import Point, non_dominated
 from ..optimisers.interface import minimise
-from ..optimisers.ledger import Point, non_dominated
 from ..settings import Method
-from .timings import Score, Timings, Yardstick, effort_formula
+from .timings import ReferenceScorer, Score, Timings, effort_formula
 
 _MOST_ANNUAL_TRIALS = 4
 
@@ -27,11 +27,11 @@ class Tuned:
     """Every controller tried for each design, with its objectives and whether it is on the front or chosen."""
 
 
-def make_yardstick(evaluator: Evaluator, method: Method) -> Yardstick:
+def make_yardstick(evaluator: Evaluator, method: Method) -> ReferenceScorer:
     """Against the finest controller."""
     step, hours = method.tuning.reference_step_minutes, method.tuning.reference_horizon_hours
     finest = method.controller.replace(step_minutes=step, sampling_minutes=step, horizon_hours=hours)
-    return Yardstick(evaluator, method, finest)
+    return ReferenceScorer(evaluator, method, finest)
 
 
 def tune(evaluator: Evaluator, method: Method, designs: Sequence[Design]) -> Tuned:
@@ -46,7 +46,7 @@ def retune(evaluator: Evaluator, method: Method, design: Design, first: Controll
 
     A few pence in each training week can be pounds a year, hence the second test.
     """
-    tuner = _Tuner(Yardstick(evaluator, method, first), method, [design])
+    tuner = _Tuner(ReferenceScorer(evaluator, method, first), method, [design])
     limit = evaluator.simulate(first, [design])[0] + method.tuning.tolerance_gbp_per_year
     quicker = [option for option in tuner.acceptable() if effort_formula(option) < effort_formula(first)]
     chosen = first
@@ -62,7 +62,7 @@ def retune(evaluator: Evaluator, method: Method, design: Design, first: Controll
 
 
 class _Tuner:
-    def __init__(self, yardstick: Yardstick, method: Method, designs: Sequence[Design]) -> None:
+    def __init__(self, yardstick: ReferenceScorer, method: Method, designs: Sequence[Design]) -> None:
         self._yardstick, self._method, self._designs = yardstick, method, list(dict.fromkeys(designs))
         self._timings = Timings(method, yardstick.reference.horizon_hours)
         self._scores: dict[Choice, Score] = {}

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...envs._numba.jit import Record, compiled, direct, subroutine
 from ...envs.devices.parts import Table
+from ...envs.model.indices import HEAT
 from ...envs.model.meter import has_inverter, to_dc_kw
-from ...envs.model.order import HEAT
 from ...envs.model.physics import (
     compressor_kw,
     drift,

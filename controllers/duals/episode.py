@@ -4,11 +4,11 @@ import numpy as np
 
 from ...envs._numba.jit import compiled, direct
 from ...envs.devices.parts import Table
-from ...envs.model.order import EXPORT, HEAT, IMPORT
+from ...envs.model.indices import EXPORT, HEAT, IMPORT
 from ...envs.model.physics import has_structure, import_cost_gbp_per_kwh
+from ..mpc.lp import build
 from ..mpc.modes import choose, new_modes
 from ..mpc.problem import Problem, pays_to_resell, step_rows
-from ..mpc.programme import build
 from ..mpc.solvers import highs
 from ..mpc.solvers.network.graph import Network
 from ..mpc.solvers.network.horizon import solve_round

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...envs.devices.parts import Table
 from ...envs.model.tables import Model
+from ..mpc.lp import Variable, by_size, carried_in, lay_out
 from ..mpc.problem import Terminal
-from ..mpc.programme import Variable, by_size, carried_in, lay_out
 
 
 class Cut(NamedTuple):

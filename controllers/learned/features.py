@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from ...envs._numba.jit import compiled, direct, inlined, subroutine
 from ...envs.devices.parts import Table
+from ...envs.model.batched import BatchedModel, model_of
 from ...envs.model.guard import safe_range_c
 from ...envs.model.house import slow_retention
-from ...envs.model.order import BATTERY, CHARGE, HEAT, LOWER, OUTDOOR
+from ...envs.model.indices import BATTERY, CHARGE, HEAT, LOWER, OUTDOOR
 from ...envs.model.physics import spare_kw
-from ...envs.model.stacks import Models, model_of
 from ...envs.model.tables import Model
 from ..rules.levels import battery_at_level, battery_of, heat_at_level, heat_price_p, prices_p
 
@@ -78,7 +78,9 @@ def read_inputs(
 
 @direct
 @compiled
-def read_each(models: Models, tables: Table, levels: Table, rows: int, scales: Vector, out: Vector) -> None:
+def read_each(
+    models: BatchedModel, tables: Table, levels: Table, rows: int, scales: Vector, out: Vector
+) -> None:
     """The inputs of every copy, from the first `rows` of its forecast."""
     for copy in range(len(out)):
         read_inputs(model_of(models, copy), tables[copy, :rows], levels[copy], scales, out[copy])

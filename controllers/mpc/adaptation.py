@@ -11,10 +11,10 @@ import numpy as np
 
 from ...envs._numba.jit import inlined, subroutine
 from ...envs.devices.parts import Table
+from ...envs.model.batched import BatchedModel, model_of, stacked
+from ...envs.model.indices import HEAT, OUTDOOR
 from ...envs.model.integration import Step, step_alone, step_joined
-from ...envs.model.order import HEAT, OUTDOOR
 from ...envs.model.physics import advance, has_structure
-from ...envs.model.stacks import Models, model_of, stacked
 from ...envs.model.tables import Model, StructureRow
 
 # What is estimated: two temperatures; the logarithms of the true over the believed heat loss, thermal mass and COP;
@@ -32,10 +32,10 @@ _NUDGE = -1e-5
 """Downwards, since plans run the heat pump right at its limit, where a higher COP would give no more heat."""
 
 
-class Trackers(NamedTuple):
+class KalmanState(NamedTuple):
     """The arrays up to `last_now` have a row for each copy. The rest is room that they share."""
 
-    beliefs: Models
+    beliefs: BatchedModel
     """At the plant's step."""
     noise_c: Table
     estimates: Table
@@ -55,37 +55,37 @@ class Trackers(NamedTuple):
     product: Table
 
 
-def new_trackers(belief: Model, count: int, columns: int, flows: int) -> Trackers:
+def new_kalman_state(belief: Model, count: int, columns: int, flows: int) -> KalmanState:
     stores, room = len(belief.stores), Model._make([*(table.copy() for table in belief[:3]), *belief[3:]])
     own = (
         np.zeros((count, *shape))
         for shape in ((), (_SIZE,), (_SIZE, _SIZE), (_SIZE,), (stores,), (), (columns,))
     )
     shared = (np.zeros(shape) for shape in (_SIZE, stores, flows, (_SIZE + 1, 2), (_SIZE, _SIZE)))
-    return Trackers._make([stacked(belief, count), *own, room, *shared])
+    return KalmanState._make([stacked(belief, count), *own, room, *shared])
 
 
-def forget(trackers: Trackers, copy: int) -> None:
+def forget(kalman: KalmanState, copy: int) -> None:
     """Start from the belief again."""
-    trackers.estimates[copy] = trackers.in_force[copy] = trackers.misfits[copy] = 0.0
-    trackers.covariances[copy] = np.diag(np.square(_FIRST_SD))
+    kalman.estimates[copy] = kalman.in_force[copy] = kalman.misfits[copy] = 0.0
+    kalman.covariances[copy] = np.diag(np.square(_FIRST_SD))
 
 
-def factors(trackers: Trackers) -> dict[str, Table]:
+def factors(kalman: KalmanState) -> dict[str, Table]:
     """The estimates in the terms of [mismatch]: the believed over the true."""
     names = {"heat_loss": _LOSS, "thermal_mass": _MASS, "cop": _COP}
-    return {name: np.exp(-trackers.estimates[:, place]) for name, place in names.items()}
+    return {name: np.exp(-kalman.estimates[:, place]) for name, place in names.items()}
 
 
 @subroutine
-def track(trackers: Trackers, copy: int, is_first: bool, action: Table, readings: Table, now: Table) -> None:
+def track(kalman: KalmanState, copy: int, is_first: bool, action: Table, readings: Table, now: Table) -> None:
     """Take in the readings that followed `action`, or the first since a jump in time.
 
     `now` has the conditions of the step that begins.
     """
-    belief, estimate = model_of(trackers.beliefs, copy), trackers.estimates[copy]
-    covariance, levels = trackers.covariances[copy], trackers.levels[copy]
-    noise_c, structure = max(trackers.noise_c[copy], _LEAST_NOISE_C), belief.structure.store
+    belief, estimate = model_of(kalman.beliefs, copy), kalman.estimates[copy]
+    covariance, levels = kalman.covariances[copy], kalman.levels[copy]
+    noise_c, structure = max(kalman.noise_c[copy], _LEAST_NOISE_C), belief.structure.store
     if is_first:
         for place in range(_LOSS):
             covariance[place].fill(0.0)
@@ -93,38 +93,38 @@ def track(trackers: Trackers, copy: int, is_first: bool, action: Table, readings
             covariance[place, place] = noise_c**2
         estimate[_AIR], estimate[_STRUCTURE] = readings[HEAT], readings[structure]
     else:
-        _predict(trackers, copy, belief, action)
+        _predict(kalman, copy, belief, action)
         # No errors explain a house of another kind, such as one with a second mass. Trust its readings more then.
         misfit = (readings[HEAT] - estimate[_AIR]) ** 2 - covariance[_AIR, _AIR] - noise_c**2
-        trackers.misfits[copy] += _MISFIT_WEIGHT * (misfit - trackers.misfits[copy])
-        covariance[_AIR, _AIR] += max(trackers.misfits[copy] - noise_c**2, 0.0)
+        kalman.misfits[copy] += _MISFIT_WEIGHT * (misfit - kalman.misfits[copy])
+        covariance[_AIR, _AIR] += max(kalman.misfits[copy] - noise_c**2, 0.0)
         for place in range(1 + has_structure(belief)):
             _correct(
-                estimate, covariance, place, readings[structure if place else HEAT], noise_c, trackers.trial
+                estimate, covariance, place, readings[structure if place else HEAT], noise_c, kalman.trial
             )
     for index in range(len(levels)):
         levels[index] = readings[index]
     levels[structure], levels[HEAT] = estimate[_STRUCTURE], estimate[_AIR]
     for column in range(len(now)):
-        trackers.last_now[copy, column] = now[column]
+        kalman.last_now[copy, column] = now[column]
 
 
 @inlined
-def _predict(trackers: Trackers, copy: int, belief: Model, action: Table) -> None:
+def _predict(kalman: KalmanState, copy: int, belief: Model, action: Table) -> None:
     """Move the estimate over the last step, and its covariance by the slopes of that step."""
-    estimate, covariance = trackers.estimates[copy], trackers.covariances[copy]
+    estimate, covariance = kalman.estimates[copy], kalman.covariances[copy]
     structure = belief.structure.store
-    trial, levels, slopes, product = trackers.trial, trackers.trial_levels, trackers.slopes, trackers.product
-    copy_tables(belief, trackers.room)
+    trial, levels, slopes, product = kalman.trial, kalman.trial_levels, kalman.slopes, kalman.product
+    copy_tables(belief, kalman.room)
     for nudged in range(_SIZE + 1):  # The last is as it is.
         for place in range(_SIZE):
             trial[place] = estimate[place] + _NUDGE * (place == nudged)
         for index in range(len(levels)):
-            levels[index] = trackers.levels[copy, index]
+            levels[index] = kalman.levels[copy, index]
         levels[structure], levels[HEAT] = trial[_STRUCTURE], trial[_AIR]
-        trackers.flows.fill(0.0)
-        model = with_room(belief, trackers.room, revise(belief, trial, trackers.room))
-        advance(model, trackers.last_now[copy], action, levels, trackers.flows)
+        kalman.flows.fill(0.0)
+        model = with_room(belief, kalman.room, revise(belief, trial, kalman.room))
+        advance(model, kalman.last_now[copy], action, levels, kalman.flows)
         slopes[nudged, _AIR], slopes[nudged, _STRUCTURE] = levels[HEAT], levels[structure]
     for moved in range(_LOSS):
         estimate[moved] = slopes[_SIZE, moved]
@@ -162,9 +162,9 @@ def _correct(
 
 
 @inlined
-def renew(trackers: Trackers, copy: int) -> bool:
+def renew(kalman: KalmanState, copy: int) -> bool:
     """Put the estimates in force if they have moved far enough, and say whether they had."""
-    estimate, in_force, moved = trackers.estimates[copy], trackers.in_force[copy], False
+    estimate, in_force, moved = kalman.estimates[copy], kalman.in_force[copy], False
     for place in range(_LOSS, _SIZE):
         moved |= abs(estimate[place] - in_force[place]) > _WORTH_REVISING[place]
     for place in range(_SIZE if moved else 0):

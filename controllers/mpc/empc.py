@@ -19,7 +19,7 @@ from ..base import Controller
 from ..loop import Loop
 from ..margin import MOST_MARGIN_C
 from .adaptation import factors
-from .desk import Desk, kind_of
+from .batch import BatchMPC, kind_of
 from .problem import Plan
 from .settings import MOST_TERMINAL_P, EmpcSettings
 
@@ -35,7 +35,7 @@ class EMPC(Controller):
     def __init__(self, **settings: Any) -> None:
         self.settings = EmpcSettings.parse(settings, "controller")
         self.forecast_hours = self.settings.horizon_hours
-        self._desk: Any = None
+        self._mpc: Any = None
         self._earlier_fallbacks = 0
         self.reset()
 
@@ -45,12 +45,12 @@ class EMPC(Controller):
 
     @property
     def fallbacks(self) -> int:  # type: ignore[override]
-        return self._earlier_fallbacks + getattr(self._desk, "fallbacks", 0)
+        return self._earlier_fallbacks + getattr(self._mpc, "fallbacks", 0)
 
     @property
     def plan(self) -> pd.DataFrame:
         """The plan in force, by the start of each step. Levels are those at the step's end."""
-        steps, assembly, planners = self._plan_in_force().steps, self._desk.assemblies[0], self._desk.planners
+        steps, assembly, planners = self._plan_in_force().steps, self._mpc.assemblies[0], self._mpc.planners
         taken = planners.sampling_steps * planners.stride - 1 - planners.states[0]["steps_left"]
         planned_at = self._last[0] - taken * self.settings.step_seconds // planners.stride
         times = to_index(planned_at + self.settings.step_seconds * np.arange(len(steps)))
@@ -68,11 +68,11 @@ class EMPC(Controller):
     @property
     def estimated_mismatch(self) -> pd.DataFrame:
         """With `adapt`: the factors of [mismatch] as it now estimates them, in a row for each copy."""
-        if self._desk is None or self._desk.trackers is None:
+        if self._mpc is None or self._mpc.kalman is None:
             raise RuntimeError(
                 "There is no estimate. Make it with adapt=True, and run a home with a heat pump."
             )
-        return pd.DataFrame(factors(self._desk.trackers))
+        return pd.DataFrame(factors(self._mpc.kalman))
 
     def act(
         self,
@@ -99,9 +99,9 @@ class EMPC(Controller):
         tables, readings, actions = (
             self._follow_all(view) if isinstance(view, VectorView) else self._follow(view)
         )
-        states = self._desk.planners.states
+        states = self._mpc.planners.states
         states["margin_c"], states["worth_gbp"] = margin_c, terminal_p / 100
-        self._actions = self._desk.decide(tables, readings, actions)
+        self._actions = self._mpc.decide(tables, readings, actions)
         return (actions if isinstance(view, VectorView) else actions[0]).copy()
 
     def _follow(self, view: View) -> tuple[Table, Table, Table]:
@@ -111,7 +111,7 @@ class EMPC(Controller):
         subject = assembly.home, design  # By value, as views may be pickled.
         is_new = view.episode_step == 0 or self._last is None or self._last[1] != subject
         if is_new or self._last[0] != view.seconds - view.step_seconds:
-            self._desk.begin(0, assembly, design, forgets=is_new or view.episode_step is None)
+            self._mpc.begin(0, assembly, design, forgets=is_new or view.episode_step is None)
             self._actions = np.zeros((1, len(assembly.controls)))
         self._last = view.seconds, subject
         if view.last_action is not None:
@@ -143,17 +143,17 @@ class EMPC(Controller):
         desk.begin(0, world.believed, design)
         desk.run(loop)
 
-    def _prepare(self, assembly: Assembly, step_seconds: int, count: int) -> Desk:
+    def _prepare(self, assembly: Assembly, step_seconds: int, count: int) -> BatchMPC:
         """The desk stays as long as homes are of the same kind."""
-        if self._desk is None or self._desk.kind != kind_of(assembly, step_seconds, count):
-            desk = Desk(self.settings, assembly, step_seconds, count)
-            self._earlier_fallbacks, self._desk, self._last = self.fallbacks, desk, None
-        return self._desk
+        if self._mpc is None or self._mpc.kind != kind_of(assembly, step_seconds, count):
+            desk = BatchMPC(self.settings, assembly, step_seconds, count)
+            self._earlier_fallbacks, self._mpc, self._last = self.fallbacks, desk, None
+        return self._mpc
 
     def _plan_in_force(self) -> Plan:
         if self._last is None or self._last[1] is None:
             raise RuntimeError("There is no plan yet. Call act() first, with the view of one environment.")
-        return self._desk.plan(0)
+        return self._mpc.plan(0)
 
 
 def _checked(key: str, given: Any, settings: EmpcSettings, most: float, count: int) -> Any:

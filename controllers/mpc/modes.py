@@ -11,8 +11,8 @@ import numpy as np
 
 from ...envs._numba.jit import Record, compiled, inlined
 from ...envs.devices.parts import Table
+from ...envs.model.indices import CHARGE, EXPORT
 from ...envs.model.meter import cheapest_meter_kw, room_kw, to_dc_kw
-from ...envs.model.order import CHARGE, EXPORT
 from ...envs.model.physics import (
     battery_links,
     effect,

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ...envs._numba.jit import compiled, inlined, larger, smaller
 from ...envs.devices.parts import Table
 from ...envs.model.actions import action_for
+from ...envs.model.indices import EXPORT, HEAT, UPPER
 from ...envs.model.meter import has_inverter
-from ...envs.model.order import EXPORT, HEAT, UPPER
 from ...envs.model.physics import (
     coasting_c,
     gain_of,

@@ -10,7 +10,7 @@ from ...envs._numba.jit import Record, inlined, subroutine
 from ...envs.devices.parts import Table
 from ...envs.model.guard import resting_c, safe_range_c
 from ...envs.model.house import slow_retention, steady_gains_k
-from ...envs.model.order import BATTERY, CHARGE, LOWER, OUTDOOR
+from ...envs.model.indices import BATTERY, CHARGE, LOWER, OUTDOOR
 from ...envs.model.physics import spare_kw
 from ...envs.model.tables import Model
 from ..feedback import Feedback, kernels_of

@@ -11,9 +11,9 @@ from ...envs._numba.jit import inlined, subroutine
 from ...envs.devices.parts import Table
 from ...envs.model.actions import action_for, most_asked_kw, to_ask_kw, to_draw_kw
 from ...envs.model.guard import pump_kw_to_reach, sparing_backup_kw
+from ...envs.model.indices import CHARGE, COOLING, EXPORT, HEAT, HEATING, PUMP
 from ...envs.model.meter import to_ac_kw, to_dc_kw
 from ...envs.model.needs import has_needs, serve_needs
-from ...envs.model.order import CHARGE, COOLING, EXPORT, HEAT, HEATING, PUMP
 from ...envs.model.physics import (
     battery_links,
     gain_of,

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from ..errors import InputError
-from .parts import Amount, Control, Device, Link, Part, Sections, Store
+from .parts import Affine, Control, Device, Link, Part, Sections, Store
 from .sizes import Size, whole_units
 
 
@@ -66,12 +66,12 @@ class Battery(Device):
         return [capacity]
 
     def parts(self, home: Sections) -> list[Part]:
-        power, wear = self.max_kw or Amount(1 / self.hours, size="battery_kwh"), self.wear_p_per_kwh / 100
+        power, wear = self.max_kw or Affine(1 / self.hours, size="battery_kwh"), self.wear_p_per_kwh / 100
         charging = Link("charging_kw", power, gain=self.charge_efficiency)
         discharging = Link(
             "discharging_kw", power, 1 / self.discharge_efficiency, draws=False, wear_gbp_per_kwh=wear
         )
         return [
-            Store("charge_kwh", lowest=0, highest=Amount(self.usable_share, size="battery_kwh")),
+            Store("charge_kwh", lowest=0, highest=Affine(self.usable_share, size="battery_kwh")),
             Control("battery_kw", "charge_kwh", up=charging, down=discharging),
         ]

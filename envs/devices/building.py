@@ -11,7 +11,19 @@ from ..clock import Seconds, TimeOfDay, between
 from ..errors import InputError
 from ..settings import Timezone
 from .heat_pump import HeatPump
-from .parts import Amount, Band, Column, Device, Gain, Part, Sections, Store, Structure, Table, Timeline
+from .parts import (
+    Affine,
+    Band,
+    Device,
+    Disturbance,
+    Gain,
+    Part,
+    Sections,
+    Store,
+    Table,
+    ThermalCoupling,
+    Timeline,
+)
 
 COLDEST_OUTDOOR_C, HOTTEST_OUTDOOR_C = -100.0, 70.0
 _BRIGHTEST_W_M2 = 2000.0
@@ -78,12 +90,14 @@ class Dwelling(Device):
 
     def parts(self, home: Sections) -> list[Part]:
         pump, comfort, loss = home.heat_pump, home.comfort, self.loss_kw_per_k
-        column = Column("outdoor_c", "temperature", (COLDEST_OUTDOOR_C, HOTTEST_OUTDOOR_C), scaling=(10, 10))
+        column = Disturbance(
+            "outdoor_c", "temperature", (COLDEST_OUTDOOR_C, HOTTEST_OUTDOOR_C), scaling=(10, 10)
+        )
         air = self._store(home, "temperature_c", self.thermal_mass_kj_per_k, loss)
-        if not pump.is_used:
+        if not home.is_heated:
             # Other heating holds the house at its daytime temperature, as if that were the weather.
             band = Band("discomfort_kh", comfort.day_min_c, HOTTEST_OUTDOOR_C, 0.0)
-            return [column, air._replace(band=band), Gain(air.name, Amount(loss * comfort.day_min_c))]
+            return [column, air._replace(band=band), Gain(air.name, Affine(loss * comfort.day_min_c))]
         stores, further = [air], self._sun(home)
         if self.air_mass_kj_per_k and self.coupling_w_per_k:
             air_kj, coupling = self.air_mass_kj_per_k, self.coupling_w_per_k / 1000
@@ -92,14 +106,14 @@ class Dwelling(Device):
                 self._store(home, air.name, air_kj, loss * self.air_loss_share),
                 self._store(home, "structure_c", self.thermal_mass_kj_per_k - air_kj, through_structure),
             ]
-            further.append(Structure("structure_c", coupling))
+            further.append(ThermalCoupling("structure_c", coupling))
         stores[0] = stores[0]._replace(band=comfort.band(pump), ceiling=comfort.ceiling_c)
-        outdoors = [Gain(each.name, Amount(0, "outdoor_c", each.loss_kw_per_unit)) for each in stores]
+        outdoors = [Gain(each.name, Affine(0, "outdoor_c", each.loss_kw_per_unit)) for each in stores]
         return [column, *stores, *outdoors, *further]
 
-    def warmed_by(self, home: Sections, kw: Amount, to_structure: float = 0.5) -> list[Part]:
+    def warmed_by(self, home: Sections, kw: Affine, to_structure: float = 0.5) -> list[Part]:
         """The gains that stand for heat which is given off indoors."""
-        if not (self.air_mass_kj_per_k and home.heat_pump.is_used):
+        if not (self.air_mass_kj_per_k and home.is_heated):
             return [Gain("temperature_c", kw)]
         return [
             Gain("temperature_c", kw.times(1 - to_structure)),
@@ -107,8 +121,10 @@ class Dwelling(Device):
         ]
 
     def _sun(self, home: Sections) -> list[Part]:
-        column = Column("sun_w_m2", "pv", (0, _BRIGHTEST_W_M2), scaling=(0, 400), noise_of="pv_kw_per_panel")
-        sun_kw = Amount(0, column.name, self.window_m2 * self.window_gain / 1000)
+        column = Disturbance(
+            "sun_w_m2", "pv", (0, _BRIGHTEST_W_M2), scaling=(0, 400), noise_of="pv_kw_per_panel"
+        )
+        sun_kw = Affine(0, column.name, self.window_m2 * self.window_gain / 1000)
         return [column, *self.warmed_by(home, sun_kw, _SUN_TO_STRUCTURE)] if self.window_m2 else []
 
     def _store(self, home: Sections, name: str, kj_per_k: float, loss_kw_per_k: float) -> Store:
@@ -123,14 +139,14 @@ class Dwelling(Device):
         highest = HOTTEST_OUTDOOR_C + most_heat_kw / loss
         return Store(name, lowest, highest, kj_per_k / 3600, loss_kw_per_k, scaling=(20, 5))
 
-    def needs(self, home: Sections) -> tuple[tuple[str, ...], ...]:
+    def required_signals(self, home: Sections) -> tuple[tuple[str, ...], ...]:
         sun = (("irradiance_w_m2",),) * bool(self.window_m2)
-        return (("temperature_c",), *sun) * home.heat_pump.is_used
+        return (("temperature_c",), *sun) * home.is_heated
 
     def conditions(self, home: Sections, data: Timeline) -> Mapping[str, Table]:
         table = data.signals.table  # Without a heat pump, nothing here reads the temperature.
         columns = {"outdoor_c": data.held(table.get("temperature_c", np.zeros(len(table))))}
-        if self.window_m2 and home.heat_pump.is_used:
+        if self.window_m2 and home.is_heated:
             columns["sun_w_m2"] = data.held(table["irradiance_w_m2"].clip(lower=0))
         return columns
 
@@ -169,12 +185,12 @@ class Comfort(Device):
         return math.inf if self.preheat_max_c is None else self.preheat_max_c
 
     def band(self, pump: HeatPump) -> Band:
-        limits = Amount(column="lower_c"), Amount(column="upper_c")
+        limits = Affine(column="lower_c"), Affine(column="upper_c")
         counts_hours = self.preheat_max_c is not None and not pump.max_cooling_kw
         return Band("discomfort_kh", *limits, self.penalty_gbp_per_kh, "hot_hours" * counts_hours)
 
     def parts(self, home: Sections) -> list[Part]:
-        return [Column(name, "limit", (-20, 50), scaling=(20, 5)) for name in ("lower_c", "upper_c")]
+        return [Disturbance(name, "limit", (-20, 50), scaling=(20, 5)) for name in ("lower_c", "upper_c")]
 
     def limits(self, local: Seconds) -> Mapping[str, Table]:
         day = between(local, self.day_start, self.day_end)

@@ -10,7 +10,7 @@ from ..clock import DAY, HOUR, QUARTER, Seconds, TimeOfDay, between, seconds_of_
 from ..data import Signals
 from ..data.yearly import drawn_by_year, is_weekend
 from ..errors import InputError
-from .parts import Amount, Column, Control, Device, Link, Need, Part, Sections, Store, Table, Timeline
+from .parts import Affine, Control, Demand, Device, Disturbance, Link, Part, Sections, Store, Table, Timeline
 from .tariff_warnings import low_penalty_warnings
 
 _LEAVING_HOURS = QUARTER / HOUR
@@ -77,18 +77,18 @@ class Car(Device):
         return self
 
     def parts(self, home: Sections) -> list[Part]:
-        charging = Link("ev_charging_kw", Amount(0, "ev_at_home", self.charger_kw), self.efficiency)
+        charging = Link("ev_charging_kw", Affine(0, "ev_at_home", self.charger_kw), self.efficiency)
         feeding = Link(
             "ev_discharging_kw",
-            Amount(0, "ev_at_home", self.discharge_kw),
+            Affine(0, "ev_at_home", self.discharge_kw),
             1 / self.efficiency,
             draws=False,
             wear_gbp_per_kwh=self.wear_p_per_kwh / 100,
         )
-        trip = Amount(column="ev_trip_kw")
+        trip = Affine(column="ev_trip_kw")
         return [
-            Column("ev_at_home", "known", (0, 1), scaling=(0.5, 0.5)),
-            Column(
+            Disturbance("ev_at_home", "known", (0, 1), scaling=(0.5, 0.5)),
+            Disturbance(
                 "ev_trip_kw",
                 "intent",
                 (0, 5000),
@@ -97,7 +97,7 @@ class Car(Device):
             ),
             Store("ev_kwh", lowest=0, highest=self.capacity_kwh),
             Control("ev_kw", "ev_kwh", charging, feeding if self.discharge_kw else None),
-            Need("ev_short_kw", "ev_kwh", trip, self.penalty_gbp_per_kwh, self.reserve_kwh),
+            Demand("ev_short_kw", "ev_kwh", trip, self.penalty_gbp_per_kwh, self.reserve_kwh),
         ]
 
     def conditions(self, home: Sections, data: Timeline) -> Mapping[str, Table]:

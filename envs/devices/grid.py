@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pydantic import Field
 
 from ..data import Signals
-from .parts import Column, Device, Meter, Part, Sections, Table, Timeline
+from .parts import Device, Disturbance, Meter, Part, Sections, Table, Timeline
 from .tariff_warnings import tariff_warnings
 
 
@@ -19,14 +19,16 @@ class Grid(Device):
 
     def parts(self, home: Sections) -> list[Part]:
         return [
-            Column("import_p_per_kwh", "price", (-2000, 2000), scaling=(10, 10)),
-            Column("export_p_per_kwh", "price", (-2000, 2000), scaling=(10, 10), noise_of="import_p_per_kwh"),
-            Column("carbon_g_per_kwh", "carbon", (0, 2000), scaling=(250, 200)),
+            Disturbance("import_p_per_kwh", "price", (-2000, 2000), scaling=(10, 10)),
+            Disturbance(
+                "export_p_per_kwh", "price", (-2000, 2000), scaling=(10, 10), noise_of="import_p_per_kwh"
+            ),
+            Disturbance("carbon_g_per_kwh", "carbon", (0, 2000), scaling=(250, 200)),
             Meter(self.import_limit_kw, self.export_limit_kw, home.finance.carbon_gbp_per_tonne / 1000),
         ]
 
-    def needs(self, home: Sections) -> tuple[tuple[str, ...], ...]:
-        return (*home.tariff.needs(), ("carbon_g_per_kwh",))
+    def required_signals(self, home: Sections) -> tuple[tuple[str, ...], ...]:
+        return (*home.tariff.required_signals(), ("carbon_g_per_kwh",))
 
     def conditions(self, home: Sections, data: Timeline) -> Mapping[str, Table]:
         signals = {name: data.held(values) for name, values in data.signals.table.items()}

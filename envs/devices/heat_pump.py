@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ..data import Signals
 from ..errors import InputError
-from .parts import Amount, Compressor, Control, Device, Link, Part, Sections
+from .parts import Affine, Compressor, Control, Device, Link, Part, Sections
 from .radiators import DESIGN_OUTDOOR_C, RATED_OUTDOOR_C, Radiators, cop, cop_line
 from .sizes import Size
 
@@ -56,6 +56,10 @@ class HeatPump(Device):
         heats = self.max_heat_kw if self.design_flow_c else self.max_heating_kw
         return self.installed and bool(heats or self.sizes_kw or self.backup_kw or self.max_cooling_kw)
 
+    @property
+    def heats_house(self) -> bool:
+        return self.is_used
+
     def warnings(self, home: Sections, signals: Signals) -> list[str]:
         if self.installed and not self.is_used:
             return [
@@ -95,7 +99,7 @@ class HeatPump(Device):
     def most_heat_kw(self, home: Sections) -> float:
         return sum(link.most_delivered_kw for link in self._heating(home))
 
-    def gain_at(self, flow_c: float) -> Amount:
+    def gain_at(self, flow_c: float) -> Affine:
         """Its COP in heating water to this temperature, as for a cylinder."""
         return cop_line(flow_c, self.field_factor)
 
@@ -121,11 +125,11 @@ class HeatPump(Device):
             home.dwelling.loss_kw_per_k * (indoor_c - DESIGN_OUTDOOR_C), self.design_flow_c, indoor_c
         )
 
-    def _stages(self, home: Sections) -> list[tuple[float, Amount]]:
+    def _stages(self, home: Sections) -> list[tuple[float, Affine]]:
         """The most heat of each, and its gain."""
         if radiators := self.radiators(home):
             return radiators.stages(self.field_factor)
-        gain = Amount(self.cop - self.cop_per_k * self.cop_outdoor_c, "outdoor_c", slope=self.cop_per_k)
+        gain = Affine(self.cop - self.cop_per_k * self.cop_outdoor_c, "outdoor_c", slope=self.cop_per_k)
         return [(max(self.sizes_kw, default=self.max_heat_kw), gain)]
 
     def _heating(self, home: Sections) -> list[Link]:
@@ -148,11 +152,11 @@ class HeatPump(Device):
         links[0] = links[0]._replace(most_kw=full_kw, part_of="")
         return [link._replace(delivered="heat_kw") for link in links]
 
-    def _compressor_kw(self) -> Amount | float:
+    def _compressor_kw(self) -> Affine | float:
         """It is the same in any weather, so the capacity falls with the COP, as real pumps' does."""
         rated_cop = (
             cop(self.design_flow_c, RATED_OUTDOOR_C, self.field_factor) if self.design_flow_c else self.cop
         )
         if self.sizes_kw:
-            return Amount(float(1 / rated_cop), size="heat_pump_kw")
+            return Affine(float(1 / rated_cop), size="heat_pump_kw")
         return float(self.max_heat_kw / rated_cop) if self.design_flow_c else self.max_heating_kw

@@ -10,7 +10,7 @@ from ..clock import DAY, HOUR, QUARTER, Seconds
 from ..data import Signals
 from ..data.yearly import drawn_by_year, is_weekend
 from ..errors import InputError
-from .parts import Amount, Column, Control, Device, Link, Need, Part, Sections, Store, Table, Timeline
+from .parts import Affine, Control, Demand, Device, Disturbance, Link, Part, Sections, Store, Table, Timeline
 from .sizes import Size
 from .tariff_warnings import low_penalty_warnings
 
@@ -83,19 +83,19 @@ class HotWater(Device):
                 "hot_water.immersion_kw = 0: without a heat pump, nothing heats the cylinder. Raise it, or leave "
                 "out [hot_water] if the water is heated otherwise."
             )
-        full_kwh = Amount(_KWH_PER_LITRE_K * (self.temperature_c - _MAINS_C), size="hot_water_litres")
+        full_kwh = Affine(_KWH_PER_LITRE_K * (self.temperature_c - _MAINS_C), size="hot_water_litres")
         links = [Link("immersion_kw", self.immersion_kw, gain=1.0)]
         if home.heat_pump.is_used:
             gain = home.heat_pump.gain_at(self.temperature_c + _COIL_K)
             coil = Link("water_heating_kw", self.coil_kw + self.immersion_kw, gain, least_gain=1.0)
             links.insert(0, coil._replace(most_delivered_kw=self.coil_kw, on_compressor=True))
         first, *others = (link._replace(delivered="water_heat_kw") for link in links)
-        use, reserve = Amount(column="hot_water_kw"), full_kwh.times(self.reserve_share)
+        use, reserve = Affine(column="hot_water_kw"), full_kwh.times(self.reserve_share)
         return [
-            Column("hot_water_kw", "load", (0, 1000), scaling=(0, 1)),
+            Disturbance("hot_water_kw", "load", (0, 1000), scaling=(0, 1)),
             Store("cylinder_kwh", lowest=0, highest=full_kwh, loss_kw_per_unit=self.loss_per_day / 24),
             Control("cylinder_kw", "cylinder_kwh", first, then=tuple(others)),
-            Need("cold_water_kw", "cylinder_kwh", use, self.penalty_gbp_per_kwh, reserve),
+            Demand("cold_water_kw", "cylinder_kwh", use, self.penalty_gbp_per_kwh, reserve),
         ]
 
     def conditions(self, home: Sections, data: Timeline) -> Mapping[str, Table]:

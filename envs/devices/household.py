@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 from ..data import Signals
 from ..data.peaky_load import Occupancy, peaky_load_kw
 from ..data.typical_load import typical_load_kw
-from .parts import Amount, Column, Device, Load, Part, Sections, Table, Timeline
+from .parts import Affine, Device, Disturbance, Load, Part, Sections, Table, Timeline
 
 _SHARE_OF_LIMIT = 0.9  # Synthetic peaks leave the rest of the import limit for heating.
 
@@ -37,9 +37,11 @@ class Household(Device):
 
     def parts(self, home: Sections) -> list[Part]:
         return [
-            Column("load_kw", "load", (0, 1000), scaling=(0, 1), highest_forecast=home.grid.import_limit_kw),
-            Load("load_kw", Amount(column="load_kw")),
-            *home.dwelling.warmed_by(home, Amount(self.gains_kw, "load_kw", slope=self.load_to_heat)),
+            Disturbance(
+                "load_kw", "load", (0, 1000), scaling=(0, 1), highest_forecast=home.grid.import_limit_kw
+            ),
+            Load("load_kw", Affine(column="load_kw")),
+            *home.dwelling.warmed_by(home, Affine(self.gains_kw, "load_kw", slope=self.load_to_heat)),
         ]
 
     def conditions(self, home: Sections, data: Timeline) -> Mapping[str, Table]:

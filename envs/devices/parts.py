@@ -7,7 +7,7 @@ A name is a key of `info`, and carries its unit.
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ Sections = Any
 """The whole `Home`, which a device cannot import because it lists the devices."""
 
 
-class Column(NamedTuple):
+class Disturbance(NamedTuple):
     """One of the conditions that a step brings from outside. It is tabulated, forecast and observed."""
 
     name: str
@@ -37,7 +37,7 @@ class Column(NamedTuple):
     highest_forecast: float = math.inf
 
 
-class Amount(NamedTuple):
+class Affine(NamedTuple):
     """(constant + slope * column) * size, where the column and the size are named or left out."""
 
     constant: float = 0.0
@@ -45,7 +45,7 @@ class Amount(NamedTuple):
     slope: float = 1.0
     size: Any = None
 
-    def times(self, factor: float) -> "Amount":
+    def times(self, factor: float) -> "Affine":
         return self._replace(constant=self.constant * factor, slope=self.slope * factor)
 
 
@@ -54,8 +54,8 @@ class Band(NamedTuple):
 
     name: str
     """Of the distance outside the band, times its hours."""
-    lower: Amount | float
-    upper: Amount | float
+    lower: Affine | float
+    upper: Affine | float
     penalty_gbp: float
     """For one unit outside the band for one hour."""
     hours_above: str = ""
@@ -66,12 +66,12 @@ class Store(NamedTuple):
     """kwh_per_unit * d(level)/dt = gains + what links deliver - loss_kw_per_unit * level.
 
     The hard limits have no column. Links stop at them, and gains and losses alone must not cross them: give a store
-    that is drawn on a `Need`. An episode starts at the lower limit.
+    that is drawn on a `Demand`. An episode starts at the lower limit.
     """
 
     name: str
-    lowest: Amount | float
-    highest: Amount | float
+    lowest: Affine | float
+    highest: Affine | float
     kwh_per_unit: float = 1.0
     loss_kw_per_unit: float = 0.0
     band: Band | None = None
@@ -85,8 +85,8 @@ class Link(NamedTuple):
     """Electric power that moves a store."""
 
     name: str
-    most_kw: Amount | float
-    gain: Amount | float
+    most_kw: Affine | float
+    gain: Affine | float
     """The kW that each electric kW puts into the store, or takes out of it. It has no size."""
     draws: bool = True
     """Whether it draws power from the home, or feeds it."""
@@ -114,19 +114,19 @@ class Control(NamedTuple):
     """Links that in turn deliver what `up` was asked for and could not, so its `most_kw` must cover them all."""
 
 
-class Need(NamedTuple):
+class Demand(NamedTuple):
     """Power that is taken from a store, as hot water is. What an empty store cannot give is reported, and charged."""
 
     name: str
     """Of the power that was lacking."""
     store: str
-    kw: Amount
+    kw: Affine
     penalty_gbp_per_kwh: float
-    reserve: Amount | float = 0.0
+    reserve: Affine | float = 0.0
     """The level that plans and rules keep in hand against errors of the forecast. An episode starts with it."""
 
 
-class Structure(NamedTuple):
+class ThermalCoupling(NamedTuple):
     """A second mass of the house: a store without links, which exchanges heat with the indoor air."""
 
     store: str
@@ -137,21 +137,21 @@ class Gain(NamedTuple):
     """Power that reaches a store whatever the action. A negative one draws on it."""
 
     store: str
-    kw: Amount | float
+    kw: Affine | float
 
 
 class Load(NamedTuple):
     """Electric power that the home must provide."""
 
     name: str
-    kw: Amount | float
+    kw: Affine | float
 
 
 class Supply(NamedTuple):
     """Electric power that costs nothing and may be curtailed. Supplies of one name are reported as their sum."""
 
     name: str
-    kw: Amount | float
+    kw: Affine | float
 
 
 class Meter(NamedTuple):
@@ -176,11 +176,23 @@ class Converter(NamedTuple):
 class Compressor(NamedTuple):
     """The electric power that some links share. Where they ask for more, those of the earlier store come first."""
 
-    most_kw: Amount | float
+    most_kw: Affine | float
     """It has no column."""
 
 
-Part = Column | Store | Control | Need | Structure | Gain | Load | Supply | Meter | Converter | Compressor
+Part = (
+    Disturbance
+    | Store
+    | Control
+    | Demand
+    | ThermalCoupling
+    | Gain
+    | Load
+    | Supply
+    | Meter
+    | Converter
+    | Compressor
+)
 
 
 class Timeline(NamedTuple):
@@ -200,6 +212,19 @@ class Timeline(NamedTuple):
 class Device(Settings):
     """A section of a study that adds to the home. Each method's default adds nothing."""
 
+    requires: ClassVar[tuple[str, ...]] = ()
+    """Other sections that it cannot work without. A home that lacks one is given it, with its defaults."""
+
+    @property
+    def heats_house(self) -> bool:
+        """Whether it can heat the house. A home is simulated with its comfort band only if some device does."""
+        return False
+
+    @property
+    def annual_standing_gbp(self) -> float:
+        """What it adds to a year's bill, however the home is sized and run."""
+        return 0.0
+
     def sizes(self) -> list[Size]:
         """What the co-design chooses, and what that costs."""
         return []
@@ -207,7 +232,7 @@ class Device(Settings):
     def parts(self, home: Sections) -> list[Part]:
         return []
 
-    def needs(self, home: Sections) -> tuple[tuple[str, ...], ...]:
+    def required_signals(self, home: Sections) -> tuple[tuple[str, ...], ...]:
         """The signals that it reads, each as a tuple of alternatives."""
         return ()
 

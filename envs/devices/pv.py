@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from ..data import Signals
 from ..data.solar import kw_per_kwp, plane_irradiance_w_m2
 from ..errors import InputError
-from .parts import Amount, Column, Device, Part, Sections, Supply, Table, Timeline
+from .parts import Affine, Device, Disturbance, Part, Sections, Supply, Table, Timeline
 from .pv_warnings import pv_warnings
 from .roof import Azimuth, Face
 from .sizes import Size
@@ -141,13 +141,13 @@ class PV(Device):
         return [own, *(face.size_like(own) for face in self.faces)]
 
     def parts(self, home: Sections) -> list[Part]:
-        own, parts = Column(_OWN_COLUMN, "pv", (0, 10), scaling=(0, 0.1)), list[Part]()
+        own, parts = Disturbance(_OWN_COLUMN, "pv", (0, 10), scaling=(0, 0.1)), list[Part]()
         columns = [own, *(own._replace(name=face.column, noise_of=own.name) for face in self.faces)]
         for column, size in zip(columns, self.sizes(), strict=True):
-            parts += column, Supply("pv_kw", Amount(column=column.name, size=size.name))
+            parts += column, Supply("pv_kw", Affine(column=column.name, size=size.name))
         return parts
 
-    def needs(self, home: Sections) -> tuple[tuple[str, ...], ...]:
+    def required_signals(self, home: Sections) -> tuple[tuple[str, ...], ...]:
         weather = (("temperature_c",), ("irradiance_w_m2",)) if self.faces or not self.measured_kwp else ()
         return (*weather, ("pv_kw",)) if self.measured_kwp else weather
 

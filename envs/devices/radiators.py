@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .parts import Amount
+from .parts import Affine
 
 DESIGN_OUTDOOR_C = -3.0
 """The weather in which the radiators keep the house warm at the design flow temperature."""
@@ -24,7 +24,7 @@ def cop(flow_c: Any, outdoor_c: Any, field_factor: float) -> Any:
     return field_factor * (6.08 - 0.0941 * lift_k + 0.000464 * lift_k**2)
 
 
-def cop_line(flow_c: float, field_factor: float) -> Amount:
+def cop_line(flow_c: float, field_factor: float) -> Affine:
     """The COP at one flow temperature, as a straight line in the weather of a heating season."""
     return _line(cop(flow_c, _FITTED_C, field_factor))
 
@@ -38,7 +38,7 @@ class Radiators(NamedTuple):
         excess_k = self.design_flow_c - self.indoor_c
         return self.indoor_c + excess_k * (heat_kw / self.design_heat_kw) ** (1 / _RADIATOR_EXPONENT)
 
-    def stages(self, field_factor: float) -> list[tuple[float, Amount]]:
+    def stages(self, field_factor: float) -> list[tuple[float, Affine]]:
         """For each stage, the heat that it adds and the heat for each further kW of electricity, which falls."""
         heats_kw = [share * self.design_heat_kw for share in STAGES]
         points = [(kw, kw / cop(self.flow_c(kw), _FITTED_C, field_factor)) for kw in heats_kw]
@@ -46,6 +46,6 @@ class Radiators(NamedTuple):
         return [(heat_kw, _line(heat_kw / electricity_kw)) for heat_kw, electricity_kw in steps]
 
 
-def _line(values: Any) -> Amount:
+def _line(values: Any) -> Affine:
     slope, constant = np.polyfit(_FITTED_C, values, 1).round(9).tolist()  # The same on any machine.
-    return Amount(constant, "outdoor_c", slope)
+    return Affine(constant, "outdoor_c", slope)

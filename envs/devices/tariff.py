@@ -122,7 +122,7 @@ class Tariff(Settings):
         """The data's rates may be any tariff's, so the Agile preset takes them only for want of wholesale prices."""
         return rates in signals and not (self.preset and WHOLESALE in signals)
 
-    def needs(self) -> tuple[tuple[str, ...], ...]:
+    def required_signals(self) -> tuple[tuple[str, ...], ...]:
         """The signals that this tariff reads, each as a tuple of alternatives."""
         needed = []
         for rates, source_of in (

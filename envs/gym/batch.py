@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from .._numba.jit import compiled, direct, inlined
 from ..devices.parts import Table
+from ..model.batched import BatchedModel, model_of
 from ..model.forecasts import Forecaster, fill_forecast, with_errors
-from ..model.knowledge import Sensor, read_levels
+from ..model.indices import USUAL_COLUMNS
+from ..model.mismatch import Sensor, read_levels
 from ..model.needs import serve_needs
-from ..model.order import USUAL_COLUMNS
 from ..model.physics import advance
-from ..model.stacks import Models, model_of
 from .observation import (
     CLOCK_AT,
     CONDITIONS_AT,
@@ -30,8 +30,8 @@ Rows = NDArray[np.int64]
 class Batch(NamedTuple):
     """The arrays from `noise_c` on have a row for each copy."""
 
-    plants: Models
-    beliefs: Models
+    plants: BatchedModel
+    beliefs: BatchedModel
     source: Forecaster
     sensor: Sensor
     forecast: Table

@@ -11,9 +11,9 @@ from gymnasium.error import ResetNeeded
 
 from ..devices.parts import Table
 from ..errors import InputError
+from ..model.batched import BatchedModel, stacked, with_model
 from ..model.constants import constants_of
-from ..model.order import CHARGE, HEAT
-from ..model.stacks import Models, stacked, with_model
+from ..model.indices import CHARGE, HEAT
 from ..model.world import World
 from .batch import (
     Batch,
@@ -28,7 +28,7 @@ from .batch import (
 )
 from .observation import Observation, make_observer
 from .ranges import VARIED_SECTIONS
-from .rendering import Film
+from .rendering import Renderer
 from .sampling import Start
 from .vector_view import VectorView
 from .view import View
@@ -49,8 +49,8 @@ class State(NamedTuple):
 
 
 class Copies:
-    def __init__(self, world: World, count: int, forecast_hours: int, filmed: bool) -> None:
-        self._made_of = world, count, forecast_hours, filmed
+    def __init__(self, world: World, count: int, forecast_hours: int, renders: bool) -> None:
+        self._made_of = world, count, forecast_hours, renders
         self.world, self.forecast_hours = world, forecast_hours
         self._observer, self.observation_space = make_observer(world.believed, forecast_hours)
         assembly, owned = world.assembly, world.home.owned
@@ -58,7 +58,7 @@ class Copies:
         data = world.signals.fingerprint, world.forecast, world.step_seconds, world.home.sensors.seed
         self._kind = data, fixed, assembly.shape, world.believed.shape
         plants = stacked(world.plant(owned), count)
-        shared = world.forecaster, world.sensor, world.forecast_room(forecast_hours)
+        shared = world.forecaster, world.sensor, world.forecast_scratch(forecast_hours)
         widths = len(assembly.stores), len(world.believed.stores), len(assembly.controls)
         shifts, rows, ends, self._firsts = np.zeros((4, count), np.int64)
         beliefs = stacked(world.belief(owned), count)._replace(sizes=plants.sizes)
@@ -67,16 +67,16 @@ class Copies:
         self.batch = Batch._make([plants, beliefs, *shared, *own])
         self.starts: tuple[Start, ...] = ()
         self._worlds, self._believed = [world] * count, [world.believed] * count
-        self._films = [Film(world) for _ in range(count * filmed)]
+        self._renderers = [Renderer(world) for _ in range(count * renders)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The data stay with the world, which clones share."""
-        return Copies, self._made_of, (self.state() if self.starts else None, self._films)
+        return Copies, self._made_of, (self.state() if self.starts else None, self._renderers)
 
-    def __setstate__(self, saved: tuple[State | None, list[Film]]) -> None:
+    def __setstate__(self, saved: tuple[State | None, list[Renderer]]) -> None:
         if saved[0] is not None:
             self.restore(saved[0])
-        self._films = saved[1]
+        self._renderers = saved[1]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Far quicker than by `__reduce__`."""
@@ -86,7 +86,7 @@ class Copies:
         own = plants, _copied(beliefs)._replace(sizes=plants.sizes), source, sensor, *map(np.copy, arrays)
         lists = {name: getattr(self, name).copy() for name in ("_firsts", "_worlds", "_believed")}
         vars(other).update(
-            vars(self), **lists, batch=Batch._make(own), _films=[x.copy() for x in self._films]
+            vars(self), **lists, batch=Batch._make(own), _renderers=[x.copy() for x in self._renderers]
         )
         return other
 
@@ -139,8 +139,8 @@ class Copies:
 
     def _look(self, restarted: Sequence[int]) -> None:
         look(batch := self.batch)
-        for copy in restarted if self._films else ():
-            self._films[copy].begin(
+        for copy in restarted if self._renderers else ():
+            self._renderers[copy].begin(
                 self.starts[copy].design, int(batch.rows[copy]), batch.levels[copy].tolist()
             )
 
@@ -157,8 +157,8 @@ class Copies:
         """Step the copies whose episodes are under way. Returns a row of flows for each copy."""
         flows = np.zeros((len(actions), len(self.world.assembly.flow_names)))
         advance_all(self.batch, actions, flows)
-        for copy, film in enumerate(self._films):
-            film.add(flows[copy].tolist())
+        for copy, renderer in enumerate(self._renderers):
+            renderer.add(flows[copy].tolist())
         return flows
 
     def resting_flows(self, copies: Any) -> Table:
@@ -210,13 +210,13 @@ class Copies:
 
     def frames(self) -> tuple[Any, ...]:
         self.require_start("render")
-        return tuple(film.frame() for film in self._films)
+        return tuple(renderer.frame() for renderer in self._renderers)
 
 
-def _copied(models: Models) -> Models:
+def _copied(models: BatchedModel) -> BatchedModel:
     """As bytes, since NumPy copies records field by field."""
     tables = [rows.view(np.uint8).copy().view(rows.dtype) for rows in models[:-1]]
-    return Models._make([*tables, models.step_hours])
+    return BatchedModel._make([*tables, models.step_hours])
 
 
 @functools.lru_cache(maxsize=8192)

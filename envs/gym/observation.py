@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._numba.jit import inlined
 from ..devices.parts import Table
 from ..model.assembly import Assembly
-from ..model.order import USUAL_COLUMNS
+from ..model.indices import USUAL_COLUMNS
 from ..model.physics import hard_limits
 from ..model.tables import Model, unpacked
 

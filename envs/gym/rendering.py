@@ -11,7 +11,7 @@ from PIL import Image, ImageDraw, ImageFont
 from ..clock import DAY, to_timestamp
 from ..devices.parts import Table
 from ..devices.sizes import Design
-from ..model.order import USUAL_COLUMNS, Conditions
+from ..model.indices import USUAL_COLUMNS, Conditions
 from ..model.world import World
 
 WIDTH, HEIGHT = 640, 480
@@ -21,7 +21,7 @@ _INK, _GREY, _BLUE, _ORANGE, _GREEN = "#222222", "#999999", "#0072b2", "#d55e00"
 Lines = dict[str, tuple[Table, str]]
 
 
-class Film:
+class Renderer:
     """Remembers the last day of one episode, and draws it."""
 
     def __init__(self, world: World) -> None:
@@ -32,7 +32,7 @@ class Film:
         self._design, self._row, self._state = design, row, (levels[0], levels[1])
         self._steps.clear()
 
-    def copy(self) -> "Film":
+    def copy(self) -> "Renderer":
         other = copy.copy(self)
         other._steps = self._steps.copy()
         return other

@@ -15,9 +15,9 @@ from ..devices.parts import Table
 from ..devices.sizes import Design, named_like
 from ..errors import InputError
 from ..model.assembly import Assembly
+from ..model.batched import BatchedModel, model_of, stacked
 from ..model.constants import constants_of
-from ..model.order import CHARGE, HEAT, Conditions
-from ..model.stacks import Models, model_of, stacked
+from ..model.indices import CHARGE, HEAT, Conditions
 from .observation import Observation
 from .view import Action, View, as_action, check_shapes, guard, in_action_order, to_action
 
@@ -43,7 +43,7 @@ class VectorView:
     table: Table
     observation: Observation
     assemblies: tuple[Assembly, ...]
-    models: Models
+    models: BatchedModel
     """The believed homes, for compiled code."""
     episode_step: NDArray[np.int64]
     last_action: Table
@@ -112,7 +112,7 @@ class VectorView:
         """The forecast by name. Each array has a row for each copy, and a column for each step."""
         return named_like(Conditions, self.assemblies[0].column_names, np.moveaxis(self.table, -1, 0))
 
-    def for_kernels(self) -> tuple[Models, Table, Table]:
+    def for_kernels(self) -> tuple[BatchedModel, Table, Table]:
         """The believed models, the forecasts and the levels, in the types that compiled code takes."""
         count, home = len(self), self.assemblies[0]
         check_shapes(
@@ -152,19 +152,19 @@ class VectorView:
 
 
 @functools.lru_cache(maxsize=64)
-def _one_model(assembly: Assembly, design: Design, step_hours: float) -> Models:
+def _one_model(assembly: Assembly, design: Design, step_hours: float) -> BatchedModel:
     return stacked(assembly.model(design, step_hours), 1)
 
 
 @direct
 @compiled
-def _to_actions(models: Models, tables: Table, powers: Table) -> None:
+def _to_actions(models: BatchedModel, tables: Table, powers: Table) -> None:
     for copy in range(len(powers)):
         to_action(model_of(models, copy), tables[copy], powers[copy])
 
 
 @direct
 @compiled
-def _guard_each(models: Models, tables: Table, levels: Table, actions: Table) -> None:
+def _guard_each(models: BatchedModel, tables: Table, levels: Table, actions: Table) -> None:
     for copy in range(len(actions)):
         guard(model_of(models, copy), tables[copy], levels[copy], actions[copy])

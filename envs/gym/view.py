@@ -18,8 +18,8 @@ from ..model.actions import action_for, to_ask_kw
 from ..model.assembly import Assembly
 from ..model.constants import described_by
 from ..model.guard import guarded_pump
+from ..model.indices import PUMP, Conditions
 from ..model.needs import guard_needs
-from ..model.order import PUMP, Conditions
 from ..model.tables import Model
 from .observation import Observation
 

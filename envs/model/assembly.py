@@ -1,4 +1,4 @@
-"""The parts that a home's devices declare, put in order and named. `rows.py` makes the model's tables of them."""
+"""The parts that a home's devices declare, put in order and named. `builder.py` makes the model's tables of them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,21 +7,21 @@ from typing import Any, Self
 import numpy as np
 
 from ..devices.parts import (
-    Column,
     Compressor,
     Control,
     Converter,
+    Demand,
+    Disturbance,
     Load,
     Meter,
-    Need,
     Store,
-    Structure,
     Supply,
+    ThermalCoupling,
 )
 from ..devices.sizes import Design, listed
+from .builder import ModelBuilder, Names, place
 from .home import Home
-from .order import BATTERY, FLOWS, METER_FLOWS, Conditions
-from .rows import Names, Rows, place
+from .indices import BATTERY, FLOWS, METER_FLOWS, Conditions
 from .tables import Model, packed, with_sizes
 
 
@@ -34,9 +34,9 @@ class Assembly:
             parts[type(part)].append(part)
         self.home, self.sizes, self._parts = home, home.sizes, parts
         self.stores: list[Store] = _usual_first(parts[Store], FLOWS[:2])
-        self.columns: list[Column] = _usual_first(parts[Column], Conditions._fields)
+        self.columns: list[Disturbance] = _usual_first(parts[Disturbance], Conditions._fields)
         self.controls: list[Control] = parts[Control]
-        self.needs: list[Need] = parts[Need]
+        self.needs: list[Demand] = parts[Demand]
         self.equipment = [f"the {each.name.removesuffix('_kw').replace('_', ' ')}" for each in self.controls]
         served = {need.store for need in self.needs}
         further = zip(self.equipment[BATTERY + 1 :], self.controls[BATTERY + 1 :], strict=True)
@@ -59,7 +59,7 @@ class Assembly:
         _refuse_twins([*own, *METER_FLOWS, *(name for _, name in set(summed))])
         _refuse_twins([control.name for control in self.controls])
         _refuse_twins([f"a need of {need.store}" for need in self.needs])
-        single = [kind for kind in (Meter, Converter, Compressor, Structure) for _ in parts[kind]]
+        single = [kind for kind in (Meter, Converter, Compressor, ThermalCoupling) for _ in parts[kind]]
         _refuse_twins([f"the {kind.__name__.lower()}" for kind in single])
         wiring = tuple((each.store, link.name, link.draws, link.on_compressor) for each, link in self.links)
         self.shape = self.column_names, self.flow_names, self.sizes.names, wiring, tuple(single)
@@ -87,7 +87,7 @@ class Assembly:
             names = Names(
                 self.store_names, self.link_names, self.column_names, self.sizes.names, self.flow_names
             )
-            self._models[key] = packed(Rows(self._parts, self.stores, self.links, names).model(*key))
+            self._models[key] = packed(ModelBuilder(self._parts, self.stores, self.links, names).model(*key))
         return with_sizes(self._models[key], np.array((1.0, *design)))
 
 

@@ -10,7 +10,7 @@ from ..devices.parts import Table
 from ..devices.sizes import Design, named_like
 from .assembly import Assembly
 from .home import Home
-from .order import HEAT
+from .indices import HEAT
 from .tables import unpacked
 
 # The constants that are a key of the study: their section, and the key and its factor where those differ.

@@ -14,10 +14,10 @@ from pydantic import Field
 
 from .._numba.jit import compiled, inlined
 from ..clock import DAY, HOUR, Seconds
-from ..devices.parts import Column, Table
+from ..devices.parts import Disturbance, Table
 from ..settings import Settings
 from .assembly import Assembly
-from .order import LOWER, USUAL_COLUMNS
+from .indices import LOWER, USUAL_COLUMNS
 
 EXACT, NOISY, PERSISTENT, PUBLISHED = range(4)
 PUBLISHED_AT, PUBLISHED_THROUGH = 16 * HOUR, 23 * HOUR
@@ -97,7 +97,7 @@ def make_forecaster(
     )
 
 
-def _errors(settings: Forecast, column: Column, is_known: bool) -> tuple[Any, ...]:
+def _errors(settings: Forecast, column: Disturbance, is_known: bool) -> tuple[Any, ...]:
     weather, price, load = {
         "perfect": (EXACT, EXACT, EXACT),
         "noisy": (NOISY, NOISY, NOISY),
@@ -116,7 +116,7 @@ def _published_until(local: Seconds) -> NDArray[np.int32]:
     return np.searchsorted(np.maximum.accumulate(local), through).astype(np.int32)
 
 
-def _noise(settings: Forecast, columns: list[Column]) -> Table:
+def _noise(settings: Forecast, columns: list[Disturbance]) -> Table:
     """The usual columns share one generator. Each further one has its own, so that no device changes another's."""
     shape, names = (NOISE_HOURS, len(LEG_HOURS)), [column.name for column in columns]
     white = np.zeros((*shape, len(columns)))

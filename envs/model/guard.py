@@ -7,7 +7,7 @@ import numpy as np
 from .._numba.jit import inlined, subroutine
 from ..devices.parts import Table
 from .actions import action_for, full_effect
-from .order import COOLING, HEAT, HEATING, LOWER, UPPER
+from .indices import COOLING, HEAT, HEATING, LOWER, UPPER
 from .physics import coasting_c, drift, effect, has_structure, structure_after_c
 from .tables import Model
 

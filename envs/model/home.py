@@ -21,7 +21,7 @@ from ..devices.pv import PV
 from ..devices.sizes import Design, Size, Sizes
 from ..devices.tariff import Tariff
 from ..settings import Settings
-from .knowledge import Mismatch, Sensors
+from .mismatch import Mismatch, Sensors
 
 
 class Finance(Settings):
@@ -92,6 +92,16 @@ class Home(_Sections):
         return [section for section in sections if isinstance(section, Device)]
 
     @property
+    def is_heated(self) -> bool:
+        """Whether a device heats the house. If none does, its temperature is not simulated and costs nothing."""
+        return any(device.heats_house for device in self.devices)
+
+    @property
+    def annual_standing_gbp(self) -> float:
+        """A year's standing charges, for electricity and for any other fuel."""
+        return self.tariff.annual_standing_gbp + sum(device.annual_standing_gbp for device in self.devices)
+
+    @property
     def believed(self) -> Home:
         """The home as its controllers take it to be. They know how noisy their thermometers are, but not the noise."""
         keys: dict[str, Any] = {
@@ -106,9 +116,7 @@ class Home(_Sections):
     @property
     def is_known(self) -> bool:
         """Whether controllers know the house and its temperature exactly, or have no need to."""
-        return not self.heat_pump.is_used or not (
-            self.mismatch != Mismatch() or self.sensors.temperature_sd_c
-        )
+        return not self.is_heated or not (self.mismatch != Mismatch() or self.sensors.temperature_sd_c)
 
     @property
     def informed(self) -> Home:
@@ -128,7 +136,9 @@ class Home(_Sections):
 
     def needs(self) -> tuple[tuple[str, ...], ...]:
         """The signals that a simulation of this home reads, each as a tuple of alternatives."""
-        return tuple(dict.fromkeys(names for device in self.devices for names in device.needs(self)))
+        return tuple(
+            dict.fromkeys(names for device in self.devices for names in device.required_signals(self))
+        )
 
     def design(self, battery_kwh: Any, pv_panels: Any, **further: Any) -> Design:
         """These sizes, checked against what the home can take. Further sizes default to what is owned.
@@ -162,7 +172,7 @@ class Home(_Sections):
         Args:
             design: The sizes, with whatever the home already owns.
         """
-        return self.annual_investment_gbp(design) + self.tariff.annual_standing_gbp
+        return self.annual_investment_gbp(design) + self.annual_standing_gbp
 
     def operating_key(self) -> str:
         """Equal for homes that differ only in money that no rollout sees, and so have the same rollouts.
@@ -180,4 +190,6 @@ class Home(_Sections):
 def _without_capital(device: Device) -> dict[str, Any]:
     """A key of another name stays in, which can cost a device its shared rollouts but never gives it stale ones."""
     prices = {size.price_key.partition(".")[2] for size in device.sizes()}
-    return device.model_dump(mode="json", exclude={*prices, "fixed_cost_gbp", "life_years", "fade_per_year"})
+    return device.model_dump(
+        mode="json", exclude={*prices, "fixed_cost_gbp", "life_years", "fade_per_year", "standing_p_per_day"}
+    )

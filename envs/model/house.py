@@ -3,7 +3,7 @@
 import math
 
 from .._numba.jit import inlined
-from .order import HEAT
+from .indices import HEAT
 from .physics import has_structure
 from .tables import Model
 

@@ -1,4 +1,4 @@
-"""The guard and the plain rule for any store with a `Need`, such as a cylinder or a car."""
+"""The guard and the plain rule for any store with a `Demand`, such as a cylinder or a car."""
 
 import math
 
@@ -8,7 +8,7 @@ from .._numba.jit import Record, inlined, subroutine
 from ..devices.parts import Table
 from .actions import action_for, in_turn, to_draw_kw
 from .guard import RELIED_ON
-from .order import CHARGE, HEATING, IMPORT, PUMP
+from .indices import CHARGE, HEATING, IMPORT, PUMP
 from .physics import compressor_kw, drift, effect, gain_of, hard_limits, limit_kw, spare_kw, value
 from .tables import Model
 

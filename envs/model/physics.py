@@ -11,7 +11,7 @@ import numpy as np
 
 from .._numba.jit import Record, inlined, larger, smaller
 from ..devices.parts import Table
-from . import order as at
+from . import indices as at
 from .meter import cheapest_meter_kw, has_inverter, room_kw, to_dc_kw
 from .tables import Model
 

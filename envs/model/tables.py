@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._numba.jit import inlined
-from ..devices.parts import Amount, Meter, Table
+from ..devices.parts import Affine, Meter, Table
 
 
 class StoreRow(NamedTuple):
@@ -19,11 +19,11 @@ class StoreRow(NamedTuple):
 
     retention: float
     response: float
-    lowest: Amount
-    highest: Amount
-    lower: Amount
+    lowest: Affine
+    highest: Affine
+    lower: Affine
     """Without a band, `lower` is only where an episode starts, and `upper` is the hard limit."""
-    upper: Amount
+    upper: Affine
     penalty_gbp: float
     ceiling: float
     has_band: int
@@ -38,7 +38,7 @@ class StoreRow(NamedTuple):
     first_link: int
     end_link: int
     lack: int
-    """The link that stands for what its `Need` lacks, or 0. Those come after all other links."""
+    """The link that stands for what its `Demand` lacks, or 0. Those come after all other links."""
     kwh_per_unit: float
     """From this and the next two, `retention` and `response` follow."""
     loss_kw_per_unit: float
@@ -46,8 +46,8 @@ class StoreRow(NamedTuple):
 
 
 class LinkRow(NamedTuple):
-    most_kw: Amount
-    gain: Amount
+    most_kw: Affine
+    gain: Affine
     least_gain: float
     response: float
     """Its store's, with the sign of `direction`."""
@@ -82,7 +82,7 @@ class LinkRow(NamedTuple):
 class FixedRow(NamedTuple):
     """A gain, a load or a supply."""
 
-    kw: Amount
+    kw: Affine
     out: int
 
 
@@ -152,7 +152,7 @@ def unpacked(model: Model) -> Model:
     """The inverse of `packed`, which Python reads many times faster."""
 
     def named(kind: Any, row: tuple[Any, ...]) -> Any:
-        return kind._make([Amount._make(field) if type(field) is tuple else field for field in row])
+        return kind._make([Affine._make(field) if type(field) is tuple else field for field in row])
 
     tables = [[named(kind, row) for row in rows.tolist()] for kind, rows in _by_kind(model)]
     return Model._make([*tables, *model[len(tables) :]])

@@ -17,8 +17,8 @@ from .conditions import tabulate, write_limits
 from .episodes import Episode, describe, usable_spans
 from .forecasts import Forecast, make_forecaster
 from .home import Home
-from .knowledge import Sensor, make_sensor
-from .order import HEAT
+from .indices import HEAT
+from .mismatch import Sensor, make_sensor
 from .physics import hard_limits, value
 from .tables import Model, unpacked, with_sizes
 
@@ -99,7 +99,7 @@ class World:
         """The model that rules, policies and the guard use in place of the plant."""
         return self.believed.model(self.assembly.sizes.design(design), self.step_hours)
 
-    def forecast_room(self, hours: int) -> Table:
+    def forecast_scratch(self, hours: int) -> Table:
         """An empty table for `fill_forecast`."""
         return np.empty((hours * HOUR // self.step_seconds, self.table.shape[1]))
 
@@ -149,7 +149,7 @@ class World:
 
 
 def _unused_errors(home: Home) -> list[str]:
-    if not home.heat_pump.is_used and home != home.informed:
+    if not home.is_heated and home != home.informed:
         return ["[mismatch] and [sensors] change nothing, as the home is not heated by a heat pump."]
     if home.mismatch.one_mass and not home.dwelling.air_mass_kj_per_k:
         return ["mismatch.one_mass is not used, as the house has one mass. Set dwelling.air_mass_kj_per_k."]

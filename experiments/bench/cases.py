@@ -11,7 +11,7 @@ from ...envs.devices.heat_pump import HeatPump
 from ...envs.devices.parts import Table
 from ...envs.model.assembly import Assembly
 from ...envs.model.home import Home
-from ...envs.model.order import CARBON, EXPORT, IMPORT, LOAD, OUTDOOR, PV, USUAL_COLUMNS
+from ...envs.model.indices import CARBON, EXPORT, IMPORT, LOAD, OUTDOOR, PV, USUAL_COLUMNS
 from ...envs.model.tables import Model
 
 PRICES = ("agile", "flat", "zero", "negative", "two-rate", "spikes", "export above import")

@@ -35,7 +35,7 @@ def family(signals: Signals) -> Iterator[Figure]:
         yield Figure("  the network's cost above it", more_gbp, "£", at_most=allowed_gbp)
     (seconds,) = least_seconds(lambda: [rollout(fast, world, design, week) for week in weeks.values()])
     yield Figure("network simplex, whole step", 1e6 * seconds / steps, "µs")
-    theirs_seconds = exact._desk.solvers[0].solve_seconds
+    theirs_seconds = exact._mpc.solvers[0].solve_seconds
     yield Figure("HiGHS, warm", 1e6 * theirs_seconds / steps, "µs", theirs_seconds / seconds, at_least=20)
 
 

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from ...controllers.base import rollout
 from ...controllers.mpc.empc import EMPC
+from ...controllers.mpc.lp import Compressed, build
 from ...controllers.mpc.problem import SHORTFALL_GBP_PER_KWH, Plan, Problem, Terminal, planned_prices
-from ...controllers.mpc.programme import Compressed, build
 from ...controllers.mpc.solvers.highs import HighsSolver, solution_of
 from ...controllers.mpc.solvers.network.graph import network_of
 from ...controllers.mpc.solvers.network.solver import NetworkSolver
@@ -20,8 +20,8 @@ from ...envs.devices.parts import Table
 from ...envs.gym.parameters import make_world
 from ...envs.model import physics
 from ...envs.model.episodes import Episode
+from ...envs.model.indices import COST
 from ...envs.model.meter import has_inverter, to_ac_kw
-from ...envs.model.order import COST
 from ...envs.model.tables import unpacked
 from .cases import Case, draw_case, play
 from .figures import DESIGN, Figure
@@ -140,7 +140,7 @@ def long_episode(years: int) -> Iterator[Figure]:
     year_steps, agent = year // world.step_seconds, EMPC()
     tally = rollout(agent, world, design, Episode(start, start + years * year, 20.0), year_steps).tally
     solver, states = NetworkSolver(world.plant(design), 1), [[20.0, 0.0], *tally[:, :2].tolist()]
-    solver.network = network_of(agent._desk.nets, 0)
+    solver.network = network_of(agent._mpc.nets, 0)
     episodes = (Episode(start + at * year, start + (at + 1) * year, *states[at]) for at in range(years))
     fresh = [rollout(EMPC(), world, design, episode).operating_cost_gbp for episode in episodes]
     table = world.table[(start - world.start) // world.step_seconds + years * year_steps :]

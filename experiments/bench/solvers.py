@@ -18,7 +18,7 @@ from ...envs.dwelling import DwellingEnv
 from ...envs.model.constants import constants_of
 from ...envs.model.forecasts import Forecast
 from ...envs.model.home import Home
-from ...envs.model.order import HEAT, Conditions
+from ...envs.model.indices import HEAT, Conditions
 from ...envs.model.physics import drift, import_cost_gbp_per_kwh
 from ...envs.model.tables import unpacked
 from ...envs.model.world import World
@@ -54,7 +54,7 @@ def harder(world: World, forecast: str = "perfect", **sections: Any) -> Iterator
     for _ in range(REPEATS):
         rival = EMPC(solver="highs")
         steps = sum(rollout(rival, world, DESIGN, day).steps for day in days)
-        times.append(rival._desk.solvers[0].solve_seconds / steps)
+        times.append(rival._mpc.solvers[0].solve_seconds / steps)
     yield Figure("HiGHS, warm", min(times) * _US, "µs", min(times) / ours, at_least=10)
 
 
@@ -62,7 +62,7 @@ def _our_step(world: World, most_days: int) -> tuple[float, Figure]:
     """The whole step: forecast, plan, plant and tally."""
     episode, controller = longest_episode(world, most_days), EMPC()
     outcome = rollout(controller, world, DESIGN, episode)
-    (state,) = controller._desk.nets.state
+    (state,) = controller._mpc.nets.state
     pivots, rows = state["pivots"] / outcome.steps, state["rows_searched"] / outcome.steps
     seconds = least_seconds(lambda: rollout(controller, world, DESIGN, episode))[0] / outcome.steps
     note = f"{outcome.steps:,} steps, each of {pivots:.1f} pivots over {rows:.0f} rows; {outcome.fallbacks} fallbacks."

@@ -88,7 +88,7 @@ def _episodes_chart(episodes: pd.DataFrame, ranked: pd.DataFrame) -> Chart:
 
 
 def _weeks(result: ComparisonRecord, names: list[str]) -> Iterator[tuple[str, list[Block]]]:
-    heat_pump = result.study.heat_pump.is_used
+    heat_pump = result.study.is_heated
     for key, title, week in distinct_weeks(result.tables, heat_pump):
         own = {name: steps for name in names if len(steps := week[week["controller"] == name])}
         figures = side_by_side(list(own.values()), result.summary.study["dwelling"]["timezone"], heat_pump)

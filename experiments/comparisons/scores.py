@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from ...controllers.outcome import Outcome
 from ...envs.clock import DAY, YEAR
 from ...envs.devices.sizes import Design
-from ...envs.model.order import CURTAILED_KW, IMPORT_KW
+from ...envs.model.indices import CURTAILED_KW, IMPORT_KW
 from ...envs.model.tables import unpacked
 from ..results.lacks import LACKS
 from ..results.wear import full_cycles

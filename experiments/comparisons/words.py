@@ -45,7 +45,7 @@ def bound_steps(summary: ComparisonSummary) -> str:
 
 
 def standing_note(summary: ComparisonSummary) -> str:
-    amount = Home.among(summary.study).tariff.annual_standing_gbp
+    amount = Home.among(summary.study).annual_standing_gbp
     return f" The standing charge adds {money(amount)} a year to every bill and cost." if amount else ""
 
 

@@ -29,11 +29,11 @@ from ...envs.clock import DAY
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
 from ...envs.gym.batch import Batch, forecast_of
+from ...envs.model.batched import model_of
 from ...envs.model.episodes import Episode
+from ...envs.model.indices import BATTERY, HEAT, HEATING, PUMP
 from ...envs.model.needs import has_needs
-from ...envs.model.order import BATTERY, HEAT, HEATING, PUMP
 from ...envs.model.physics import drift, effect, limit_kw, spare_kw, value
-from ...envs.model.stacks import model_of
 from ...envs.model.tables import Model
 from ...envs.model.world import World
 from ...envs.vector import DwellingVectorEnv
@@ -84,7 +84,7 @@ class TrainingEnv(DwellingVectorEnv):
 
     def _observe(self) -> Vector:
         out = np.empty((self.num_envs, len(self._scales)), np.float32)
-        room = self._world.forecast_room(FORECAST_HOURS)
+        room = self._world.forecast_scratch(FORECAST_HOURS)
         _read(self._copies.batch, room, self._margin_c, self._scales, self._ranges_c, out)
         return out
 

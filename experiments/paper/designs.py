@@ -47,7 +47,7 @@ class Designs:
 
     def direct_with_bound(self, risk: Risk) -> Found:
         accountant = self.accountant.anew().on(risk=risk)
-        certificate = Certificate(accountant, self.controller, accountant.catalogue.at_share(0))
+        certificate = Certificate(accountant, self.controller, accountant.design_space.at_share(0))
         design = Sizing(accountant, self.method.search).on_all_data(self.controller, certificate)
         return Found(design, accountant.bill(), lower_bound_gbp=certificate.lower_bound_gbp)
 
@@ -86,7 +86,7 @@ class Designs:
         return Found(design, accountant.bill(), importance, estimate, len(clusters.medoids))
 
     def sizes(self, design: Design) -> dict[str, Any]:
-        return equipment(self.accountant.catalogue.sizes, design)
+        return equipment(self.accountant.design_space.sizes, design)
 
     def cost_gbp(self, design: Design, risk: Risk | None = None) -> float:
         """Simulated on all the data."""

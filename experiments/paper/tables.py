@@ -58,7 +58,7 @@ def compute_tables(designs: Designs, parts: Sequence[str]) -> dict[str, pd.DataF
         subsamples, _ = designs.importance("paper")
         assert subsamples.optima is not None
         with accountant.stage("Clustering"):
-            tables["clusters"] = clusters_table(accountant.catalogue.sizes, subsamples, method.subsamples)
+            tables["clusters"] = clusters_table(accountant.design_space.sizes, subsamples, method.subsamples)
             tables["spread"] = spread_table(subsamples.optima, method.subsamples)
     if "seeds" in parts:
         tables["seeds"] = seeds_table(designs)
@@ -83,7 +83,7 @@ def years_table(designs: Designs) -> pd.DataFrame:
     with accountant.stage("Sizing on each year", len(years)):
         tasks = [_Year(designs.controller, year, designs.method.search) for year in years]
         results = accountant.map(_size_on_year, tasks)
-    chosen = [accountant.catalogue.sizes.design(result["design"]) for result in results]
+    chosen = [accountant.design_space.sizes.design(result["design"]) for result in results]
     with accountant.stage("Those designs on all the years"):
         *costs, _ = accountant.simulate(designs.controller, [*chosen, best])
     return pd.DataFrame(
@@ -96,7 +96,7 @@ def years_table(designs: Designs) -> pd.DataFrame:
 def _size_on_year(simulator: Simulator, task: _Year) -> dict[str, Any]:
     """A whole search is one item: a year's search tries one design at a time, and would leave workers idle."""
     evaluator = Evaluator(simulator, [task.scenario], Risk(), Workers(1))
-    certificate = Certificate(evaluator, task.controller, evaluator.catalogue.at_share(0))
+    certificate = Certificate(evaluator, task.controller, evaluator.design_space.at_share(0))
     design = Sizing(evaluator, task.search).on_all_data(task.controller, certificate)
     return {
         "design": list(design),
@@ -198,7 +198,7 @@ def tuning_tables(evaluator: Evaluator, method: Method) -> dict[str, pd.DataFram
 
     `tuning` has every controller tried. `timings` scores the two chosen and the two that the paper names.
     """
-    designs = list(dict.fromkeys(evaluator.catalogue.at_share(share) for share in _TUNED_SHARES))
+    designs = list(dict.fromkeys(evaluator.design_space.at_share(share) for share in _TUNED_SHARES))
     fronts, controllers = [], {}
     for variables, name in (("all", "Tuning with Euler's model"), ("horizon", "Tuning the horizon alone")):
         with evaluator.stage(name):

@@ -10,7 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ...envs.devices.sizes import capital, listed
-from ...envs.model.order import FLOWS
+from ...envs.model.indices import FLOWS
 from ..currency import POUND
 from ..results.lacks import LACKS
 from .blocks import money

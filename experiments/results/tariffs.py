@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ...envs.model.episodes import Episode
-from ...envs.model.order import EXPORT, IMPORT
+from ...envs.model.indices import EXPORT, IMPORT
 from ...envs.model.world import World
 from ..currency import in_currency
 from .stored import Frozen

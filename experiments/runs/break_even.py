@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...codesign.evaluation.catalogue import Catalogue
+from ...codesign.evaluation.design_space import DesignSpace
 from ...codesign.sizing.thresholds import Threshold
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design, Size
@@ -25,14 +25,14 @@ def break_even_prices(
     price's threshold if that is given. Equipment of which no more can be added has no rows. Sizes that share a
     price go under the name of the first.
     """
-    catalogue, sizes, rows = Catalogue(home), home.sizes, []
-    points = catalogue.points(surface[list(sizes.names)].to_numpy())
+    design_space, sizes, rows = DesignSpace(home), home.sizes, []
+    points = design_space.points(surface[list(sizes.names)].to_numpy())
     exact = {threshold.price_key: threshold for threshold in thresholds}
     for axes in sizes.priced_together:
         size = sizes[axes[0]]
-        slopes = catalogue.price_slopes(points, axes)
+        slopes = design_space.price_slopes(points, axes)
         when_free = surface["annual_cost_gbp"].to_numpy() - size.price_gbp * slopes
-        ranges = _ranges(catalogue, axes, points, when_free, exact.get(size.price_key))
+        ranges = _ranges(design_space, axes, points, when_free, exact.get(size.price_key))
         head = equipment_key(size), f"gbp_per_{size.priced_per.lower().replace('²', '2')}"
         ends = [*(price for price, _ in ranges[1:]), np.nan]
         rows += [(*head, low, high, *design) for (low, design), high in zip(ranges, ends, strict=True)]
@@ -45,16 +45,16 @@ def equipment_key(size: Size) -> str:
 
 
 def _ranges(
-    catalogue: Catalogue, axes: list[int], points: Any, when_free: Table, threshold: Threshold | None
+    design_space: DesignSpace, axes: list[int], points: Any, when_free: Table, threshold: Threshold | None
 ) -> list[tuple[float, Design]]:
     """The price from which each design is the cheapest. A threshold's design joins the map's, and ends the list."""
     if threshold is not None:
-        bought = np.array(catalogue.point(threshold.bought))
-        free_gbp = threshold.without_gbp - threshold.price_gbp * catalogue.price_slopes(bought, axes)
+        bought = np.array(design_space.point(threshold.bought))
+        free_gbp = threshold.without_gbp - threshold.price_gbp * design_space.price_slopes(bought, axes)
         buys = points[:, axes].any(axis=1)
         points, when_free = np.vstack([points[buys], bought]), np.append(when_free[buys], free_gbp)
-    lines = _lowest_lines(when_free, catalogue.price_slopes(points, axes))
-    ranges = [(price, catalogue.design(points[at])) for price, at in lines]
+    lines = _lowest_lines(when_free, design_space.price_slopes(points, axes))
+    ranges = [(price, design_space.design(points[at])) for price, at in lines]
     if threshold is None:
         return ranges
     paying = [(price, design) for price, design in ranges if price < threshold.price_gbp]

@@ -63,7 +63,7 @@ def findings(study: Study, found: CoDesign, assessed: Assessment, warnings: Sequ
         lower_bound_gbp=bound_gbp,
         gap_percent=gap_percent,
         designs_ruled_out=found.certificate.count_above(cost_gbp) if found.certificate else None,
-        designs=evaluator.catalogue.count,
+        designs=evaluator.design_space.count,
         years=seen.names,
         costs=_costs(seen, "chosen", investment_gbp),
         nothing=_costs(seen, "nothing", 0.0),
@@ -73,7 +73,7 @@ def findings(study: Study, found: CoDesign, assessed: Assessment, warnings: Sequ
         economics=economics,
         economics_as_shipped=_economics(home, design, shipped, today, today),
         solar=_solar(home.pv.kwp(design), chosen.mean(), habits["chosen"]),
-        warmth=_warmth(seen, **habits) if home.heat_pump.is_used else None,
+        warmth=_warmth(seen, **habits) if home.is_heated else None,
         heat_pump=HeatPumpFacts.of(year, habits["chosen"].flow_c_kwh),
         today_heat_pump=HeatPumpFacts.of(today_year, habits["today"].flow_c_kwh),
         hot_water=HotWaterFacts.of(year),
@@ -192,9 +192,9 @@ def _held_out(trial: Trial) -> HeldOut:
 
 
 def _tables(found: CoDesign) -> dict[str, pd.DataFrame]:
-    tables, catalogue = {"history": found.sizing.history}, found.evaluator.catalogue
+    tables, design_space = {"history": found.sizing.history}, found.evaluator.design_space
     if found.surface is not None:
-        points = catalogue.points(found.surface[list(catalogue.sizes.names)].to_numpy())
+        points = design_space.points(found.surface[list(design_space.sizes.names)].to_numpy())
         bounds = found.certificate.bounds_gbp(points) if found.certificate else np.nan
         tables["surface"] = found.surface.assign(lower_bound_gbp=bounds)
         tables["prices"] = break_even_prices(found.surface, found.evaluator.home, found.thresholds)
@@ -205,7 +205,7 @@ def _tables(found: CoDesign) -> dict[str, pd.DataFrame]:
         tables["pareto"] = found.pareto
     if (estimator := found.estimator) is not None and estimator.subsamples.optima is not None:
         scaled, clusters = found.method.subsamples.scale_cost, estimator.clusters
-        tables["subsamples"] = subsample_table(catalogue.sizes, estimator.subsamples, clusters, scaled)
+        tables["subsamples"] = subsample_table(design_space.sizes, estimator.subsamples, clusters, scaled)
     return tables
 
 

@@ -173,7 +173,7 @@ def _saving(summary: RunSummary) -> str:
         return f"Against installing nothing, it {saves} a year on the bill." * installs(summary)
     # Rounded first, so that the printed figures add up.
     today, shipped, chosen = (round(x.bill_gbp) for x in (summary.today, summary.as_shipped, summary.costs))
-    standing, has_pump = summary.costs.standing_gbp, home_of(summary).heat_pump.is_used
+    standing, has_pump = summary.costs.standing_gbp, home_of(summary).is_heated
     subject = "The yearly electricity bill" + f", with {pounds(standing, 0)} of standing charge," * bool(
         standing
     )
@@ -192,7 +192,7 @@ def _saving(summary: RunSummary) -> str:
 def _timer(summary: RunSummary) -> str:
     """The homes without the controller take no notice of prices, which flatters it wherever those vary."""
     home, saving = home_of(summary), summary.saving
-    timed = ["the battery"] * bool(summary.design.battery_kwh) + ["the heating"] * home.heat_pump.is_used
+    timed = ["the battery"] * bool(summary.design.battery_kwh) + ["the heating"] * home.is_heated
     if not (timed and saving and saving.controller_gbp >= 1) or home.tariff.import_source(()) == "fixed":
         return ""
     but = f"but {own}" if (own := on_a_timer(summary)) else "here"

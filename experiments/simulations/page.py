@@ -17,7 +17,7 @@ from .words import device_sentences, discomfort_warnings
 
 
 def simulation_page(study: Study, simulator: Simulator, design: Design, outcome: Outcome) -> Page:
-    steps, heat_pump = outcome.trajectory, study.heat_pump.is_used
+    steps, heat_pump = outcome.trajectory, study.is_heated
     facts = SimpleNamespace(**origin(study, simulator))
     (drawn,) = side_by_side([steps], study.dwelling.timezone, heat_pump)
     has_penalties = heat_pump or bool(lacks_of(study.home))

@@ -48,14 +48,14 @@ def account(outcome: Outcome) -> str:
     comfort = f"{totals['discomfort_kh']:,.2f} K·h"
     if "hot_hours" in totals:
         comfort += f", and {totals['hot_hours']:,.1f} hot hours"
-    standing_gbp = home.tariff.annual_standing_gbp * days * DAY / YEAR
+    standing_gbp = home.annual_standing_gbp * days * DAY / YEAR
     penalties, discharged_kwh = penalties_gbp(home, totals), totals["discharging_kwh"]
     discharged_kwh += totals.get("ev_discharging_kwh", 0)
     rows = [
         ("Imports", totals["import_gbp"], imports),
         ("Exports", -totals["export_gbp"], f"{totals['export_kwh']:,.1f} kWh"),
         ("Carbon", totals["carbon_gbp"], f"{totals['carbon_kg']:,.1f} kg"),
-        *[("Discomfort", house_penalty_gbp(home, totals), comfort)] * home.heat_pump.is_used,
+        *[("Discomfort", house_penalty_gbp(home, totals), comfort)] * home.is_heated,
         *[(lack.title, penalties[name], f"{totals[name]:,.1f} kWh") for name, lack in lacks_of(home).items()],
         ("Battery wear", totals["wear_gbp"], f"{discharged_kwh:,.1f} kWh discharged"),
         ("Operating cost", totals["operating_cost_gbp"], ""),

@@ -36,8 +36,8 @@ def make_evaluator(study, data):
 
 
 def every_cost(evaluator, controller):
-    catalogue = evaluator.catalogue
-    designs = list(map(catalogue.design, np.ndindex(*np.add(catalogue.tops, 1))))
+    design_space = evaluator.design_space
+    designs = list(map(design_space.design, np.ndindex(*np.add(design_space.tops, 1))))
     return dict(zip(designs, evaluator.simulate(controller, designs), strict=True))
 
 

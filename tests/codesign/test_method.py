@@ -43,8 +43,8 @@ def make_evaluator(study, data):
 
 def every_cost(evaluator):
     designs = [
-        evaluator.catalogue.design(point)
-        for point in np.ndindex(*(top + 1 for top in evaluator.catalogue.tops))
+        evaluator.design_space.design(point)
+        for point in np.ndindex(*(top + 1 for top in evaluator.design_space.tops))
     ]
     return dict(zip(designs, evaluator.simulate(STUDY.controller, designs), strict=True))
 

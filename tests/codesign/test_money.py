@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pydantic import create_model
 
-from codwell.codesign.evaluation.catalogue import Catalogue
+from codwell.codesign.evaluation.design_space import DesignSpace
 from codwell.codesign.evaluation.evaluator import Evaluator
 from codwell.codesign.procedure import CoDesign
 from codwell.codesign.run_folder import RunFolder
@@ -15,7 +15,7 @@ from codwell.codesign.workers import Workers
 from codwell.controllers.simulator import Simulator
 from codwell.envs import Episode, Home
 from codwell.envs.devices.battery import Battery
-from codwell.envs.devices.parts import Amount, Column, Device, Supply
+from codwell.envs.devices.parts import Affine, Device, Disturbance, Supply
 from codwell.envs.devices.sizes import Size
 from codwell.envs.model.episodes import Scenario
 from codwell.experiments import Study
@@ -80,8 +80,8 @@ class Sheds(Device):
             part
             for side in ("east", "west")
             for part in (
-                Column(f"{side}_kw", "known", (0, 10), scaling=(0, 1)),
-                Supply("pv_kw", Amount(column=f"{side}_kw", size=f"{side}_panels")),
+                Disturbance(f"{side}_kw", "known", (0, 10), scaling=(0, 1)),
+                Supply("pv_kw", Affine(column=f"{side}_kw", size=f"{side}_panels")),
             )
         ]
 
@@ -104,8 +104,8 @@ def with_sheds(offered=(0, 1), **keys):
     return larger(**dict(STUDY.with_keys({"pv.roof_m2": 0}).home) | {"battery": battery})
 
 
-def every_point(catalogue):
-    return list(itertools.product(*(range(top + 1) for top in catalogue.tops)))
+def every_point(design_space):
+    return list(itertools.product(*(range(top + 1) for top in design_space.tops)))
 
 
 def test_a_shared_fixed_cost_is_paid_once():
@@ -115,14 +115,14 @@ def test_a_shared_fixed_cost_is_paid_once():
         for e, w in ((0, 0), (0, 2), (1, 2))
     ]
     assert upfront == [(0, 0), (0, 1300), (1150, 300)]
-    catalogue = Catalogue(home)
-    points = every_point(catalogue)
-    wanted = [home.annual_investment_gbp(catalogue.design(point)) for point in points]
-    np.testing.assert_allclose(catalogue.overheads_gbp(np.array(points)), wanted)
+    design_space = DesignSpace(home)
+    points = every_point(design_space)
+    wanted = [home.annual_investment_gbp(design_space.design(point)) for point in points]
+    np.testing.assert_allclose(design_space.overheads_gbp(np.array(points)), wanted)
     covered = [
-        at for box in catalogue.regions for at in itertools.product(*(range(a, b + 1) for a, b in box))
+        at for box in design_space.regions for at in itertools.product(*(range(a, b + 1) for a, b in box))
     ]
-    assert sorted(covered) == points and len(catalogue.regions) == 6
+    assert sorted(covered) == points and len(design_space.regions) == 6
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,7 @@ def test_the_answer_and_its_bound_match_trying_every_design(spring_weeks, offere
     evaluator = Evaluator(simulator, DAYS, STUDY.risk, Workers(1))
     found, designs = (
         CoDesign(evaluator, STUDY).run(),
-        map(evaluator.catalogue.design, every_point(evaluator.catalogue)),
+        map(evaluator.design_space.design, every_point(evaluator.design_space)),
     )
     costs = {design: evaluator.simulate(STUDY.controller, [design])[0] for design in designs}
     assert found.design == min(costs, key=costs.get) and np.count_nonzero(found.design[3:]) == sheds

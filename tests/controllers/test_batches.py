@@ -57,7 +57,7 @@ def test_highs_takes_over_for_the_copies_whose_simplex_fails(spring_weeks):
     for _ in range(5):
         actions = capped.act(envs.view())
         free.act(envs.view())
-        costs = [[agent._desk.plan(copy).cost_gbp for copy in range(4)] for agent in (capped, free)]
+        costs = [[agent._mpc.plan(copy).cost_gbp for copy in range(4)] for agent in (capped, free)]
         assert costs[0] == pytest.approx(costs[1], abs=1e-7)
         envs.step(actions)
     assert capped.fallbacks == 10

@@ -11,8 +11,8 @@ from codwell.controllers import EMPC, Controller
 from codwell.controllers.base import rollout
 from codwell.controllers.bound import _good_duals, _whole_episode, foresight_bound_gbp, foresight_cut
 from codwell.controllers.duals.lagrangian import lagrangian
+from codwell.controllers.mpc.lp import by_size
 from codwell.controllers.mpc.problem import Problem, Terminal
-from codwell.controllers.mpc.programme import by_size
 from codwell.controllers.mpc.solvers.highs import HighsSolver
 from codwell.envs import Design, Episode
 from codwell.envs.gym.parameters import make_world

@@ -11,7 +11,7 @@ from codwell.controllers import EMPC, Controller, PriceRule, Thermostat
 from codwell.controllers.base import rollout
 from codwell.controllers.bound import _good_duals, _whole_episode, foresight_bound_gbp, foresight_cut
 from codwell.controllers.duals.lagrangian import lagrangian
-from codwell.controllers.mpc.programme import by_size
+from codwell.controllers.mpc.lp import by_size
 from codwell.envs import DwellingEnv, Episode
 from codwell.envs.devices import radiators
 from codwell.envs.errors import InputError
@@ -146,7 +146,7 @@ def test_with_one_mass_the_network_plans_as_highs_does(steady_data, seed):
         def act(self, view):
             action = fast.act(view)
             exact.act(view)
-            if (fast._desk.planners.selling[0] == exact._desk.planners.selling[0]).all():
+            if (fast._mpc.planners.selling[0] == exact._mpc.planners.selling[0]).all():
                 costs.append((fast.planned_cost_gbp, exact.planned_cost_gbp))
             return action
 

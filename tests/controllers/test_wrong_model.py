@@ -143,9 +143,9 @@ def test_revised_and_steered_plans_are_those_of_highs_and_keep_their_basis(sprin
         action = fast.act(env.view(), **keys)
         judge.act(env.view(), **keys)
         assert fast.planned_cost_gbp == pytest.approx(judge.planned_cost_gbp, abs=1e-7)
-        pivots.append(fast._desk.nets.state["pivots"][0])
+        pivots.append(fast._mpc.nets.state["pivots"][0])
         env.step(action)
-    assert fast._desk.nets.state["restarts"][0] == fast.fallbacks == 0
+    assert fast._mpc.nets.state["restarts"][0] == fast.fallbacks == 0
     assert np.diff(pivots).mean() < pivots[0] / 4
 
 

@@ -5,7 +5,7 @@ import pytest
 from codwell.envs import Episode, InputError
 from codwell.envs.clock import to_seconds
 from codwell.envs.gym.parameters import make_world
-from codwell.envs.model.order import Conditions
+from codwell.envs.model.indices import Conditions
 
 
 def at(world, time):

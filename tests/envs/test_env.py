@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 from codwell.envs import DwellingEnv, InputError, split_years
 from codwell.envs.data.synthetic import synthetic_table
 from codwell.envs.gym.observation import observation_layout
-from codwell.envs.model.order import FLOWS
+from codwell.envs.model.indices import FLOWS
 
 ID = "codwell.envs:codwell/Dwelling-v0"
 

@@ -8,7 +8,7 @@ from codwell.controllers import EMPC, Policy, PriceRule, SelfConsumption, Thermo
 from codwell.controllers.base import rollout
 from codwell.envs import Design, DwellingEnv, Episode
 from codwell.envs.gym.parameters import make_world
-from codwell.envs.model.order import IMPORT, LOWER, OUTDOOR
+from codwell.envs.model.indices import IMPORT, LOWER, OUTDOOR
 
 POLICY = Path(__file__).parents[1] / "controllers" / "formats" / "policy_1.json"
 CONTROLLERS = [EMPC, PriceRule, Thermostat, SelfConsumption, lambda: Policy(POLICY)]

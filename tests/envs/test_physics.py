@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from codwell.envs import Design, Home
 from codwell.envs.model.assembly import Assembly
-from codwell.envs.model.order import FLOWS, Conditions
+from codwell.envs.model.indices import FLOWS, Conditions
 from codwell.envs.model.physics import advance
 from codwell.envs.model.tables import unpacked
 

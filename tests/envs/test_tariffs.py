@@ -134,7 +134,7 @@ def test_prices_by_the_clock_are_known_to_forecasts_and_need_no_data():
     assert Tariff(preset="flux").known_prices(WHOLESALE) == ["import_p_per_kwh", "export_p_per_kwh"]
     assert Tariff(preset="agile").known_prices(WHOLESALE) == []
     assert Tariff(preset="agile", export_p_per_kwh=15).known_prices(WHOLESALE) == ["export_p_per_kwh"]
-    assert Tariff(preset="flux").needs() == ()
+    assert Tariff(preset="flux").required_signals() == ()
     assert ("import_p_per_kwh", "wholesale_gbp_per_mwh") in Home().needs()
 
 

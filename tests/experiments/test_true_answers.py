@@ -16,7 +16,7 @@ from codwell.controllers.simulator import Simulator
 from codwell.envs.clock import DAY
 from codwell.envs.data.synthetic import synthetic_table
 from codwell.envs.model.episodes import scenarios
-from codwell.envs.model.order import COST
+from codwell.envs.model.indices import COST
 from codwell.experiments import Study, compare, reproduce, run
 from codwell.experiments.paper.page import paper_page
 from codwell.experiments.runs.page.prices import price_blocks

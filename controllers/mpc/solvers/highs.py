@@ -7,8 +7,8 @@ import highspy
 import numpy as np
 
 from ....envs.devices.parts import Table
+from ..lp import Indices, LinearProgram, build, to_plan
 from ..problem import Plan, Problem
-from ..programme import Indices, Programme, build, to_plan
 
 _ALWAYS = {
     "output_flag": False,
@@ -46,36 +46,36 @@ class HighsSolver:
         return HighsSolver, (self._warm is not None,)
 
     def solve(self, problem: Problem, shift: int, changed: bool) -> Plan:
-        programme = build(problem)
+        lp = build(problem)
         basis = self._basis if shift < len(problem.forecast) else None
         highs: Any = self._cold if basis is None else self._warm
-        load(highs, programme)
+        load(highs, lp)
         if basis is not None:
-            highs.setBasis(_shifted(programme, *basis, shift))
+            highs.setBasis(_shifted(lp, *basis, shift))
         started = time.thread_time()
         highs = _solved(highs)
         self.solve_seconds += time.thread_time() - started
         solution = np.array(highs.getSolution().col_value)
         if self._warm is not None:
-            self._basis = _basis_of(highs, programme, solution)
-        return to_plan(programme, solution)
+            self._basis = _basis_of(highs, lp, solution)
+        return to_plan(lp, solution)
 
 
-def solution_of(programme: Programme) -> Table:
+def solution_of(lp: LinearProgram) -> Table:
     """The optimum, from a first basis in which every step is idle.
 
     It is for judging, so HiGHS has its least tolerance: under a high penalty, a breach of 1e-9 shows in the cost.
     """
     highs = new_highs(_COLD | {"primal_feasibility_tolerance": 1e-10})
-    steps = len(programme.demand) // programme.step_rows
-    load(highs, programme)
-    highs.setBasis(_basis(np.tile(_idle_step(programme), steps), np.full(len(programme.demand), _LOWER)))
+    steps = len(lp.demand) // lp.step_rows
+    load(highs, lp)
+    highs.setBasis(_basis(np.tile(_idle_step(lp), steps), np.full(len(lp.demand), _LOWER)))
     return np.array(_solved(highs).getSolution().col_value)
 
 
-def row_duals(programme: Programme) -> Table:
+def row_duals(lp: LinearProgram) -> Table:
     highs = new_highs({})
-    load(highs, programme)
+    load(highs, lp)
     return np.array(_solved(highs).getSolution().row_dual)
 
 
@@ -86,8 +86,8 @@ def new_highs(options: dict[str, Any] = _COLD) -> Any:
     return highs
 
 
-def load(highs: Any, programme: Programme) -> None:
-    cost, lower, upper, matrix, demand, *_ = programme
+def load(highs: Any, lp: LinearProgram) -> None:
+    cost, lower, upper, matrix, demand, *_ = lp
     shape = len(cost), len(demand), len(matrix.values)
     form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
     continuous = np.zeros(len(cost), np.int32)
@@ -98,34 +98,32 @@ def _solved(highs: Any) -> Any:
     """An instance that holds the optimum of the loaded programme. After a failure, other settings are tried."""
     for options in (None, *_LAST_RESORTS):
         if options is not None:
-            programme, highs = highs.getLp(), new_highs(options)
-            highs.passModel(programme)
+            lp, highs = highs.getLp(), new_highs(options)
+            highs.passModel(lp)
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             return highs
     raise RuntimeError(f"HiGHS found no plan: {highs.modelStatusToString(highs.getModelStatus())}.")
 
 
-def _basis_of(highs: Any, programme: Programme, solution: Table) -> tuple[Indices, Indices]:
+def _basis_of(highs: Any, lp: LinearProgram, solution: Table) -> tuple[Indices, Indices]:
     """The statuses of columns and rows. `getBasis` would make a Python object of each, which takes longer."""
-    columns = np.where(solution >= programme.upper, _UPPER, _LOWER)
-    rows = np.full(len(programme.demand), _LOWER)
+    columns = np.where(solution >= lp.upper, _UPPER, _LOWER)
+    rows = np.full(len(lp.demand), _LOWER)
     basic = highs.getBasicVariables()[1]
     columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = _BASIC
     return columns, rows
 
 
-def _shifted(programme: Programme, columns: Indices, rows: Indices, shift: int) -> Any:
+def _shifted(lp: LinearProgram, columns: Indices, rows: Indices, shift: int) -> Any:
     """The statuses moved forward. HiGHS completes the basis where a dropped step leaves it short."""
-    columns = np.concatenate(
-        [columns[len(programme.variables) * shift :], np.tile(_idle_step(programme), shift)]
-    )
-    passed = programme.step_rows * shift
+    columns = np.concatenate([columns[len(lp.variables) * shift :], np.tile(_idle_step(lp), shift)])
+    passed = lp.step_rows * shift
     return _basis(columns, np.concatenate([rows[passed:], np.full(passed, _LOWER)]))
 
 
-def _idle_step(programme: Programme) -> list[int]:
-    return [_BASIC if variable.is_idle else _LOWER for variable in programme.variables]
+def _idle_step(lp: LinearProgram) -> list[int]:
+    return [_BASIC if variable.is_idle else _LOWER for variable in lp.variables]
 
 
 def _basis(columns: Indices, rows: Indices) -> Any:

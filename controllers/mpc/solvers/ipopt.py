@@ -7,8 +7,8 @@ import casadi
 import numpy as np
 
 from ....envs.devices.parts import Table
+from ..lp import LinearProgram, build, to_plan
 from ..problem import Plan, Problem
-from ..programme import Programme, build, to_plan
 
 _COLD: dict[str, Any] = {"print_level": 0, "sb": "yes", "jac_c_constant": "yes", "hessian_constant": "yes"}
 # Starting near the last optimum, with its multipliers, takes under half the iterations of IPOPT's defaults.
@@ -31,20 +31,20 @@ class IpoptSolver:
         self._last: tuple[Table, Table, Table] | None = None
 
     def solve(self, problem: Problem, shift: int, changed: bool) -> Plan:
-        programme, found = build(problem), None
+        lp, found = build(problem), None
         if self._last is not None and shift < len(problem.forecast):
             x, on_bounds, on_rows = (_shifted(values, len(problem.forecast), shift) for values in self._last)
-            found = self._run(programme, True, x0=x, lam_x0=on_bounds, lam_g0=on_rows)
-        self._last = found or self._run(programme, False, x0=programme.lower)
+            found = self._run(lp, True, x0=x, lam_x0=on_bounds, lam_g0=on_rows)
+        self._last = found or self._run(lp, False, x0=lp.lower)
         if self._last is None:
             raise RuntimeError(f"IPOPT found no plan: {self._nlps[False].stats()['return_status']}.")
-        return to_plan(programme, np.clip(self._last[0], programme.lower, programme.upper))
+        return to_plan(lp, np.clip(self._last[0], lp.lower, lp.upper))
 
-    def _run(self, programme: Programme, warm: bool, **start: Table) -> tuple[Table, Table, Table] | None:
+    def _run(self, lp: LinearProgram, warm: bool, **start: Table) -> tuple[Table, Table, Table] | None:
         """The solution, and the multipliers of its bounds and of its rows."""
         if warm not in self._nlps:
-            self._nlps[warm] = _nlp(programme, _WARM if warm else _COLD)
-        cost, lower, upper, matrix, demand, *_ = programme
+            self._nlps[warm] = _nlp(lp, _WARM if warm else _COLD)
+        cost, lower, upper, matrix, demand, *_ = lp
         nlp, parameters, started = self._nlps[warm], np.r_[cost, matrix.values], time.thread_time()
         result = nlp(p=parameters, lbx=lower, ubx=upper, lbg=demand, ubg=demand, **start)
         self.solve_seconds += time.thread_time() - started
@@ -52,10 +52,10 @@ class IpoptSolver:
         return (x, on_bounds, on_rows) if nlp.stats()["success"] else None
 
 
-def _nlp(programme: Programme, options: dict[str, Any]) -> Any:
+def _nlp(lp: LinearProgram, options: dict[str, Any]) -> Any:
     """A solver whose parameters are the costs and the matrix's entries, so that it is built once."""
-    matrix = programme.compressed
-    rows, columns = len(programme.demand), len(programme.cost)
+    matrix = lp.compressed
+    rows, columns = len(lp.demand), len(lp.cost)
     pattern = casadi.Sparsity(rows, columns, matrix.starts.tolist(), matrix.rows.tolist())
     x, cost = (casadi.SX.sym(name, columns) for name in ("x", "cost"))
     entries = casadi.SX.sym("entries", len(matrix.values))

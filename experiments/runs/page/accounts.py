@@ -111,7 +111,7 @@ def _parts_caption(summary: RunSummary) -> str:
     home, notes = home_of(summary), []
     if summary.today:
         notes.append(
-            f"Today the home has what it owns{', on a thermostat' * home.heat_pump.is_used}. Any battery takes "
+            f"Today the home has what it owns{', on a thermostat' * home.is_heated}. Any battery takes "
             "spare solar power and covers demand, whatever the price."
         )
     if timed := on_a_timer(summary):
@@ -124,7 +124,7 @@ def _parts_caption(summary: RunSummary) -> str:
     )
     prices = {
         "carbon": (home.finance.carbon_gbp_per_tonne, "a tonne"),
-        "discomfort": (home.comfort.penalty_gbp_per_kh * home.heat_pump.is_used, "per K·h outside the band"),
+        "discomfort": (home.comfort.penalty_gbp_per_kh * home.is_heated, "per K·h outside the band"),
     }
     for lack in lacks_of(home).values():
         prices[lack.noun] = getattr(home, lack.section).penalty_gbp_per_kwh, "a kWh"
@@ -233,7 +233,7 @@ def years_table(summary: RunSummary, years: pd.DataFrame) -> Listing:
     costs = {"bill_gbp": "Bill", "carbon_gbp": "Carbon"}
     if lacks := lacks_of(home_of(summary)):
         costs["discomfort_gbp"] = "Penalties"
-    elif home_of(summary).heat_pump.is_used:
+    elif home_of(summary).is_heated:
         costs["discomfort_gbp"] = "Discomfort"
     costs |= {"annual_cost_gbp": "Annual cost", "before_gbp": baseline, "saving_gbp": "Saving"}
     others = {"import_kwh": "Import (kWh)", "export_kwh": "Export (kWh)", "carbon_kg": "Carbon (kg)"}

@@ -38,7 +38,7 @@ def run_page(result: RunRecord) -> Page:
 
 def _weeks(result: RunRecord) -> Iterator[Chart]:
     home = home_of(result.summary)
-    heat_pump = home.heat_pump.is_used
+    heat_pump = home.is_heated
     weeks = distinct_weeks(result.tables, heat_pump)
     for name, title, steps in weeks:
         (drawn,) = side_by_side([steps], home.dwelling.timezone, heat_pump)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .....envs._numba.jit import compiled, direct, inlined
 from .....envs.devices.parts import Table
-from .....envs.model.order import HEAT
+from .....envs.model.indices import HEAT
 from .....envs.model.physics import has_structure
 from .....envs.model.tables import Model
 from ...problem import Plan, Problem, prices_in

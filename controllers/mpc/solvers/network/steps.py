@@ -19,8 +19,8 @@ import numpy as np
 from .....envs._numba.jit import Record, inlined, subroutine
 from .....envs.devices.parts import Table
 from .....envs.errors import InputError
+from .....envs.model.indices import HEAT
 from .....envs.model.meter import has_inverter
-from .....envs.model.order import HEAT
 from .....envs.model.physics import (
     compressor_kw,
     drift,

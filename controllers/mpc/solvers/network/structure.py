@@ -6,7 +6,7 @@ the plans before it. Where plans and means agree, that is the optimum of the exa
 """
 
 from .....envs._numba.jit import inlined, subroutine
-from .....envs.model.order import HEAT, HEATING, LOWER, UPPER
+from .....envs.model.indices import HEAT, HEATING, LOWER, UPPER
 from .....envs.model.physics import coasting_c, effect, import_cost_gbp_per_kwh, structure_after_c
 from ...problem import Problem
 from .graph import Network

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ...envs.devices.parts import Table
+from ...envs.model.indices import HEAT
 from ...envs.model.meter import has_inverter
-from ...envs.model.order import HEAT
 from ...envs.model.physics import (
     compressor_kw,
     drift,
@@ -55,7 +55,7 @@ class Compressed(NamedTuple):
     values: Table
 
 
-class Programme(NamedTuple):
+class LinearProgram(NamedTuple):
     """Minimise cost·x with matrix·x = demand and lower ≤ x ≤ upper."""
 
     cost: Table
@@ -154,7 +154,7 @@ def _level(model: Model, index: int, now: Table, terminal: Terminal) -> list[Var
     return [part(1.0, -worth, target, highest, is_idle=True), shortfall]
 
 
-def build(problem: Problem) -> Programme:
+def build(problem: Problem) -> LinearProgram:
     model, steps = unpacked(problem.model), len(problem.forecast)
     selling = problem.selling if len(problem.selling) else False
     variables, demands = lay_out(model, problem.forecast, problem.terminal, selling)
@@ -167,7 +167,7 @@ def build(problem: Problem) -> Programme:
     places, values = entries_of(variables)
     starts, rows, order = _pattern(places, steps, len(demands), len(variables))
     matrix = Compressed(starts, rows, by_step(values, steps)[order])
-    return Programme(cost, lower, upper, matrix, demand, variables, len(demands))
+    return LinearProgram(cost, lower, upper, matrix, demand, variables, len(demands))
 
 
 def by_step(numbers: list[Any], steps: int, leading: tuple[int, ...] = ()) -> Table:
@@ -199,9 +199,9 @@ def _pattern(places: Places, steps: int, height: int, width: int) -> tuple[Indic
     return starts.astype(np.int32), rows[order].astype(np.int32), order
 
 
-def to_plan(programme: Programme, solution: Table) -> Plan:
-    x, shown = solution.reshape(-1, len(programme.variables)), [each.shown for each in programme.variables]
+def to_plan(lp: LinearProgram, solution: Table) -> Plan:
+    x, shown = solution.reshape(-1, len(lp.variables)), [each.shown for each in lp.variables]
     steps = np.zeros((len(x), 1 + max(shown)[0]))
     for column, (place, sign) in enumerate(shown):
         steps[:, place] += sign * x[:, column]
-    return Plan(steps, float(programme.cost @ solution))
+    return Plan(steps, float(lp.cost @ solution))

@@ -13,19 +13,19 @@ import numpy as np
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design, listed
 from ...envs.model.home import Home
+from ..optimisers.cache import Bounds, Point
 from ..optimisers.compass import compass
-from ..optimisers.ledger import Bounds, Point
 
 Region = tuple[tuple[int, int], ...]
 # Operating cost bends most at small sizes, where the home uses its own power.
 _ANCHOR_SHARES = (0, 0.08, 0.3, 1)
 
 
-class Catalogue:
+class DesignSpace:
     def __init__(self, home: Home) -> None:
         self.sizes = home.sizes
         self.values = [np.array(size.values, float) for size in self.sizes]
-        self._finance, self.standing_gbp = home.finance, home.tariff.annual_standing_gbp
+        self._finance, self.standing_gbp = home.finance, home.annual_standing_gbp
         self._slopes = [
             home.finance.annual_gbp(size, size.added(values))
             for size, values in zip(self.sizes, self.values, strict=True)
@@ -137,7 +137,7 @@ class Catalogue:
         return kernel[:, count:].T
 
 
-catalogue_of = functools.lru_cache(maxsize=4)(Catalogue)
+catalogue_of = functools.lru_cache(maxsize=4)(DesignSpace)
 """For tasks that are too short to make their own."""
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...envs._numba.jit import compiled, direct, inlined
 from ...envs.devices.parts import Table
+from ...envs.model.batched import BatchedModel, model_of
 from ...envs.model.forecasts import fill_forecast
-from ...envs.model.stacks import Models, model_of
 from ..loop import Loop, take_step
 from .adaptation import copy_tables, renew, revise, track, with_room
 from .modes import Modes, choose, move_on
@@ -26,10 +26,10 @@ STATE = np.dtype([*_NUMBERS, *((name, "?") for name in _FLAGS)], align=True)
 """`share` and `worth_gbp` are a `Terminal`. `steps_left` are the plant's, before the next plan."""
 
 
-class Planners(NamedTuple):
+class MPCState(NamedTuple):
     """What the EMPC plans with. `models`, and the arrays from `states` to `clocks`, have a row for each copy."""
 
-    models: Models
+    models: BatchedModel
     is_limit: Flags
     stride: int
     """How many of the plant's steps make one of the plan's."""
@@ -50,8 +50,8 @@ class Planners(NamedTuple):
 @inlined
 def _decide(
     nets: Any,
-    trackers: Any,
-    planners: Planners,
+    kalman: Any,
+    planners: MPCState,
     copy: int,
     table: Table,
     as_it_is: bool,
@@ -64,12 +64,12 @@ def _decide(
     """
     state, model, levels = planners.states[copy], model_of(planners.models, copy), readings
     is_due, revised = state.steps_left == 0, False
-    if trackers is not None:
+    if kalman is not None:
         if not state.waiting:
-            track(trackers, copy, state.is_first, action, readings, table[0])
-        revised, levels = is_due and renew(trackers, copy), trackers.levels[copy]
-        copy_tables(model, trackers.room)
-        model = with_room(model, trackers.room, revise(model, trackers.in_force[copy], trackers.room))
+            track(kalman, copy, state.is_first, action, readings, table[0])
+        revised, levels = is_due and renew(kalman, copy), kalman.levels[copy]
+        copy_tables(model, kalman.room)
+        model = with_room(model, kalman.room, revise(model, kalman.in_force[copy], kalman.room))
     held = planners.held[copy]
     if is_due:
         terminal = Terminal(state.share, state.worth_gbp)
@@ -98,7 +98,7 @@ def _decide(
 
 
 @inlined
-def _solve(nets: Any, planners: Planners, copy: int, modes: Modes, problem: Problem, changed: bool) -> bool:
+def _solve(nets: Any, planners: MPCState, copy: int, modes: Modes, problem: Problem, changed: bool) -> bool:
     if nets is None:
         return False
     arcs, rows, own, infeasible, order, candidates, structure = (
@@ -117,7 +117,7 @@ def _solve(nets: Any, planners: Planners, copy: int, modes: Modes, problem: Prob
 
 
 @compiled
-def _run(nets: Any, trackers: Any, planners: Planners, loop: Loop) -> int:
+def _run(nets: Any, kalman: Any, planners: MPCState, loop: Loop) -> int:
     """Plant and EMPC, up to the episode's end. Returns how many copies are waiting."""
     at, source, state = loop.at, loop.source, planners.states[0]
     is_plain = (
@@ -129,7 +129,7 @@ def _run(nets: Any, trackers: Any, planners: Planners, loop: Loop) -> int:
         if state.steps_left == 0 and not as_it_is:
             table = planners.forecast
             fill_forecast(source, at.row, table)
-        if not _decide(nets, trackers, planners, 0, table, as_it_is, loop.readings, loop.action):
+        if not _decide(nets, kalman, planners, 0, table, as_it_is, loop.readings, loop.action):
             return 1
         take_step(loop)
     return 0
@@ -138,8 +138,8 @@ def _run(nets: Any, trackers: Any, planners: Planners, loop: Loop) -> int:
 @compiled
 def _decide_each(
     nets: Any,
-    trackers: Any,
-    planners: Planners,
+    kalman: Any,
+    planners: MPCState,
     tables: Table,
     readings: Table,
     actions: Table,
@@ -154,9 +154,7 @@ def _decide_each(
                 given, table = table.flat, planners.forecast  # The view's own is not to be overwritten.
                 for index in range(table.size):
                     table.flat[index] = given[index]
-            waiting += not _decide(
-                nets, trackers, planners, copy, table, False, readings[copy], actions[copy]
-            )
+            waiting += not _decide(nets, kalman, planners, copy, table, False, readings[copy], actions[copy])
     return waiting
 
 

@@ -7,23 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..devices.parts import (
-    Amount,
+    Affine,
     Band,
     Compressor,
     Control,
     Converter,
+    Demand,
     Gain,
     Link,
     Load,
     Meter,
-    Need,
     Store,
-    Structure,
     Supply,
+    ThermalCoupling,
 )
 from ..devices.sizes import listed
+from .indices import HEAT
 from .integration import Step, check_euler, step_alone, step_joined
-from .order import HEAT
 from .tables import CompressorRow, FixedRow, InverterRow, LinkRow, Model, StoreRow, StructureRow
 
 RESERVE_GBP_PER_KWH_HOUR = 0.1
@@ -41,7 +41,7 @@ class Names(NamedTuple):
     flows: Sequence[str]
 
 
-class Rows(NamedTuple):
+class ModelBuilder(NamedTuple):
     parts: Mapping[type, list[Any]]
     stores: list[Store]
     links: list[tuple[Control, Link]]
@@ -54,27 +54,27 @@ class Rows(NamedTuple):
         steps = [step_alone(mass, hours, euler) for mass in masses]
         for store in self.stores if euler else ():
             check_euler(store, self._coupling_kw_per_k(store), hours)
-        gains = [*parts[Gain], *(Gain(need.store, need.kw.times(-1)) for need in parts[Need])]
+        gains = [*parts[Gain], *(Gain(need.store, need.kw.times(-1)) for need in parts[Demand])]
         inverter, compressor, structure = InverterRow(), CompressorRow(), StructureRow()
         for name, most_kw, efficiency, _ in parts[Converter]:
             inverter = InverterRow(float(most_kw), float(efficiency), self._out(name))
         for (most_kw,) in parts[Compressor]:
             kw_per_unit, _, _, size = self._amount(most_kw, but="column")
             compressor = CompressorRow(float(kw_per_unit), size)
-        for name, kw_per_k in parts[Structure]:
+        for name, kw_per_k in parts[ThermalCoupling]:
             at, air = place(name, self.names.stores), self.stores[HEAT]
             steps[HEAT], steps[at], *shares = step_joined(masses[HEAT], masses[at], kw_per_k, hours, euler)
             gains += [
                 Gain(air.name, _as_amount(kw).times(shares[-1])) for store, kw in gains if store == name
             ]
             structure = StructureRow(at, *shares)
-        if for_plans and (parts[Need] or parts[Structure]):
+        if for_plans and (parts[Demand] or parts[ThermalCoupling]):
             leak = 1 - _LEAK_PER_HOUR * hours
             steps = [step._replace(retention=leak) if step.retention == 1 else step for step in steps]
         gains.sort(key=lambda gain: place(gain.store, self.names.stores))
         stores = [self._store(*each, gains, for_plans) for each in zip(self.stores, steps, strict=True)]
         links = [self._link(control, link, stores) for control, link in self.links]
-        links += [self._lack(need, stores) for need in parts[Need]]
+        links += [self._lack(need, stores) for need in parts[Demand]]
         fixed = [[FixedRow(self._amount(gain.kw), 0) for gain in gains]]
         fixed += [
             [FixedRow(self._amount(kw), self._out(name)) for name, kw in parts[x]] for x in (Load, Supply)
@@ -88,7 +88,7 @@ class Rows(NamedTuple):
             raise ValueError(
                 f"{store.name}: a ceiling is only for the indoor temperature, with no sized gain."
             )
-        need = next((need for need in self.parts[Need] if need.store == store.name), None)
+        need = next((need for need in self.parts[Demand] if need.store == store.name), None)
         keeps_reserve = for_plans and need is not None
         start = need.reserve if need else store.lowest
         band = store.band or Band(store.name, start, store.highest, RESERVE_GBP_PER_KWH_HOUR * keeps_reserve)
@@ -115,7 +115,9 @@ class Rows(NamedTuple):
         )
 
     def _coupling_kw_per_k(self, store: Store) -> float:
-        joined = (kw for name, kw in self.parts[Structure] if store.name in (name, self.stores[HEAT].name))
+        joined = (
+            kw for name, kw in self.parts[ThermalCoupling] if store.name in (name, self.stores[HEAT].name)
+        )
         return next(joined, 0.0)
 
     def _span(self, store: Store, owners: list[str]) -> tuple[int, int]:
@@ -154,7 +156,7 @@ class Rows(NamedTuple):
             delivered_out=self._out(link.delivered),
         )
 
-    def _lack(self, need: Need, stores: list[StoreRow]) -> LinkRow:
+    def _lack(self, need: Demand, stores: list[StoreRow]) -> LinkRow:
         """To a plan, a lack is a dear link that needs no power."""
         link = Link(need.name, need.kw, gain=1.0, wear_gbp_per_kwh=need.penalty_gbp_per_kwh)
         return self._link(Control("", need.store, link), link, stores)._replace(draw=0.0, leads=False)
@@ -163,18 +165,18 @@ class Rows(NamedTuple):
         """The first flow is a level, so 0 can stand for none."""
         return place(name, self.names.flows) if name else 0
 
-    def _amount(self, given: Amount | float, but: str = "") -> Amount:
+    def _amount(self, given: Affine | float, but: str = "") -> Affine:
         """With indices for names. `but` is a field that this amount may not have."""
         constant, column, slope, size = amount = _as_amount(given)
         if but and getattr(amount, but):
             raise ValueError(f"{amount}: a link's gain has no size, and a hard limit no column.")
         size = 1 + place(size, self.names.sizes) if size else 0
         column, slope = (place(column, self.names.columns), slope) if column else (0, 0.0)
-        return Amount(constant, column, slope, size)
+        return Affine(constant, column, slope, size)
 
 
-def _as_amount(given: Amount | float) -> Amount:
-    return given if isinstance(given, Amount) else Amount(given)
+def _as_amount(given: Affine | float) -> Affine:
+    return given if isinstance(given, Affine) else Affine(given)
 
 
 def place(name: str, names: Sequence[str]) -> int:

@@ -12,7 +12,7 @@ Key = TypeVar("Key")
 Evaluate = Callable[[list[Point]], Sequence[float | Sequence[float]]]
 
 
-class Ledger:
+class EvaluationCache:
     """Evaluates each point at most once, within a budget.
 
     Its own points leave the fixed variables out and count each of the others from 0 to its entry in `tops`.

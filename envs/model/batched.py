@@ -20,7 +20,7 @@ class _Singles(NamedTuple):
     structure: StructureRow
 
 
-class Models(NamedTuple):
+class BatchedModel(NamedTuple):
     """`sizes` has a row for each copy. The arrays before it have one too, or a single row that all copies share."""
 
     stores: Any
@@ -33,25 +33,25 @@ class Models(NamedTuple):
     step_hours: float
 
 
-def stacked(model: Model, count: int) -> Models:
+def stacked(model: Model, count: int) -> BatchedModel:
     """Copies that share a model's tables."""
     tables = [np.array([table]) for table in model[:_TABLES]]
     singles = np.array([tuple(model[_TABLES:-2])], dtype_of(_Singles))
-    return Models._make([*tables, singles, np.tile(model.sizes, (count, 1)), model.step_hours])
+    return BatchedModel._make([*tables, singles, np.tile(model.sizes, (count, 1)), model.step_hours])
 
 
-def with_model(models: Models, copy: int, model: Model) -> Models:
+def with_model(models: BatchedModel, copy: int, model: Model) -> BatchedModel:
     """Give one copy this model's tables. That is done in place, unless the copies still share theirs."""
     count = len(models.sizes)
     if len(models.stores) < count:
-        models = Models._make([*(rows.repeat(count, axis=0) for rows in models[:-2]), *models[-2:]])
+        models = BatchedModel._make([*(rows.repeat(count, axis=0) for rows in models[:-2]), *models[-2:]])
     for rows, row in zip(cast(Any, models), (*model[:_TABLES], tuple(model[_TABLES:-2])), strict=False):
         rows[copy] = row
     return models
 
 
 @inlined
-def model_of(models: Models, copy: int) -> Model:
+def model_of(models: BatchedModel, copy: int) -> Model:
     stores, links, gains, loads, supplies, singles, sizes, hours = models
     own = np.uint64(copy if len(stores) > 1 else 0)
     meter, inverter = singles[own].meter, singles[own].inverter

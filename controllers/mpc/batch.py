@@ -8,11 +8,11 @@ from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
 from ...envs.errors import InputError
 from ...envs.model.assembly import Assembly
-from ...envs.model.stacks import stacked, with_model
+from ...envs.model.batched import stacked, with_model
 from ...envs.model.tables import Model, with_sizes
 from ..loop import Loop
-from .adaptation import Trackers, forget, new_trackers, revise
-from .deciding import KERNELS, STATE, Planners
+from .adaptation import KalmanState, forget, new_kalman_state, revise
+from .kernels import KERNELS, STATE, MPCState
 from .modes import choose, new_modes
 from .problem import Plan, Problem, Solver, Terminal
 from .settings import EmpcSettings
@@ -23,7 +23,7 @@ from .solvers.network.steps import make_network
 _choose, _revise = direct(choose), direct(compiled(revise))
 
 
-class Desk:
+class BatchMPC:
     """It serves any homes of the same `kind`."""
 
     def __init__(self, settings: EmpcSettings, assembly: Assembly, step_seconds: int, count: int) -> None:
@@ -38,7 +38,7 @@ class Desk:
         owned = assembly.home.owned
         model, steps, columns = self._model(assembly, owned), settings.horizon_steps, len(assembly.columns)
         modes, width = new_modes(steps), len(model.stores) + len(model.links)
-        self.planners = Planners(
+        self.planners = MPCState(
             stacked(model, count),
             assembly.is_limit,
             stride,
@@ -57,11 +57,11 @@ class Desk:
             self.nets = stacked_networks(make_network(model, steps), count)
         else:
             self.solvers = [_outside_solver(settings.solver) for _ in range(count)]
-        self.trackers: Trackers | None = None
-        if settings.adapt and assembly.home.heat_pump.is_used:
+        self.kalman: KalmanState | None = None
+        if settings.adapt and assembly.home.is_heated:
             belief = assembly.model(owned, self._step_hours)
-            self.trackers = new_trackers(belief, count, columns, len(assembly.flow_names))
-            self.trackers.noise_c[:] = assembly.home.sensors.temperature_sd_c
+            self.kalman = new_kalman_state(belief, count, columns, len(assembly.flow_names))
+            self.kalman.noise_c[:] = assembly.home.sensors.temperature_sd_c
         self.fallbacks, self._from_outside = 0, dict[int, Plan]()
 
     def begin(self, copy: int, assembly: Assembly, design: Design, forgets: bool = True) -> None:
@@ -69,23 +69,23 @@ class Desk:
         if assembly is not self.assemblies[copy]:
             self.assemblies[copy], model = assembly, self._model(assembly, design)
             self.planners = self.planners._replace(models=with_model(self.planners.models, copy, model))
-            if self.trackers:
-                beliefs = with_model(self.trackers.beliefs, copy, assembly.model(design, self._step_hours))
-                self.trackers = self.trackers._replace(beliefs=beliefs)
-                self.trackers.noise_c[copy] = assembly.home.sensors.temperature_sd_c
+            if self.kalman:
+                beliefs = with_model(self.kalman.beliefs, copy, assembly.model(design, self._step_hours))
+                self.kalman = self.kalman._replace(beliefs=beliefs)
+                self.kalman.noise_c[copy] = assembly.home.sensors.temperature_sd_c
         planners, settings = self.planners, self.settings
-        for models in (planners.models, *(self.trackers or ())[:1]):
+        for models in (planners.models, *(self.kalman or ())[:1]):
             models.sizes[copy, 1:] = design
         terminal = settings.terminal_charge_fraction, settings.terminal_value_p_per_kwh / 100
         planners.states[copy] = (settings.comfort_margin_c, *terminal, 0, 0, True, False, False, False)
         planners.clocks[copy] = (0,)
-        if self.trackers and forgets:
-            forget(self.trackers, copy)
+        if self.kalman and forgets:
+            forget(self.kalman, copy)
 
     def run(self, loop: Loop) -> None:
         """The first copy, through a whole episode."""
-        kernel = KERNELS[self.nets is not None, self.trackers is not None][0]
-        while kernel(self.nets, self.trackers, self.planners, loop):
+        kernel = KERNELS[self.nets is not None, self.kalman is not None][0]
+        while kernel(self.nets, self.kalman, self.planners, loop):
             self._plan_outside(0, loop.readings)
 
     def decide(self, tables: Table, readings: Table, actions: Table) -> Table:
@@ -96,13 +96,13 @@ class Desk:
                 f"controller.horizon_hours = {hours}: the environment forecasts less far. "
                 f"Make it with forecast_hours={hours}."
             )
-        kernel, resumes = KERNELS[self.nets is not None, self.trackers is not None][1], False
+        kernel, resumes = KERNELS[self.nets is not None, self.kalman is not None][1], False
         if self._from_outside:
             states = self.planners.states
             self._from_outside = {
                 copy: x for copy, x in self._from_outside.items() if states[copy]["steps_left"]
             }
-        while kernel(self.nets, self.trackers, self.planners, tables, readings, actions, resumes):
+        while kernel(self.nets, self.kalman, self.planners, tables, readings, actions, resumes):
             for copy in np.flatnonzero(self.planners.states["waiting"]).tolist():
                 self._plan_outside(copy, readings[copy])
             resumes = True
@@ -129,10 +129,10 @@ class Desk:
     def _problem(self, copy: int, levels: Table) -> Problem:
         planners, state = self.planners, self.planners.states[copy]
         model = with_sizes(self._model(self.assemblies[copy], ()), planners.models.sizes[copy])
-        if self.trackers:
+        if self.kalman:
             room = Model._make([*(table.copy() for table in model[:3]), *model[3:]])
-            model = room._replace(structure=_revise(model, self.trackers.in_force[copy], room))
-            levels = self.trackers.levels[copy]
+            model = room._replace(structure=_revise(model, self.kalman.in_force[copy], room))
+            levels = self.kalman.levels[copy]
         terminal = Terminal(float(state["share"]), float(state["worth_gbp"]))
         return Problem(model, terminal, planners.held[copy], levels, planners.selling[copy])
 
@@ -142,7 +142,7 @@ class Desk:
 
 
 def kind_of(assembly: Assembly, step_seconds: int, count: int) -> tuple[object, ...]:
-    return assembly.shape, assembly.home.heat_pump.is_used, step_seconds, count
+    return assembly.shape, assembly.home.is_heated, step_seconds, count
 
 
 def _outside_solver(name: str, warm: bool = True) -> Solver:
