@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..clock import DAY, YEAR
 from ..errors import InputError
+from ..notices import Notice
 from ..settings import format_years
 from . import limits
 from .gaps import treat_gaps
@@ -21,7 +22,7 @@ MARGIN = 8 * DAY
 BySignal = dict[str, list[Reading]]
 
 
-def by_signal(readings: Sequence[Reading], notes: list[str]) -> BySignal:
+def by_signal(readings: Sequence[Reading], notices: list[Notice]) -> BySignal:
     """The readings of each signal. Dated readings displace a typical year."""
     groups = {}
     for signal in SIGNAL_NAMES:
@@ -29,8 +30,11 @@ def by_signal(readings: Sequence[Reading], notes: list[str]) -> BySignal:
         dated = [reading for reading in own if not reading.typical]
         if dated and len(dated) < len(own):
             typical = next(reading for reading in own if reading.typical)
-            notes.append(
-                f"{typical.file}: its typical {signal} is not used, since {dated[0].file} has real dates."
+            notices.append(
+                Notice(
+                    "typical_year_unused",
+                    f"{typical.file}: its typical {signal} is not used, since {dated[0].file} has real dates.",
+                )
             )
         if own:
             groups[signal] = dated or own
@@ -46,15 +50,17 @@ def file_names(readings: Sequence[Reading]) -> str:
     return ", ".join(names) if len(names) <= 3 else f"{names[0]} to {names[-1]} ({len(names)} files)"
 
 
-def assemble(groups: BySignal, settings: DataSettings, notes: list[str]) -> tuple[pd.DataFrame, BySignal]:
+def assemble(
+    groups: BySignal, settings: DataSettings, notices: list[Notice]
+) -> tuple[pd.DataFrame, BySignal]:
     """The table, and the readings that went into it."""
     years = settings.years
     start, end = _window(groups, years)
-    used = {signal: _between(own, start, end, notes) for signal, own in groups.items()}
+    used = {signal: _between(own, start, end, notices) for signal, own in groups.items()}
     _require(all(used.values()), groups, years)
     grid = TimeGrid.within(start, end, common_step([reading for own in used.values() for reading in own]))
     chosen = grid.in_years(years)
-    columns = {signal: merge(own, grid, chosen, settings.duplicates, notes) for signal, own in used.items()}
+    columns = {signal: merge(own, grid, chosen, settings.duplicates, notices) for signal, own in used.items()}
     measured = ~np.any([np.isnan(values) for values in columns.values()], axis=0)
     _require(bool(measured.any()), groups, years)
     check_years(measured, grid, years, _coverage(groups))
@@ -66,13 +72,13 @@ def assemble(groups: BySignal, settings: DataSettings, notes: list[str]) -> tupl
     if end < latest:
         chosen[shared[-1] + 1 :] = False
     for signal, values in columns.items():
-        notes += treat_gaps(signal, values, grid, chosen, settings, file_names(used[signal]))
+        notices += treat_gaps(signal, values, grid, chosen, settings, file_names(used[signal]))
     table = pd.DataFrame(columns, index=grid.index())
     complete = table.notna().all(axis=1).to_numpy()
     table.loc[~complete] = np.nan
     kept = rows_to_keep(complete, chosen)
-    notes += _left_out(groups, grid.time(kept.start), grid.time(kept.stop), years)
-    notes += partial_years(grid.time(kept.start), grid.time(kept.stop), years)
+    notices += _left_out(groups, grid.time(kept.start), grid.time(kept.stop), years)
+    notices += partial_years(grid.time(kept.start), grid.time(kept.stop), years)
     return table.iloc[kept], used
 
 
@@ -95,15 +101,18 @@ def _window(groups: BySignal, years: tuple[int, ...]) -> tuple[int, int]:
     return start, end
 
 
-def _between(readings: list[Reading], start: int, end: int, notes: list[str]) -> list[Reading]:
+def _between(readings: list[Reading], start: int, end: int, notices: list[Notice]) -> list[Reading]:
     """The readings that reach into this time, with a typical year laid over it."""
     if not readings[0].typical:
         return [reading for reading in readings if reading.start[0] < end and reading.end[-1] > start]
     first, last = year_of(np.array([start - DAY, end + DAY])).tolist()
     for reading in readings:
-        notes.append(
-            f"{reading.file}: a typical year, repeated in every year. It neither varies between years "
-            "nor moves with the prices."
+        notices.append(
+            Notice(
+                "typical_year",
+                f"{reading.file}: a typical year, repeated in every year. It neither varies between years "
+                "nor moves with the prices.",
+            )
         )
     return [repeat_yearly(reading, first, last) for reading in readings]
 
@@ -156,20 +165,24 @@ def rows_to_keep(complete: Mask, chosen: Mask) -> slice:
     return kept
 
 
-def _left_out(groups: BySignal, start: int, end: int, years: tuple[int, ...]) -> list[str]:
+def _left_out(groups: BySignal, start: int, end: int, years: tuple[int, ...]) -> list[Notice]:
     lost = []
     for signal, own in _dated_spans(groups).items():
         first, last = overlap(own, span_of(years))
         if (seconds := max(start - first, 0) + max(last - end, 0)) >= STEPS[-1]:  # Less is only rounding.
             lost.append(f"{how_long(seconds)} of {signal}")
-    note = f"the signals overlap from {when(start)} to {when(end)} UTC, which leaves out {', '.join(lost)}."
-    return [note] if lost else []
+    text = f"the signals overlap from {when(start)} to {when(end)} UTC, which leaves out {', '.join(lost)}."
+    return [Notice("time_left_out", text)] if lost else []
 
 
-def partial_years(start: int, end: int, years: tuple[int, ...]) -> list[str]:
-    notes = []
+def partial_years(start: int, end: int, years: tuple[int, ...]) -> list[Notice]:
+    notices = []
     for year in sorted({*years[:1], *years[-1:]}):
         first, last = overlap((start, end), span_of((year,)))
         if last - first < 364 * DAY:
-            notes.append(f"the data cover only part of {year}: {when(first)} to {when(last)} UTC.")
-    return notes
+            notices.append(
+                Notice(
+                    "partial_year", f"the data cover only part of {year}: {when(first)} to {when(last)} UTC."
+                )
+            )
+    return notices

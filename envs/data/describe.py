@@ -7,13 +7,14 @@ import numpy as np
 
 from ..clock import HOUR, to_seconds
 from ..errors import InputError
+from ..notices import Notice
 from .assemble import by_signal, span
 from .gaps import runs
 from .gather import gather
 from .load import DataLike, as_items, combine, lacking, usual_needs
 from .settings import DataSettings
 from .signals import NATIVE_UNITS
-from .source import Reading, Source, overlap, span_of
+from .source import Reading, Source, concerning, overlap, span_of
 from .time_grid import TimeGrid, common_step, merge
 
 REPORT_VERSION = 1
@@ -23,18 +24,20 @@ def describe(data: DataLike, settings: DataSettings, reads_pv: bool = False) -> 
     """A report that JSON can hold. Files that cannot be read are listed under `errors`."""
     gathered = gather(as_items(data), settings, keep_going=True, reads_pv=reads_pv)
     years = settings.years
-    errors = gathered.errors + [f.text for s in gathered.sources for f in s.faults[:3] if f.concerns(years)]
-    warnings = gathered.notes(years)
+    errors = gathered.errors + [
+        fault for source in gathered.sources for fault in concerning(source.faults[:3], years)
+    ]
+    notices = gathered.notices(years)
     signals = {}
-    for signal, readings in by_signal(gathered.readings, warnings).items():
+    for signal, readings in by_signal(gathered.readings, notices).items():
         try:
-            if summary := _summarise(readings, settings, warnings):
+            if summary := _summarise(readings, settings, notices):
                 signals[signal] = summary
         except InputError as error:
             errors.append(str(error))
     if not gathered.readings:
-        empty = [f"{source.name}: holds no values." for source in gathered.sources] + warnings
-        raise InputError("\n".join(errors or [*empty, *gathered.skipped.values()]))
+        empty = [f"{source.name}: holds no values." for source in gathered.sources]
+        raise InputError("\n".join(errors or [*empty, *notices, *gathered.skipped.values()]))
     constants = settings.constants.model_dump(exclude_none=True)
     present = {*constants, *(reading.signal for reading in gathered.readings)}
     needs = usual_needs(present)
@@ -45,7 +48,7 @@ def describe(data: DataLike, settings: DataSettings, reads_pv: bool = False) -> 
         "sources": [_source(source) for source in gathered.sources],
         "synthetic": any(source.synthetic for source in gathered.sources),
         "skipped": list(gathered.skipped.values()),
-        "warnings": warnings,
+        "warnings": notices,
         "errors": errors,
         "lacks": [" or ".join(names) for names in needs if not present.intersection(names)],
         "run": {"ready": False, "problems": lacking(present, needs)},
@@ -59,17 +62,19 @@ def describe(data: DataLike, settings: DataSettings, reads_pv: bool = False) -> 
         else:
             start, end = overlap((to_seconds(table.start), to_seconds(table.end)), span_of(years))
             report["run"] |= {"ready": True, "start": _iso(start), "end": _iso(end)}
-            report["warnings"] = list(dict.fromkeys([*warnings, *table.warnings]))
+            report["warnings"] = list(dict.fromkeys([*notices, *table.warnings]))
     return report
 
 
-def _summarise(readings: list[Reading], settings: DataSettings, warnings: list[str]) -> dict[str, Any] | None:
+def _summarise(
+    readings: list[Reading], settings: DataSettings, notices: list[Notice]
+) -> dict[str, Any] | None:
     """One signal as its files have it, before any gap is filled."""
     years = () if readings[0].typical else settings.years
     grid = TimeGrid.within(*overlap(span(readings), span_of(years)), common_step(readings))
     chosen = grid.in_years(years)
     held = [replace(reading, instant=None) for reading in readings]
-    values = merge(held, grid, chosen, settings.duplicates, warnings)
+    values = merge(held, grid, chosen, settings.duplicates, notices)
     known = np.flatnonzero(chosen & ~np.isnan(values))
     if not len(known):
         return None
@@ -99,7 +104,7 @@ def _source(source: Source) -> dict[str, Any]:
         "name": source.name,
         "format": source.format,
         "columns": {r.signal: {"column": r.column, "unit": r.unit} for r in source.readings},
-        "notes": [note.text for note in source.notes],
+        "notes": list(source.notices),
         "location": next((list(r.location) for r in source.readings if r.location), None),
     }
 

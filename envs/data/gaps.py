@@ -4,14 +4,13 @@ import numpy as np
 
 from ..clock import DAY, HOUR
 from ..errors import InputError
+from ..notices import Notice
 from .settings import DataSettings
 from .source import Floats, Ints, Mask, count, how_long, when
 from .time_grid import TimeGrid
 
 NEIGHBOUR_DAYS = 7
 """A long gap is filled from so many days on each side."""
-
-ESTIMATED = "with estimates from nearby days"
 
 
 def runs(mask: Mask) -> Ints:
@@ -21,7 +20,7 @@ def runs(mask: Mask) -> Ints:
 
 def treat_gaps(
     signal: str, values: Floats, grid: TimeGrid, chosen: Mask, settings: DataSettings, files: str
-) -> list[str]:
+) -> list[Notice]:
     """Fill, leave or refuse each gap in the chosen cells, and say what was done."""
     missing = np.isnan(values) & chosen
     gaps = runs(missing)
@@ -34,18 +33,24 @@ def treat_gaps(
             f"Only gaps of up to {settings.short_gap_hours:g} h are filled unasked. Add the missing data, "
             "or set data.gaps=skip to leave that time out, or data.gaps=fill to estimate it."
         )
-    notes = []
+    notices = []
     measured, in_short = values.copy(), missing.copy()
     in_short[missing] = np.repeat(is_short, lengths)
     if len(short):
         _fill_linearly(values, measured, in_short)
-        notes.append(f"{signal}: filled {_in_words(short, grid)} by interpolation.")
+        notices.append(
+            Notice("interpolated_gaps", f"{signal}: filled {_in_words(short, grid)} by interpolation.")
+        )
     if len(long) and settings.gaps == "fill":
         _fill_from_nearby_days(values, measured, missing & ~in_short, DAY // grid.step)
-        notes.append(f"{signal}: filled {_in_words(long, grid)} {ESTIMATED}.")
+        notices.append(
+            Notice(
+                "estimated_gaps", f"{signal}: filled {_in_words(long, grid)} with estimates from nearby days."
+            )
+        )
     elif len(long):
-        notes.append(f"{signal}: skipped {_in_words(long, grid)}.")
-    return notes
+        notices.append(Notice("skipped_gaps", f"{signal}: skipped {_in_words(long, grid)}."))
+    return notices
 
 
 def _in_words(gaps: Ints, grid: TimeGrid) -> str:

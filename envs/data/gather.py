@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..notices import Notice
 from . import limits
 from .readers import read_file, read_sheet
 from .readers.containers import sheet_from_frame
@@ -22,7 +23,7 @@ from .readers.files import NOT_DATA, members
 from .readers.sensors import ALL
 from .settings import DataSettings, listed, names_file, readable
 from .signals import NATIVE_UNITS, WEATHER_SIGNALS, Signals
-from .source import NoSignalsError, Reading, Remark, Source
+from .source import NoSignalsError, Reading, Source, concerning
 
 _RUN_MANIFEST, _RUN_STORE = "codwell-run.json", "evaluations.sqlite"
 
@@ -41,18 +42,28 @@ class Gathered:
     def readings(self) -> list[Reading]:
         return [reading for source in self.sources for reading in source.readings]
 
-    def notes(self, years: tuple[int, ...]) -> list[str]:
-        """The files' warnings about these years. Where many files say the same, the first speaks for all."""
-        alike: dict[str, list[str]] = {}
+    def notices(self, years: tuple[int, ...]) -> list[Notice]:
+        """Return the files' notices about these years. Where many files say the same, the first speaks for all."""
+        groups: dict[tuple[str, str], list[Notice]] = {}
         for source in self.sources:
-            for text in (note.text for note in source.notes if note.concerns(years)):
-                # Alike means equal but for the file's name, numbers and plurals.
-                kind = re.sub(r"\d[\d,]*|s\b", "", text.removeprefix(source.name)) if source.format else text
-                alike.setdefault(kind, []).append(text)
-        notes = []
-        for texts in alike.values():
-            notes += texts if len(texts) <= 3 else [f"{texts[0]} Likewise in {len(texts) - 1} more files."]
-        return notes
+            for notice in concerning(source.notices, years):
+                # Two notices say the same if they differ only in the file's name, numbers and plurals.
+                gist = (
+                    re.sub(r"\d[\d,]*|s\b", "", notice.removeprefix(source.name)) if source.format else notice
+                )
+                groups.setdefault((notice.code, gist), []).append(notice)
+        notices = []
+        for first, *others in groups.values():
+            if len(others) < 3:
+                notices += [first, *others]
+            else:
+                notices.append(Notice(first.code, f"{first} Likewise in {len(others)} more files."))
+        return notices
+
+    def refuse_faults(self, years: tuple[int, ...]) -> None:
+        """Raise an `InputError` with the first few faults that concern these years, if there are any."""
+        if faults := [fault for source in self.sources for fault in concerning(source.faults, years)]:
+            raise InputError("\n".join(faults[:3]))
 
     def add(self, sources: list[Source], size: int) -> None:
         self.sources += sources
@@ -200,7 +211,12 @@ def _check_columns_found(settings: DataSettings, gathered: Gathered) -> None:
 
 def _from_signals(signals: Signals) -> Source:
     name = ", ".join(signals.sources) or "signals"
-    source = Source(name, notes=[Remark(text) for text in signals.warnings], synthetic=signals.synthetic)
+    source = Source(name, synthetic=signals.synthetic)
+    for warning in signals.warnings:
+        # What was said of the whole table stays, whichever of its years are chosen now.
+        source.notices.append(
+            Notice(warning.code if isinstance(warning, Notice) else "user_warning", warning)
+        )
     times = pd.DatetimeIndex(signals.table.index).tz_convert(None).to_numpy("M8[s]").astype(np.int64)
     step = int(signals.step.total_seconds())
     for signal in signals.table.columns:

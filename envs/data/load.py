@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ..errors import InputError
+from ..notices import Notice
 from ..settings import format_years
 from . import assemble, limits
 from .gather import Gathered, gather
@@ -81,18 +82,22 @@ def as_items(data: DataLike) -> list[Any]:
 def combine(gathered: Gathered, settings: DataSettings, needs: Needs) -> Signals:
     """The table of everything that was read."""
     years = settings.years
-    if faults := [f.text for source in gathered.sources for f in source.faults if f.concerns(years)]:
-        raise InputError("\n".join(faults[:3]))
-    notes = gathered.notes(years)
+    gathered.refuse_faults(years)
+    notices = gathered.notices(years)
     if names := list(gathered.skipped):
-        notes.append(f"skipped {count(len(names), 'file')} without usable signals: {first_few(names, 5)}.")
+        notices.append(
+            Notice(
+                "skipped_file",
+                f"skipped {count(len(names), 'file')} without usable signals: {first_few(names, 5)}.",
+            )
+        )
     constants = settings.constants.model_dump(exclude_none=True)
-    groups = assemble.by_signal([r for r in gathered.readings if r.signal not in constants], notes)
+    groups = assemble.by_signal([r for r in gathered.readings if r.signal not in constants], notices)
     if problems := lacking([*groups, *constants], needs) or ([] if groups else ["the data hold no signals."]):
-        faults = [fault.text for source in gathered.sources for fault in source.faults]
-        empty = [note for note in notes if ": not read: " in note or "holds no values" in note]
+        faults = [fault for source in gathered.sources for fault in source.faults]
+        empty = [notice for notice in notices if notice.code in ("unread_column", "empty_column")]
         raise InputError("\n".join([*problems, *[*faults, *empty, *gathered.skipped.values()][:5]]))
-    table, used = assemble.assemble(groups, settings, notes)
+    table, used = assemble.assemble(groups, settings, notices)
     files = {reading.file for own in used.values() for reading in own}
     sources = [source for source in gathered.sources if source.name in files]
     weather = [*used.get("irradiance_w_m2", []), *used.get("temperature_c", [])]
@@ -104,7 +109,7 @@ def combine(gathered: Gathered, settings: DataSettings, needs: Needs) -> Signals
         irradiance_in_plane=_in_plane(used.get("irradiance_w_m2", [])),
         location=next((reading.location for reading in weather if reading.location), None),
     )
-    return _with_constants(_noted(signals, notes), constants)
+    return _with_constants(_with_notices(signals, notices), constants)
 
 
 def usual_needs(present: Container[str]) -> Needs:
@@ -164,8 +169,8 @@ def _narrow(signals: Signals, settings: DataSettings, needs: Needs) -> Signals:
     earliest, latest = span_of(years, assemble.MARGIN)
     near = (times >= earliest) & (times < latest)
     kept = assemble.rows_to_keep(complete & near, grid.in_years(years))
-    notes = assemble.partial_years(grid.time(kept.start), grid.time(kept.stop), years)
-    return _noted(replace(signals, table=signals.table.iloc[kept], years=years), notes)
+    notices = assemble.partial_years(grid.time(kept.start), grid.time(kept.stop), years)
+    return _with_notices(replace(signals, table=signals.table.iloc[kept], years=years), notices)
 
 
 def _with_constants(signals: Signals, constants: dict[str, float]) -> Signals:
@@ -174,9 +179,13 @@ def _with_constants(signals: Signals, constants: dict[str, float]) -> Signals:
     # NaN in a skipped gap, where every column is.
     ones = pd.Series(1.0, signals.table.index).where(signals.table.notna().all(axis=1))
     table = signals.table.assign(**{signal: value * ones for signal, value in constants.items()})
-    notes = [f"{signal} is held at {value:g}." for signal, value in constants.items()]
-    return _noted(replace(signals, table=table[[name for name in SIGNAL_NAMES if name in table]]), notes)
+    notices = [
+        Notice("constant_signal", f"{signal} is held at {value:g}.") for signal, value in constants.items()
+    ]
+    return _with_notices(
+        replace(signals, table=table[[name for name in SIGNAL_NAMES if name in table]]), notices
+    )
 
 
-def _noted(signals: Signals, notes: list[str]) -> Signals:
-    return replace(signals, warnings=tuple(dict.fromkeys([*signals.warnings, *notes])))
+def _with_notices(signals: Signals, notices: list[Notice]) -> Signals:
+    return replace(signals, warnings=tuple(dict.fromkeys([*signals.warnings, *notices])))

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from ..clock import DAY, HOUR
 from ..errors import InputError
+from ..notices import Notice
 from .gather import Gathered, gather
 from .load import DataLike, as_items
 from .readers.units import UNITS
@@ -19,6 +20,8 @@ from .time_grid import TimeGrid, merge
 
 _STEPS = (HOUR // 2, HOUR, 2 * HOUR, 3 * HOUR)
 _MOSTLY = 0.8
+_UNREAD = ("unread_column", "empty_column", "skipped_file")
+"""The codes of the notices that may explain why a signal is lacking."""
 _MEANINGS = {
     "indoor_c": "the indoor temperature",
     "temperature_c": "the outdoor temperature",
@@ -75,7 +78,7 @@ class Log:
     `heat_kw` and `heat_pump_kw`, and perhaps `irradiance_w_m2`."""
 
     synthetic: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
 
 def read_log(data: DataLike, settings: LogSettings) -> Log:
@@ -83,28 +86,31 @@ def read_log(data: DataLike, settings: LogSettings) -> Log:
     if held := list(settings.constants.model_dump(exclude_none=True)):
         raise InputError(f"data.constants.{held[0]}: a log must be measured. Remove this key.")
     gathered = gather(as_items(data), settings)
-    if faults := [f.text for source in gathered.sources for f in source.faults if f.concerns(settings.years)]:
-        raise InputError("\n".join(faults[:3]))
-    notes = gathered.notes(settings.years) + [f"skipped {why}" for why in gathered.skipped.values()]
-    groups = _by_signal(gathered, notes)
+    gathered.refuse_faults(settings.years)
+    notices = gathered.notices(settings.years)
+    notices += [Notice("skipped_file", f"skipped {why}") for why in gathered.skipped.values()]
+    groups = _by_signal(gathered, notices)
     grid = _grid(groups, settings.years)
     chosen = grid.in_years(settings.years)
     table = pd.DataFrame(index=grid.index())
     for signal, readings in groups.items():
-        values = merge(readings, grid, chosen, settings.duplicates, notes)
+        values = merge(readings, grid, chosen, settings.duplicates, notices)
         if signal in WEATHER_SIGNALS:
             values = _bridged(values, int(settings.short_gap_hours * HOUR / grid.step))
         table[signal] = np.where(chosen, values, np.nan)
     if not settings.years:
-        notes += _unused_days(groups, len(table.dropna()) * grid.step / DAY)
+        notices += _unused_days(groups, len(table.dropna()) * grid.step / DAY)
     if any(reading.in_plane for reading in groups.get("irradiance_w_m2", [])):
-        notes.append(
-            "the irradiance is on a tilted plane, so the windows' area does not hold for horizontal data."
+        notices.append(
+            Notice(
+                "tilted_irradiance",
+                "the irradiance is on a tilted plane, so the windows' area does not hold for horizontal data.",
+            )
         )
-    return Log(table, any(source.synthetic for source in gathered.sources), tuple(notes))
+    return Log(table, any(source.synthetic for source in gathered.sources), tuple(notices))
 
 
-def _by_signal(gathered: Gathered, notes: list[str]) -> dict[str, list[Reading]]:
+def _by_signal(gathered: Gathered, notices: list[Notice]) -> dict[str, list[Reading]]:
     groups: dict[str, list[Reading]] = {}
     for reading in gathered.readings:
         groups.setdefault(reading.signal, []).append(_held(reading))
@@ -115,7 +121,7 @@ def _by_signal(gathered: Gathered, notes: list[str]) -> dict[str, list[Reading]]
         if signal not in present
     ]
     if problems:
-        unread = [note for note in notes if "not read" in note or "no values" in note or "skipped" in note]
+        unread = [notice for notice in notices if notice.code in _UNREAD]
         raise InputError("\n".join([*problems, *unread[:5]]))
     if "heat_kw" in groups:
         groups.pop("heat_pump_kw", None)
@@ -153,13 +159,18 @@ def _grid(groups: dict[str, list[Reading]], years: tuple[int, ...]) -> TimeGrid:
     return TimeGrid.within(start - start % DAY, end + -end % DAY, step)
 
 
-def _unused_days(groups: dict[str, list[Reading]], complete_days: float) -> list[str]:
-    """A note if much of the house's own log is lost for want of another signal."""
+def _unused_days(groups: dict[str, list[Reading]], complete_days: float) -> list[Notice]:
+    """A notice if much of the house's own log is lost for want of another signal."""
     days = {signal: sum((r.end - r.start).sum() for r in each) / DAY for signal, each in groups.items()}
     if complete_days >= _MOSTLY * min(days[signal] for signal in HOUSE_SIGNALS if signal in days):
         return []
     listed = ", ".join(f"{length:.1f} of {signal}" for signal, length in days.items())
-    return [f"only {complete_days:.1f} days have every signal, and only those count. The log has {listed}."]
+    return [
+        Notice(
+            "time_left_out",
+            f"only {complete_days:.1f} days have every signal, and only those count. The log has {listed}.",
+        )
+    ]
 
 
 def _bridged(values: Floats, most_steps: int) -> Floats:

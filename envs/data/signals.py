@@ -45,7 +45,8 @@ class Signals:
     """One line for each file or generator: its name and format."""
 
     warnings: tuple[str, ...] = ()
-    """What a reader of the results must know: filled or skipped gaps, constants, a typical year."""
+    """What a reader of the results must know: filled or skipped gaps, constants, a typical year. Each of
+    codwell's own is a `Notice`, and yours may be plain strings."""
 
     irradiance_in_plane: bool = False
     """Whether irradiance is already on the plane of the panels, rather than horizontal."""

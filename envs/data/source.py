@@ -4,6 +4,7 @@ Times are whole seconds since 1970 in UTC.
 """
 
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..clock import DAY, HOUR, year_start
 from ..errors import InputError
+from ..notices import Notice
 
 Ints: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
@@ -20,7 +22,7 @@ Edge: TypeAlias = Literal["start", "end"]
 
 
 class NoSignalsError(InputError):
-    """A file that holds nothing to read. In a folder it is skipped with a note."""
+    """A file that holds nothing to read. In a folder it is skipped with a notice."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +54,6 @@ class Reading:
         return commonest(self.end - self.start)
 
 
-@dataclass(frozen=True)
-class Remark:
-    """A warning or a fault that matters only where one of its years is used. No years means any year."""
-
-    text: str
-    years: frozenset[int] = frozenset()
-
-    def concerns(self, years: tuple[int, ...]) -> bool:
-        return not years or not self.years or not self.years.isdisjoint(years)
-
-
 @dataclass
 class Source:
     """One file, sheet or data frame."""
@@ -72,19 +63,27 @@ class Source:
     """Empty for `Signals` that were loaded before."""
 
     readings: list[Reading] = field(default_factory=list)
-    notes: list[Remark] = field(default_factory=list)
-    faults: list[Remark] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    faults: list[Notice] = field(default_factory=list)
     """Reasons to refuse the years that they concern. The rows at fault are not in the readings."""
 
     synthetic: bool = False
     mapped: set[str] = field(default_factory=set)
     """The names from `data.columns` and `data.rows` that were found."""
 
-    def note(self, text: str, times: Ints | None = None) -> None:
-        self.notes.append(Remark(f"{self.name}: {text}", frozenset() if times is None else years_in(times)))
+    def notify(self, code: str, text: str, times: Ints | None = None) -> None:
+        """Add a notice that starts with the file's name. With `times`, it concerns only their years."""
+        years = () if times is None else years_in(times)
+        self.notices.append(Notice(code, f"{self.name}: {text}", years))
 
-    def fault(self, text: str, times: Ints) -> None:
-        self.faults.append(Remark(text, years_in(times)))
+    def fault(self, code: str, text: str, times: Ints) -> None:
+        """Add a reason to refuse the years of these times."""
+        self.faults.append(Notice(code, text, years_in(times)))
+
+
+def concerning(notices: Iterable[Notice], years: tuple[int, ...]) -> list[Notice]:
+    """Return the notices that concern any of these years. No years means all years."""
+    return [notice for notice in notices if not years or not notice.years or notice.years.intersection(years)]
 
 
 def commonest(values: Ints) -> int:

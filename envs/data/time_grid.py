@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..clock import DAY, HOUR, YEAR, year_start
 from ..errors import InputError
+from ..notices import Notice
 from . import limits
 from .settings import file_key
 from .source import Floats, Ints, Mask, Reading, count, how_long, when, year_of
@@ -92,7 +93,7 @@ def cell_means(reading: Reading, grid: TimeGrid) -> tuple[Ints, Floats, Floats]:
 
 
 def merge(
-    readings: Sequence[Reading], grid: TimeGrid, chosen: Mask, duplicates: str, notes: list[str]
+    readings: Sequence[Reading], grid: TimeGrid, chosen: Mask, duplicates: str, notices: list[Notice]
 ) -> Floats:
     """One signal from all its files. A cell that is less than half covered is NaN."""
     values, covered, owner = np.zeros(grid.size), np.zeros(grid.size), np.full(grid.size, -1)
@@ -114,7 +115,7 @@ def merge(
                     f"{text} Leave one file out, set data.duplicates=first or last, "
                     f"or set {file_key(reading.file)}.ignore={reading.signal}."
                 )
-            notes.append(f"{text} The {policy} counts.")
+            notices.append(Notice("conflicting_values", f"{text} The {policy} counts."))
         disputed[cells[differs]] |= policy == "refuse"
         added = cells[~overlap]
         weight = share[~overlap] / (covered[added] + share[~overlap])

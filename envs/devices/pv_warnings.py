@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data import Signals
+from ..notices import Notice
 from .parts import Sections
 from .sizes import listed
 
@@ -16,7 +17,7 @@ _POINTS = ["north", "northeast", "east", "southeast", "south", "southwest", "wes
 _PAPER_MODEL = ("efficiency", "loss_per_w_m2", "loss_per_c")
 
 
-def pv_warnings(home: Sections, signals: Signals) -> list[str]:
+def pv_warnings(home: Sections, signals: Signals) -> list[Notice]:
     pv = home.pv
     place = signals.location if pv.latitude is None else (pv.latitude, pv.longitude)
     return [
@@ -27,10 +28,10 @@ def pv_warnings(home: Sections, signals: Signals) -> list[str]:
     ]
 
 
-def _overruled(pv: Any, signals: Signals) -> Iterator[str]:
-    def unused(cause: str, *keys: str) -> Iterator[str]:
+def _overruled(pv: Any, signals: Signals) -> Iterator[Notice]:
+    def unused(cause: str, *keys: str) -> Iterator[Notice]:
         if own := [f"pv.{key}" for key in keys if getattr(pv, key) != type(pv).model_fields[key].default]:
-            yield f"{cause}, so {listed(own)} {'are' if own[1:] else 'is'} not used."
+            yield Notice("unused_key", f"{cause}, so {listed(own)} {'are' if own[1:] else 'is'} not used.")
 
     if pv.measured_kwp:
         yield from unused(
@@ -49,46 +50,56 @@ def _overruled(pv: Any, signals: Signals) -> Iterator[str]:
     if (price_key := pv.sizes()[0].price_key) != "pv.cost_gbp_per_m2":
         yield from unused(f"{price_key} gives the price", "cost_gbp_per_m2")
     if "pv_kw" in signals.table and not pv.measured_kwp:
-        yield "The data's pv_kw is not used. To use it, give the size of its array as pv.measured_kwp."
+        yield Notice(
+            "unused_signal",
+            "The data's pv_kw is not used. To use it, give the size of its array as pv.measured_kwp.",
+        )
 
 
-def _sizes(home: Sections, signals: Signals) -> Iterator[str]:
+def _sizes(home: Sections, signals: Signals) -> Iterator[Notice]:
     pv = home.pv
     if getattr(home, "inverter", None) and pv.system_loss == 0.14:
-        yield (
+        yield Notice(
+            "loss_counted_twice",
             "pv.system_loss = 0.14 is PVGIS's figure, which includes the inverter, and inverter.efficiency counts "
-            "that loss again. Leave pv.system_loss out, or lower it to about 0.11."
+            "that loss again. Leave pv.system_loss out, or lower it to about 0.11.",
         )
     if 0 < (pv.cost_gbp_per_kwp or 0) < 10:
-        yield f"pv.cost_gbp_per_kwp is {pv.cost_gbp_per_kwp:g}, which looks like a price per watt. A kWp is 1,000 W."
+        yield Notice(
+            "suspect_unit",
+            f"pv.cost_gbp_per_kwp is {pv.cost_gbp_per_kwp:g}, which looks like a price per watt. A kWp is 1,000 W.",
+        )
     if pv.measured_kwp:
         peak_kw, days = signals.table["pv_kw"].max(), (signals.end - signals.start).days
         if not 0.3 * (days > 180) <= peak_kw / pv.measured_kwp <= 1.2:
-            yield (
+            yield Notice(
+                "suspect_array_size",
                 f"The data's pv_kw peaks at {peak_kw:.3g} kW, which does not fit pv.measured_kwp = "
-                f"{pv.measured_kwp:g}. Check that size, and that the file has the output of each interval."
+                f"{pv.measured_kwp:g}. Check that size, and that the file has the output of each interval.",
             )
 
 
-def _place(pv: Any, signals: Signals) -> Iterator[str]:
+def _place(pv: Any, signals: Signals) -> Iterator[Notice]:
     if pv.latitude is None:
         return
     given = f"pv.latitude and pv.longitude ({pv.latitude:g}, {pv.longitude:g})"
     fix = "Check their order and signs: south and west are negative."
     if signals.location:
         if (km := _distance_km((pv.latitude, pv.longitude), signals.location)) > _FAR_KM:
-            yield (
+            yield Notice(
+                "far_place",
                 f"{given} are {km:,.0f} km from the {'synthetic ' * signals.synthetic}weather's place "
-                f"({signals.location[0]:g}, {signals.location[1]:g}). {fix} Or give weather from nearer."
+                f"({signals.location[0]:g}, {signals.location[1]:g}). {fix} Or give weather from nearer.",
             )
         return
     # Without a place in the data, their daylight still tells the longitude.
     if "irradiance_w_m2" in signals.table and not signals.irradiance_in_plane:
         minutes = (_longitude_of_daylight(signals) - pv.longitude + 180) % 360 * 4 - 720
         if abs(minutes) > 45:
-            yield (
+            yield Notice(
+                "daylight_offset",
                 f"The data's daylight is {abs(minutes):.0f} minutes from the sun's at {given}. {fix} "
-                "Or check the data's time zone."
+                "Or check the data's time zone.",
             )
 
 
@@ -108,7 +119,7 @@ def _distance_km(one: tuple[float, float], other: tuple[float, float]) -> float:
     )
 
 
-def _directions(pv: Any, latitude: float) -> Iterator[str]:
+def _directions(pv: Any, latitude: float) -> Iterator[Notice]:
     """A roof should face the way that its name says or, failing that, not towards the pole."""
     planes = [(f"The azimuth_deg of the face {face.name}", face.name, face) for face in pv.faces]
     planes += [("pv.azimuth_deg", "", pv)] * (pv.has_own_roof and not pv.measured_kwp)
@@ -118,7 +129,8 @@ def _directions(pv: Any, latitude: float) -> Iterator[str]:
             (45 * _POINTS.index(named), 67.5) if named in _POINTS else (180 * (latitude >= 0), 130)
         )
         if plane.tilt_deg and abs((plane.azimuth_deg - expected + 180) % 360 - 180) > slack:
-            yield (
+            yield Notice(
+                "suspect_azimuth",
                 f"{key} is {plane.azimuth_deg:g}, which faces {_POINTS[round(plane.azimuth_deg / 45) % 8]}. Here 0 is "
-                "north, 90 east and 180 south. To an azimuth from PVGIS, where 0 is south, add 180."
+                "north, 90 east and 180 south. To an azimuth from PVGIS, where 0 is south, add 180.",
             )

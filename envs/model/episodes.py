@@ -15,6 +15,7 @@ import pandas as pd
 from ..clock import DAY, HOUR, YEAR, Instant, to_seconds, to_text, to_timestamp, year_start
 from ..data import Signals
 from ..errors import InputError
+from ..notices import Notice
 from ..settings import format_years
 from .seasons import SHORT_GAP_DAYS, missing_days, season_weights, split_by_weight
 
@@ -132,22 +133,25 @@ def describe(spans: Sequence[Span]) -> str:
     return shown + (f" and {len(spans) - 4} more stretches" if len(spans) > 4 else "")
 
 
-def scenarios(signals: Signals) -> tuple[list[Scenario], list[str]]:
+def scenarios(signals: Signals) -> tuple[list[Scenario], list[Notice]]:
     """The years of the data, with warnings about those that are not whole.
 
     Beside whole calendar years, a part of one is left out unless it was asked for.
     """
-    spans, warnings = usable_spans(signals), []
+    spans, notices = usable_spans(signals), []
     calendar = {year: within_years(spans, [year]) for year in calendar_years(spans)}
     partial = [year for year, own in calendar.items() if not is_whole(own)]
     if 0 < len(partial) < len(calendar) and not signals.years and _suit_the_calendar(spans):
         spans = within_years(spans, calendar.keys() - partial)
-        warnings.append(
-            f"The data hold fewer than {FULL_YEAR_DAYS} days of {format_years(partial)}, which is left out. "
-            "Name a year in --years to use it all the same."
+        notices.append(
+            Notice(
+                "partial_year",
+                f"The data hold fewer than {FULL_YEAR_DAYS} days of {format_years(partial)}, which is left out. "
+                "Name a year in --years to use it all the same.",
+            )
         )
     years = into_years(spans)
-    return years, warnings + season_warnings(years)
+    return years, notices + season_warnings(years)
 
 
 def into_years(spans: Sequence[Span]) -> list[Scenario]:
@@ -161,21 +165,28 @@ def into_years(spans: Sequence[Span]) -> list[Scenario]:
     return [Scenario.of(group) for group in groups]
 
 
-def season_warnings(years: Iterable[Scenario]) -> list[str]:
-    warnings = []
+def season_warnings(years: Iterable[Scenario]) -> list[Notice]:
+    """Return a notice for each year that lacks some dates."""
+    notices = []
     for year in years:
         missing = missing_days([(episode.start, episode.end) for episode in year.episodes])
         if missing > 365 - FULL_YEAR_DAYS:
-            warnings.append(
-                f"The data of {year.name} cover only {min(year.days, 365 - missing):.0f} days of the year. "
-                "Costs are scaled to a year, but lack seasons."
+            notices.append(
+                Notice(
+                    "missing_seasons",
+                    f"The data of {year.name} cover only {min(year.days, 365 - missing):.0f} days of the year. "
+                    "Costs are scaled to a year, but lack seasons.",
+                )
             )
         elif missing:
-            warnings.append(
-                f"The data of {year.name} lack {missing} days of the year. "
-                "The days on either side count in their place."
+            notices.append(
+                Notice(
+                    "missing_days",
+                    f"The data of {year.name} lack {missing} days of the year. "
+                    "The days on either side count in their place.",
+                )
             )
-    return warnings
+    return notices
 
 
 def calendar_years(spans: Sequence[Span]) -> list[int]:

@@ -74,8 +74,8 @@ def _tally(download: Any) -> str:
 def _report_folder(out: Path, years: tuple[int, ...]) -> None:
     """Read the folder as a run would, so that a lack shows now rather than then."""
     from ...envs.data import load_signals
-    from ...envs.data.gaps import ESTIMATED
     from ...envs.errors import InputError
+    from ...envs.notices import Notice
     from ...envs.settings import format_years
     from .console import warn
 
@@ -92,5 +92,6 @@ def _report_folder(out: Path, years: tuple[int, ...]) -> None:
         return
     warn(signals.warnings)
     # Some holes are in the services' own records, so fetching again would not help.
-    fill = " --set data.gaps=fill" * any(ESTIMATED in text for text in signals.warnings)
+    codes = {notice.code for notice in signals.warnings if isinstance(notice, Notice)}
+    fill = " --set data.gaps=fill" if "estimated_gaps" in codes else ""
     print(f"Next: codwell run --data {folder} --years {format_years(years)}{fill}")

@@ -11,6 +11,8 @@ from typing import Any
 
 import httpx
 
+from ...notices import Notice
+
 FIRST_WAIT_SECONDS = 1.0
 """The wait doubles from here, so six retries outlast a limit on requests per minute."""
 
@@ -54,7 +56,7 @@ class Client:
                     tries = f" on the last of {attempt + 1} attempts" if attempt else ""
                     raise FetchError(f"{error}{tries}. Check the connection, or try later.") from None
                 wait = max(error.wait_seconds, min(FIRST_WAIT_SECONDS * 2**attempt, LONGEST_WAIT_SECONDS))
-                self.warn(f"{httpx.URL(url).host}: {error}. Trying again in {wait:.0f} s.")
+                self.warn(Notice("retry", f"{httpx.URL(url).host}: {error}. Trying again in {wait:.0f} s."))
                 time.sleep(wait)
 
     def _attempt(self, url: str, query: Mapping[str, str]) -> Any:

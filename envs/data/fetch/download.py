@@ -17,6 +17,7 @@ import httpx
 from filelock import FileLock, Timeout
 
 from ...errors import InputError
+from ...notices import Notice
 from ...settings import format_years
 from .client import Client, FetchError, RefusedError
 from .services import FilePeriod, Service, chosen_services
@@ -60,7 +61,7 @@ def fetch_data(
         folder: Where the files go. It is also the cache.
         settings: The years, the place and the services: the keys of `FetchSettings`.
         progress: Called with a service's name, the number of its periods that are done, and their total.
-        warn: Called with the text of each warning.
+        warn: Called with each warning, which is a `Notice` and so a string.
 
     Raises:
         InputError: The settings are wrong, or the folder holds another place or tariff.
@@ -99,7 +100,10 @@ def _check_request(settings: FetchSettings, folder: Path, now: datetime, warn: C
         return
     if not (49.5 <= north <= 61 and -9 <= east <= 2):
         warn(
-            f"latitude {north:g}, longitude {east:g} is outside Great Britain, unlike the prices and carbon."
+            Notice(
+                "far_place",
+                f"latitude {north:g}, longitude {east:g} is outside Great Britain, unlike the prices and carbon.",
+            )
         )
 
 
@@ -107,7 +111,12 @@ def _periods(
     service: Service, years: tuple[int, ...], now: datetime, warn: Callable[[str], None]
 ) -> list[FilePeriod]:
     if early := [year for year in years if year < service.first_year]:
-        warn(f"{service.label} starts in {service.first_year}, so it has nothing for {format_years(early)}.")
+        warn(
+            Notice(
+                "years_unavailable",
+                f"{service.label} starts in {service.first_year}, so it has nothing for {format_years(early)}.",
+            )
+        )
     periods = (period for year in years if year not in early for period in service.periods(year))
     return [period for period in periods if period.start < now]
 

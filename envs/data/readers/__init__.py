@@ -133,7 +133,7 @@ def _read_each(name: str, parts: dict[str, Callable[[], list[Source]]]) -> list[
     if not sources:
         raise next(iter(skipped.values()), NoSignalsError(f"{name}: the file is empty. Export it again."))
     for title in skipped:
-        sources[0].note(f"skipped {title}, which holds no signals.")
+        sources[0].notify("skipped_file", f"skipped {title}, which holds no signals.")
     return sources
 
 
@@ -156,9 +156,10 @@ def _check_against_sun(source: Source) -> None:
     for reading in source.readings:
         if abs(late := _minutes_behind_sun(reading)) > _SUN_TOLERANCE_MINUTES:
             key = f"{file_key(source.name)}.shift_minutes"
-            source.note(
+            source.notify(
+                "daylight_offset",
                 f"its daylight comes about {abs(late):.0f} minutes {'later' if late > 0 else 'earlier'} than "
-                f"the sun's. It is read as stamped; to move it, set {key}={-30 * round(late / 30)}."
+                f"the sun's. It is read as stamped; to move it, set {key}={-30 * round(late / 30)}.",
             )
 
 

@@ -22,13 +22,21 @@ def national(sheet: Sheet) -> Layout | None:
 
     def or_forecast(values: Floats, times: Times) -> Floats:
         if actual is None:
-            sheet.note("has forecasts only, which are read in place of actual values.", times.stamp)
+            sheet.notify(
+                "forecast_as_actual",
+                "has forecasts only, which are read in place of actual values.",
+                times.stamp,
+            )
         if actual is None or forecast is None:
             return values
         forecasts = read_numbers(sheet, forecast)[times.rows]
         used = np.isnan(values) & np.isfinite(forecasts)
         if len(stamps := times.stamp[used]):
-            sheet.note(f"the forecast stands in for {count(len(stamps), 'missing actual value')}.", stamps)
+            sheet.notify(
+                "forecast_as_actual",
+                f"the forecast stands in for {count(len(stamps), 'missing actual value')}.",
+                stamps,
+            )
         return np.where(used, forecasts, values)
 
     column = FileColumn(first, "g/kWh", revised=True, derive=or_forecast)

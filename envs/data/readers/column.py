@@ -90,7 +90,9 @@ def _rows(sheet: Sheet, times: Times, signal: str, column: FileColumn) -> Rows |
     values[np.isin(values, () if signal in PRICE_SIGNALS else _MISSING_FLAGS)] = np.nan
     rows = Rows(sheet, column.number, times.rows, *times.intervals(column.mark), values)
     if (missing := np.isnan(values)).all():
-        sheet.note(f"column {sheet.title(column.number)} holds no values of {signal}.", times.stamp)
+        sheet.notify(
+            "empty_column", f"column {sheet.title(column.number)} holds no values of {signal}.", times.stamp
+        )
         return None
     rows.keep(counted := ~(times.impossible & missing))
     rows.refuse(times.impossible[counted], lambda row: times.why_impossible)
@@ -168,7 +170,7 @@ def _check_steps(rows: Rows, signal: str, may_be_long: bool) -> None:
         )
     if endless.any():
         since = rows.start[endless].min()
-        rows.sheet.note(f"left out the {signal} from {when(since)} UTC, which has no end.")
+        rows.sheet.notify("rows_left_out", f"left out the {signal} from {when(since)} UTC, which has no end.")
         rows.keep(~endless)
     if len(rows.values) and not may_be_long:
         step = commonest(rows.end - rows.start)
@@ -192,7 +194,7 @@ def _convert(rows: Rows, signal: str, column: FileColumn, unit: str, kind: Serie
             raise sheet.error(
                 f"its prices are in euros ({unit}). State the exchange rate, as in data.gbp_per_eur=0.85."
             )
-        sheet.note(f"converted {unit} at {rate:g} pounds to the euro.", rows.start)
+        sheet.notify("converted_currency", f"converted {unit} at {rate:g} pounds to the euro.", rows.start)
     rows.values = units.convert(raw, signal, unit, seconds, rate or 1.0)
     may_be_total = kind == "intervals" and units.UNITS[signal][unit].per_interval and not column.series
     may_be_total &= signal not in sheet.settings.series and raw[-1] > raw[0] > np.ptp(raw)
@@ -206,6 +208,7 @@ def _convert(rows: Rows, signal: str, column: FileColumn, unit: str, kind: Serie
     fixes += [f"If they are in {likelier}, set data.units.{signal}={likelier}."] * bool(likelier)
     fixes += [f"To insist, set data.units.{signal}={unit}."] * bool(possible.all())
     sheet.source.fault(
+        "implausible_values",
         f"{sheet.name}: the {'rises' if kind == 'total' else 'values'} in column {sheet.title(column.number)} "
         f"({raw.min():g} to {raw.max():g}) are implausible in {unit}. {' '.join(fixes) or 'Check them.'}",
         rows.start,
@@ -222,5 +225,8 @@ def _assumed_unit(sheet: Sheet, signal: str, column: FileColumn) -> str:
     is_named_price = is_bare and getattr(sheet.settings.columns, signal)
     if signal in POWER_SIGNALS or (signal in PRICE_SIGNALS and not is_named_price):
         raise sheet.error(f"{problem} that codwell knows. Set {choices}.")
-    sheet.note(f"{problem} and is read as {NATIVE_UNITS[signal]}. If that is wrong, set data.units.{signal}.")
+    sheet.notify(
+        "assumed_unit",
+        f"{problem} and is read as {NATIVE_UNITS[signal]}. If that is wrong, set data.units.{signal}.",
+    )
     return NATIVE_UNITS[signal]

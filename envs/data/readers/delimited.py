@@ -49,14 +49,16 @@ def sheet_from_text(text: str, name: str, settings: DataSettings, delimiter: str
     padded = header + [""] * (width - len(header))
     sheet = Sheet(name, settings, padded, cells, rows[:above], delimiter=delimiter)
     if second:
-        sheet.note(f"left out a second table that starts at line {first + lines_of_data + 1}.")
+        sheet.notify(
+            "rows_left_out", f"left out a second table that starts at line {first + lines_of_data + 1}."
+        )
     if (
         not header
         and first
         and len(rows[first - 1]) >= min(width, 3)
         and re.fullmatch(r"[-\d.,]+", rows[first - 1][-1])
     ):
-        sheet.note(f"left out line {first}, which has no time stamp.")
+        sheet.notify("rows_left_out", f"left out line {first}, which has no time stamp.")
     if header:
         _check_width(sheet, len(header))
     return sheet

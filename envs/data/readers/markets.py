@@ -40,9 +40,17 @@ def _market_index(
         is_apx = pc.starts_with(sheet.text(provider), "APX", ignore_case=True).to_numpy(False)[times.rows]
         values = keep_best(values, times, (~is_apx).astype(float))
         if len(untraded := np.setdiff1d(times.stamp, times.stamp[~np.isnan(values)])):
-            sheet.note(f"{count(len(untraded), 'period')} had no trades, and so no price.", untraded)
+            sheet.notify(
+                "untraded_periods",
+                f"{count(len(untraded), 'period')} had no trades, and so no price.",
+                untraded,
+            )
         if len(other := times.stamp[~is_apx & ~np.isnan(values)]):
-            sheet.note(f"N2EX's price is read for {count(len(other), 'period')} without one from APX.", other)
+            sheet.notify(
+                "rate_choice",
+                f"N2EX's price is read for {count(len(other), 'period')} without one from APX.",
+                other,
+            )
         return values
 
     return Layout(
@@ -64,7 +72,7 @@ def entsoe(sheet: Sheet) -> Layout | None:
             return values
         is_second = pc.ends_with(sheet.text(sequence), "2").to_numpy(False)[times.rows]
         if is_second.any() and not is_second.all():
-            sheet.note("of its two auctions, sequence 1 is read.")
+            sheet.notify("rate_choice", "of its two auctions, sequence 1 is read.")
             return np.where(is_second, np.nan, values)
         return values
 

@@ -34,7 +34,10 @@ def n3rgy(sheet: Sheet) -> Layout | None:
     is_own = "energyconsumption" in sheet.header[used].lower()
     if not (is_own or (len(wall := known_times(sheet, clock)) and closes_whole_days(wall))):
         return None
-    sheet.note("its stamps are read as ends, as n3rgy's are. If they are starts, set data.stamps=start.")
+    sheet.notify(
+        "stamps_at_ends",
+        "its stamps are read as ends, as n3rgy's are. If they are starts, set data.stamps=start.",
+    )
     return Layout("n3rgy consumption", clock, {"load_kw": FileColumn(used, "kWh")}, by_headers=True)
 
 

@@ -32,7 +32,7 @@ def api_rates(sheet: Sheet) -> Layout | None:
             return values
         other = np.array(sheet.text(method).to_pylist())[times.rows] == "NON_DIRECT_DEBIT"
         if other.any() and not other.all():
-            sheet.note("of the two ways to pay, the rates for direct debit are read.")
+            sheet.notify("rate_choice", "of the two ways to pay, the rates for direct debit are read.")
         return keep_best(values, times, other.astype(float))
 
     columns = {_direction(sheet, rate, start): FileColumn(rate, "p/kWh", derive=by_direct_debit)}
@@ -67,7 +67,10 @@ def _direction(sheet: Sheet, rate: int, start: int) -> str:
             "its rates carry no VAT, and from October 2026 that does not tell import from export. "
             f"Put import or export in the file's name, or set {as_import} or {as_export}."
         )
-    sheet.note(f"its rates carry no VAT, so they are read as export rates. If they are not, set {as_import}.")
+    sheet.notify(
+        "export_rates",
+        f"its rates carry no VAT, so they are read as export rates. If they are not, set {as_import}.",
+    )
     return EXPORT
 
 
@@ -105,6 +108,9 @@ def consumption(sheet: Sheet) -> Layout | None:
     if start is None or end is None or used is None:
         return None
     if "gas" in words(Path(sheet.name).name).split():
-        sheet.note("its name suggests gas, but it is read as electricity. If it is gas, leave it out.")
+        sheet.notify(
+            "possible_gas",
+            "its name suggests gas, but it is read as electricity. If it is gas, leave it out.",
+        )
     clock = replace(clock_at(sheet, start), end=end)
     return Layout("Octopus consumption", clock, {"load_kw": FileColumn(used, "kWh")}, by_headers=True)

@@ -31,7 +31,7 @@ class Rows:
             _, first = np.unique(year_of(self.start[rows]), return_index=True)
             for row in rows[first].tolist():
                 text = f"{self.sheet.place(self.position[row])}: {explain(row)}."
-                self.sheet.source.fault(text, self.start[[row]])
+                self.sheet.source.fault("bad_row", text, self.start[[row]])
             self.keep(~bad)
 
     def cell(self, row: int) -> str:
@@ -63,10 +63,13 @@ def deduplicate(rows: Rows, signal: str, revised: bool, zone_is_open: bool) -> N
     same = np.isclose(rows.values, rows.values[first], 1e-9, 0, equal_nan=True)
     differs = again & ((rows.end != rows.end[first]) | ~same)
     if len(repeats := rows.start[again & ~differs]):
-        rows.sheet.note(f"dropped {count(len(repeats), 'exact duplicate')} of {signal}.", repeats)
+        rows.sheet.notify(
+            "duplicates", f"dropped {count(len(repeats), 'exact duplicate')} of {signal}.", repeats
+        )
     if differs.any() and policy != "refuse":
         times = rows.start[differs]
-        rows.sheet.note(
+        rows.sheet.notify(
+            "conflicting_values",
             f"{signal} has different values for {count(len(times), 'time')}, from {when(times[0])} UTC. "
             f"The {policy} counts.",
             times,

@@ -68,8 +68,9 @@ class Sensors:
         named = self.named_as(signal, column)
         alike = [name for name in self.rows if named and words(named[0]) in words(name)]
         if len(named) == len(alike) == 1 and signal not in self.sheet.settings.rows:
-            self.sheet.note(
-                f"{self}. {signal} is read from {named[0]!r}; for another, set data.rows.{signal}."
+            self.sheet.notify(
+                "sensor_choice",
+                f"{self}. {signal} is read from {named[0]!r}; for another, set data.rows.{signal}.",
             )
             return [named[0]]
         key, signals = f"data.rows.{signal}", self.sheet.settings.signals

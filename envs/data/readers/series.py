@@ -76,20 +76,24 @@ def energy_series(rows: Rows, stamps: Ints, signal: str, unit: str, beside_total
             f"runs backwards, or each interval's amount. Set {key}=total or {key}=intervals."
         )
     if looks == "rising":
-        rows.sheet.note(f"column {column} seldom falls. If it is a running total, set {key}=total.")
+        rows.sheet.notify(
+            "possible_total", f"column {column} seldom falls. If it is a running total, set {key}=total."
+        )
         return "intervals"
-    rows.sheet.note(
+    rows.sheet.notify(
+        "running_total",
         f"column {column} keeps rising, so it is read as a running total. "
-        f"If each row holds its own interval's amount, set {key}=intervals."
+        f"If each row holds its own interval's amount, set {key}=intervals.",
     )
     return "total"
 
 
 def check_power(rows: Rows, stamps: Ints, signal: str) -> None:
     if np.ptp(stamps) > DAY and is_total(rows):
-        rows.sheet.note(
+        rows.sheet.notify(
+            "possible_total",
             f"column {rows.sheet.title(rows.column)} is read as power, but keeps rising as a meter's running total "
-            f"does. If it is one, give its unit, as in data.units.{signal}=kWh."
+            f"does. If it is one, give its unit, as in data.units.{signal}=kWh.",
         )
 
 
@@ -123,13 +127,17 @@ def level_series(rows: Rows, stamps: Ints, signal: str, by_header: bool) -> Seri
         is_uneven &= bool(np.median(spacing) < DAY - HOUR)
     if by_header or is_uneven:
         if is_uneven or beyond.any():
-            rows.sheet.note(
+            rows.sheet.notify(
+                "held_values",
                 f"{signal} is logged at uneven times, so each value is held until the next. "
-                f"If rows were lost instead, set {key}=intervals."
+                f"If rows were lost instead, set {key}=intervals.",
             )
         return "changes"
     if lacks(0.1, brief):
-        rows.sheet.note(f"{signal} lacks many rows. If it is logged only when it changes, set {key}=changes.")
+        rows.sheet.notify(
+            "missing_rows",
+            f"{signal} lacks many rows. If it is logged only when it changes, set {key}=changes.",
+        )
     return "intervals"
 
 
@@ -161,7 +169,8 @@ def hold(rows: Rows, signal: str, is_chosen: bool) -> None:
     rows.end = np.append(rows.start[1:], rows.start[-1] + last)
     lengths = np.append(spacing, 0) * (np.abs(rows.values) > 0)
     if not is_chosen and (silent := lengths > DAY).any():
-        rows.sheet.note(
+        rows.sheet.notify(
+            "long_silence",
             f"{signal} has no row for over a day after {rows.listing(silent)}, which leaves a gap. "
             f"If the value held that long, set data.series.{signal}=changes.",
             rows.start[silent],
@@ -169,8 +178,10 @@ def hold(rows: Rows, signal: str, is_chosen: bool) -> None:
         rows.end[silent], lengths[silent] = rows.start[silent] + min(int(np.median(spacing)), STEPS[0]), 0
     if not is_chosen and lengths.max() > LONGEST_STEP:
         since = rows.start[[lengths.argmax()]]
-        rows.sheet.note(
-            f"one value of {signal} is held for {how_long(lengths.max())}, from {when(since[0])} UTC.", since
+        rows.sheet.notify(
+            "held_values",
+            f"one value of {signal} is held for {how_long(lengths.max())}, from {when(since[0])} UTC.",
+            since,
         )
     rows.keep(~np.isnan(rows.values))
 
@@ -182,7 +193,8 @@ def differences(rows: Rows, signal: str) -> None:
         return
     large, largest = 3 * _usual_rises(rows.values)
     if (false := _false_readings(rows.values, large)).any():
-        rows.sheet.note(
+        rows.sheet.notify(
+            "false_readings",
             f"passed over {count(false.sum(), 'reading')} that the running total of {signal} left and came back "
             f"from: {rows.listing(false)}.",
             rows.start[false],

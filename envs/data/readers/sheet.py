@@ -99,8 +99,9 @@ class Sheet:
                 return [cell.strip() for cell in ([rest] if rest.strip() else []) + row[1:]]
         return []
 
-    def note(self, text: str, times: Ints | None = None) -> None:
-        self.source.note(text, times)
+    def notify(self, code: str, text: str, times: Ints | None = None) -> None:
+        """Add a notice to the sheet's source."""
+        self.source.notify(code, text, times)
 
     def error(self, text: str) -> InputError:
         return InputError(f"{self.name}: {text}")

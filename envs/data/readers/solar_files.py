@@ -38,7 +38,10 @@ def pvgis(sheet: Sheet) -> Layout | None:
         columns["irradiance_w_m2"] = FileColumn(inclined, "W/m2", in_plane=slope != 0, derive=derive)
         if slope != 0:
             plane = "the plane chosen in PVGIS" + (f" (slope {slope:g}°)" if slope else "")
-            sheet.note(f"its irradiance is on {plane}, so no roof tilt or direction is applied to it.")
+            sheet.notify(
+                "tilted_irradiance",
+                f"its irradiance is on {plane}, so no roof tilt or direction is applied to it.",
+            )
     place = location_from(
         *(
             number_in(sheet.fact(f"(inputs location )?{key}( decimal degrees)?"))
@@ -72,8 +75,9 @@ def _instant_of_light(
     """
     parts = [read_numbers(sheet, column) for column in columns if column is not None]
     if location is None or len(parts) < 3:
-        sheet.note(
-            "it does not tell at which minute its irradiance was measured, so east and west roofs may be out."
+        sheet.notify(
+            "unknown_minute",
+            "it does not tell at which minute its irradiance was measured, so east and west roofs may be out.",
         )
         return None
     whole, direct, diffuse = parts
@@ -148,7 +152,10 @@ def epw(sheet: Sheet) -> Layout | None:
         )
         lacking = (np.isnan(values) | (not values.any())) & np.isfinite(direct + diffuse)
         if lacking.any():
-            sheet.note("global horizontal irradiance is computed from direct normal and diffuse irradiance.")
+            sheet.notify(
+                "derived_irradiance",
+                "global horizontal irradiance is computed from direct normal and diffuse irradiance.",
+            )
             start, end = times.intervals()
             middle = start[lacking] + commonest(end - start) // 2
             values[lacking] = diffuse[lacking] + direct[lacking] * _sun_height(middle, location)

@@ -22,8 +22,10 @@ def screen(rows: Rows, signal: str, unit: str) -> None:
         _spikes(rows, signal)
     _impossible(rows, signal, unit)
     if signal in _SOLAR and (negatives := (rows.values < 0).sum()):
-        rows.sheet.note(
-            f"took {count(negatives, f'slightly negative {_SOLAR[signal]}')} as zero.", rows.start
+        rows.sheet.notify(
+            "negative_solar",
+            f"took {count(negatives, f'slightly negative {_SOLAR[signal]}')} as zero.",
+            rows.start,
         )
         rows.values = np.maximum(rows.values, 0.0)
     if signal in _EVER_CHANGING and len(rows.values):
@@ -32,10 +34,12 @@ def screen(rows: Rows, signal: str, unit: str) -> None:
 
 def _report(rows: Rows, which: Mask, what: str, drop: bool, otherwise: str = "") -> None:
     if drop:
-        rows.sheet.note(f"left out {what}.{otherwise}", rows.start[which])
+        rows.sheet.notify("suspect_values", f"left out {what}.{otherwise}", rows.start[which])
         rows.keep(~which)
     else:
-        rows.sheet.note(f"has {what}. To make gaps of such values, set {_KEY}=gap.", rows.start[which])
+        rows.sheet.notify(
+            "suspect_values", f"has {what}. To make gaps of such values, set {_KEY}=gap.", rows.start[which]
+        )
 
 
 def _spikes(rows: Rows, signal: str) -> None:

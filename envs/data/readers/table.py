@@ -59,7 +59,9 @@ def read_table(sheet: Sheet, layout: Layout) -> None:
     sensors = find_sensors(sheet, clock) if layout.by_headers else Sensors(sheet)
     columns = _columns(sheet, layout, clock, mapped, sensors)
     if columns and layout.by_headers:
-        _note_unread(sheet, layout, clock, sensors, {own.number for each in columns.values() for own in each})
+        _notify_unread(
+            sheet, layout, clock, sensors, {own.number for each in columns.values() for own in each}
+        )
 
     @cache
     def timed(sensor: str | None) -> tuple[Sheet, Times]:
@@ -118,9 +120,10 @@ def _with_stated_zone(sheet: Sheet, clock: Clock) -> Clock:
     if not chosen:
         return replace(told, zone_is_open=True)
     if told.zone != chosen:
-        sheet.note(
+        sheet.notify(
+            "time_zone",
             f"the lines above its table name a zone, but data.timezone={chosen} counts. "
-            f"To give this file its own, set {file_key(sheet.name)}.timezone."
+            f"To give this file its own, set {file_key(sheet.name)}.timezone.",
         )
     return clock
 
@@ -156,7 +159,7 @@ def _columns(
         why = layout.lacks or _why_no_signals(sheet, clock, sensors, ignored if unread_pv else set())
         raise sheet.no_signals(" Otherwise, ".join([*unread_pv, why]))
     if unread_pv:
-        sheet.note(_UNREAD_PV)
+        sheet.notify("unread_column", _UNREAD_PV)
     return {signal: columns[signal] for signal in signals if signal in columns and signal not in ignored}
 
 
@@ -173,7 +176,10 @@ def _by_rows(sheet: Sheet, clock: Clock, sensors: Sensors, used: set[int]) -> di
         signals += [signal for signal in sheet.settings.signals if sensors.named_as(signal, bare)]
         with_units = list(sheet.settings.units.model_dump(exclude_none=True))
         if sheet.shape and not signals and len(with_units) == 1:
-            sheet.note(f"has {sheet.shape}. Its values are read as {with_units[0]}, which data.units names.")
+            sheet.notify(
+                "assumed_signal",
+                f"has {sheet.shape}. Its values are read as {with_units[0]}, which data.units names.",
+            )
             signals = with_units
     return {signal: FileColumn(numeric[0]) for signal in signals}
 
@@ -190,7 +196,7 @@ def _numeric_columns(sheet: Sheet, clock: Clock, sensors: Sensors) -> list[int]:
     ]
 
 
-def _note_unread(sheet: Sheet, layout: Layout, clock: Clock, sensors: Sensors, read: set[int]) -> None:
+def _notify_unread(sheet: Sheet, layout: Layout, clock: Clock, sensors: Sensors, read: set[int]) -> None:
     used = {*clock.columns, *sensors.columns, *read, sheet.find(stated.UNIT_COLUMN)}
     unread = [
         sheet.title(number)
@@ -203,7 +209,9 @@ def _note_unread(sheet: Sheet, layout: Layout, clock: Clock, sensors: Sensors, r
         not in (headers.PRICE, *(sheet.settings.ignore or ()))
     ]
     if unread:
-        sheet.note(f"not read: {first_few(unread, 8)}. To use a column, name it under data.columns.")
+        sheet.notify(
+            "unread_column", f"not read: {first_few(unread, 8)}. To use a column, name it under data.columns."
+        )
 
 
 def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors, unwanted: set[str]) -> str:
@@ -261,7 +269,7 @@ def _by_headers(sheet: Sheet, taken: set[int], chosen: set[str], ignored: set[st
         )
         if not found and not chosen:
             raise sheet.error(advice)
-        sheet.note(f"not read: {advice}")
+        sheet.notify("unread_column", f"not read: {advice}")
     numbers = {signal: _only(sheet, signal, candidates) for signal, candidates in found.items()}
     return {signal: FileColumn(n, in_plane=headers.in_plane(sheet.keys[n])) for signal, n in numbers.items()}
 

@@ -178,7 +178,7 @@ def _mostly(sheet: Sheet, column: int, kind: str) -> bool:
 
 def wall_times(sheet: Sheet, clock: Clock) -> Floats:
     """Each row's time before any zone is applied, or NaN: enough to tell which rows share a time."""
-    wall = _stamps(replace(sheet), clock)[0].wall  # On a copy, whose notes are not kept.
+    wall = _stamps(replace(sheet), clock)[0].wall  # On a copy, whose notices are not kept.
     return wall if clock.period is None else wall + read_numbers(sheet, clock.period) * (HOUR // 2)
 
 
@@ -197,11 +197,12 @@ def read_times(sheet: Sheet, clock: Clock) -> Times:
         return _settlement_times(sheet, clock.period, rows, wall)
     mark = clock.mark or ("start" if ends else sheet.settings.stamps or "start")
     if mark == "end" and not clock.mark:
-        sheet.note("its stamps are read as the ends of intervals, as data.stamps says.")
+        sheet.notify("stamps_at_ends", "its stamps are read as the ends of intervals, as data.stamps says.")
     elif not (clock.mark or ends or sheet.settings.stamps) and closes_whole_days(wall):
-        sheet.note(
+        sheet.notify(
+            "stamps_at_ends",
             "its stamps run from just after one midnight up to another, as the ends of intervals do. "
-            "They are read as starts; if they are ends, set data.stamps=end."
+            "They are read as starts; if they are ends, set data.stamps=end.",
         )
     if clock.offset_seconds is not None:
         offset = np.where(np.isnan(offset), clock.offset_seconds, offset)
@@ -240,7 +241,10 @@ def _stamps(sheet: Sheet, clock: Clock) -> tuple[Stamps, Stamps | None]:
         wall = calendar_seconds(*(read_numbers(sheet, column) for column in clock.date_parts))
         return Stamps(wall, np.full(len(wall), np.nan)), None
     if (elapsed := _elapsed_seconds(sheet, clock.column)) is not None:
-        sheet.note("its times are read as seconds from the start, for which 1970-01-01 00:00 stands.")
+        sheet.notify(
+            "relative_times",
+            "its times are read as seconds from the start, for which 1970-01-01 00:00 stands.",
+        )
         return Stamps(elapsed, np.zeros(len(elapsed))), None
     stamps, ends = read_stamps(sheet, clock.column, clock.day_first)
     if clock.end is not None:
@@ -286,7 +290,10 @@ def _data_rows(sheet: Sheet, clock: Clock, stamped: Mask) -> Ints:
             )
         # "FTR" starts the last row of a BMRS file, which counts the others.
         if values[0].strip() != "FTR" and any(re.fullmatch(r"\s*[-+]?\d[\d.,]*\s*", cell) for cell in values):
-            sheet.note(f"left out {sheet.row_noun} {sheet.cells.index[row]}, which has no time stamp.")
+            sheet.notify(
+                "rows_left_out",
+                f"left out {sheet.row_noun} {sheet.cells.index[row]}, which has no time stamp.",
+            )
     if not len(rows):
         raise sheet.no_signals("has a header but no rows of data. Export it again.")
     return rows

@@ -73,5 +73,5 @@ def _unfold(sheet: Sheet, times: dict[int, str], title: str, noun: str) -> Sheet
     cells[len(others) + 1] = values[row, column]
     header = [*(sheet.header[n] for n in others), title, VALUE]
     unfolded = replace(sheet, header=header, cells=cells, shape=f"a column for each {noun}")
-    unfolded.source.notes += sheet.source.notes
+    unfolded.source.notices += sheet.source.notices
     return unfolded

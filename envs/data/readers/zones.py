@@ -35,7 +35,9 @@ def infer_zone(wall: Ints, mark: Edge, usual: str | None, sheet: Sheet) -> str:
     # British clocks skip the hour from the change. Those further east skip one of the two after it.
     holes = [any(_lacks_hour(wall, change + n * HOUR, mark) for change in changes) for n in range(3)]
     if not skipped.any() and (holes[0] or len(np.unique(twice)) < len(twice)):
-        sheet.note("its stamps follow the British clock changes, so they are read as Europe/London.")
+        sheet.notify(
+            "time_zone", "its stamps follow the British clock changes, so they are read as Europe/London."
+        )
         return LONDON
     if usual is None and not skipped.any() and (earlier != wall).any():
         raise sheet.error(
@@ -47,9 +49,10 @@ def infer_zone(wall: Ints, mark: Edge, usual: str | None, sheet: Sheet) -> str:
             "its stamps have no UTC offset, and skip an hour as clocks on the continent do. "
             "Name the zone, as in data.timezone=Europe/Berlin."
         )
-    sheet.note(
+    sheet.notify(
+        "time_zone",
         f"its stamps have no UTC offset and are read as {usual or 'UTC'}. "
-        "If that is wrong, set data.timezone."
+        "If that is wrong, set data.timezone.",
     )
     return usual or "UTC"
 
@@ -85,7 +88,8 @@ def to_utc(wall: Ints, zone: str, mark: Edge, sheet: Sheet, rows: Ints) -> tuple
         second = _second_pass(sheet, rows, positions)
         earlier[second] = later[second]
     if once := sorted(reading for reading, positions in groups.items() if len(positions) == 1):
-        sheet.note(
+        sheet.notify(
+            "repeated_hour",
             f"the hour that the clocks repeat appears only once (first at {when(once[0])}), "
             "and is taken as the first of the two.",
             np.array(once),
