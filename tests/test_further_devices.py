@@ -47,7 +47,7 @@ from codwell.envs.model.episodes import Scenario
 from codwell.envs.model.world import World
 from codwell.envs.wrappers import ComfortGuard, DiscreteActions
 from codwell.experiments.bench.soak import audit
-from codwell.experiments.studies.provenance import cautions
+from codwell.experiments.studies.provenance import study_notices
 
 
 class Tank(Device):
@@ -400,7 +400,7 @@ def test_a_level_that_no_store_has_is_refused(steady_data):
 
 def test_only_a_controller_that_leaves_a_device_at_rest_is_warned_of(steady_data):
     simulator = Simulator(home_with(Pack()), load_signals(steady_data(2), DataSettings()))
-    notes = cautions(simulator, ControllerSettings(), ControllerSettings(kind="thermostat"))
+    notes = study_notices(simulator, ControllerSettings(), ControllerSettings(kind="thermostat"))
     assert [note for note in notes if "rest" in note] == [
         "The thermostat controller leaves the pack at rest. Use the EMPC."
     ]

@@ -30,10 +30,11 @@ def paragraphs(texts: Iterable[str]) -> str:
     )
 
 
-def warn(texts: Iterable[str]) -> None:
+def warn(notices: Iterable[str]) -> None:
+    """Print each notice on standard error."""
     sys.stdout.flush()
-    for text in texts:
-        print(f"warning: {text}", file=sys.stderr)
+    for notice in notices:
+        print(f"warning: {notice}", file=sys.stderr)
 
 
 class StageBars(Progress):

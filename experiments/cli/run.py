@@ -16,7 +16,7 @@ def run(
 ) -> None:
     """Choose the battery, the PV panels and the controller."""
     from ..runs.running import run_loaded
-    from ..studies.provenance import cautions
+    from ..studies.provenance import study_notices
     from ..studies.study import load_study
     from .console import paragraphs, warn, workspace
 
@@ -24,7 +24,7 @@ def run(
     simulator = study.simulator()
     with workspace("run", out, workers, ray_address) as space:
         result = run_loaded(study, simulator, space)
-    known = cautions(simulator)
-    warn(text for text in result.summary.warnings if text not in known)
+    known = study_notices(simulator)
+    warn(notice for notice in result.summary.warnings if notice not in known)
     basis = ["These figures are for synthetic GB years."] if simulator.signals.synthetic else []
     print(paragraphs([*str(result).splitlines(), *basis]), space.files_text(), sep="\n")

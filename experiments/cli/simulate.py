@@ -40,9 +40,9 @@ def simulate(
     from ...envs.errors import InputError
     from ..results.tables import to_csv
     from ..simulations.running import load_for_window, simulate_loaded
-    from ..simulations.words import account, discomfort_warnings, heat_pump_facts
+    from ..simulations.words import account, heat_pump_facts, outcome_notices
     from ..studies.overrides import parse_sizes
-    from ..studies.provenance import cautions
+    from ..studies.provenance import study_notices
     from ..studies.study import load_study
     from .console import warn
 
@@ -54,7 +54,7 @@ def simulate(
     design = study.sizes.design([], parse_sizes(battery, panels, sizes))
     simulator = load_for_window(study, None, start, days)
     outcome = simulate_loaded(study, simulator, design, start, days)
-    warn([*discomfort_warnings(outcome, study.controller), *cautions(simulator, study.controller)])
+    warn([*outcome_notices(outcome, study.controller), *study_notices(simulator, study.controller)])
     if trajectory is not None:
         trajectory.parent.mkdir(parents=True, exist_ok=True)
         trajectory.write_text(to_csv(outcome.trajectory), encoding="utf-8")

@@ -9,8 +9,6 @@ from . import options
 
 EPILOG = "Example: codwell sweep --vary battery_kwh=0:20:5 --vary controller.kind=empc,price_rule --panels 20"
 
-_SHOWN_WARNINGS = 3
-
 
 def sweep(
     study_file: options.StudyFile = None,
@@ -60,7 +58,7 @@ def sweep(
     from ..sweeps.axes import Axes, read_axes
     from ..sweeps.plan import SweepPlan
     from ..sweeps.running import run_plan
-    from ..sweeps.words import grouped
+    from ..sweeps.words import cell_notices
     from .console import warn, workspace
 
     study = load_study(study_file, data, years, overrides)
@@ -69,11 +67,7 @@ def sweep(
     with SweepPlan(study, axes, given, None) as plan, workspace("sweep", out, workers, ray_address) as space:
         plan.check(space.progress)
         result = run_plan(plan, space)
-    warn(result.summary.warnings)
-    own = grouped(result, "warnings")
-    warn([f"{cells}: {text}" for cells, text in own[:_SHOWN_WARNINGS]])
-    if own[_SHOWN_WARNINGS:]:
-        warn(["More cells have warnings of their own, in the table's column `warnings`."])
+    warn([*result.summary.warnings, *cell_notices(result)])
     print(result, end="\n\n")
     print(space.reuse_text(result.reused, len(result.cells), plan.has_users_code, "cells"))
     for title, name in (("Table", "cells.csv"), ("Year by year", "years.csv"), ("Report", "report.html")):

@@ -25,9 +25,9 @@ from ...envs.model.seasons import season_weights
 from ...envs.model.splits import split_spans
 from ...envs.settings import format_years
 from ...envs.version import NO_DIGEST
-from ..results.comfort import discomfort_cautions
-from ..results.lacks import lack_cautions, lacks_of
-from ..studies.provenance import cautions, identity, origin
+from ..results.lacks import lacks_of, unmet_notices
+from ..results.notices import discomfort_notices
+from ..studies.provenance import identity, origin, study_notices
 from ..studies.study import Study
 from .contenders import Contender, Loaded
 from .result import ComparisonRecord, ComparisonSummary, Entry
@@ -77,7 +77,7 @@ class Contest:
         return identity(self.study, self.simulator) | own
 
     def warnings(self) -> list[str]:
-        notes = [*self._notes, *cautions(self.simulator, *(entry.controller for entry in self.entered))]
+        notes = [*self._notes, *study_notices(self.simulator, *(entry.controller for entry in self.entered))]
         notes += season_warnings([Scenario(format_years(self.years.test), tuple(self.test_spans))])
         for entry in self.entered:
             name, settings, forecast, *_ = entry
@@ -205,8 +205,8 @@ def _discomfort(study: Study, controllers: pd.DataFrame) -> list[str]:
         text
         for row in controllers[controllers["failed_episodes"] == 0].to_dict("records")
         for text in (
-            *lack_cautions(study.home, row, lead=f"Under {row['controller']}, "),
-            *discomfort_cautions(study.home, row, f"Under {row['controller']}, the house"),
+            *unmet_notices(study.home, row, lead=f"Under {row['controller']}, "),
+            *discomfort_notices(study.home, row, f"Under {row['controller']}, the house"),
         )
     ]
 

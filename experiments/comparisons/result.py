@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..results.stored import WEEKS, Frozen, Sized, StoredResult, of_other_length
+from ..results.stored import WEEKS, Frozen, Notices, Sized, StoredResult, of_other_length
 
 
 class Entry(Frozen):
@@ -40,7 +40,7 @@ class ComparisonSummary(Sized):
     reference: str | None
     """The controller against which differences are shown: the price rule, or else the first that finished."""
     controllers: list[Entry]
-    warnings: list[str]
+    warnings: Notices
     data: dict[str, Any]
     versions: dict[str, str]
     study: dict[str, Any]

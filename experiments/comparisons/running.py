@@ -7,9 +7,9 @@ from ...codesign.evaluation.stages import Stages
 from ...envs.data import DataLike
 from ...envs.errors import InputError
 from ...envs.scenarios import find_scenario
-from ..report.reported import Reported
+from ..report.render import Reported
 from ..results.workspace import Workspace
-from ..studies.scenarios import departures, in_scenario
+from ..studies.scenarios import departure_notices, in_scenario
 from ..studies.study import Study
 from .contenders import contenders, from_python
 from .contest import Contest, Referee
@@ -100,7 +100,7 @@ def make_contest(
     if scenario is not None:
         given = {name: size for name, size in sizes.items() if size is not None}
         study, sizes = in_scenario(scenario, study), find_scenario(scenario).sizes | given
-        notes = departures(
+        notes = departure_notices(
             scenario, study, sizes, days != EPISODE_DAYS, data is not None or bool(study.data.paths)
         )
         standard, baselines = standard_rows(study) * baselines, False

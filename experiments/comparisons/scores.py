@@ -14,7 +14,7 @@ from ...envs.devices.sizes import Design
 from ...envs.model.indices import CURTAILED_KW, IMPORT_KW
 from ...envs.model.tables import unpacked
 from ..results.lacks import LACKS
-from ..results.wear import full_cycles
+from ..results.notices import full_cycles
 
 CONFIDENCE = 0.95
 SUMS = (

@@ -22,7 +22,7 @@ from ...envs.errors import InputError
 from ...envs.gym.observation import observation_names
 from ...envs.model.splits import YearSplit, split_spans
 from ..results.workspace import Workspace
-from ..studies.provenance import cautions, identity
+from ..studies.provenance import identity, study_notices
 from ..studies.study import Study
 
 
@@ -66,7 +66,7 @@ def train_loaded(study: Study, simulator: Simulator, space: Workspace) -> TrainR
     used = study.controller if empc else Study().controller.replace(comfort_margin_c=margin_c or 0)
     own = identity(Study.parse(dict(study) | {"controller": used}), simulator)
     names = observation_names(world.believed, FORECAST_HOURS)
-    with space.opened("training", own, [FILE_NAME], cautions(simulator)):
+    with space.opened("training", own, [FILE_NAME], study_notices(simulator)):
         layers, steps = learn(settings, world, smallest, largest, empc, margin_c, Stages(space.progress))
         trained = Provenance(
             years=years.train,

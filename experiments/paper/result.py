@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..results.stored import FORMAT_VERSION, Frozen, StoredResult
+from ..results.stored import FORMAT_VERSION, Frozen, Notices, StoredResult
 from ..runs.result import Equipment
 
 
@@ -24,7 +24,7 @@ class PaperSummary(Frozen):
     optimum: Optimum | None
     """None if no part needed it."""
     solver_fallbacks: int
-    warnings: list[str]
+    warnings: Notices
     data: dict[str, Any]
     versions: dict[str, str]
     study: dict[str, Any]

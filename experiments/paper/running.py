@@ -14,9 +14,9 @@ from ...controllers.simulator import Simulator
 from ...envs.data import DataLike
 from ...envs.errors import InputError
 from ...envs.model.episodes import scenarios
-from ..report.reported import Reported
+from ..report.render import Reported
 from ..results.workspace import Workspace
-from ..studies.provenance import cautions, identity, origin
+from ..studies.provenance import identity, origin, study_notices
 from ..studies.study import Study
 from .accountant import Accountant, compile_kernels
 from .designs import Designs
@@ -85,7 +85,7 @@ def reproduce_loaded(
     study.sizes.check_count()
     years, warnings = scenarios(simulator.signals)
     possible, left_out = _possible(Evaluator(simulator, years, study.risk, Workers(1)), study, parts)
-    warnings = [*cautions(simulator, study.controller), *warnings, *_unused_keys(study), *left_out]
+    warnings = [*study_notices(simulator, study.controller), *warnings, *_unused_keys(study), *left_out]
     own = identity(study, simulator) | {"parts": list(parts)}
     with space.opened(Reproduction.KIND, own, Reproduction.files(), warnings) as pool:
         digest = simulator.digest(study.controller)

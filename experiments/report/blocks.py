@@ -92,7 +92,7 @@ class Page:
     """The facts of the data, as in `result.json`."""
     answer: Sequence[str]
     """Its first sentence is the heading."""
-    flags: Sequence[str]
+    notices: Sequence[str]
     blocks: Sections
     tiles: Sequence[Tile] = ()
 
@@ -119,7 +119,7 @@ def shown_in(symbol: str, shown: Any) -> Any:
             return in_currency(shown, symbol)
         case Page():
             blocks = {title: each(blocks) for title, blocks in shown.blocks.items()}
-            texts = {name: each(getattr(shown, name)) for name in ("answer", "flags", "tiles")}
+            texts = {name: each(getattr(shown, name)) for name in ("answer", "notices", "tiles")}
             return replace(shown, blocks=blocks, **texts)
         case Chart():
             drawn = figure_in_currency(shown.figure, symbol)

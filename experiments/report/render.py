@@ -9,12 +9,41 @@ from importlib import resources
 
 import jinja2
 from markupsafe import Markup
+from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 from plotly.utils import PlotlyJSONEncoder
 
-from .blocks import Chart, Listing, Page
+from ...codesign.run_folder import RunFolder
+from ..results.stored import REPORT, StoredResult
+from ..results.wording import currency_of
+from .blocks import Chart, Listing, Page, shown_in
 
 _UNBROKEN = re.compile(r"((?<!\S)-[^\s\d-]{1,4} ?\d[\d,.]*|\b\d[\d,.]{0,12} (?:h|kWh|kWp|m²|K·h|°C)\b)")
+
+
+class Reported(StoredResult):
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+    def _shown(self) -> Page:
+        return shown_in(currency_of(self.summary), self._page())
+
+    def figures(self) -> dict[str, Figure]:
+        """The report's Plotly figures, by name."""
+        return self._shown().figures()
+
+    def report_html(self) -> str:
+        """The text of `report.html`."""
+        return render(self._shown())
+
+    def save(self, folder: RunFolder) -> None:
+        """Store the result and its `report.html`.
+
+        Args:
+            folder: An open run folder.
+        """
+        super().save(folder)
+        folder.write_text(REPORT, self.report_html())
 
 
 def render(page: Page) -> str:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ...envs.clock import DAY, YEAR
 from ...envs.devices.sizes import capital
 from ...envs.model.home import Home
+from ...envs.notices import Notice
 from .wording import pounds
 
 _LARGE_SHARE = 0.01
@@ -72,8 +73,11 @@ def large_lacks(home: Home, totals: Mapping[Any, Any], days: float | None = None
     return found
 
 
-def lack_cautions(
+def unmet_notices(
     home: Home, totals: Mapping[Any, Any], days: float | None = None, lead: str = ""
-) -> list[str]:
+) -> list[Notice]:
     """`lead` starts each sentence, as in "Under the thermostat, "."""
-    return [capital(f"{lead}{cause} {remedy}") for cause, remedy in large_lacks(home, totals, days)]
+    return [
+        Notice("unmet_demand", capital(f"{lead}{cause} {remedy}"))
+        for cause, remedy in large_lacks(home, totals, days)
+    ]

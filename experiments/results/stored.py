@@ -3,17 +3,18 @@
 import json
 import os
 import typing
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, ValidationError, model_serializer
+from pydantic import BaseModel, ConfigDict, ValidationError, WrapValidator, model_serializer
 
 from ...codesign.run_folder import RunFolder
 from ...envs.errors import InputError
 from ...envs.nesting import shallow
+from ...envs.notices import Notice
 from ..studies.study import Study
 from .tables import read_csv, to_csv
 
@@ -22,7 +23,31 @@ FORMAT_VERSION = 1
 SUMMARY, REPORT = "result.json", "report.html"
 ROWS = "table_rows"
 """The entry of `result.json` with each table's length. The first releases did not write it."""
+CODES = "warning_codes"
+"""This entry of `result.json` has the code of each of its `warnings`. The first releases did not write it."""
+UNCODED = "uncoded"
+"""This is the code of a notice that was given or stored as plain text."""
 WEEKS = ("winter_week", "summer_week")
+
+
+def as_notice(text: str) -> Notice:
+    """Return the text as a notice, with its own code if it has one."""
+    return text if isinstance(text, Notice) else Notice(UNCODED, text)
+
+
+def with_codes(texts: Sequence[str], codes: Sequence[str] | None) -> list[Notice]:
+    """Return the notices whose texts and codes were stored apart. The codes may be missing."""
+    if codes is None or len(codes) != len(texts):
+        return list(map(as_notice, texts))
+    return list(map(Notice, codes, texts))
+
+
+def _keep_code(text: Any, check: Callable[[Any], str]) -> Notice:
+    return text if isinstance(text, Notice) else as_notice(check(text))
+
+
+Notices = list[Annotated[str, WrapValidator(_keep_code)]]
+"""A summary's field of this type holds `Notice`s, which pydantic would otherwise make plain strings."""
 
 
 class Frozen(BaseModel):
@@ -92,7 +117,8 @@ class StoredResult:
         for name, table in self._tables_to_store().items():
             folder.write_text(f"{name}.csv", to_csv(table))
         rows = {name: len(table) for name, table in self.tables.items()}
-        folder.write_json(SUMMARY, dict(self.summary) | {ROWS: rows})
+        codes = [as_notice(text).code for text in self.summary.warnings]
+        folder.write_json(SUMMARY, dict(self.summary) | {CODES: codes, ROWS: rows})
 
     @classmethod
     def _of(cls, summary: Any, tables: dict[str, pd.DataFrame]) -> Self:
@@ -126,7 +152,9 @@ def _read_summary(
         content = shallow(json.loads, file.read_bytes())
         if content["format_version"] <= newest:
             rows = dict(content.pop(ROWS, {}))
-            return model.model_validate(content), rows
+            codes = content.pop(CODES, None)
+            summary: Any = model.model_validate(content)
+            return summary.model_copy(update={"warnings": with_codes(summary.warnings, codes)}), rows
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"]))
         raise InputError(

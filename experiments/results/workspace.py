@@ -22,7 +22,7 @@ class Workspace:
     workers: int | None = None
     ray_address: str | None = None
     progress: Progress = field(default_factory=Progress)
-    warn: Callable[[Iterable[str]], None] = lambda warnings: None
+    warn: Callable[[Iterable[str]], None] = lambda notices: None
     command: str | None = None
     """On the command line, whose results are always stored. Without `out`, it names their folder."""
     tell: Callable[[str], None] = lambda text: None
@@ -30,7 +30,7 @@ class Workspace:
 
     @contextlib.contextmanager
     def opened(
-        self, kind: str, identity: Mapping[str, Any], files: Iterable[str], warnings: Iterable[str] = ()
+        self, kind: str, identity: Mapping[str, Any], files: Iterable[str], notices: Iterable[str] = ()
     ) -> Iterator[Workers]:
         """Claim the folder and the workers. The input has then passed every check, so the warnings are given."""
         if self.out is None and self.command:  # The same command finds the same folder again, and resumes.
@@ -40,7 +40,7 @@ class Workspace:
                 self._folder = stack.enter_context(RunFolder(self.out, kind, identity, outputs=files))
             store = self._folder.store if self._folder else None
             pool = stack.enter_context(Workers(self.workers, self.ray_address, store))
-            self.warn(warnings)
+            self.warn(notices)
             yield pool
 
     @property

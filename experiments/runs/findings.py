@@ -14,13 +14,13 @@ from ...codesign.tuning.tuner import timing_of
 from ...envs.clock import to_text
 from ...envs.devices.sizes import Design, Sizes
 from ...envs.model.home import Home
+from ...envs.notices import Notice
 from ..currency import in_currency
-from ..results.comfort import remedy
 from ..results.devices import CarFacts, HeatPumpFacts, HotWaterFacts
 from ..results.lacks import LACKS, large_lacks
+from ..results.notices import cycle_notices, full_cycles, remedy
 from ..results.tariffs import TariffFacts
-from ..results.wear import cycle_cautions, full_cycles
-from ..studies.provenance import cautions, origin
+from ..studies.provenance import origin, study_notices
 from ..studies.study import Study
 from .assessment import Assessment, Trial
 from .break_even import break_even_prices
@@ -30,7 +30,7 @@ from .result import Costs, Economics, Equipment, HeldOut, Round, RunRecord, RunS
 from .words import is_uncomfortable
 
 
-def findings(study: Study, found: CoDesign, assessed: Assessment, warnings: Sequence[str]) -> RunRecord:
+def findings(study: Study, found: CoDesign, assessed: Assessment, notices: Sequence[str]) -> RunRecord:
     evaluator, design, home = found.evaluator, found.design, found.evaluator.home
     seen, unseen, estimate, weeks, habits = assessed
     years = [
@@ -47,11 +47,11 @@ def findings(study: Study, found: CoDesign, assessed: Assessment, warnings: Sequ
     investment_gbp = home.annual_investment_gbp(design)
     economics = _economics(home, design, chosen, nothing, today)
     year, today_year = chosen.mean().to_dict(), today.mean().to_dict()
-    warnings = [
-        *(advice for _, advice in large_lacks(home, year)),
-        *cycle_cautions(home, economics.battery_cycles_per_year),
-        *cautions(evaluator.simulator, found.controller),
-        *warnings,
+    notices = [
+        *(Notice("unmet_demand", advice) for _, advice in large_lacks(home, year)),
+        *cycle_notices(home, economics.battery_cycles_per_year),
+        *study_notices(evaluator.simulator, found.controller),
+        *notices,
         *found.warnings,
     ]
     summary = RunSummary(
@@ -84,7 +84,7 @@ def findings(study: Study, found: CoDesign, assessed: Assessment, warnings: Sequ
         validation=[_round(**vars(check)) for check in found.checks],
         held_out=_held_out(unseen) if unseen else None,
         solver_fallbacks=evaluator.fallbacks,
-        warnings=[in_currency(text, home.finance.currency) for text in warnings],
+        warnings=[in_currency(notice, home.finance.currency) for notice in notices],
         **origin(study, evaluator.simulator),
         tables=list(tables),
     )

@@ -9,8 +9,8 @@ from ...codesign.evaluation.evaluator import Choice, Evaluator, Result, Rollout
 from ...controllers.simulator import Simulator
 from ...envs.clock import DAY
 from ...envs.model.tables import unpacked
-from ..results.comfort import too_cold_kh
 from ..results.devices import flow_c_kwh
+from ..results.notices import too_cold_kh
 
 _RUNNING_KW = 1e-3
 

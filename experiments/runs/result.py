@@ -10,7 +10,7 @@ import pandas as pd
 from ...envs.devices.sizes import Design
 from ...envs.model.home import Home
 from ..results.devices import CarFacts, HeatPumpFacts, HotWaterFacts
-from ..results.stored import WEEKS, Frozen, Grown, Sized, StoredResult, of_other_length
+from ..results.stored import WEEKS, Frozen, Grown, Notices, Sized, StoredResult, of_other_length
 from ..results.tariffs import TariffFacts
 
 
@@ -166,7 +166,7 @@ class RunSummary(Frozen):
     validation: list[Round]
     held_out: HeldOut | None
     solver_fallbacks: int
-    warnings: list[str]
+    warnings: Notices
     data: dict[str, Any]
     versions: dict[str, str]
     study: dict[str, Any]

@@ -6,10 +6,10 @@ from ...controllers.settings import RULES
 from ...controllers.simulator import Simulator
 from ...envs.data import DataLike
 from ..currency import in_currency
-from ..report.reported import Reported
+from ..report.render import Reported
 from ..results.wording import currency_of
 from ..results.workspace import Workspace
-from ..studies.provenance import cautions, identity
+from ..studies.provenance import identity, study_notices
 from ..studies.study import Study
 from .page.outline import run_page
 from .result import RunRecord
@@ -61,7 +61,7 @@ def run_loaded(study: Study, simulator: Simulator, space: Workspace) -> RunResul
     study.check_subsample_length()
     study.sizes.check_count()
     own = identity(study, simulator)
-    with space.opened(RunResult.KIND, own, RunResult.files(), cautions(simulator)) as pool:
+    with space.opened(RunResult.KIND, own, RunResult.files(), study_notices(simulator)) as pool:
         is_heavy = sum(scenario.days for scenario in seen) > _HEAVY_DAYS and not space.finished_before
         if not (_runs_in_kernels(study) and pool._use_threads()) and is_heavy:
             pool.expect_heavy_work()

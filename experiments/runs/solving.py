@@ -25,7 +25,7 @@ from .result import RunRecord
 def solve(
     study: Study, simulator: Simulator, workers: Workers, progress: Progress | None = None
 ) -> RunRecord:
-    seen, held_out, warnings = split_scenarios(study, simulator)
+    seen, held_out, notices = split_scenarios(study, simulator)
     stages = Stages(progress)
     with stages("Preparing the controller"):
         spans = [(episode.start, episode.end) for scenario in seen for episode in scenario.episodes]
@@ -33,14 +33,14 @@ def solve(
         simulator.warm_up(controller)
     evaluator = Evaluator(simulator, seen, study.risk, workers, stages, key=simulator.digest(controller))
     found = CoDesign(evaluator, study.model_copy(update={"controller": controller})).run()
-    return findings(study, found, assess(found, held_out), warnings + simulator.sizing_warnings(controller))
+    return findings(study, found, assess(found, held_out), [*notices, *simulator.sizing_warnings(controller)])
 
 
 def split_scenarios(study: Study, simulator: Simulator) -> tuple[list[Scenario], list[Scenario], list[str]]:
     """The years to size on, the years held out, and warnings about years that are not whole."""
-    everything, warnings = scenarios(simulator.signals)
+    everything, notices = scenarios(simulator.signals)
     seen, held_out = hold_out(study, everything)
-    return seen, held_out, list(dict.fromkeys(warnings + season_warnings(seen + held_out)))
+    return seen, held_out, list(dict.fromkeys([*notices, *season_warnings(seen + held_out)]))
 
 
 def hold_out(study: Study, everything: list[Scenario]) -> tuple[list[Scenario], list[Scenario]]:

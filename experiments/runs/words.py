@@ -5,9 +5,8 @@ import math
 from ...envs.clock import MINUTE, QUARTER
 from ...envs.devices.sizes import Size, Sizes, capital, listed
 from ...envs.settings import format_years
-from ..results.comfort import is_large
 from ..results.lacks import house_penalty_gbp, lacks_of, large_lacks, penalties_gbp
-from ..results.wear import early_end_years
+from ..results.notices import early_end_years, is_large
 from ..results.wording import describe_controller, home_of, pounds, sizes_of
 from .economics import appraise
 from .result import Economics, RunSummary

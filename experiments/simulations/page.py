@@ -11,9 +11,9 @@ from ..report.operation import READING, period_text, side_by_side, totals_text
 from ..results.lacks import lacks_of
 from ..results.tariffs import TariffFacts
 from ..results.wording import describe_controller
-from ..studies.provenance import cautions, origin
+from ..studies.provenance import origin, study_notices
 from ..studies.study import Study
-from .words import device_sentences, discomfort_warnings
+from .words import device_sentences, outcome_notices
 
 
 def simulation_page(study: Study, simulator: Simulator, design: Design, outcome: Outcome) -> Page:
@@ -31,6 +31,6 @@ def simulation_page(study: Study, simulator: Simulator, design: Design, outcome:
     ]
     chart = Chart("operation", f"Prices{', temperatures' * heat_pump} and power", drawn, READING)
     sections: Sections = {"In operation": [chart], **appendix(facts)}
-    flags = [*discomfort_warnings(outcome, study.controller), *cautions(simulator, study.controller)]
-    page = Page("simulate", facts.data, answer, flags, sections)
+    notices = [*outcome_notices(outcome, study.controller), *study_notices(simulator, study.controller)]
+    page = Page("simulate", facts.data, answer, notices, sections)
     return shown_in(study.finance.currency, page)

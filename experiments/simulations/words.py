@@ -3,25 +3,27 @@
 from ...controllers.outcome import Outcome
 from ...controllers.settings import ControllerSettings
 from ...envs.clock import DAY, YEAR, to_timestamp
+from ...envs.notices import Notice
 from ..currency import in_currency
-from ..results.comfort import is_large, remedy, too_cold_kh
 from ..results.devices import CarFacts, HeatPumpFacts, HotWaterFacts, flow_c_kwh
-from ..results.lacks import house_penalty_gbp, lack_cautions, lacks_of, penalties_gbp
+from ..results.lacks import house_penalty_gbp, lacks_of, penalties_gbp, unmet_notices
+from ..results.notices import is_large, remedy, too_cold_kh
 from ..results.tariffs import TariffFacts
 from ..results.wording import pounds
 
 
-def discomfort_warnings(outcome: Outcome, controller: ControllerSettings) -> list[str]:
+def outcome_notices(outcome: Outcome, controller: ControllerSettings) -> list[Notice]:
     """Each cause and its remedy, if cold water, a short car or discomfort at this rate would be large in a year."""
     totals, days, home = outcome.totals, outcome.episode.days, outcome.world.home
     outside_kh, penalty_gbp = totals["discomfort_kh"], house_penalty_gbp(home, totals)
     paid_gbp, per_year = totals["import_gbp"] + abs(totals["export_gbp"]), YEAR / DAY / days
-    notes = lack_cautions(home, totals, days)
+    notices = unmet_notices(home, totals, days)
     if is_large(per_year * outside_kh, per_year * penalty_gbp, per_year * paid_gbp):
         cold_kh = too_cold_kh(outcome.trajectory)
         cause = f"{pounds(penalty_gbp)} of the cost is a penalty for {outside_kh:,.1f} K·h of discomfort."
-        notes.append(f"{cause} {remedy(outcome.world, controller, cold_kh, outside_kh - cold_kh)}")
-    return [in_currency(text, home.finance.currency) for text in notes]
+        advice = remedy(outcome.world, controller, cold_kh, outside_kh - cold_kh)
+        notices.append(advice.reworded(f"{cause} {advice}"))
+    return [in_currency(notice, home.finance.currency) for notice in notices]
 
 
 def heat_pump_facts(outcome: Outcome) -> HeatPumpFacts | None:

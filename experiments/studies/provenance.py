@@ -8,6 +8,7 @@ from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
 from ...envs.devices.sizes import listed
 from ...envs.model.episodes import describe
+from ...envs.notices import Notice
 from ...envs.version import code_version
 from ..currency import in_currency
 from .study import Study
@@ -38,30 +39,31 @@ def origin(study: Study, simulator: Simulator) -> dict[str, Any]:
     return {"data": data_facts(simulator), "versions": versions(), "study": study.model_dump(mode="json")}
 
 
-def cautions(simulator: Simulator, *controllers: ControllerSettings) -> list[str]:
-    """What a reader must know before trusting any figure from this home, its data and these controllers."""
+def study_notices(simulator: Simulator, *controllers: ControllerSettings) -> list[str]:
+    """Return what a reader must know before trusting any figure from this home, its data and these controllers."""
     world, signals, tariff = simulator.world(), simulator.signals, simulator.home.tariff
-    notes = []
+    notices = []
     if signals.synthetic:
-        notes.append("The data are synthetic GB years, not observations. Give --data for a real home.")
+        text = "The data are synthetic GB years, not observations. Give --data for a real home."
+        notices.append(Notice("synthetic_data", text))
     if tariff.export_source(signals.table.columns) == "share" and tariff.export_share:
-        generous = ", a generous assumption from the paper. Real export tariffs pay far less"
-        notes.append(
-            f"Exports earn {tariff.export_share:.0%} of the import price{generous * (tariff.export_share > 0.5)}. "
-            "Set tariff.export_p_per_kwh, or give your export rates."
-        )
+        text = f"Exports earn {tariff.export_share:.0%} of the import price"
+        if tariff.export_share > 0.5:
+            text += ", a generous assumption from the paper. Real export tariffs pay far less"
+        text += ". Set tariff.export_p_per_kwh, or give your export rates."
+        notices.append(Notice("export_share", text))
     if simulator.forecast.kind == "perfect" and any(each.kind not in _REACTIVE for each in controllers):
-        notes.append(
+        text = (
             "The controller is given a perfect forecast of weather, prices and use, so a real one will save less. "
             "To see how much, set forecast.kind=realistic."
         )
+        notices.append(Notice("perfect_forecast", text))
     if further := world.assembly.unruled:
-        kinds = [each.kind for each in controllers if each.kind != "empc" and not each.is_users]
-        notes += [f"The {kind} controller leaves {listed(further)} at rest. Use the EMPC." for kind in kinds]
-    return [
-        in_currency(text, simulator.home.finance.currency)
-        for text in dict.fromkeys([*notes, *world.warnings])
-    ]
+        for kind in [each.kind for each in controllers if each.kind != "empc" and not each.is_users]:
+            text = f"The {kind} controller leaves {listed(further)} at rest. Use the EMPC."
+            notices.append(Notice("idle_device", text))
+    symbol = simulator.home.finance.currency
+    return [in_currency(notice, symbol) for notice in dict.fromkeys([*notices, *world.warnings])]
 
 
 def identity(study: Study, simulator: Simulator) -> dict[str, Any]:

@@ -17,12 +17,12 @@ from ...envs.data import Signals
 from ...envs.devices.sizes import Design
 from ...envs.devices.tariff import BY_THE_CLOCK
 from ...envs.model.episodes import scenarios
-from ..results.comfort import discomfort_cautions
-from ..results.lacks import lack_cautions, lacks_of
+from ..results.lacks import lacks_of, unmet_notices
+from ..results.notices import cycle_notices, discomfort_notices, full_cycles
+from ..results.stored import as_notice
 from ..results.tariffs import TariffFacts
-from ..results.wear import cycle_cautions, full_cycles
 from ..runs.solving import solve
-from ..studies.provenance import cautions
+from ..studies.provenance import study_notices
 from ..studies.study import Study
 from .quotes import priced
 
@@ -107,7 +107,7 @@ def run_cell(supplies: Supplies, cell: Cell, workers: Workers) -> dict[str, Any]
 def _simulate(
     study: Study, simulator: Simulator, workers: Workers, design: Design, price_gbp: float | None
 ) -> dict[str, Any]:
-    years, warnings = scenarios(simulator.signals)
+    years, of_years = scenarios(simulator.signals)
     controller = simulator.prepare(study.controller, design=design)
     evaluator = Evaluator(simulator, years, study.risk, workers, key=simulator.digest(controller))
     table = evaluator.years(controller, design)
@@ -115,14 +115,14 @@ def _simulate(
     table["annual_cost_gbp"] += investment_gbp - study.home.annual_investment_gbp(design)
     figures = {"investment_gbp": investment_gbp, "solver_fallbacks": evaluator.fallbacks}
     tariff = TariffFacts.of(simulator.world(), [each for year in years for each in year.weighted])
-    notes = [
-        *lack_cautions(study.home, table.mean().to_dict()),
-        *discomfort_cautions(study.home, table.mean().to_dict()),
-        *cycle_cautions(study.home, full_cycles(study.home, design, table["discharging_kwh"].mean())),
-        *cautions(simulator, controller),
-        *warnings,
+    notices = [
+        *unmet_notices(study.home, table.mean().to_dict()),
+        *discomfort_notices(study.home, table.mean().to_dict()),
+        *cycle_notices(study.home, full_cycles(study.home, design, table["discharging_kwh"].mean())),
+        *study_notices(simulator, controller),
+        *of_years,
     ]
-    return _result(study, design, table, tariff, figures, notes)
+    return _result(study, design, table, tariff, figures, notices)
 
 
 def _co_design(study: Study, simulator: Simulator, workers: Workers) -> dict[str, Any]:
@@ -151,7 +151,7 @@ def _result(
     years: pd.DataFrame,
     tariff: TariffFacts,
     more: dict[str, Any],
-    warnings: list[str],
+    notices: list[str],
 ) -> dict[str, Any]:
     annual = years["annual_cost_gbp"].to_numpy()
     figures = {
@@ -176,5 +176,6 @@ def _result(
         "year_names": years.index.tolist(),
         "year_figures": years.to_numpy(float),
         "tariff": tariff.description,
-        "warnings": list(warnings),
+        "warnings": list(map(str, notices)),  # The store takes only plain types.
+        "warning_codes": [as_notice(notice).code for notice in notices],
     }

@@ -12,7 +12,9 @@ import pandas as pd
 from ...codesign.parallel.tasks import Failure
 from ...envs.devices.tariff_warnings import OLDER_PRICES
 from ...envs.model.home import Home
+from ...envs.notices import Notice
 from ..currency import in_currency
+from ..results.stored import with_codes
 from ..runs.economics import appraise
 from ..studies.provenance import versions
 from .axes import as_text
@@ -31,9 +33,11 @@ def tabulate(plan: SweepPlan, by_key: Mapping[str, Any]) -> tuple[SweepSummary, 
     finished = {cell: result for cell, result in enumerate(results) if not isinstance(result, Failure)}
     if across_years:  # It says for the whole sweep what a cell on Agile would repeat.
         for result in finished.values():
-            result["warnings"] = [text for text in result["warnings"] if not text.startswith(OLDER_PRICES)]
-    counts = Counter(text for result in finished.values() for text in dict.fromkeys(result["warnings"]))
-    common = [text for text, count in counts.items() if count == len(finished)]
+            result["notices"] = [
+                notice for notice in result["notices"] if not notice.startswith(OLDER_PRICES)
+            ]
+    counts = Counter(notice for result in finished.values() for notice in dict.fromkeys(result["notices"]))
+    common = [notice for notice, count in counts.items() if count == len(finished)]
     keys = plan.grid.columns
     text_columns = [key for key in keys if not _is_numeric([row.varied[key] for row in plan.rows])]
     rows = []
@@ -49,7 +53,7 @@ def tabulate(plan: SweepPlan, by_key: Mapping[str, Any]) -> tuple[SweepSummary, 
         text_columns=text_columns,
         cells=len(results),
         failed=len(results) - len(finished),
-        warnings=[*across_years, *common, *dict.fromkeys(plan.warnings)],
+        warnings=[*across_years, *common, *dict.fromkeys(plan.notices)],
         data=plan.data_facts,
         versions=versions(),
         study=plan.study.model_dump(mode="json"),
@@ -66,24 +70,22 @@ def _with_money(row: Row, by_key: Mapping[str, Any]) -> Any:
     if isinstance(result := by_key[row.cell.key], Failure):
         return result
     home = Home.among(row.cell.keys)
-    warnings = [in_currency(text, home.finance.currency) for text in result["warnings"]]
+    stored = with_codes(result["warnings"], result.get("warning_codes"))
+    notices = [in_currency(notice, home.finance.currency) for notice in stored]
+
+    def unranked(reason: str) -> Any:
+        return result | {"notices": [*notices, Notice("unranked_cell", f"It is not ranked, as {reason}")]}
+
     baselines = [by_key[each.key] for each in (row.today, row.nothing) if each is not None]
     if causes := [each.cause for each in baselines if isinstance(each, Failure)]:
-        unknown = f"It is not ranked, as the home with nothing installed failed: {causes[0]}"
-        return result | {"warnings": [*warnings, unknown]}
+        return unranked(f"the home with nothing installed failed: {causes[0]}")
     years = result["year_names"]
     if not all(set(years) & set(each["year_names"]) for each in baselines):
-        apart = (
-            "It is not ranked, as its held-out years cut the data's own. Give whole calendar years of data."
-        )
-        return result | {"warnings": [*warnings, apart]}
+        return unranked("its held-out years cut the data's own. Give whole calendar years of data.")
     today_gbp, *others = (_mean(each, "bill_gbp", years) for each in baselines)
     worse_kh = result["figures"]["discomfort_kh"] - _mean(baselines[0], "discomfort_kh", years)
     if worse_kh > _MOST_DISCOMFORT_KH:
-        unfair = (
-            f"It is not ranked, as it has {worse_kh:,.0f} K·h a year more discomfort than the home today."
-        )
-        return result | {"warnings": [*warnings, unfair]}
+        return unranked(f"it has {worse_kh:,.0f} K·h a year more discomfort than the home today.")
     nothing_gbp = others[0] if others else result["nothing_bill_gbp"]
     design, bill_gbp = home.sizes.design([], result["design"]), result["figures"]["bill_gbp"]
     earned_gbp = 0.0 if design == home.owned else min(today_gbp, nothing_gbp) - bill_gbp
@@ -97,10 +99,10 @@ def _with_money(row: Row, by_key: Mapping[str, Any]) -> Any:
         **appraisal._asdict(),
         "total_npv_gbp": appraisal.npv_gbp + appraise(home, home.owned, free_gbp).npv_gbp,
     }
-    return result | {"figures": result["figures"] | money, "warnings": warnings}
+    return result | {"figures": result["figures"] | money, "notices": notices}
 
 
-def _across_years(plan: SweepPlan, by_key: Mapping[str, Any]) -> list[str]:
+def _across_years(plan: SweepPlan, by_key: Mapping[str, Any]) -> list[Notice]:
     """A warning if a tariff that follows the data's prices is set against one whose rates are given."""
     for row in plan.rows:
         pair = [by_key[each.key] for each in (row.cell, row.today)]
@@ -114,7 +116,7 @@ def _across_years(plan: SweepPlan, by_key: Mapping[str, Any]) -> list[str]:
                 "One tariff follows the data's prices and another has set rates, so unless both are from the "
                 f"same years, these savings compare years and not tariffs. A kWh averages {moving}; and {given}."
             )
-            return [in_currency(text, plan.study.finance.currency)]
+            return [in_currency(Notice("prices_across_years", text), plan.study.finance.currency)]
     return []
 
 
@@ -134,10 +136,10 @@ def _ranked(cells: pd.DataFrame) -> pd.DataFrame:
     return cells.assign(**ranks)
 
 
-def _outcome(result: Any, common_warnings: list[str]) -> dict[str, Any]:
+def _outcome(result: Any, common: list[Notice]) -> dict[str, Any]:
     if isinstance(result, Failure):
         return {"status": "failed", "warnings": None, "error": result.cause.removeprefix("InputError: ")}
-    own = " ".join(text for text in result["warnings"] if text not in common_warnings)
+    own = " ".join(notice for notice in result["notices"] if notice not in common)
     figures = {name: np.nan if value is None else value for name, value in result["figures"].items()}
     return {"status": "ok", **result["design"], **figures, "warnings": own or None, "error": None}
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...envs.notices import Notice
 from ..report.appendix import appendix
 from ..report.blocks import Block, Chart, Listing, Page, Sections, number
 from ..report.style import axis, figure, label, marker, points, ranking
@@ -14,7 +15,7 @@ from .axes import as_text
 from .result import SweepRecord
 from .words import answer, failures, grouped, labels, listing, names, payback, pounds, ranked, span
 
-_MOST_BARS, _MOST_LINES, _MOST_ROWS, _MOST_NOTES = 15, 6, 200, 20
+_MOST_BARS, _MOST_LINES, _MOST_ROWS, _MOST_NOTICES = 15, 6, 200, 20
 
 
 def sweep_page(result: SweepRecord) -> Page:
@@ -30,14 +31,15 @@ def sweep_page(result: SweepRecord) -> Page:
     if len(cells):
         sections["Side by side"] = [listing(result, cells, _MOST_ROWS), *_rankings(result, cells)]
         sections["Along each axis"] = list(_trends(result, cells))
-    notes = grouped(result, "warnings")
+    groups = grouped(result, "warnings")
     title = "Warnings that only some cells gave"
-    own = Listing(title, ["Cells", "Warning"], notes[:_MOST_NOTES], text_columns=2) if notes else None
+    own = Listing(title, ["Cells", "Warning"], groups[:_MOST_NOTICES], text_columns=2) if groups else None
     sections["The cells"] = [own, _keys_table(result)]
     sections |= appendix(summary.model_copy(update={"data": data}))
-    flags = [*failures(result), *summary.warnings]
-    flags += ['Some cells have warnings of their own, under "The cells".'] * bool(notes)
-    return Page("sweep", data, list(answer(result, cells)), flags, sections)
+    notices = [*failures(result), *summary.warnings]
+    if groups:
+        notices.append(Notice("cell_notices", 'Some cells have warnings of their own, under "The cells".'))
+    return Page("sweep", data, list(answer(result, cells)), notices, sections)
 
 
 def _few(texts: list[str]) -> str:

@@ -19,6 +19,7 @@ from ...envs.data.load import lacking
 from ...envs.devices.sizes import Design, listed
 from ...envs.errors import InputError
 from ...envs.model.episodes import Scenario, scenarios
+from ...envs.notices import Notice
 from ...envs.version import NO_DIGEST, code_version
 from ..runs.solving import hold_out
 from ..studies.overrides import flattened
@@ -66,7 +67,7 @@ class SweepPlan:
         if data is not None and "data.paths" in grid.columns:
             raise InputError("data.paths is varied, so it cannot be replaced by `data`. Leave one out.")
         self.rows: list[Row] = []
-        self.warnings: list[str] = []
+        self.notices: list[Notice] = []
         self.supplies = Supplies()
         self.days: dict[str, float] = {}
         """The length of each data set."""
@@ -91,10 +92,11 @@ class SweepPlan:
             progress.advance(1)
         progress.end()
         if PRESET in self.grid.columns and (keys := own_rates(self.study.tariff)):
-            self.warnings.append(
+            text = (
                 f"Each preset brings its own rates, so only today's tariff has the study's {listed(keys)}. "
                 "To give every preset such a key, make it an axis with one value."
             )
+            self.notices.append(Notice("replaced_rates", text))
 
     def rows_of(self, grid: Axes, sizes: Mapping[str, Any]) -> Iterator[Row]:
         """Those of any grid over this study."""
@@ -150,10 +152,11 @@ class SweepPlan:
             today = self._baseline(keys.today)
         except InputError as error:
             today = self._baseline(keys.today | {"tariff": keys.cell.get("tariff", {})})
-            self.warnings.append(
+            text = (
                 f"Each cell's saving is on its own tariff, as the study's cannot be priced: {error} Describe "
                 "today's tariff in the study to compare them."
             )
+            self.notices.append(Notice("unpriced_tariff", text))
         settled = varied | (design._asdict() if design else {})
         shown = {key: settled.get(key, _setting(study, key)) for key in grid.columns}
         source = self._load(study).facts["fingerprint"], self._digest(study.controller)

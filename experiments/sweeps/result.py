@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..results.stored import Frozen, StoredResult
+from ..results.stored import Frozen, Notices, StoredResult
 
 TEXT = ("status", "warnings", "error")
 RANKS = {"saving_rank": "saving_gbp", "payback_rank": "payback_in_life_years", "npv_rank": "total_npv_gbp"}
@@ -27,7 +27,7 @@ class SweepSummary(Frozen):
     """Those among them that hold text."""
     cells: int
     failed: int
-    warnings: list[str]
+    warnings: Notices
     """Those that every finished cell gave. The others are in the table."""
     data: list[dict[str, Any]]
     versions: dict[str, str]

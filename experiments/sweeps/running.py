@@ -14,7 +14,7 @@ from ...codesign.storage.store import EvaluationStore
 from ...codesign.workers import Workers
 from ...envs.data import DataLike
 from ...envs.errors import InputError
-from ..report.reported import Reported
+from ..report.render import Reported
 from ..results.workspace import Workspace
 from ..studies.study import Study
 from .axes import Axes, with_quotes

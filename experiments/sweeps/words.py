@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...envs.notices import Notice
 from ..report.blocks import Listing, money, number, shown_in
 from ..results.wording import counted, currency_of, sizes_of
 from ..studies.overrides import flattened
@@ -15,7 +16,7 @@ from .axes import NAMED, as_text, describe
 from .baselines import PRESET
 from .result import SweepRecord
 
-_MOST_ROWS_SHOWN, _MOST_ERRORS_SHOWN, _WIDTH = 40, 5, 100
+_MOST_ROWS_SHOWN, _MOST_ERRORS_SHOWN, _MOST_NOTICES_SHOWN, _WIDTH = 40, 5, 3, 100
 pounds = partial(money, decimals=0)
 
 
@@ -143,10 +144,22 @@ def _with_ranks(texts: Iterator[str], ranks: pd.Series) -> list[str]:
     ]
 
 
-def failures(result: SweepRecord) -> list[str]:
+def failures(result: SweepRecord) -> list[Notice]:
+    """Return the first few causes of failure, each with its cells."""
     groups = grouped(result, "error")
-    lines = [f"{cells} failed: {error}" for cells, error in groups[:_MOST_ERRORS_SHOWN]]
-    return lines + ["The column `error` of cells.csv has the other causes."] * (len(groups) > len(lines))
+    texts = [f"{cells} failed: {error}" for cells, error in groups[:_MOST_ERRORS_SHOWN]]
+    if len(groups) > len(texts):
+        texts.append("The column `error` of cells.csv has the other causes.")
+    return [Notice("failed_cell", text) for text in texts]
+
+
+def cell_notices(result: SweepRecord) -> list[Notice]:
+    """Return the first few notices that only some cells gave, each with its cells."""
+    groups = grouped(result, "warnings")
+    texts = [f"{cells}: {text}" for cells, text in groups[:_MOST_NOTICES_SHOWN]]
+    if len(groups) > len(texts):
+        texts.append("More cells have warnings of their own, in the table's column `warnings`.")
+    return [Notice("cell_notices", text) for text in texts]
 
 
 def grouped(result: SweepRecord, column: str) -> list[tuple[str, str]]:

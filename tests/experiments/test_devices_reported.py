@@ -6,9 +6,9 @@ import pytest
 
 from codwell.experiments import RunResult, Study, compare, run, simulate
 from codwell.experiments.report import operation_figure
-from codwell.experiments.results.comfort import remedy
+from codwell.experiments.results.notices import remedy
 from codwell.experiments.runs.page.accounts import energy_table, parts_table
-from codwell.experiments.simulations.words import account, discomfort_warnings, heat_pump_facts
+from codwell.experiments.simulations.words import account, heat_pump_facts, outcome_notices
 
 HOME = {
     "dwelling": {"heat_loss_w_per_k": 190, "air_mass_kj_per_k": 2000, "coupling_w_per_k": 900},
@@ -49,13 +49,13 @@ def test_simulate_gives_the_pumps_figures_that_its_steps_show(week):
     assert {"Structure", "Heat held", "Car's charge", "Water by heat pump"} <= {
         line.name for line in figure.data
     }
-    assert "Other (" not in figure.to_json() and not discomfort_warnings(outcome, THERMOSTAT)
+    assert "Other (" not in figure.to_json() and not outcome_notices(outcome, THERMOSTAT)
 
 
 def test_a_step_too_long_for_two_masses_is_named_and_no_other(week):
     def warnings(keys):
         study = Study.parse(HOME).with_keys({"simulation.step_minutes": 15, "controller.kind": "empc"} | keys)
-        return discomfort_warnings(simulate(study, data=week), study.controller)
+        return outcome_notices(simulate(study, data=week), study.controller)
 
     assert not warnings({})
     assert "to simulation.step_minutes" in warnings({"controller.step_minutes": 60})[0]
@@ -67,7 +67,7 @@ def test_a_step_too_long_for_two_masses_is_named_and_no_other(week):
 def test_simulate_blames_a_short_car_on_the_car_and_not_on_the_house(week):
     outcome = simulate(Study.parse(HOME | WEAK_CHARGER), data=week)
     short_kwh = outcome.totals["ev_short_kwh"]
-    (warning,) = discomfort_warnings(outcome, THERMOSTAT)
+    (warning,) = outcome_notices(outcome, THERMOSTAT)
     assert (
         warning.startswith(f"The car's charge falls short by {short_kwh:.1f} kWh")
         and "ev.charger_kw" in warning

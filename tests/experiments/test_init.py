@@ -9,7 +9,7 @@ import pytest
 from codwell.experiments import Study
 from codwell.experiments.studies.cases import CASES
 from codwell.experiments.studies.overrides import flattened
-from codwell.experiments.studies.provenance import cautions
+from codwell.experiments.studies.provenance import study_notices
 from codwell.experiments.studies.templates import study_text
 
 HOMES = [name for name in CASES if name != "paper"]
@@ -25,7 +25,7 @@ def test_a_written_home_runs_as_it_stands_with_no_warning_of_its_own(codwell, ca
     assert code == 0 and figures["inverter_loss_kwh"] > 0 and figures["discomfort_kh"] < 0.1
     assert (figures["heating_kwh"] > 0) == (case != "gas")
     study = Study.load("study.toml").with_keys({"data.years": 2013})
-    assert [text for text in cautions(study.simulator()) if "are synthetic" not in text] == []
+    assert [text for text in study_notices(study.simulator()) if "are synthetic" not in text] == []
 
 
 @pytest.mark.parametrize("case", HOMES)

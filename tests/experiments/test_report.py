@@ -165,7 +165,7 @@ def test_the_answer_comes_first_with_its_flags_and_its_figures(stored, checked):
     assert page.inner_text("h1").startswith(f"Install {content['design']['pv_panels']} PV panels")
     sentences = [page.inner_text("h1"), *page.locator("#answer p").all_inner_texts()]
     assert sentences == str(stored("held_out")[0]).splitlines()
-    flags, text = page.inner_text("header #flags"), page.inner_text("body")
+    flags, text = page.inner_text("header #notices"), page.inner_text("body")
     assert "synthetic" in flags and "generous" in flags
     assert [amount for amount in amounts(content["economics"]) if amount not in text] == []
     assert (
@@ -212,7 +212,7 @@ def test_simulate_plots_the_steps_that_it_writes(codwell, visit, spring_weeks, t
     assert f"£{json.loads(out)['operating_cost_gbp']:.2f}" in page.inner_text("#answer")
     charge = page.eval_on_selector(".chart", "chart => chart.data.find(trace => trace.name == 'Charge').y")
     assert charge == pytest.approx(pd.read_csv(tmp_path / "day.csv")["charge_kwh"].tolist(), abs=1e-3)
-    assert "filled" in page.inner_text("#flags") and data.name in page.inner_text("body")
+    assert "filled" in page.inner_text("#notices") and data.name in page.inner_text("body")
     assert page.problems == []
     code, _, err = codwell("simulate", "--plot", "day.png")
     assert code == 2 and ".html" in err

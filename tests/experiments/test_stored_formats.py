@@ -99,3 +99,9 @@ def test_a_summary_is_written_again_with_its_keys_in_the_same_order(kind, name):
     stored = json.loads((FORMATS / name / "result.json").read_text())
     again = kind.load(FORMATS / name).summary.model_dump(mode="json")
     assert json.dumps({key: again[key] for key in again if key in stored}) == json.dumps(stored)
+
+
+def test_warnings_that_were_stored_without_codes_open_as_uncoded_notices():
+    stored = json.loads((FORMATS / "run_2" / "result.json").read_text(encoding="utf-8"))
+    notices = RunResult.load(FORMATS / "run_2").summary.warnings
+    assert notices == stored["warnings"] and {notice.code for notice in notices} == {"uncoded"}

@@ -148,7 +148,7 @@ def test_it_names_the_tariff_with_its_mean_prices(result, run_with):
     assert re.search(r"Tariff: Octopus's Agile formula .* sells for 4.0 c\.", str(run_with(RULE | wholesale)))
 
 
-def test_a_perfect_forecast_is_among_the_cautions(result, run_with):
+def test_a_perfect_forecast_is_among_the_notices(result, run_with):
     assert "perfect forecast" in page_text(result)
     assert "perfect forecast" not in page_text(run_with({"forecast.kind": "realistic"}))
 

@@ -6,7 +6,7 @@ import pytest
 from codwell.codesign.workers import Workers
 from codwell.controllers.simulator import Simulator
 from codwell.envs import InputError
-from codwell.experiments import Study, sweep
+from codwell.experiments import Study, Sweep, sweep
 
 
 @pytest.fixture
@@ -98,3 +98,16 @@ def test_cells_with_and_without_measured_generation_each_read_their_own_signals(
     variants = {"pv": [{}, {"measured_kwp": 1, "panel_w": 1000}]}
     modelled, measured = sweep(vary=variants, pv_panels=2, battery_kwh=0, **week).years["pv_kwh"]
     assert measured == pytest.approx(8766) != modelled
+
+
+def test_notices_keep_their_codes_in_a_resumed_sweep_and_in_its_folder(week, simulated, tmp_path):
+    study = Study.parse({"finance": {"currency": "€"}})
+    first = sweep(study, vary={"pv_panels": [1, 2]}, out=tmp_path, **week)
+    simulated.clear()
+    resumed = sweep(study, vary={"pv_panels": [1, 2]}, out=tmp_path, **week)
+    assert simulated == [] and resumed.summary.warnings == first.summary.warnings
+    for result in (first, resumed, Sweep.load(tmp_path)):
+        texts = {notice.code: notice for notice in result.summary.warnings}
+        assert (
+            "90% of the import" in texts["export_share"] and "perfect forecast" in texts["perfect_forecast"]
+        )
