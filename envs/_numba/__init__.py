@@ -1,1 +1,1 @@
-"""Compiling kernels with Numba, caching them, and calling them quickly."""
+"""This package compiles kernels with Numba, caches them and calls them quickly."""

@@ -1,4 +1,4 @@
-"""Helpers that Numba only translates, and leaves to the calling kernel to optimise.
+"""This module has Numba only translate a helper, and leave it to the calling kernel to optimise.
 
 Numba's own `register_jitable` optimises each helper and makes machine code of it, again at each level of
 nesting and for each kind of caller. That is over half of the time to compile the solver. Avoiding it takes
@@ -17,6 +17,8 @@ from numba.extending import lower_builtin
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
+    """This library holds a helper's LLVM code, which it neither optimises nor turns into machine code."""
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -28,7 +30,7 @@ class _Unoptimised(codegen.JITCodeLibrary):
 
 
 class _Whole(codegen.JITCodeLibrary):
-    """Numba marks all that it links into a library as `linkonce_odr`."""
+    """This library holds a kernel, and makes private all that Numba has linked into it as `linkonce_odr`."""
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
@@ -38,7 +40,7 @@ class _Whole(codegen.JITCodeLibrary):
 
 
 class KernelCompiler(compiler.Compiler):
-    """Makes what a kernel calls private to it, so that LLVM may change how that is called.
+    """This compiler makes what a kernel calls private to it, so that LLVM may change how that is called.
 
     Numba passes an array as seven numbers or more, of which a helper uses two. LLVM can then drop the rest.
     """
@@ -63,6 +65,8 @@ def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
         return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
 
     class Template(AbstractTemplate):
+        """This template gives Numba the signature of a call to the helper."""
+
         key = function
 
         def generic(self, args: Any, kws: Any) -> Any:
@@ -81,5 +85,5 @@ def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
 
 
 def _type_of(argument: Any) -> Any:
-    """An argument comes as a type, and a default as a value."""
+    """Return the Numba type of an argument, which comes as a type, or of a default, which comes as a value."""
     return types.unliteral(argument) if isinstance(argument, types.Type) else numba.typeof(argument)

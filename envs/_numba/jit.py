@@ -1,50 +1,47 @@
-"""Compilation with Numba, and a cache that can neither serve old code nor stop a run.
+"""This module has the decorators that compile kernels and their helpers with Numba.
 
 Kernels never allocate, so they are compiled without reference counting, which otherwise makes a helper that
 takes arrays several times slower.
-
-Numba's own cache misses a change in anything that a kernel reads from another file, and wants to write beside
-the source. So a kernel is cached in the user's cache folder, under a digest of all the source that it may import.
 """
 
-import contextlib
 import functools
-import os
-import shutil
+import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-import platformdirs
-from numba.core.errors import NumbaError
-from numba.extending import overload, register_jitable
+from numba.extending import is_jitted, overload, register_jitable
 
-from ..version import LAYERS, source_digest
+from ..notices import Notice
+from .cache import KernelCache
+from .fingerprint import declare
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any
-"""One element of a structured array, whose fields are read as attributes."""
+"""A `Record` is one element of a structured array, whose fields are read as attributes."""
 
+CHECKED_NUMBA = ((0, 68),)
+"""The versions of Numba, oldest first, against whose internals `helpers.py` has been checked."""
+_IS_CHECKED = numba.version_info.short in CHECKED_NUMBA
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-_CHECKED_NUMBA = ((0, 68),)
-_SOURCE_AT_START = {layer: source_digest([layer]) for layer in LAYERS}
 
 
 def inlined(function: Function) -> Function:
-    """A helper that is compiled into each kernel that calls it. From Python it stays a plain function."""
+    """Mark a helper that is compiled into each kernel that calls it. From Python it stays a plain function."""
     return _helper(function, {**_OPTIONS, "forceinline": True})
 
 
 def subroutine(function: Function) -> Function:
-    """Like `inlined`, for a helper too large to copy into each caller."""
+    """Mark a helper as `inlined` does, if it is too large to copy into each caller."""
     # Left unsaid, `forceinline` would be inherited from the caller.
     return _helper(function, {**_OPTIONS, "forceinline": False})
 
 
 def _helper(function: Function, options: dict[str, Any]) -> Function:
-    if numba.version_info.short in _CHECKED_NUMBA:
+    """Let kernels call a function, which is compiled with these options."""
+    declare(function, options)
+    if _IS_CHECKED:
         from .helpers import register
 
         register(function, options)
@@ -54,72 +51,50 @@ def _helper(function: Function, options: dict[str, Any]) -> Function:
 
 
 def compiled(function: Function) -> Function:
-    """A kernel that Python calls."""
-    cache = _cache_of(function.__module__)
-    folder = cache and _writable(cache / f"{function.__module__}.{function.__qualname__}")
-    config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        options = {**_OPTIONS, "cache": bool(folder), "nogil": True, "no_cfunc_wrapper": True}
-        if numba.version_info.short in _CHECKED_NUMBA:
-            from .helpers import KernelCompiler
+    """Make a kernel that Python can call. It is compiled at its first call, unless the cache has it."""
+    options = {**_OPTIONS, "nogil": True, "no_cfunc_wrapper": True}
+    if _IS_CHECKED:
+        from .helpers import KernelCompiler
 
-            options["pipeline_class"] = KernelCompiler
-        kernel: Any = numba.njit(**options)(function)
-    finally:
-        config.CACHE_DIR = users_folder
-    if folder and kernel is not function:  # NUMBA_DISABLE_JIT leaves the function as it is
-        kernel.compile = functools.partial(_despite_the_cache, kernel.compile, folder)
+        options["pipeline_class"] = KernelCompiler
+    kernel: Any = numba.njit(**options)(function)
+    if kernel is not function:  # NUMBA_DISABLE_JIT leaves the function as it is.
+        kernel._cache = KernelCache(kernel, before_compiling=_warn_of_an_unchecked_numba)
     return cast(Function, kernel)
 
 
+@functools.cache
+def _warn_of_an_unchecked_numba() -> None:
+    """Say, once in a process, that this version of Numba compiles by the slower route."""
+    if _IS_CHECKED:
+        return
+    major, minor = CHECKED_NUMBA[-1]
+    text = (
+        f"codwell is compiling its simulation, which takes about twice as long with Numba {numba.__version__} as "
+        f"with {major}.{minor}. The results are the same, and the compiled code is kept for later runs. "
+        f'To avoid the wait: pip install "numba=={major}.{minor}.*"'
+    )
+    warnings.warn(Notice("unchecked_numba", text), stacklevel=1)
+
+
 def direct(kernel: Function) -> Function:
-    """A `compiled` kernel without Numba's dispatch, which takes longer to recognise a record than to run a step.
+    """Wrap a `compiled` kernel to skip Numba's dispatch, which takes longer to recognise a record than to run a step.
 
     It is bound to the argument types of its first call, and later calls must have the same. Kernels cannot call it.
     """
-    entry: Any = None if hasattr(kernel, "compile") else kernel
+    entry: Any = None if is_jitted(kernel) else kernel
 
     def call(*arguments: Any) -> Any:
         nonlocal entry
-        entry = entry or cast(Any, kernel).compile(tuple(map(numba.typeof, arguments)))
+        if entry is None:
+            entry = cast(Any, kernel).compile(tuple(map(numba.typeof, arguments)))
         return entry(*arguments)
 
     return cast(Function, call)
 
 
-def _despite_the_cache(compile_for: Callable[[Any], Any], folder: Path, types: Any) -> Any:
-    """One try may meet a damaged file, and one a full disk. The code that it could not save serves the next."""
-    for _ in range(2):
-        try:
-            return compile_for(types)
-        except NumbaError:
-            raise
-        except Exception:  # unpickling a damaged file can raise anything
-            shutil.rmtree(folder, ignore_errors=True)
-    return compile_for(types)
-
-
-@functools.cache
-def _cache_of(module: str) -> Path | None:
-    """None after an edit while this process runs, as its modules may then be from before and after it."""
-    layers = LAYERS[: LAYERS.index(module.split(".")[1]) + 1]
-    digests = [source_digest([layer]) for layer in layers]
-    if digests != [_SOURCE_AT_START[layer] for layer in layers]:
-        return None
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("codwell") / "compiled"
-    return Path(root, *digests)
-
-
-def _writable(folder: Path) -> Path | None:
-    """None where nothing can be written: the kernel is then compiled in each process."""
-    with contextlib.suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-    return folder if os.access(folder, os.W_OK) else None
-
-
 def _elementwise(in_python: Any, in_kernels: Any) -> Any:
-    """NumPy's function in Python, and in a kernel the built-in, which is quicker as it has no case for NaN."""
+    """Join NumPy's function, for Python, with the built-in, which is quicker in a kernel as it has no case for NaN."""
 
     def either(first: Any, second: Any) -> Any:
         return in_python(first, second)
@@ -131,6 +106,7 @@ def _elementwise(in_python: Any, in_kernels: Any) -> Any:
     def for_types(first: Any, second: Any) -> Any:
         return in_a_kernel
 
+    declare(either, in_kernels)
     return either
 
 
