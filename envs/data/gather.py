@@ -18,9 +18,9 @@ from ..errors import InputError
 from ..notices import Notice
 from . import limits
 from .readers import read_file, read_sheet
-from .readers.containers import sheet_from_frame
 from .readers.files import NOT_DATA, members
-from .readers.sensors import ALL
+from .readers.tables.containers import sheet_from_frame
+from .readers.values.sensors import ALL
 from .settings import DataSettings, listed, names_file, readable
 from .signals import NATIVE_UNITS, WEATHER_SIGNALS, Signals
 from .source import NoSignalsError, Reading, Source, concerning

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..notices import Notice
 from .gather import Gathered, gather
 from .load import DataLike, as_items
-from .readers.units import UNITS
+from .readers.cells.units import UNITS
 from .settings import Columns, DataSettings, FileSettings, Name, Names, Units
 from .signals import HOUSE_SIGNALS, WEATHER_SIGNALS
 from .source import Floats, Reading, overlap, span_of, when

@@ -1,4 +1,4 @@
-"""Writes the native table. `readers/native.py` reads it."""
+"""Writes the native table. `readers/formats/native.py` reads it."""
 
 import contextlib
 import gzip
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .readers.native import FORMAT_VERSION
+from .readers.formats.native import FORMAT_VERSION
 from .signals import Signals
 
 SUFFIXES = (".csv", ".csv.gz", ".parquet")

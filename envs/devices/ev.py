@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from ..clock import DAY, HOUR, QUARTER, Seconds, TimeOfDay, between, seconds_of_day
 from ..data import Signals
-from ..data.yearly import drawn_by_year, is_weekend
+from ..data.synthetic_use import drawn_by_year, is_weekend
 from ..errors import InputError
 from .parts import Affine, Control, Demand, Device, Disturbance, Link, Part, Sections, Store, Table, Timeline
 from .tariff_warnings import low_penalty_warnings

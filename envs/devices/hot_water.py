@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ..clock import DAY, HOUR, QUARTER, Seconds
 from ..data import Signals
-from ..data.yearly import drawn_by_year, is_weekend
+from ..data.synthetic_use import drawn_by_year, is_weekend
 from ..errors import InputError
 from .parts import Affine, Control, Demand, Device, Disturbance, Link, Part, Sections, Store, Table, Timeline
 from .sizes import Size

@@ -8,8 +8,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from ..data import Signals
-from ..data.peaky_load import Occupancy, peaky_load_kw
-from ..data.typical_load import typical_load_kw
+from ..data.synthetic_use import Occupancy, peaky_load_kw, typical_load_kw
 from .parts import Affine, Device, Disturbance, Load, Part, Sections, Table, Timeline
 
 _SHARE_OF_LIMIT = 0.9  # Synthetic peaks leave the rest of the import limit for heating.

@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from codwell.envs.clock import QUARTER, year_start
-from codwell.envs.data.peaky_load import peaky_load_kw
-from codwell.envs.data.typical_load import typical_load_kw
+from codwell.envs.data.synthetic_use import peaky_load_kw, typical_load_kw
 from codwell.envs.errors import InputError
 from codwell.envs.gym.parameters import make_world
 
