@@ -1,1 +1,1 @@
-"""Tuning the controller and sizing the system."""
+"""This package co-designs a home: it tunes the controller and sizes the equipment."""

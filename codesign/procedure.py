@@ -1,4 +1,4 @@
-"""Algorithm 3: the co-design of sizes and controller."""
+"""This module runs the co-design of sizes and controller, which is Algorithm 3 of Falugi et al. (arXiv 2410.10446)."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..controllers.settings import ControllerSettings
 from ..envs.devices.sizes import Design
+from ..envs.notices import Notice
 from .evaluation.evaluator import Evaluator
 from .evaluation.windows import cut
 from .settings import Method
@@ -20,16 +21,18 @@ from .sizing.thresholds import Threshold, find_thresholds
 from .subsamples.estimator import Check, Estimator
 from .subsamples.importance import cut_subsamples, size_each
 from .subsamples.medoids import Clusters, cluster, cluster_points
-from .tuning.margins import margin_on_all_data, margin_on_weeks
-from .tuning.tuner import Tuned, retune, tune
+from .tuning.tuner import Tuned, margin_on_all_data, margin_on_weeks, retune, tune
 
 
 class CoDesign:
-    """`run` fills the attributes. Those of steps that the method leaves out stay empty."""
+    """A `CoDesign` tunes the controller, sizes the home and validates the answer.
+
+    `run` fills the attributes. Those of steps that the method leaves out stay empty.
+    """
 
     def __init__(self, evaluator: Evaluator, method: Method) -> None:
         method.check_subsample_length()
-        self.warnings: list[str] = []
+        self.notices: list[Notice] = []
         self.evaluator, self.method = evaluator, self._fit_to_data(evaluator, method)
         self.controller, self.design = method.controller, evaluator.design_space.at_share(0)
         self.sizing = Sizing(evaluator, method.search)
@@ -43,6 +46,7 @@ class CoDesign:
         self._certified_step = 0
 
     def run(self) -> Self:
+        """Take the steps of the method in order, and return this object with their results."""
         self._tune_margin_on_weeks()
         self._tune()
         if self.method.search.method == "direct":
@@ -65,8 +69,9 @@ class CoDesign:
 
     @property
     def _estimating(self) -> ControllerSettings:
-        """The controller on subsamples. A finer tuned step would multiply their work, and barely moves the sizes.
+        """Return the controller that runs on the subsamples.
 
+        A finer tuned step would multiply their work, and barely moves the sizes.
         With many sizes they are most of the work, and the same goes for a longer horizon.
         """
         untuned, hours = self.method.controller, self.controller.horizon_hours
@@ -82,7 +87,7 @@ class CoDesign:
         return bool(self.method.tuning.margin) and controller.has_margin and not is_known
 
     def _tune_margin_on_weeks(self) -> None:
-        """Before the timings, as a reference without a margin would only show how to be cold."""
+        """Tune the comfort margin before the timings, as a reference without a margin would leave the house cold."""
         if self._tunes_margin:
             designs = [self.evaluator.design_space.at_share(share) for share in self.method.tuning.sizes]
             with self.evaluator.stage("Tuning the comfort margin"):
@@ -107,10 +112,11 @@ class CoDesign:
         self.tunings.append(tuned)
         self.controller = tuned.controller
         if tuned.distance_gbp > method.tuning.tolerance_gbp_per_week:
-            self.warnings.append(
+            text = (
                 f"No controller came within £{method.tuning.tolerance_gbp_per_week:g} a week of the reference. "
                 f"The closest, at £{tuned.distance_gbp:.2f}, is used."
             )
+            self.notices.append(Notice("tuning_tolerance", text))
 
     def _select_subsamples(self) -> Estimator:
         evaluator, settings = self.evaluator, self.method.subsamples
@@ -123,10 +129,11 @@ class CoDesign:
             clusters = cluster(subsamples.optima, settings, subsamples.apart)
         spread = clusters.distances(cluster_points(subsamples.optima, settings.scale_cost)).max()
         if spread > (settings.max_distance or np.inf):
-            self.warnings.append(
+            text = (
                 f"With {settings.clusters} clusters a point is still {spread:.3g} from its medoid, more than "
                 "subsamples.max_distance. Raise subsamples.clusters."
             )
+            self.notices.append(Notice("wide_clusters", text))
         return Estimator(evaluator, subsamples, clusters)
 
     def _size(self, estimator: Estimator) -> None:
@@ -143,19 +150,21 @@ class CoDesign:
             self.design = self.sizing.on_all_data(self.controller, self.certificate)
 
     def _validate(self, estimator: Estimator) -> bool:
-        """Whether to stop: the estimate holds, or it cannot be refined further."""
+        """Validate the estimate, and return True if it holds or cannot be refined further."""
         settings = self.method.validation
         with self.evaluator.stage("Validating", len(self.evaluator.episodes)):
             self.checks.append(check := estimator.validate((self._estimating, self.design), settings))
         exhausted = len(self.checks) > settings.max_rounds or estimator.simulated_share == 1
         if exhausted and not check.passed:
-            self.warnings.append(
+            text = (
                 f"The estimate from the subsamples is £{abs(check.estimated_cost_gbp - check.simulated_cost_gbp):,.2f} "
                 "a year away from what all the data give. The annual cost reported is the simulated one."
             )
+            self.notices.append(Notice("failed_validation", text))
         return check.passed or exhausted
 
     def _certify(self) -> None:
+        """Prove the lower bound, unless it is already proven at the plant step of this controller."""
         step = self.evaluator.simulator.world(self.controller).step_seconds
         if self.method.search.certificate and step != self._certified_step:
             with self.evaluator.stage("Proving a lower bound"):
@@ -163,7 +172,7 @@ class CoDesign:
             self._certified_step = step
 
     def _check_controller(self) -> None:
-        """Tuning saw three weeks. If its choice costs more on all the data than no tuning, undo it."""
+        """Undo the tuning, which saw only three weeks, if its choice costs more on all the data than no tuning."""
         untuned = self.method.controller
         if self.tunings and self.controller != untuned:
             with self.evaluator.stage("Checking the controller"):
@@ -181,10 +190,8 @@ class CoDesign:
                 )
 
     def _map_costs(self) -> None:
-        design_space, simulate = (
-            self.evaluator.design_space,
-            partial(self.evaluator.simulate, self.controller),
-        )
+        design_space = self.evaluator.design_space
+        simulate = partial(self.evaluator.simulate, self.controller)
 
         def costs(designs: Sequence[Design]) -> list[float]:
             if self.estimator is None:
@@ -199,7 +206,7 @@ class CoDesign:
                 self.thresholds = find_thresholds(design_space, costs, simulate, self.surface, self.design)
 
     def _tune_again(self) -> bool:
-        """Whether the controller changed."""
+        """Tune the controller for the chosen design, and return True if it changed."""
         if not self.tunings:
             return False
         first = self.controller
@@ -209,14 +216,17 @@ class CoDesign:
         return self.controller != first
 
     def _fit_to_data(self, evaluator: Evaluator, method: Method) -> Method:
-        """Leave out, with a warning, the steps for which the data are too short."""
-        search, tuning, warn = method.search, method.tuning, self.warnings.append
+        """Leave out, with a notice, the steps for which the data are too short."""
+        search, tuning = method.search, method.tuning
         if tuning.variables != "none" and not cut(evaluator.episodes, tuning.days):
-            warn(f"The data hold no {tuning.days} days in a row, so the controller is not tuned.")
+            text = f"The data hold no {tuning.days} days in a row, so the controller is not tuned."
+            self.notices.append(Notice("skipped_step", text))
             tuning = tuning.replace(variables="none")
-            search = search.replace(method="direct") if search.method == "joint" else search
+            if search.method == "joint":
+                search = search.replace(method="direct")
         subsamples = cut_subsamples(evaluator, method.subsamples)
         if search.method != "direct" and not subsamples.cover_every_scenario:
-            warn("The data are too short for subsamples, so the sizing uses all of them directly.")
+            text = "The data are too short for subsamples, so the sizing uses all of them directly."
+            self.notices.append(Notice("skipped_step", text))
             search = search.replace(method="direct")
         return method.model_copy(update={"search": search, "tuning": tuning})

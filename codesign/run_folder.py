@@ -1,4 +1,4 @@
-"""The folder of one study: locked while it runs, and never mixed with another study or a user's files."""
+"""This module keeps a study's folder: locked while it runs, and never mixed with another study or a user's files."""
 
 import contextlib
 import errno
@@ -31,7 +31,13 @@ _UNSET: Any = object()
 
 @dataclass(frozen=True)
 class Manifest:
-    """What a run folder holds."""
+    """A `Manifest` says which study a run folder holds, and which files that study wrote.
+
+    Example:
+        >>> from codwell.codesign.run_folder import Manifest
+        >>> Manifest(kind="demo", identity={"seed": 0}, files=["answer.json"]).files
+        ['answer.json']
+    """
 
     kind: str
     """The command that made it."""
@@ -42,10 +48,17 @@ class Manifest:
 
 
 def read_manifest(path: str | os.PathLike[str]) -> Manifest:
-    """The manifest of a run folder. It takes no lock and writes nothing.
+    """Return the manifest of a run folder. This takes no lock and writes nothing.
 
     Args:
         path: The run folder.
+
+    Example:
+        >>> import tempfile
+        >>> from codwell.codesign.run_folder import RunFolder, read_manifest
+        >>> with tempfile.TemporaryDirectory() as path, RunFolder(path, "demo", {"seed": 0}):
+        ...     read_manifest(path).identity
+        {'seed': 0}
     """
     file = Path(path) / MANIFEST
     if not file.is_file():
@@ -53,7 +66,9 @@ def read_manifest(path: str | os.PathLike[str]) -> Manifest:
     try:
         stored = shallow(json.loads, file.read_bytes())
         if stored["format_version"] <= FORMAT_VERSION:
-            return Manifest(str(stored["kind"]), dict(stored["identity"]), list(stored["files"]))
+            return Manifest(
+                kind=str(stored["kind"]), identity=dict(stored["identity"]), files=list(stored["files"])
+            )
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{file} is damaged or was not written by codwell. {_ELSEWHERE}.") from None
     raise InputError(
@@ -63,7 +78,7 @@ def read_manifest(path: str | os.PathLike[str]) -> Manifest:
 
 
 class RunFolder:
-    """A context manager that claims a folder for a study, or resumes the same study in it.
+    """A `RunFolder` is a context manager that claims a folder for a study, or resumes the same study in it.
 
     Args:
         path: The folder, which is made if need be.
@@ -71,6 +86,13 @@ class RunFolder:
         identity: All that defines the study. Put settings in it as objects, not dumped: then a setting that a later
             release adds does not make it another study, as long as it is left at its default.
         outputs: The files that the run will write, so that one in the way is found before any long work.
+
+    Example:
+        >>> import tempfile
+        >>> from codwell.codesign.run_folder import RunFolder
+        >>> with tempfile.TemporaryDirectory() as path, RunFolder(path, "demo", {"seed": 0}) as folder:
+        ...     folder.write_json("answer.json", {"cost_gbp": 571}).name
+        'answer.json'
     """
 
     store: EvaluationStore
@@ -86,7 +108,7 @@ class RunFolder:
         self.path = Path(path)
         self._identity = identity
         self._outputs = tuple(outputs)
-        self._manifest = Manifest(kind, _plain(identity), [])
+        self._manifest = Manifest(kind=kind, identity=_plain(identity), files=[])
         self._held = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
@@ -120,7 +142,7 @@ class RunFolder:
         return self.write_text(name, _json_text(obj))
 
     def write_text(self, name: str, text: str) -> Path:
-        """Write text as UTF-8. A path's bytes that are not become escapes, which JSON reads back.
+        """Write text as UTF-8. Any bytes of a path that are not UTF-8 become escapes, which JSON reads back.
 
         Args:
             name: The file's name in the folder.
@@ -179,7 +201,7 @@ class RunFolder:
 
 
 def _differences(key: str, stored: Any, value: Any, default: Any) -> Iterator[str]:
-    """A line for each key that differs. A key that was not stored may have its default.
+    """Yield a line for each key that differs. A key that was not stored may have its default.
 
     Code without a digest may have changed, but nothing stored of it is used, so it makes no other study.
     """
@@ -223,7 +245,7 @@ def _shown(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """The value in JSON's own types."""
+    """Return the value in JSON's own types."""
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
     if isinstance(value, BaseModel | Mapping):

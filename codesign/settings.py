@@ -1,4 +1,4 @@
-"""The sections of a study that choose the method."""
+"""This module defines the sections of a study that choose the method."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -16,7 +16,7 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class Risk(Settings):
-    """How the costs of the years become one number."""
+    """This section says how the costs of the years become one number."""
 
     measure: Literal["mean", "worst", "cvar"] = "mean"
     """The mean, the worst year, or the mean of the worst years."""
@@ -25,7 +25,7 @@ class Risk(Settings):
 
 
 class SearchSettings(Settings):
-    """How the sizes are found."""
+    """This section says how the sizes are found."""
 
     method: Literal["clusters", "all_subsamples", "direct", "joint"] = "clusters"
     """Size on weighted medoids, on every subsample, on all the data, or with the controller in one problem."""
@@ -44,7 +44,7 @@ class SearchSettings(Settings):
 
 
 class Tuning(Settings):
-    """How the EMPC's horizon, step and sampling time are chosen, and its comfort margin."""
+    """This section says how the EMPC's horizon, step, sampling time and comfort margin are chosen."""
 
     variables: Literal["auto", "all", "horizon", "none"] = "auto"
     """What is tuned. `auto` is `all`, but `none` if the study sets any of the three or uses another controller."""
@@ -81,7 +81,7 @@ class Tuning(Settings):
 
 
 class SubsampleSettings(Settings):
-    """How the data are cut up, clustered and turned into an estimate."""
+    """This section says how the data are cut up, clustered and turned into an estimate."""
 
     days: int = Field(7, ge=1, le=366)
     """The length of a subsample, at least twice the horizon."""
@@ -105,7 +105,7 @@ class SubsampleSettings(Settings):
 
 
 class Validation(Settings):
-    """The check of a design on data that its sizing did not see."""
+    """This section sets the check of a design on data that its sizing did not see."""
 
     tolerance_percent: float = Field(1, ge=0)
     """How far the estimate may be from the simulated cost, less any standing charge."""
@@ -120,6 +120,8 @@ class Validation(Settings):
 
 
 class Method(Settings):
+    """A `Method` is the part of a study that the co-design reads: the controller, and the settings of each step."""
+
     controller: ControllerSettings = ControllerSettings()
     risk: Risk = Risk()
     search: SearchSettings = SearchSettings()
@@ -149,6 +151,7 @@ class Method(Settings):
         return self
 
     def check_subsample_length(self) -> None:
+        """Raise an `InputError` if a fixed horizon is more than half of a subsample."""
         controller, days, method = self.controller, self.subsamples.days, self.search.method
         is_used = controller.kind == "empc" and (self.tuning.variables == "none" or method == "joint")
         if is_used and method != "direct" and days * 24 < 2 * controller.horizon_hours:

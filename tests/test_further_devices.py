@@ -479,9 +479,9 @@ def test_a_search_of_the_bounds_that_is_cut_short_is_still_true(four_sizes, monk
 
 
 def test_each_further_size_adds_as_many_points_as_the_last():
-    catalogues = [DesignSpace(home_with(*(Face(number=n) for n in range(count)))) for count in (4, 8, 12)]
+    design_spaces = [DesignSpace(home_with(*(Face(number=n) for n in range(count)))) for count in (4, 8, 12)]
     for points in ("anchors", "corners", "regions"):
-        small, middle, large = (len(getattr(design_space, points)) for design_space in catalogues)
+        small, middle, large = (len(getattr(design_space, points)) for design_space in design_spaces)
         assert 0 < middle - small == large - middle <= 4 * 12
 
 

@@ -1,1 +1,1 @@
-"""What a design costs under a controller: the designs, the windows of data, the rollouts and the risk."""
+"""This package says what a design costs under a controller, on windows of the data or on all of them."""

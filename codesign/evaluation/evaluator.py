@@ -1,4 +1,4 @@
-"""The costs of designs and controllers, from rollouts spread over the workers. None is run twice."""
+"""This module finds the costs of designs and controllers, from rollouts on the workers. None is run twice."""
 
 import copy
 from collections.abc import Callable, Hashable, Sequence
@@ -30,13 +30,16 @@ _NEAR_ZERO_SHARE = 0.25
 
 
 class Rollout(NamedTuple):
+    """A `Rollout` is one simulation to run: a controller and a design over a period."""
+
     controller: ControllerSettings
     design: Design
     period: Any
-    """An `Episode` or a `Window`."""
+    """The period is an `Episode` or a `Window`."""
 
 
 def window_cost(simulator: Simulator, rollout: Rollout) -> Result:
+    """Simulate a window, and return its operating cost after the warm-up."""
     controller, design, window = rollout
     outcome = simulator.run(controller, design, window.episode, DAY)
     cost = float(outcome.tally[window.warmup_days :, COST].sum())
@@ -44,13 +47,17 @@ def window_cost(simulator: Simulator, rollout: Rollout) -> Result:
 
 
 def episode_totals(simulator: Simulator, rollout: Rollout) -> Result:
+    """Simulate an episode, and return its totals and the cost of each day."""
     outcome = simulator.run(*rollout, DAY)
     daily = outcome.tally[:, COST].copy()
     return {"totals": outcome.totals, "daily": daily, "steps": outcome.steps, "fallbacks": outcome.fallbacks}
 
 
 class Evaluator:
-    """`key` is the digest of whatever else decides a result, such as a policy's file."""
+    """An `Evaluator` gives every cost of a co-design. It runs rollouts on the workers and keeps their results.
+
+    `key` is the digest of whatever else decides a result, such as a policy's file.
+    """
 
     def __init__(
         self,
@@ -62,11 +69,9 @@ class Evaluator:
         key: str = "",
     ) -> None:
         self.simulator, self.scenarios, self.risk = simulator, list(scenarios), risk
-        self.home, self.design_space, self.stage = (
-            simulator.home,
-            DesignSpace(simulator.home),
-            stages or Stages(),
-        )
+        self.home = simulator.home
+        self.design_space = DesignSpace(simulator.home)
+        self.stage = stages or Stages()
         homes = simulator.home, simulator.belief or simulator.home
         self._money = fingerprint(homes)
         # A `key` stands for a controller from a file, whose view lets it read any price.
@@ -77,7 +82,7 @@ class Evaluator:
         self._results: dict[tuple[Any, Hashable], Result] = {}
 
     def on(self, scenarios: Sequence[Scenario] | None = None, risk: Risk | None = None) -> Self:
-        """The same evaluator, with all that it knows, for other years or another risk measure."""
+        """Return an evaluator for other years or another risk measure, which shares this one's results."""
         other = copy.copy(self)
         other.scenarios, other.risk = list(scenarios or self.scenarios), risk or self.risk
         return other
@@ -91,7 +96,7 @@ class Evaluator:
         return sum(result.get("fallbacks", 0) for result in self._results.values())
 
     def map(self, function: Function, items: Sequence[Hashable], priced: bool = True) -> list[Result]:
-        """The function's result for each item. A result's `steps` count towards the stage.
+        """Return the function's result for each item. A result's `steps` count towards the stage.
 
         A function that reads nothing outside `Home.operating_key` is not `priced`. Its stored results then also
         serve studies in which equipment costs more or less.
@@ -105,17 +110,17 @@ class Evaluator:
         return [self._results[function, item] for item in items]
 
     def remember(self, rollout: Rollout, cost: float) -> None:
-        """Take note of a window's cost that a search on a worker found."""
+        """Keep a window's cost that a search on a worker found."""
         self._results.setdefault((window_cost, rollout), {"cost": cost})
 
     def window_costs(self, choices: Sequence[Choice], windows: Sequence[Window]) -> Table:
-        """Operating costs by choice and window."""
+        """Return the operating costs by choice and window."""
         rollouts = [Rollout(*choice, window) for choice in choices for window in windows]
         costs = [result["cost"] for result in self.map(window_cost, rollouts, priced=False)]
         return np.reshape(costs, (len(choices), len(windows)))
 
     def by_year(self, by_episode: Table) -> Table:
-        """From sums for each episode, along the last axis, to each scenario's rate per year."""
+        """Turn sums for each episode, along the last axis, into each scenario's rate per year."""
         firsts = np.cumsum([0, *(len(scenario.episodes) for scenario in self.scenarios[:-1])])
         pairs = [(episode.days, weight) for year in self.scenarios for episode, weight in year.weighted]
         days, weights = np.transpose(pairs)
@@ -123,16 +128,17 @@ class Evaluator:
         return np.add.reduceat(by_episode * weights, firsts, axis=-1) / years
 
     def annual_cost(self, design: Design, operating_by_year: Table) -> float:
+        """Return the risk measure of the years' operating costs, plus the design's annual overhead."""
         return float(measure(self.risk, operating_by_year)) + self.home.annual_overhead_gbp(design)
 
     def simulate(self, controller: ControllerSettings, designs: Sequence[Design]) -> list[float]:
-        """The annual cost of each design on all the data, under the risk measure."""
+        """Return the annual cost of each design on all the data, under the risk measure."""
         costs = [result["totals"]["operating_cost_gbp"] for result in self._episodes(controller, designs)]
         yearly = self.by_year(np.reshape(costs, (-1, len(self.episodes))))
         return [self.annual_cost(design, row) for design, row in zip(designs, yearly, strict=True)]
 
     def years(self, controller: ControllerSettings, design: Design) -> pd.DataFrame:
-        """For each scenario: energies and costs scaled to 365.25 days, and the peak import."""
+        """Return a row for each scenario, with energies and costs scaled to 365.25 days, and the peak import."""
         totals = pd.DataFrame([result["totals"] for result in self._episodes(controller, [design])])
         names = pd.Index([scenario.name for scenario in self.scenarios], name="year")
         table = pd.DataFrame(self.by_year(totals.to_numpy().T).T, names, totals.columns)
@@ -144,14 +150,17 @@ class Evaluator:
         return table
 
     def near_zero_gbp(self, controller: ControllerSettings, design: Design) -> float:
-        """An annual cost smaller than this is the remainder of far larger sums, and a share of it means nothing."""
+        """Return the least annual cost of which a percentage means anything.
+
+        A smaller cost is the remainder of far larger sums that nearly cancel.
+        """
         traded = self.years(controller, design)[["import_gbp", "export_gbp"]].abs().mean().sum()
         return _NEAR_ZERO_SHARE * (float(traded) + self.home.annual_investment_gbp(design))
 
     def costs_within(
         self, controller: ControllerSettings, design: Design, windows: Sequence[Window]
     ) -> Table:
-        """What each window costs within the simulation of all the data."""
+        """Return what each window costs within the simulation of all the data."""
         edges, costs = np.array([(window.start, window.end) for window in windows]), np.zeros(len(windows))
         for episode, result in zip(self.episodes, self._episodes(controller, [design]), strict=True):
             times = np.r_[episode.start : episode.end : DAY, episode.end]

@@ -1,4 +1,8 @@
-"""Risk measures. Each rises with every year's cost, so bounds on the years give a bound on the measure."""
+"""This module holds the risk measures. Each rises with every year's cost, so bounds on the years bound the measure.
+
+Each is the mean of the dearest `tail` of the n years, in which the last may count in part. The tail is n for the mean,
+1 for the worst year, and (1 - alpha) n for the conditional value at risk (CVaR).
+"""
 
 import numpy as np
 
@@ -12,7 +16,7 @@ def measure(risk: Risk, costs: Table) -> Table:
 
 
 def year_weights(risk: Risk, costs: Table) -> Table:
-    """How far each year counts, from 0 to 1. For any other costs, these weights give at most their measure."""
+    """Return how far each year counts, from 0 to 1. For any other costs, these weights give at most their measure."""
     years = costs.shape[-1]
     tail = {"mean": years, "worst": 1, "cvar": (1 - risk.cvar_alpha) * years}[risk.measure]
     rank = np.argsort(np.argsort(-costs, axis=-1, kind="stable"), axis=-1)

@@ -1,4 +1,4 @@
-"""The stages of a study: their progress, time and simulated steps."""
+"""This module follows the stages of a study: their progress, their time and their simulated steps."""
 
 import contextlib
 import time
@@ -7,27 +7,31 @@ from dataclasses import dataclass
 
 
 class Progress:
-    """Told about each stage. This one shows nothing."""
+    """A `Progress` is told about each stage. This base class shows nothing."""
 
     def begin(self, name: str, total: int | None) -> None:
-        """A stage of `total` items starts, or of a number that is not known."""
+        """Start a stage of `total` items, or of an unknown number if that is None."""
 
     def advance(self, items: int) -> None:
-        """Some items are done."""
+        """Count some more items as done."""
 
     def end(self) -> None:
-        """The stage is over."""
+        """End the stage."""
 
 
 @dataclass
 class Stage:
+    """A `Stage` is the record of one finished step of a study."""
+
     name: str
     seconds: float = 0.0
     steps: int = 0
-    """Closed-loop steps that the stage's results took, whether simulated now or read from the store."""
+    """These are the closed-loop steps that its results took, whether simulated now or read from the store."""
 
 
 class Stages:
+    """`Stages` reports and times the stages of a study. Each stage is a block: `with stages(name, total): ...`."""
+
     def __init__(self, progress: Progress | None = None) -> None:
         self.progress = progress or Progress()
         self.done: list[Stage] = []
@@ -39,4 +43,4 @@ class Stages:
         self.progress.begin(name, total)
         yield
         self.progress.end()
-        self.done.append(Stage(name, time.perf_counter() - started, self.steps - steps))
+        self.done.append(Stage(name=name, seconds=time.perf_counter() - started, steps=self.steps - steps))

@@ -1,1 +1,1 @@
-"""NOMAD and Optuna behind one interface."""
+"""This package puts the optimisers NOMAD and Optuna behind one interface."""

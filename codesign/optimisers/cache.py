@@ -1,4 +1,4 @@
-"""The book-keeping that both optimisers share: the grid, the budget and every value so far."""
+"""This module keeps what both optimisers share: the grid, the budget and every value so far."""
 
 import itertools
 import math
@@ -13,7 +13,7 @@ Evaluate = Callable[[list[Point]], Sequence[float | Sequence[float]]]
 
 
 class EvaluationCache:
-    """Evaluates each point at most once, within a budget.
+    """An `EvaluationCache` evaluates each point of a search at most once, within a budget.
 
     Its own points leave the fixed variables out and count each of the others from 0 to its entry in `tops`.
     """
@@ -27,11 +27,11 @@ class EvaluationCache:
         self.budget = min(budget, math.prod(top + 1 for top in self.tops))
         self.values: dict[Point, Value] = {}
         self.front: list[Point] = []
-        """The best point so far, or for several objectives the points that no other dominates."""
+        """The front is the best point so far, or for several objectives the points that no other dominates."""
 
     @property
     def finished(self) -> bool:
-        """Whether the budget is spent or the grid exhausted."""
+        """Say whether the budget is spent or the grid exhausted."""
         return len(self.values) >= self.budget
 
     def evaluate(self, points: Iterable[Point]) -> None:
@@ -45,14 +45,14 @@ class EvaluationCache:
         self.front = non_dominated({point: self.values[point] for point in (*self.front, *new)})
 
     def in_bounds(self, point: Point) -> Point:
-        """One of the ledger's points as the caller knows it."""
+        """Return one of the cache's points as the caller knows it."""
         full = list(self._lows)
         for axis, steps in zip(self._free, point, strict=True):
             full[axis] += steps
         return tuple(full)
 
     def nearest(self, point: Sequence[float]) -> Point:
-        """The ledger's point that is nearest to one of the caller's."""
+        """Return the cache's point that is nearest to one of the caller's."""
         offsets = (float(point[axis]) - self._lows[axis] for axis in self._free)
         return tuple(round(min(max(x, 0), top)) for x, top in zip(offsets, self.tops, strict=True))
 
@@ -67,7 +67,7 @@ class EvaluationCache:
 
 
 def neighbours(point: Point, tops: Point, moved: int) -> list[Point]:
-    """The points from 0 to `tops` that are one step away along each of `moved` axes."""
+    """Return the points from 0 to `tops` that are one step away along each of `moved` axes."""
     steps = [[x for x in (at - 1, at + 1) if 0 <= x <= top] for at, top in zip(point, tops, strict=True)]
     return [
         near
@@ -77,7 +77,7 @@ def neighbours(point: Point, tops: Point, moved: int) -> list[Point]:
 
 
 def non_dominated(values: Mapping[Key, Value]) -> list[Key]:
-    """The allowed points that no other dominates and no earlier one equals, by rising value."""
+    """Return the allowed points that no other dominates and no earlier one equals, by rising value."""
     front: list[Key] = []
     for point in sorted(values, key=values.__getitem__):
         value = values[point]

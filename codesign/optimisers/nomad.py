@@ -1,4 +1,4 @@
-"""NOMAD's mesh adaptive direct search, kept in a child process.
+"""This module runs NOMAD's mesh adaptive direct search in a child process.
 
 NOMAD has global state, takes over Ctrl-C and can crash its process. So it runs in `nomad_child.py`, which
 proposes points over a pipe while the caller evaluates them. An idle child serves the next search.
@@ -32,6 +32,8 @@ class _CrashError(Exception):
 
 
 class _Child:
+    """A `_Child` is the parent's end of one process in which NOMAD runs."""
+
     def __init__(self) -> None:
         if importlib.util.find_spec("PyNomad") is None:
             raise InputError(f"NOMAD is not installed (PyNomadBBO has no build for Linux on ARM). {_FIX}")
@@ -76,35 +78,35 @@ def _stop_idle() -> None:
         _idle.pop().stop()
 
 
-def search(ledger: EvaluationCache, seed: int) -> None:
-    """Run NOMAD from the ledger's best points until it converges or the budget is spent.
+def search(cache: EvaluationCache, seed: int) -> None:
+    """Run NOMAD from the cache's best points until it converges or the budget is spent.
 
-    After a crash the search is replayed from the ledger, which costs no evaluation and gives the result of an
+    After a crash the search is replayed from the cache, which costs no evaluation and gives the result of an
     undisturbed run. A second crash is taken to lie on that path, so later attempts change the seed.
     """
-    starts = ledger.front
+    starts = cache.front
     for attempt in range(_ATTEMPTS):
         problem = {
-            "tops": ledger.tops,
+            "tops": cache.tops,
             "starts": starts,
-            "objectives": ledger.objectives,
-            "budget": ledger.budget,
+            "objectives": cache.objectives,
+            "budget": cache.budget,
             "seed": random.Random(f"{seed}/{max(attempt - 1, 0)}").randrange(1, _SEEDS),
         }
         try:
-            return _run(problem, ledger)
+            return _run(problem, cache)
         except _CrashError as crash:
             cause = str(crash)
     raise InputError(f"NOMAD crashed {_ATTEMPTS} times in one search ({cause}). {_FIX}")
 
 
-def _converged(ledger: EvaluationCache) -> bool:
-    """Whether the finest poll, one step along each axis, has found nothing better."""
-    poll = neighbours(ledger.front[0], ledger.tops, 1)
-    return ledger.objectives == 1 and all(near in ledger.values for near in poll)
+def _converged(cache: EvaluationCache) -> bool:
+    """Say whether the finest poll, one step along each axis, has found nothing better."""
+    poll = neighbours(cache.front[0], cache.tops, 1)
+    return cache.objectives == 1 and all(near in cache.values for near in poll)
 
 
-def _run(problem: dict[str, Any], ledger: EvaluationCache) -> None:
+def _run(problem: dict[str, Any], cache: EvaluationCache) -> None:
     try:
         child = _idle.pop()
     except IndexError:
@@ -113,9 +115,9 @@ def _run(problem: dict[str, Any], ledger: EvaluationCache) -> None:
         block = child.exchange(problem)
         while block is not None:
             points = [tuple(point) for point in block]
-            ledger.evaluate(points)
-            values = [ledger.values.get(point, (math.inf,)) for point in points]
-            block = child.exchange({"values": values, "stop": ledger.finished or _converged(ledger)})
+            cache.evaluate(points)
+            values = [cache.values.get(point, (math.inf,)) for point in points]
+            block = child.exchange({"values": values, "stop": cache.finished or _converged(cache)})
     except BaseException:
         child.stop()
         raise

@@ -1,4 +1,4 @@
-"""The process in which NOMAD runs. It is started by path and imports nothing of codwell, to start quickly.
+"""This script is the process in which NOMAD runs. It imports nothing of codwell, so that it starts quickly.
 
 Messages are lines of JSON. The parent sends a problem. This process answers with a block of points, gets
 their values, and so on, until it answers `null`. It ends when the parent's end of the pipe closes.
@@ -33,6 +33,8 @@ _CPU_SECONDS_PER_MESSAGE = 20
 
 
 class _Server:
+    """A `_Server` solves one problem after another, and asks the parent for the value of each point."""
+
     def __init__(self, nomad: Any, answers: BinaryIO) -> None:
         self._nomad = nomad
         self._answers = answers
@@ -49,7 +51,8 @@ class _Server:
     def _optimise(
         self, tops: list[int], starts: list[list[int]], objectives: int, budget: int, seed: int
     ) -> None:
-        parameters = [*_PARAMETERS, f"SEED {seed}", "BB_OUTPUT_TYPE" + " OBJ" * objectives]
+        outputs = " ".join(["OBJ"] * objectives)
+        parameters = [*_PARAMETERS, f"SEED {seed}", f"BB_OUTPUT_TYPE {outputs}"]
         if objectives > 1:
             parameters.append("DMULTIMADS_OPTIMIZATION yes")
         parameters += [f"X0 {i} ( {' '.join(map(str, start))} )" for i, start in enumerate(starts)]

@@ -1,4 +1,4 @@
-"""Optuna's tree-structured Parzen estimator, asked for points in batches."""
+"""This module searches with Optuna's tree-structured Parzen estimator, which it asks for points in batches."""
 
 import contextlib
 import math
@@ -32,34 +32,34 @@ def _quiet() -> Iterator[None]:
 
 
 @_quiet()
-def search(ledger: EvaluationCache, seed: int) -> None:
-    """Run Optuna on from the points in the ledger, until it stalls or has used its share of the budget."""
+def search(cache: EvaluationCache, seed: int) -> None:
+    """Run Optuna on from the points in the cache, until it stalls or has used its share of the budget."""
     space: dict[str, optuna.distributions.BaseDistribution] = {
-        f"x{axis}": optuna.distributions.IntDistribution(0, top) for axis, top in enumerate(ledger.tops)
+        f"x{axis}": optuna.distributions.IntDistribution(0, top) for axis, top in enumerate(cache.tops)
     }
     sampler = optuna.samplers.TPESampler(
         seed=seed % 2**32, n_startup_trials=_RANDOM_TRIALS, multivariate=True, constant_liar=True
     )
-    study = optuna.create_study(directions=["minimize"] * ledger.objectives, sampler=sampler)
-    for point, value in ledger.values.items():
+    study = optuna.create_study(directions=["minimize"] * cache.objectives, sampler=sampler)
+    for point, value in cache.values.items():
         if math.inf not in value:
             params = dict(zip(space, point, strict=True))
             study.add_trial(optuna.create_trial(params=params, distributions=space, values=value))
 
     stalled_batches = 0
-    while len(ledger.values) < _SHARE_OF_BUDGET * ledger.budget and stalled_batches < _PATIENCE_BATCHES:
-        before = _progress(ledger)
+    while len(cache.values) < _SHARE_OF_BUDGET * cache.budget and stalled_batches < _PATIENCE_BATCHES:
+        before = _progress(cache)
         trials = [study.ask(space) for _ in range(_BATCH)]
         points = [tuple(trial.params[name] for name in space) for trial in trials]
-        ledger.evaluate(points)
+        cache.evaluate(points)
         for trial, point in zip(trials, points, strict=True):
-            value = ledger.values.get(point, (math.inf,))
+            value = cache.values.get(point, (math.inf,))
             if math.inf in value:
                 study.tell(trial, state=optuna.trial.TrialState.PRUNED)
             else:
                 study.tell(trial, value)
-        stalled_batches = stalled_batches + 1 if _progress(ledger) == before else 0
+        stalled_batches = stalled_batches + 1 if _progress(cache) == before else 0
 
 
-def _progress(ledger: EvaluationCache) -> object:
-    return ledger.front if ledger.objectives == 1 else len(ledger.values)
+def _progress(cache: EvaluationCache) -> object:
+    return cache.front if cache.objectives == 1 else len(cache.values)

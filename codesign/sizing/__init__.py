@@ -1,1 +1,1 @@
-"""The searches over sizes, and the proof of how good their answer is."""
+"""This package searches the sizes, and proves how good the answer is."""

@@ -1,4 +1,4 @@
-"""A proven lower bound on the annual cost of every design, whatever its controller."""
+"""This module proves a lower bound on the annual cost of every design, whatever its controller."""
 
 import itertools
 import math
@@ -17,18 +17,20 @@ from ..evaluation.risk import year_weights
 from ..optimisers.cache import Point
 
 QUARTER_HOURLY = ControllerSettings(step_minutes=15)
-"""Stands for a plant that resolves every tariff's prices."""
+"""These settings stand for a plant whose step resolves every tariff's prices."""
 TOLERANCE_GBP = 0.02
 TOLERANCE_SHARE = 0.005
-"""Of the bound, with many sizes: its last pounds then take more cuts than all the rest."""
+"""With many sizes the tolerance is this share of the bound, whose last pounds take more cuts than all the rest."""
 MOST_CUTS = 25
-"""For every two sizes."""
+"""This many cuts are allowed for every two sizes."""
 _ROUNDING_GBP = 1e-9
 # A search of the designs stops here, and its bound is then true but less tight.
 _MOST_ROUNDS, _BOXES_PER_ROUND = 300, 256
 
 
 class _Found(NamedTuple):
+    """A `_Found` is the outcome of a branch and bound over one box of designs."""
+
     bound_gbp: float
     """No design in the box has a lower one."""
     point: Any
@@ -38,7 +40,11 @@ class _Found(NamedTuple):
 
 
 class Certificate:
-    """Cutting planes on the perfect-foresight cost, which is convex in the sizes.
+    """A `Certificate` bounds the cost of every design by Benders cuts on the perfect-foresight cost.
+
+    That cost V is convex in the sizes. So its value and slope g at a solved design x give, for every design y,
+
+        V(y) >= V(x) + g (y - x)
 
     Each cut bounds every design, so the bounds are true at any time. Cuts are added until the least bound is met
     by a design that was solved. The cuts hold at the plant step that `controller` runs on. A coarser plant than
@@ -50,7 +56,7 @@ class Certificate:
         step_seconds = evaluator.simulator.world(controller).step_seconds
         self._plant_step = ControllerSettings(step_minutes=step_seconds / 60)
         self._yearly = evaluator.by_year(np.eye(len(evaluator.episodes)))
-        """By episode and scenario: what a pound in the one adds to a year of the other."""
+        """This says, by episode and scenario, what a pound in the one adds to a year of the other."""
         self._everything = np.transpose(self._design_space.bounds)
         self._solved_cuts: list[list[Any]] = []
         self.solved: list[Point] = []
@@ -65,21 +71,24 @@ class Certificate:
 
     @property
     def best(self) -> Point:
-        """The solved design of least cost under perfect foresight."""
+        """Return the solved design of least cost under perfect foresight."""
         return self.solved[self.bounds_gbp(np.array(self.solved)).argmin()]
 
     def bound_gbp(self, design: Design) -> float:
+        """Return the annual cost below which this design cannot go."""
         return float(self.bounds_gbp(np.array([self._design_space.point(design)]))[0])
 
     def bounds_gbp(self, points: Any) -> Table:
+        """Return the bound at each point of an array."""
         batches = np.array_split(points, 1 + len(points) // (2 * _BOXES_PER_ROUND))
         return np.concatenate([self._bound(np.stack([batch, batch], axis=1))[0] for batch in batches])
 
     def count_above(self, cost_gbp: float) -> int:
-        """How many designs are proven to cost more."""
+        """Return how many designs are proven to cost more."""
         return self._design_space.count - self._search(self._everything, cost_gbp + 1e-6).left
 
     def _solve(self, point: Point) -> None:
+        """Solve every episode with perfect foresight at this point, and add the cuts."""
         design = self._design_space.design(point)
         rollouts = [Rollout(self._plant_step, design, episode) for episode in self._evaluator.episodes]
         results = self._evaluator.map(_cut, rollouts, priced=False)
@@ -87,13 +96,13 @@ class Certificate:
         self.solved.append(point)
         parts = ([[cut[part] for cut in cuts] for cuts in self._solved_cuts] for part in range(3))
         self._cuts = Cut(*map(np.array, parts))
-        """By solved design and episode."""
+        """The cuts are stacked by solved design and episode."""
 
     def _next_point(self) -> Point | None:
-        """The most promising design near the best one. Cuts from nearby close a convex bound soonest."""
+        """Return the most promising design near the best one. Cuts from nearby close a convex bound soonest."""
         centre = np.array(self.best)
         best_gbp = self.bounds_gbp(centre[None])[0]
-        share = TOLERANCE_SHARE * self._design_space.has_many_sizes
+        share = TOLERANCE_SHARE if self._design_space.has_many_sizes else 0.0
         to_beat = best_gbp - max(TOLERANCE_GBP, share * abs(best_gbp - self._design_space.standing_gbp))
         radius = 1 + 2 * np.abs(centre - self.solved[0]).max()
         while True:
@@ -122,15 +131,17 @@ class Certificate:
             kept[chosen] = False
             fresh, boxes, bounds = _halves(boxes[chosen]), boxes[kept], bounds[kept]
         left = sum(map(math.prod, (boxes[kept, 1] - boxes[kept, 0] + 1).tolist()))
-        return _Found(float(bounds[kept].min(initial=least_gbp)), point, left)
+        return _Found(bound_gbp=float(bounds[kept].min(initial=least_gbp)), point=point, left=left)
 
     def _bound(self, boxes: Any) -> tuple[Table, Any]:
-        """A bound on all the designs in each box, given by its least and its greatest point, and where it is lowest.
+        """Return a bound on all the designs in each box, and the point where it is lowest.
 
         At a box's centre, take each episode's highest cut and each year's weight in the risk measure. Their sum, with
         the unit costs, is a concave term for each size, so each is least at one of its ends. The sizes that share a
         fixed cost either all stay at their least, or pay it.
-        The axes are b for boxes, k for their two ends, e for episodes, y for years and s for sizes.
+
+        A box is given by its two ends: its least and its greatest point. The axes are b for boxes, k for their ends,
+        e for episodes, y for years and s for sizes.
         """
         design_space, cuts, episodes = self._design_space, self._cuts, np.arange(len(self._yearly))
         solved, ends = design_space.values_at(np.array(self.solved)), design_space.values_at(boxes)
@@ -149,13 +160,12 @@ class Certificate:
             gains[:, axes] *= (gains[:, axes].sum(axis=1) > due_gbp)[:, None]
         lowest = np.where(gains > 0, boxes[:, 1], boxes[:, 0])
         operating = np.where(gains > 0, changes[:, 1], changes[:, 0]).sum(axis=1)
-        return (weights * chosen.value_gbp).sum(axis=1) + operating + design_space.overheads_gbp(
-            lowest
-        ), lowest
+        bounds = (weights * chosen.value_gbp).sum(axis=1) + operating + design_space.overheads_gbp(lowest)
+        return bounds, lowest
 
 
 def _halves(boxes: Any) -> Any:
-    """Each box cut across its longest side."""
+    """Cut each box in two across its longest side."""
     each, axis = np.arange(len(boxes)), (boxes[:, 1] - boxes[:, 0]).argmax(axis=1)
     lower, upper, middle = boxes.copy(), boxes.copy(), boxes[each, :, axis].sum(axis=1) // 2
     lower[each, 1, axis], upper[each, 0, axis] = middle, middle + 1

@@ -1,4 +1,7 @@
-"""Sizes and controller in one problem with three objectives: annual cost, distance from the reference, effort."""
+"""This module chooses the sizes and the controller in one problem.
+
+It has three objectives: the annual cost, the distance from the reference controller, and the effort.
+"""
 
 from collections.abc import Sequence
 
@@ -10,17 +13,17 @@ from ..optimisers.interface import minimise
 from ..settings import Method
 from ..subsamples.estimator import Estimator
 from ..tuning.timings import Timings
-from ..tuning.tuner import make_yardstick, timing_of
+from ..tuning.tuner import reference_scorer, timing_of
 
 
 def solve_jointly(estimator: Estimator, method: Method, start: Sequence[int]) -> tuple[Choice, pd.DataFrame]:
-    """The preferred point and the Pareto set, searching from the sizes at `start`.
+    """Return the preferred point and the Pareto set, searching from the sizes at `start`.
 
     Among the points within the weekly tolerance, the preferred one has the least effort of those within the
     yearly tolerance of the cheapest.
     """
     evaluator, tuning, search = estimator.evaluator, method.tuning, method.search
-    yardstick = make_yardstick(evaluator, method)
+    scorer = reference_scorer(evaluator, method)
     timings = Timings(method, tuning.reference_horizon_hours)
 
     def choice(point: Point) -> Choice:
@@ -28,7 +31,7 @@ def solve_jointly(estimator: Estimator, method: Method, start: Sequence[int]) ->
 
     def objectives(points: Sequence[Point]) -> list[tuple[float, ...]]:
         choices = [choice(point) for point in points]
-        pairs = zip(estimator.estimate(choices), yardstick.scores(choices), strict=True)
+        pairs = zip(estimator.estimate(choices), scorer.scores(choices), strict=True)
         return [(cost, *score) for cost, score in pairs]
 
     found = minimise(

@@ -1,4 +1,4 @@
-"""The searches over sizes, and the record of what they tried."""
+"""This module searches the sizes, and records what each search tried."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,8 +12,7 @@ from ...controllers.settings import ControllerSettings
 from ...envs.devices.sizes import Design
 from ..evaluation.evaluator import Evaluator
 from ..optimisers.cache import Bounds, Point, neighbours
-from ..optimisers.compass import compass
-from ..optimisers.interface import Search, minimise
+from ..optimisers.interface import Search, compass, minimise
 from ..settings import SearchSettings
 from ..subsamples.estimator import Estimator
 from .certificate import Certificate
@@ -22,6 +21,8 @@ Costs = Callable[[list[Point]], list[float]]
 
 
 class Sizing:
+    """A `Sizing` finds the cheapest design: on an estimate, on all the data, or among a design's neighbours."""
+
     def __init__(self, evaluator: Evaluator, settings: SearchSettings) -> None:
         self._evaluator, self._design_space, self._settings = evaluator, evaluator.design_space, settings
         self._tried: list[tuple[Any, ...]] = []
@@ -29,29 +30,28 @@ class Sizing:
 
     @property
     def history(self) -> pd.DataFrame:
-        """Each design tried, in order, with a cost that is `estimated`, `simulated` or, if ruled out, a `bound`."""
+        """Return each design tried, with a cost that is `estimated`, `simulated` or, if ruled out, a `bound`."""
         names = self._design_space.sizes.names
         return pd.DataFrame(self._tried, columns=["search", *names, "cost_gbp", "basis"])
 
     def on_estimate(self, estimator: Estimator, controller: ControllerSettings) -> Design:
-        """The design of least estimated cost."""
+        """Return the design of least estimated cost."""
 
         def costs(points: list[Point]) -> list[float]:
             values = estimator.estimate([(controller, self._design_space.design(point)) for point in points])
-            self._note("subsamples", dict(zip(points, values, strict=True)), "estimated")
+            self._record("subsamples", dict(zip(points, values, strict=True)), "estimated")
             return values
 
         # Sizing each subsample has already simulated the anchors.
         design_space, known = self._design_space, estimator.subsamples.optima is not None
         if known and design_space.has_many_sizes:
-            operating_gbp = costs(design_space.anchors) - design_space.overheads_gbp(
-                np.array(design_space.anchors)
-            )
+            anchors = design_space.anchors
+            operating_gbp = costs(anchors) - design_space.overheads_gbp(np.array(anchors))
             return self._from_guesses(costs, partial(design_space.guess, operating_gbp))
         return self._minimise(costs, design_space.anchors if known else design_space.corners)
 
     def on_all_data(self, controller: ControllerSettings, certificate: Certificate | None) -> Design:
-        """The design of least simulated cost, starting from the best under perfect foresight if that is known."""
+        """Return the design of least simulated cost, starting from the certificate's best if there is one."""
         known: dict[Point, float] = {}
 
         def costs(points: list[Point]) -> list[float]:
@@ -69,7 +69,9 @@ class Sizing:
         Fixed costs cut designs off, so the certificate's best and each region's best count as neighbours.
         """
         centre = self._design_space.point(design)
-        hints = [*([certificate.best] if certificate else []), *self._best_by_region]
+        hints = list(self._best_by_region)
+        if certificate:
+            hints.insert(0, certificate.best)
         costs = self._simulate("neighbours", controller, [centre], None, math.inf)
 
         def visit(points: list[Point], to_beat: float) -> None:
@@ -85,12 +87,12 @@ class Sizing:
             centre = min(costs, key=costs.__getitem__)
 
     def _likeliest_diagonals(self, centre: Point, costs: dict[Point, float]) -> list[Point]:
-        """The steps in two sizes whose single steps cost least: two for each size, so for two sizes all."""
+        """Return the steps in two sizes whose single steps cost least: two for each size, so for two sizes all."""
         steps, diagonals = (neighbours(centre, self._design_space.tops, moved) for moved in (1, 2))
         diagonals.sort(key=lambda point: sum(costs[step] for step in steps if math.dist(step, point) == 1))
         return diagonals[: 2 * len(centre)]
 
-    def _note(self, search: str, costs: dict[Point, float], basis: str) -> None:
+    def _record(self, search: str, costs: dict[Point, float], basis: str) -> None:
         self._tried += [(search, *self._design_space.design(at), cost, basis) for at, cost in costs.items()]
 
     def _simulate(
@@ -101,23 +103,23 @@ class Sizing:
         certificate: Certificate | None,
         to_beat: float,
     ) -> dict[Point, float]:
-        """Simulated costs, but the bound for a design whose bound is already above `to_beat`."""
+        """Return simulated costs, but the bound for a design whose bound is already above `to_beat`."""
         designs = {point: self._design_space.design(point) for point in points}
         bounds = {point: certificate.bound_gbp(designs[point]) for point in points} if certificate else {}
         ruled_out = {point: bound for point, bound in bounds.items() if bound > to_beat}
         left = {point: design for point, design in designs.items() if point not in ruled_out}
         simulated = dict(zip(left, self._evaluator.simulate(controller, list(left.values())), strict=True))
-        self._note(search, ruled_out, "bound")
-        self._note(search, simulated, "simulated")
+        self._record(search, ruled_out, "bound")
+        self._record(search, simulated, "simulated")
         return ruled_out | simulated
 
     def _minimise(self, costs: Costs, start: Sequence[Point]) -> Design:
-        """The optimiser searches every region."""
+        """Search every region with the optimiser."""
         found = self._by_region(lambda box, best: self._optimise(costs, box, [best] if best else start))
         return self._best_of(found)
 
     def _from_guesses(self, costs: Costs, guess: Callable[[Bounds], Point]) -> Design:
-        """A compass search from a guess ranks the regions, and the optimiser then searches only the best."""
+        """Rank the regions by a compass search from a guess, and search only the best with the optimiser."""
         found = self._by_region(lambda box, _: compass(costs, box, guess(box)))
         box = min(found, key=lambda region: found[region].best_value)
         return self._best_of(found | {box: self._optimise(costs, box, [found[box].best])})

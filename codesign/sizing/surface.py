@@ -1,4 +1,7 @@
-"""The annual cost around the chosen design: over the plane of the first two sizes, and along each further one."""
+"""This module maps the annual cost around the chosen design.
+
+The map covers the plane of the first two sizes, and a line along each further one.
+"""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -19,13 +22,13 @@ _MOST_STEPS = 100
 
 
 def slices(sizes: Sizes) -> list[list[int]]:
-    """The axes of each slice through the chosen design. Sizes that cannot move are in none."""
+    """Return the axes of each slice through the chosen design. Sizes that cannot move are in none."""
     free = [axis for axis, size in enumerate(sizes) if len(size.values) > 1]
     return [free[:2], *([axis] for axis in free[2:])]
 
 
 def map_surface(design_space: DesignSpace, costs: AnnualCosts, chosen: Design, refine: bool) -> pd.DataFrame:
-    """A row for each design on the map, interpolated from a coarse grid that is finer near the chosen one."""
+    """Return a row for each design on the map, interpolated from a coarse grid that is finer near the chosen one."""
     centre = design_space.point(chosen)
     parts = [_slice(design_space, costs, centre, axes or [0], refine) for axes in slices(design_space.sizes)]
     surface = pd.concat(parts).drop_duplicates(list(design_space.sizes.names)).reset_index(drop=True)
@@ -35,11 +38,11 @@ def map_surface(design_space: DesignSpace, costs: AnnualCosts, chosen: Design, r
 def _slice(
     design_space: DesignSpace, costs: AnnualCosts, centre: Point, axes: list[int], refine: bool
 ) -> pd.DataFrame:
-    """Only operating costs are interpolated: the investment may jump at zero."""
+    """Map one slice. Only operating costs are interpolated, as the investment may jump at zero."""
     levels, every = [[at] for at in centre], [[at] for at in centre]
     for axis in axes:
         at, top = centre[axis], design_space.tops[axis]
-        step = max(round(_NEAR_SHARE * top), 1) * refine
+        step = max(round(_NEAR_SHARE * top), 1) if refine else 0
         levels[axis] = sorted({*design_space.anchor_levels[axis], max(at - step, 0), at, min(at + step, top)})
         even = np.linspace(0, top, _MOST_STEPS + 1).round().astype(int).tolist()
         every[axis] = sorted({*even, *levels[axis], min(1, top), max(at - 1, 0), min(at + 1, top)})

@@ -1,4 +1,4 @@
-"""The price above which a co-design adds none of some equipment.
+"""This module finds break-even prices: the price above which a co-design adds none of some equipment.
 
 The cost map is too coarse for it: the first unit saves far more than the mean of the first few. So two designs are
 searched for from the map, the best without the equipment and the one that bears the highest price, and both are then
@@ -14,7 +14,7 @@ import pandas as pd
 from ...envs.devices.sizes import Design
 from ..evaluation.design_space import DesignSpace
 from ..optimisers.cache import Point
-from ..optimisers.compass import moved
+from ..optimisers.interface import moved
 from .surface import AnnualCosts
 
 # Of the units added. Costs are flat around their least, so finer steps would not move the price.
@@ -22,6 +22,8 @@ _FIRST_STEP, _LAST_STEP = 1 / 5, 1 / 10
 
 
 class Threshold(NamedTuple):
+    """A `Threshold` is the break-even price of some equipment, with the best designs on either side of it."""
+
     price_key: str
     price_gbp: float
     """Below zero if fixed costs alone rule the equipment out."""
@@ -40,7 +42,7 @@ def find_thresholds(
     surface: pd.DataFrame,
     chosen: Design,
 ) -> list[Threshold]:
-    """One for each price that the search could spend. `estimate` gives the costs that `surface` interpolates."""
+    """Return a threshold for each price on offer. `estimate` gives the costs that `surface` interpolates."""
     points = design_space.points(surface[list(design_space.sizes.names)].to_numpy())
     mapped = dict(zip(map(tuple, points.tolist()), surface["annual_cost_gbp"], strict=True))
     return [
@@ -50,6 +52,8 @@ def find_thresholds(
 
 
 class _Finder:
+    """A `_Finder` searches for the threshold of the sizes on `axes`, which share one price."""
+
     def __init__(self, design_space: DesignSpace, axes: list[int], estimate: AnnualCosts) -> None:
         self._design_space, self._axes, self._estimate = design_space, axes, estimate
         self._size = design_space.sizes[axes[0]]
@@ -64,7 +68,13 @@ class _Finder:
             (self._price_gbp(at, without_gbp - cost), at) for at, cost in zip(finalists, costs, strict=True)
         )
         design = self._design_space.design
-        return Threshold(self._size.price_key, price_gbp, design(bought), design(without), estimated_gbp)
+        return Threshold(
+            price_key=self._size.price_key,
+            price_gbp=price_gbp,
+            bought=design(bought),
+            without=design(without),
+            without_gbp=estimated_gbp,
+        )
 
     def _best_without(self, mapped: dict[Point, float], chosen: Point) -> Point:
         on_map = sorted((at for at in mapped if not self._buys(at)), key=mapped.__getitem__)
@@ -72,6 +82,8 @@ class _Finder:
         return self._descend(on_map[:1] or [stripped], lambda _, cost: cost, buys=False)
 
     def _bearing_most(self, mapped: dict[Point, float], without: Point, without_gbp: float) -> Point:
+        """Return the design with the equipment that would still pay at the highest price."""
+
         def loss(point: Point, cost_gbp: float) -> float:
             return -self._price_gbp(point, without_gbp - cost_gbp)
 
@@ -79,7 +91,7 @@ class _Finder:
         return self._descend([on_map, *(moved(without, axis, 1) for axis in self._axes)], loss, buys=True)
 
     def _descend(self, starts: Sequence[Point], loss: Callable[[Point, float], float], buys: bool) -> Point:
-        """A compass search along each size in turn, among the designs that do or do not add the equipment."""
+        """Run a compass search along each size in turn, among the designs that do or do not add the equipment."""
 
         def least(points: Sequence[Point]) -> Point:
             allowed = [at for at in dict.fromkeys(points) if self._buys(at) == buys]
@@ -99,7 +111,7 @@ class _Finder:
         return any(point[axis] for axis in self._axes)
 
     def _price_gbp(self, point: Point, saving_gbp: float) -> float:
-        """The unit price that would use up a design's yearly saving."""
+        """Return the unit price that would use up a design's yearly saving."""
         return float(
             self._size.price_gbp + saving_gbp / self._design_space.price_slopes(np.array(point), self._axes)
         )

@@ -1,1 +1,1 @@
-"""The store of finished evaluations."""
+"""This package stores finished evaluations, so that a command can resume."""

@@ -1,4 +1,4 @@
-"""Text forms of results and of the items that they belong to. Nothing here uses pickle."""
+"""This module turns results into text, and the items that they belong to into keys. Nothing here uses pickle."""
 
 import base64
 import dataclasses
@@ -23,12 +23,12 @@ _KNOWN_BY_TEXT = PurePath, datetime.date, datetime.time, datetime.timedelta, ran
 
 
 def encode(result: Any) -> str:
-    """JSON, with Infinity and NaN, from which `decode` gives back the same values and types."""
+    """Return JSON, with Infinity and NaN, from which `decode` gives back the same values and types."""
     return json.dumps(_tagged(result), separators=(",", ":"))
 
 
 def decode(text: str) -> Any:
-    """The inverse of `encode`."""
+    """Return the result that `encode` made this text from."""
     return json.loads(text, object_hook=_untagged)
 
 
@@ -66,12 +66,12 @@ def _untagged(value: dict[str, Any]) -> Any:
 
 
 def fingerprint(value: Any) -> str:
-    """A digest of settings, items or arrays that is the same in every process and on every machine."""
+    """Return a digest of settings, items or arrays that is the same in every process and on every machine."""
     return hashlib.sha256(json.dumps(_canonical(value)).encode()).hexdigest()
 
 
 def importable_name(named: Any) -> str:
-    """`module:name` of a module-level function or class."""
+    """Return `module:name` for a module-level function or class."""
     name = getattr(named, "__qualname__", "<")
     if "<" in name or not isinstance(getattr(named, "__self__", None), type | None):
         raise TypeError(f"{named!r} has no lasting name. Use a function defined at the top of a module.")
@@ -79,7 +79,10 @@ def importable_name(named: Any) -> str:
 
 
 class _Same:
-    """Equal only for one object. Equal settings may differ in their text, as 15 and 15.0 do."""
+    """A `_Same` is a cache key that is equal only for one object.
+
+    Equality would not do, since equal settings may differ in their text, as 15 and 15.0 do.
+    """
 
     def __init__(self, value: BaseModel) -> None:
         self.value = value
@@ -92,7 +95,7 @@ class _Same:
 
 
 def _cannot_change(model: BaseModel) -> bool:
-    """Settings are frozen, and have a hash unless they hold a list or a dictionary."""
+    """Say whether a model is immutable. Settings are frozen, and have a hash unless they hold a list or dictionary."""
     try:
         hash(model)
     except TypeError:
@@ -106,7 +109,7 @@ def _of_model(value: BaseModel) -> Any:
 
 @functools.lru_cache(maxsize=64)
 def _of_settings(same: _Same) -> Any:
-    """Thousands of items in a map hold the same controller."""
+    """Return the canonical form of settings. It is cached, as thousands of items in a map hold the same controller."""
     return _of_model(same.value)
 
 

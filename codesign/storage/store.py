@@ -1,4 +1,4 @@
-"""Finished evaluations in SQLite, so that an interrupted command loses none of them."""
+"""This module keeps finished evaluations in SQLite, so that an interrupted command loses none of them."""
 
 import contextlib
 import os
@@ -16,7 +16,10 @@ _APPLICATION_ID = int.from_bytes(b"cdwl")
 
 
 class EvaluationStore(contextlib.AbstractContextManager["EvaluationStore"]):
-    """Results by key, in one file that is locked while it is open. Each `put` survives `kill -9`."""
+    """An `EvaluationStore` holds results by key, in one file that is locked while it is open.
+
+    Each `put` survives `kill -9`.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
@@ -30,7 +33,7 @@ class EvaluationStore(contextlib.AbstractContextManager["EvaluationStore"]):
                 raise
 
     def get(self, keys: Iterable[str]) -> dict[str, Any]:
-        """The results of those keys that are stored. A damaged one is left out, and so is computed again."""
+        """Return the results of those keys that are stored. A damaged one is left out, and so is computed again."""
         query = "SELECT CAST(result AS BLOB), crc FROM results LEFT JOIN checksums USING (key) WHERE key = ?"
         found = {}
         with self._explained():
@@ -50,7 +53,7 @@ class EvaluationStore(contextlib.AbstractContextManager["EvaluationStore"]):
             self._database.executemany("INSERT OR REPLACE INTO checksums VALUES (?, ?)", checksums)
 
     def count(self) -> int:
-        """The number of stored results."""
+        """Return the number of stored results."""
         with self._explained():
             return int(self._ask("SELECT count(*) FROM results"))
 
@@ -89,6 +92,7 @@ class EvaluationStore(contextlib.AbstractContextManager["EvaluationStore"]):
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn SQLite's errors into ones that name the file and the fix."""
         try:
             yield
         except sqlite3.DatabaseError as error:

@@ -1,1 +1,4 @@
-"""Algorithm 2: importance subsamples, and the estimate that they give."""
+"""This package picks representative weeks, and estimates a design's annual cost from them.
+
+They are the importance subsamples of Algorithm 2 in Falugi et al. (arXiv 2410.10446).
+"""

@@ -1,4 +1,4 @@
-"""The paper's other way to size a subsample: one LP over its whole length, which ends as it starts."""
+"""This module is the paper's other way to size a subsample: one LP over its whole length, which ends as it starts."""
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,7 @@ from ..evaluation.design_space import DesignSpace
 
 
 def size_cyclic(world: World, episode: Episode) -> tuple[Design, float]:
-    """The best sizes, rounded to the nearest on offer, and their annual cost if the episode repeated all year.
+    """Return the best sizes, rounded to the nearest on offer, and their annual cost if the episode repeated all year.
 
     The LP's columns are those of a plan, and then the model's `sizes`, of which the first is held at 1. Being one
     LP, it values export at no more than the price of import.
@@ -50,7 +50,7 @@ def size_cyclic(world: World, episode: Episode) -> tuple[Design, float]:
 
 
 def _round_the_cycle(variables: list[Variable], height: int, steps: int) -> sparse.coo_array:
-    """A plan's matrix, in which the step after the last is the first."""
+    """Return a plan's matrix, in which the step after the last is the first."""
     places, values = entries_of(variables)
     rows, columns = in_every_step(places, steps, height, len(variables))
     return sparse.coo_array((by_step(values, steps), (rows % (height * steps), columns)))

@@ -1,4 +1,4 @@
-"""The annual cost of a design, from rollouts of the medoids alone, and how far that can be trusted."""
+"""This module estimates a design's annual cost from rollouts of the medoids alone, and validates the estimate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from .medoids import Clusters
 
 @dataclass(frozen=True)
 class Check:
-    """One round of validation."""
+    """A `Check` is the outcome of one round of validation."""
 
     clusters: int
     design: Design
@@ -27,7 +27,7 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """Each subsample is predicted to cost what its medoid does.
+    """An `Estimator` predicts that each subsample costs what its medoid does.
 
     With anchor costs, the difference between the two is added, as interpolated between the anchors. That is a
     control variate: exact at the anchors, and elsewhere the medoid only has to supply the curvature.
@@ -39,11 +39,11 @@ class Estimator:
 
     @property
     def simulated_share(self) -> float:
-        """The share of the subsamples that an estimate simulates."""
+        """Return the share of the subsamples that an estimate simulates."""
         return len(self.clusters.medoids) / len(self.subsamples.windows)
 
     def predict(self, choices: Sequence[Choice]) -> Table:
-        """Operating costs by choice and subsample."""
+        """Return the operating costs by choice and subsample."""
         medoids, medoid_of = self.clusters.medoids, self.clusters.medoid_of
         simulated = self.evaluator.window_costs(choices, [self.subsamples.windows[at] for at in medoids])
         costs = simulated[:, np.searchsorted(medoids, medoid_of)]
@@ -53,24 +53,30 @@ class Estimator:
         return costs
 
     def estimate(self, choices: Sequence[Choice]) -> list[float]:
-        """Annual costs under the risk measure. In each year, a medoid weighs as much as its members there."""
+        """Return annual costs under the risk measure. In each year, a medoid weighs as much as its members there."""
         return [
             self.evaluator.annual_cost(design, (self.subsamples.repeats * costs).sum(axis=1))
             for (_, design), costs in zip(choices, self.predict(choices), strict=True)
         ]
 
     def validate(self, choice: Choice, settings: Validation) -> Check:
-        """Step 4 of Algorithm 3: hold the estimate against the data that it did not simulate."""
+        """Hold the estimate against the data that it did not simulate, as in step 4 of Algorithm 3."""
         controller, design = choice
         (estimated,), (simulated,) = self.estimate([choice]), self.evaluator.simulate(controller, [design])
         at_stake = abs(simulated - self.evaluator.design_space.standing_gbp)
         at_stake = max(at_stake, self.evaluator.near_zero_gbp(controller, design))
         allowed = max(settings.tolerance_percent / 100 * at_stake, settings.tolerance_gbp)
         passed = abs(estimated - simulated) <= allowed
-        return Check(len(self.clusters.medoids), design, estimated, simulated, passed)
+        return Check(
+            clusters=len(self.clusters.medoids),
+            design=design,
+            estimated_cost_gbp=estimated,
+            simulated_cost_gbp=simulated,
+            passed=passed,
+        )
 
     def refined(self, choice: Choice, count: int) -> Self:
-        """An estimator in which the `count` subsamples that were predicted worst have clusters of their own."""
+        """Return an estimator in which the `count` subsamples that were predicted worst have clusters of their own."""
         actual = self.evaluator.costs_within(*choice, self.subsamples.windows)
         errors = np.abs(self.predict([choice])[0] - actual)
         members = np.setdiff1d(np.arange(len(errors)), self.clusters.medoids)

@@ -1,4 +1,4 @@
-"""Algorithm 2, first half: cut the data into subsamples, and size the system for each one alone."""
+"""This module is the first half of Algorithm 2: it cuts the data into subsamples, and sizes the home for each."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,17 +10,18 @@ from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, YEAR
 from ...envs.devices.parts import Table
 from ...envs.model.episodes import Episode
-from ..evaluation.design_space import catalogue_of
+from ..evaluation.design_space import design_space_of
 from ..evaluation.evaluator import Evaluator, Result, Rollout, window_cost
-from ..evaluation.windows import Window, cut
+from ..evaluation.windows import Window, cut, with_cold_spell
 from ..optimisers.cache import Point, neighbours
 from ..optimisers.interface import minimise
 from ..settings import Method, Optimiser, SubsampleSettings
-from .cold_spell import with_cold_spell
 
 
 @dataclass(frozen=True, eq=False)
 class Subsamples:
+    """`Subsamples` holds the windows into which the data are cut, their weights, and what sizing each one gave."""
+
     windows: list[Window]
     repeats: Table
     """By scenario and window: how many times the window's cost counts in a year of that scenario."""
@@ -37,6 +38,8 @@ class Subsamples:
 
 
 class _Task(NamedTuple):
+    """A `_Task` asks a worker to size the home for one window."""
+
     controller: ControllerSettings
     window: Window
     optimiser: Optimiser
@@ -47,18 +50,23 @@ class _Task(NamedTuple):
 
 
 class _Anchors(NamedTuple):
+    """An `_Anchors` asks a worker to simulate one window at every anchor design."""
+
     controller: ControllerSettings
     window: Window
 
 
 def cut_subsamples(evaluator: Evaluator, settings: SubsampleSettings) -> Subsamples:
-    """The paper's estimator counts a window wholly in the scenario of its middle.
+    """Cut the data into windows, and say how often each counts in each scenario.
+
+    The paper's estimator counts a window wholly in the scenario of its middle.
 
     The corrected one lets each moment count for the nearest window, so that the days around New Year, which are
     among the dearest, weigh in their own year, and those after the last whole window are not lost.
     """
     corrected = settings.estimator == "corrected"
-    warmup_days, apart = settings.warmup_days * corrected, tuple[int, ...]()
+    warmup_days = settings.warmup_days if corrected else 0
+    apart: tuple[int, ...] = ()
     windows = cut(evaluator.episodes, settings.days, warmup_days)
     if windows and any(len(size.values) > 1 for size in evaluator.home.heat_pump.sizes()):
         windows, apart = with_cold_spell(
@@ -80,12 +88,11 @@ def cut_subsamples(evaluator: Evaluator, settings: SubsampleSettings) -> Subsamp
 
 
 def size_each(evaluator: Evaluator, method: Method, controller: ControllerSettings) -> Subsamples:
-    """The subsamples with the point that each gives."""
+    """Size the home for each subsample alone, and return the subsamples with those optima."""
     settings, search, design_space = method.subsamples, method.search, evaluator.design_space
     bare, budget = cut_subsamples(evaluator, settings), settings.budget
-    if (
-        design_space.has_many_sizes
-    ):  # Its answer only places the window in a cluster, so it need not be exact.
+    if design_space.has_many_sizes:
+        # The answer only places the window in a cluster, so it need not be exact.
         budget = len(design_space.anchors) + settings.budget // 2
     is_cyclic, is_corrected = settings.sizing == "cyclic", settings.estimator == "corrected"
     # The anchors are the same at any price, so they are stored apart from the searches, which are not.
@@ -94,7 +101,14 @@ def size_each(evaluator: Evaluator, method: Method, controller: ControllerSettin
         items = [_Anchors(controller, window) for window in bare.windows]
         known = [result["costs"] for result in evaluator.map(_at_anchors, items, priced=False)]
     tasks = [
-        _Task(controller, window, search.optimiser, budget, search.seed, tuple(costs.items()))
+        _Task(
+            controller=controller,
+            window=window,
+            optimiser=search.optimiser,
+            budget=budget,
+            seed=search.seed,
+            known=tuple(costs.items()),
+        )
         for window, costs in zip(bare.windows, known, strict=True)
     ]
     results = evaluator.map(_size_cyclic if is_cyclic else _size_in_closed_loop, tasks)
@@ -109,7 +123,7 @@ def size_each(evaluator: Evaluator, method: Method, controller: ControllerSettin
 
 
 def _at_anchors(simulator: Simulator, item: _Anchors) -> Result:
-    design_space = catalogue_of(simulator.home)
+    design_space = design_space_of(simulator.home)
     rollouts = {
         at: Rollout(item.controller, design_space.design(at), item.window) for at in design_space.anchors
     }
@@ -122,7 +136,7 @@ def _gathered(results: dict[Point, Result]) -> Result:
 
 
 def _size_in_closed_loop(simulator: Simulator, task: _Task) -> Result:
-    design_space = catalogue_of(simulator.home)
+    design_space = design_space_of(simulator.home)
     repeats = YEAR / (task.window.end - task.window.start)
     results: dict[Point, Result] = {}
     costs = dict(task.known)

@@ -1,4 +1,4 @@
-"""Algorithm 2, second half: group the subsamples' points by k-medoids."""
+"""This module is the second half of Algorithm 2: it groups the subsamples by k-medoids on their optima."""
 
 from __future__ import annotations
 
@@ -19,11 +19,14 @@ Indices = NDArray[np.int64]
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
+    """`Clusters` groups the subsamples. Each group is represented by one of its members, its medoid."""
+
     medoid_of: Indices
     """For each subsample, the subsample that stands for it."""
 
     @classmethod
     def singletons(cls, count: int) -> Clusters:
+        """Return clusters in which every subsample stands for itself."""
         return cls(np.arange(count))
 
     @property
@@ -31,17 +34,18 @@ class Clusters:
         return np.unique(self.medoid_of)
 
     def with_own_clusters(self, subsamples: Indices) -> Clusters:
+        """Return the same clusters, but with each of these subsamples as a medoid."""
         medoid_of = self.medoid_of.copy()
         medoid_of[subsamples] = subsamples
         return Clusters(medoid_of)
 
     def distances(self, points: Table) -> Table:
-        """How far each point lies from its medoid."""
+        """Return how far each point lies from its medoid."""
         return np.linalg.norm(points - points[self.medoid_of], axis=1)
 
 
 def cluster_points(optima: Table, scale_cost: bool) -> Table:
-    """The points to cluster. Scaling keeps pounds from outweighing kWh and m².
+    """Return the points to cluster. Scaling keeps pounds from outweighing kWh and m².
 
     A further size can have any unit, such as litres, so it is given the spread of the wider of those two.
     """
@@ -54,7 +58,7 @@ def cluster_points(optima: Table, scale_cost: bool) -> Table:
 
 
 def cluster(optima: Table, settings: SubsampleSettings, apart: Sequence[int] = ()) -> Clusters:
-    """Each subsample that is kept `apart` is a further cluster, with no other member."""
+    """Cluster the subsamples. Each that is kept `apart` is a further cluster, with no other member."""
     medoid_of = np.arange(len(optima))
     if len(others := np.delete(medoid_of, list(apart))):
         points = cluster_points(optima, settings.scale_cost)[others]

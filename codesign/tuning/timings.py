@@ -1,4 +1,4 @@
-"""The controllers that tuning chooses among, and the two objectives by which it compares them."""
+"""This module defines the controllers that tuning chooses among, and the two objectives that compare them."""
 
 import itertools
 import math
@@ -15,18 +15,22 @@ from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode
 from ...envs.model.indices import COST
 from ..evaluation.evaluator import Choice, Evaluator, Result, Rollout
-from ..evaluation.windows import cut, rich_windows
+from ..evaluation.windows import cut, extreme_windows
 from ..settings import Method
 
 
 def effort_formula(controller: ControllerSettings) -> float:
-    """The paper's J3 = n_f - 1/(4 n_x) - 1/(4 n_x n_s), which is horizon less sampling time less step, in hours."""
+    """Return the horizon less the sampling time less the step, in hours.
+
+    That is the paper's J3 = n_f - 1/(4 n_x) - 1/(4 n_x n_s).
+    """
     return controller.horizon_hours - controller.step_minutes * (controller.sampling_steps + 1) / 60
 
 
 class Timings:
-    """A point is (pace, horizon in hours). A pace is a pair (n_s, n_x), and they are listed by rising effort.
+    """`Timings` is the grid of controllers that tuning searches. A point is (pace, horizon in hours).
 
+    A pace is a step with a sampling time, which is the paper's pair (n_s, n_x). The paces are listed by rising effort.
     One variable for the pair keeps every point of the grid within the limit on the step.
     """
 
@@ -45,26 +49,29 @@ class Timings:
         self.bounds = [(0, len(paces) - 1), (shortest_hours, max(longest_hours, shortest_hours))]
 
     def controller(self, point: Sequence[int]) -> ControllerSettings:
+        """Return the controller at a point."""
         seconds, n_s = self._paces[point[0]]
         step = seconds / MINUTE
         return self._base.replace(step_minutes=step, sampling_minutes=n_s * step, horizon_hours=int(point[1]))
 
     def spread(self) -> list[tuple[int, int]]:
-        """Starting points: the quickest pace over a range of horizons, and the finest at the longest."""
+        """Return starting points: the quickest pace over a range of horizons, and the finest at the longest."""
         (_, finest), (shortest, longest) = self.bounds
         horizons = np.linspace(shortest, longest, 7).round().astype(int).tolist()
         return [*((0, hours) for hours in horizons), (finest, longest)]
 
 
 class Score(NamedTuple):
+    """A `Score` holds the two objectives of tuning, for one controller and design."""
+
     distance_gbp: float
     """J2: the largest distance from the reference's cost over the training periods, per week."""
     effort: float
-    """J3."""
+    """J3: the effort, by the paper's formula or in measured seconds."""
 
 
 def interval_costs(simulator: Simulator, rollout: Rollout) -> Result:
-    """The cost in each of the data's price intervals, or the shortest period that the steps also divide."""
+    """Return the cost in each of the data's price intervals, or in the shortest period that the steps also divide."""
     signals, step = simulator.signals, round(simulator.step_minutes * MINUTE)
     outcome = simulator.run(*rollout, math.lcm(int(signals.step.total_seconds()), step, QUARTER))
     counts = {"steps": outcome.steps, "fallbacks": outcome.fallbacks}
@@ -72,11 +79,14 @@ def interval_costs(simulator: Simulator, rollout: Rollout) -> Result:
 
 
 class ReferenceScorer:
-    """Scores controllers against a reference, each training period starting where the reference costs most."""
+    """A `ReferenceScorer` scores controllers against a reference controller, on three training periods.
+
+    Each period starts from the state in which the reference costs most.
+    """
 
     def __init__(self, evaluator: Evaluator, method: Method, reference: ControllerSettings) -> None:
         self._evaluator, self._settings, self.reference = evaluator, method.tuning, reference
-        windows = rich_windows(evaluator.simulator.world(), cut(evaluator.episodes, method.tuning.days))
+        windows = extreme_windows(evaluator.simulator.world(), cut(evaluator.episodes, method.tuning.days))
         self._windows = list(dict.fromkeys(windows.values()))
         self._hardest: dict[Design, list[Episode]] = {}
 
@@ -105,6 +115,7 @@ class ReferenceScorer:
         }[self._settings.distance]
 
     def _find_hardest(self, designs: Sequence[Design]) -> None:
+        """Find, for each new design and each period, the initial state from which the reference costs most."""
         comfort = self._evaluator.home.comfort
         temperatures = (None, min(comfort.day_max_c, comfort.night_max_c))
         for design in sorted(set(designs) - self._hardest.keys()):

@@ -1,4 +1,7 @@
-"""Algorithm 1: the quickest EMPC that stays close to a reference."""
+"""This module finds the quickest EMPC that stays close to a reference (Algorithm 1), and the best comfort margin.
+
+A margin helps a controller that does not know the house. It takes no effort, so the cheapest margin is the best.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,9 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from ...controllers.margin import FIRST_MARGIN_C, best_margin
+from ...controllers.rules.tuning import spread_weeks
 from ...controllers.settings import ControllerSettings
 from ...envs.devices.sizes import Design
-from ..evaluation.evaluator import Choice, Evaluator
+from ..evaluation.evaluator import Choice, Evaluator, Rollout, episode_totals
 from ..optimisers.cache import Point, non_dominated
 from ..optimisers.interface import minimise
 from ..settings import Method
@@ -19,6 +24,8 @@ _MOST_ANNUAL_TRIALS = 4
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
+    """A `Tuned` is the outcome of one tuning: the chosen controller, and all those that were tried."""
+
     controller: ControllerSettings
     reference: ControllerSettings
     distance_gbp: float
@@ -27,8 +34,8 @@ class Tuned:
     """Every controller tried for each design, with its objectives and whether it is on the front or chosen."""
 
 
-def make_yardstick(evaluator: Evaluator, method: Method) -> ReferenceScorer:
-    """Against the finest controller."""
+def reference_scorer(evaluator: Evaluator, method: Method) -> ReferenceScorer:
+    """Return a scorer whose reference is the finest controller that the method allows."""
     step, hours = method.tuning.reference_step_minutes, method.tuning.reference_horizon_hours
     finest = method.controller.replace(step_minutes=step, sampling_minutes=step, horizon_hours=hours)
     return ReferenceScorer(evaluator, method, finest)
@@ -36,7 +43,7 @@ def make_yardstick(evaluator: Evaluator, method: Method) -> ReferenceScorer:
 
 def tune(evaluator: Evaluator, method: Method, designs: Sequence[Design]) -> Tuned:
     """Find each design's front, and prefer the least effort within the tolerance for all of them."""
-    tuner = _Tuner(make_yardstick(evaluator, method), method, designs)
+    tuner = _Tuner(reference_scorer(evaluator, method), method, designs)
     acceptable = tuner.acceptable()
     return tuner.result(acceptable[0] if acceptable else tuner.closest())
 
@@ -62,9 +69,11 @@ def retune(evaluator: Evaluator, method: Method, design: Design, first: Controll
 
 
 class _Tuner:
-    def __init__(self, yardstick: ReferenceScorer, method: Method, designs: Sequence[Design]) -> None:
-        self._yardstick, self._method, self._designs = yardstick, method, list(dict.fromkeys(designs))
-        self._timings = Timings(method, yardstick.reference.horizon_hours)
+    """A `_Tuner` finds each design's Pareto front of distance and effort, and picks controllers from them."""
+
+    def __init__(self, scorer: ReferenceScorer, method: Method, designs: Sequence[Design]) -> None:
+        self._scorer, self._method, self._designs = scorer, method, list(dict.fromkeys(designs))
+        self._timings = Timings(method, scorer.reference.horizon_hours)
         self._scores: dict[Choice, Score] = {}
         points = dict.fromkeys(point for design in self._designs for point in self._front(design))
         self._candidates = [self._timings.controller(point) for point in points]
@@ -85,18 +94,21 @@ class _Tuner:
         ).pareto
 
     def _score(self, choices: Sequence[Choice]) -> list[Score]:
-        scores = self._yardstick.scores(choices)
+        scores = self._scorer.scores(choices)
         self._scores.update(zip(choices, scores, strict=True))
         return scores
 
     def _worst(self, controllers: Sequence[ControllerSettings]) -> dict[ControllerSettings, Score]:
-        """Each controller's objectives at the designs where they are largest."""
+        """Return each controller's objectives at the designs where they are largest."""
         self._score([(controller, design) for controller in controllers for design in self._designs])
         scores = {c: [self._scores[c, design] for design in self._designs] for c in controllers}
         return {controller: Score(*map(max, zip(*rows, strict=True))) for controller, rows in scores.items()}
 
     def _passes(self, controllers: Sequence[ControllerSettings]) -> list[ControllerSettings]:
-        """Those within the tolerance for every design, by rising effort. Large designs fail most, so go first."""
+        """Return the controllers that are within the tolerance for every design, by rising effort.
+
+        Large designs fail most often, so they are tried first.
+        """
         for design in sorted(self._designs, reverse=True):
             self._score([(controller, design) for controller in self._not_failed(controllers)])
         worst = self._worst(self._not_failed(controllers))
@@ -108,7 +120,7 @@ class _Tuner:
         return [controller for controller in controllers if controller not in failed]
 
     def acceptable(self) -> list[ControllerSettings]:
-        """The points of the fronts that pass for every design, by rising effort.
+        """Return the controllers on the fronts that pass for every design, by rising effort.
 
         A point can pass for all designs yet be on no design's front, so the quickest pace is also tried at
         each horizon up to the best one's.
@@ -130,15 +142,50 @@ class _Tuner:
             | {"on_front": score in fronts[design], "chosen": controller == chosen}
             for (controller, design), score in self._scores.items()
         ]
-        return Tuned(chosen, self._yardstick.reference, distance, pd.DataFrame(rows))
+        return Tuned(
+            controller=chosen,
+            reference=self._scorer.reference,
+            distance_gbp=distance,
+            fronts=pd.DataFrame(rows),
+        )
 
     def _undominated(self, design: Design) -> list[Score]:
         return non_dominated({score: score for (_, owner), score in self._scores.items() if owner == design})
 
 
 def timing_of(controller: ControllerSettings) -> dict[str, Any]:
+    """Return the three keys that tuning sets."""
     return {
         "horizon_hours": controller.horizon_hours,
         "step_minutes": controller.step_minutes,
         "sampling_minutes": controller.sampling_steps * controller.step_minutes,
     }
+
+
+def margin_on_weeks(
+    evaluator: Evaluator, controller: ControllerSettings, designs: Sequence[Design]
+) -> ControllerSettings:
+    """Tune one margin for all these designs, which take turns through a year's worth of weeks."""
+    weeks = spread_weeks([(episode.start, episode.end) for episode in evaluator.episodes])
+
+    def cost_gbp(margin_c: float) -> float:
+        trial = controller.replace(comfort_margin_c=margin_c)
+        rollouts = [Rollout(trial, designs[count % len(designs)], week) for count, week in enumerate(weeks)]
+        results = evaluator.map(episode_totals, rollouts, priced=False)
+        return sum(result["totals"]["operating_cost_gbp"] for result in results)
+
+    return controller.replace(comfort_margin_c=best_margin(cost_gbp, FIRST_MARGIN_C))
+
+
+def margin_on_all_data(
+    evaluator: Evaluator, controller: ControllerSettings, design: Design
+) -> ControllerSettings:
+    """Tune the margin on all the data, starting from the one that `margin_on_weeks` found.
+
+    An adaptive EMPC needs less margin in a year than in its first week.
+    """
+
+    def cost_gbp(margin_c: float) -> float:
+        return evaluator.simulate(controller.replace(comfort_margin_c=margin_c), [design])[0]
+
+    return controller.replace(comfort_margin_c=best_margin(cost_gbp, controller.comfort_margin_c))

@@ -1,1 +1,1 @@
-"""A user's own controller."""
+"""This package loads and runs a user's own controller."""

@@ -1,4 +1,4 @@
-"""A user's own controller, named as `module:callable`."""
+"""This module wraps a user's own controller, which is named as `module:callable` or given as an object."""
 
 import contextlib
 import importlib
@@ -31,7 +31,7 @@ _ACCEPTED = (
 
 
 class UserController(Controller):
-    """Checks each action, and says where and why the user's code failed.
+    """A `UserController` runs a user's code, checks each action, and says where and why that code failed.
 
     Pickled, it takes along the modules from the working folder, so a worker needs none of the user's files.
     """
@@ -41,7 +41,7 @@ class UserController(Controller):
     def __init__(self, name: str, given: Any = None) -> None:
         """`given` is the function or object itself, which `name` then only describes."""
         self.name, self._own = name, OwnModules(name.partition(":")[0])
-        with _blamed(f"{name} cannot be imported"):
+        with _as_input_error(f"{name} cannot be imported"):
             self._own.reload_edited()
         with self._own.active():
             self._target = _imported(name) if given is None else given
@@ -65,10 +65,10 @@ class UserController(Controller):
     def reset(self) -> None:
         with self._own.active():
             if self._agent is None:
-                with _blamed(f"{self.name} cannot be loaded on a worker"):
+                with _as_input_error(f"{self.name} cannot be loaded on a worker"):
                     self._target, self._agent = pickle.loads(self._packed)
                 self._agent = self._agent or self._made()
-            with _blamed(f"{self.name} failed in reset()"):
+            with _as_input_error(f"{self.name} failed in reset()"):
                 getattr(self._agent, "reset", lambda: None)()
 
     def _roll(self, *where: Any) -> None:
@@ -91,18 +91,19 @@ class UserController(Controller):
         )
 
     def _made(self) -> Any:
+        """Return the agent: the target itself, or what it returns if it is a class or a factory."""
         agent = self._target
         if inspect.isclass(agent) or not (hasattr(agent, "act") or _takes(agent, 1, needed=True)):
             if not _takes(agent, 0):
                 raise InputError(f"{self.name} is not a controller. {_ACCEPTED}")
-            with _blamed(f"{self.name} failed when it was called"):
+            with _as_input_error(f"{self.name} failed when it was called"):
                 agent = agent()
         if not _takes(getattr(agent, "act", agent), 1):
             raise InputError(f"{self.name} gives {agent!r:.80}, which is not a controller. {_ACCEPTED}")
         return agent
 
     def _pack(self) -> bytes:
-        """The agent as it is. One that cannot be pickled is made again where it arrives."""
+        """Pickle the agent as it is. One that cannot be pickled is made again where it arrives."""
         registered = cloudpickle.list_registry_pickle_by_value()
         modules = [
             sys.modules[name] for name in self._modules if name in sys.modules and name not in registered
@@ -119,7 +120,7 @@ class UserController(Controller):
 
 
 class _ByName(str):
-    """The last resort: the worker imports the module itself."""
+    """A `_ByName` is the last resort in pickling an agent: it makes the worker import the module itself."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _target_alone, (str(self),)
@@ -148,7 +149,7 @@ def _imported(name: str) -> Any:
 
 
 def _takes(function: Any, count: int, needed: bool = False) -> bool:
-    """Whether it can be called with `count` arguments and, if they are `needed`, not with fewer."""
+    """Say whether a function can be called with `count` arguments and, if they are `needed`, not with fewer."""
     try:
         inspect.signature(function).bind(*[None] * count)
     except TypeError:
@@ -159,7 +160,8 @@ def _takes(function: Any, count: int, needed: bool = False) -> bool:
 
 
 @contextlib.contextmanager
-def _blamed(what: str) -> Iterator[None]:
+def _as_input_error(what: str) -> Iterator[None]:
+    """Raise whatever the user's code raises as an `InputError` that starts with `what`."""
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -167,6 +169,7 @@ def _blamed(what: str) -> Iterator[None]:
 
 
 def _cause(error: BaseException) -> str:
+    """Describe an error, with the last place in the user's own code that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     frames = [
         frame for frame in frames if frame.filename == _SHIPPED or is_local(Path(frame.filename))

@@ -1,4 +1,4 @@
-"""The modules of a user's controller, loaded as their files are now and not as Python remembers them."""
+"""This module loads the modules of a user's controller as their files are now, not as Python remembers them."""
 
 import ast
 import contextlib
@@ -13,11 +13,14 @@ _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 _STANDARD_LIBRARY = Path(ast.__file__).parent
 _CODWELL = __name__.partition(".")[0]
 _reloads: dict[str, dict[ModuleType, tuple[object, bytes]]] = {}
-"""For each named module, those that the program imported itself: their spec, which a reload renews, and source."""
+"""For each named module, this holds the modules that the program imported itself.
+
+Each comes with its spec, which a reload renews, and its source.
+"""
 
 
 def is_local(path: Path) -> bool:
-    """Whether a file is in the working folder, and is no part of a library or cache there."""
+    """Say whether a file is in the working folder, and is no part of a library or cache there."""
     if not path.is_relative_to(Path.cwd()) or _is_library(path):
         return False
     return not any(part.startswith(".") for part in path.relative_to(Path.cwd()).parts)
@@ -28,7 +31,9 @@ def _is_library(path: Path) -> bool:
 
 
 class OwnModules:
-    """Those of one controller: any in the working folder and, unless installed, its package and any lone file.
+    """`OwnModules` keeps the modules of one controller apart from the rest of the program.
+
+    They are any in the working folder and, unless they are installed, its package and any lone file.
 
     What it imports is in `sys.modules` only while it runs, so the next controller imports those files again, and
     reads again whatever they read. What the program imported itself is used as it stands, until a file is edited.
@@ -43,6 +48,7 @@ class OwnModules:
 
     @contextlib.contextmanager
     def active(self) -> Iterator[None]:
+        """Put the controller's modules in `sys.modules` for a block, and take out again all that it imported."""
         before = dict(sys.modules)
         for name, module in self._private.items():
             _install(name, module)
@@ -66,11 +72,12 @@ class OwnModules:
                 importlib.reload(module)
 
     def remember(self, modules: list[ModuleType]) -> None:
+        """Note the source of those modules that the program imported itself, to notice a later edit."""
         shared = (each for each in modules if each.__name__ not in {*self._private, "__main__"})
         _reloads[self._name] = {module: (module.__spec__, _source(module)) for module in shared}
 
     def reached(self) -> list[ModuleType]:
-        """The named module and those that its source imports, directly or not. Each follows its own imports."""
+        """Return the named module and all that its source imports, directly or not. Each follows its own imports."""
         met: set[str] = set()
 
         def visit(name: str) -> Iterator[ModuleType]:
@@ -83,7 +90,10 @@ class OwnModules:
         return list(visit(self._name))
 
     def _owns(self, name: str, module: ModuleType) -> bool:
-        """Compiled extensions cannot be loaded twice, and another package elsewhere may rest on one."""
+        """Say whether a module is the controller's own, and so may be loaded again.
+
+        Compiled extensions cannot be loaded twice, and another package elsewhere may rest on one.
+        """
         file, package = getattr(module, "__dict__", {}).get("__file__"), name.partition(".")[0]
         if not isinstance(file, str) or not file.endswith(".py") or package == _CODWELL:
             return False
@@ -103,7 +113,7 @@ def _install(name: str, module: ModuleType | None) -> None:
 
 
 def _drop_bytecode(module: ModuleType) -> None:
-    """Python's own check misses an edit within the same second that keeps the file's length."""
+    """Delete a module's bytecode, as Python misses an edit within the same second that keeps the file's length."""
     with contextlib.suppress(OSError, NotImplementedError):
         Path(importlib.util.cache_from_source(str(module.__file__))).unlink()
 
@@ -115,7 +125,7 @@ def _source(module: ModuleType) -> bytes:
 
 
 def _imports(module: ModuleType) -> list[str]:
-    """All that a module's import statements may name, and the package that holds it."""
+    """Return all that a module's import statements may name, and the package that holds it."""
     names = [module.__package__ or ""]
     with contextlib.suppress(SyntaxError, ValueError, ImportError):
         for node in ast.walk(ast.parse(_source(module))):

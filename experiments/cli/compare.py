@@ -1,4 +1,4 @@
-"""`codwell compare`."""
+"""This module defines the command `codwell compare`."""
 
 from typing import Annotated
 
@@ -47,7 +47,7 @@ def compare(
     ray_address: options.RayAddress = None,
 ) -> None:
     """Compare controllers with each other and with the best possible, on held-out years."""
-    from ..comparisons.running import make_contest, run_contest
+    from ..comparisons.running import make_benchmark, run_benchmark
     from ..currency import in_currency
     from ..studies.overrides import parse_sizes
     from ..studies.study import load_study
@@ -57,11 +57,11 @@ def compare(
     study = with_training(study, years=train_years, test_years=test_years)
     design = parse_sizes(battery, panels, sizes)
     with workspace("compare", out, workers, ray_address) as space:
-        contest = make_contest(
+        benchmark = make_benchmark(
             controllers or (), study, None, design, days, baselines, scenario, learn, space
         )
-        result = run_contest(contest, space)
-    known, symbol = contest.warnings(), study.finance.currency
+        result = run_benchmark(benchmark, space)
+    known, symbol = benchmark.notices(), study.finance.currency
     warn(in_currency(text, symbol) for text in result.summary.warnings if text not in known)
     print(in_currency(str(result), symbol), space.files_text(), sep="\n\n")
     if result.summary.reference is None:

@@ -1,1 +1,1 @@
-"""`codwell compare`: controllers on the same held-out episodes."""
+"""This package is `codwell compare`, which runs controllers on the same held-out episodes."""

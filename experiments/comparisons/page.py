@@ -1,4 +1,4 @@
-"""The page of `codwell compare`."""
+"""This module lays out the report of `codwell compare`."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,18 +13,19 @@ from ..report.style import axis, figure, label, marker, points, ranking
 from ..results.tables import records
 from ..results.wording import counted, sizes_of
 from .result import ComparisonRecord, ComparisonSummary
-from .words import bound_steps, cost_differences, failures, listings, ranked_controllers, standing_note
+from .words import bound_steps, cost_differences, failures, listings, ranked_controllers, standing_charge_text
 
 
 def comparison_page(result: ComparisonRecord) -> Page:
+    """Return the report's page: the answer, the ranking, two weeks of operation and the settings."""
     summary, ranked = result.summary, ranked_controllers(result)
     costs: list[Block] = [_gap_chart(summary, ranked), *listings(result)] if len(ranked) else []
     if len(ranked) and summary.episodes > 1:
         costs.append(_episodes_chart(result.tables["episodes"], ranked))
     weeks = dict(_weeks(result, ranked["controller"].tolist()))
     sections: Sections = {"The controllers": costs, **weeks, **appendix(summary, _settings_table(summary))}
-    flags = [*summary.warnings, *failures(result)]
-    return Page("compare", summary.data, list(_answer(result, records(ranked))), flags, sections)
+    notices = [*summary.warnings, *failures(result)]
+    return Page("compare", summary.data, list(_answer(result, records(ranked))), notices, sections)
 
 
 def _answer(result: ComparisonRecord, ranked: list[Any]) -> Iterator[str]:
@@ -38,7 +39,7 @@ def _answer(result: ComparisonRecord, ranked: list[Any]) -> Iterator[str]:
         yield (
             f"That is an electricity bill of {money(best.bill_gbp)}{' (income)' if best.bill_gbp < 0 else ''} plus "
             f"{money(best.operating_cost_gbp - best.bill_gbp)} for carbon, discomfort and wear, which nobody bills."
-            f"{standing_note(summary)}"
+            f"{standing_charge_text(summary)}"
         )
         if len(ranked) > 1:
             yield _runner_up(summary, cost_differences(result, best.controller)[ranked[1].controller])
@@ -96,16 +97,16 @@ def _weeks(result: ComparisonRecord, names: list[str]) -> Iterator[tuple[str, li
             Chart(f"{key}/{name}", name, drawn, totals_text(steps, heat_pump), half=len(own) > 1)
             for (name, steps), drawn in zip(own.items(), figures, strict=True)
         ]
-        order = ", from the cheapest controller to the dearest, on the same scales" * (len(own) > 1)
+        order = ", from the cheapest controller to the dearest, on the same scales" if len(own) > 1 else ""
         yield title, [f"{period_text(week)}{order}. {READING}", *charts]
 
 
 def _settings_table(summary: ComparisonSummary) -> Listing:
-    rows = [
-        [entry.name, ", ".join(f"{key} = {value}" for key, value in keys if value != "not set")]
-        for entry in summary.controllers
-        for keys in [keys_as_text(entry.controller | {"forecast": entry.forecast}).items()]
-    ]
+    rows = []
+    for entry in summary.controllers:
+        keys = keys_as_text(entry.controller | {"forecast": entry.forecast})
+        given = [f"{key} = {value}" for key, value in keys.items() if value != "not set"]
+        rows.append([entry.name, ", ".join(given)])
     caption = f"A price rule without thresholds is tuned on {format_years(summary.train_years)}."
     header = ["Controller", "Settings"]
     return Listing("Each controller's settings", header, rows, caption, text_columns=2, folded=True)

@@ -1,4 +1,4 @@
-"""The result of a comparison, and its stored form: `result.json` with a CSV file for each table."""
+"""This module defines the stored result of a comparison: `result.json`, and a CSV file for each table."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,22 +9,28 @@ import pandas as pd
 from ..results.stored import WEEKS, Frozen, Notices, Sized, StoredResult, of_other_length
 
 
-class Entry(Frozen):
-    """One controller in a comparison."""
+class ControllerScore(Frozen):
+    """A `ControllerScore` holds one controller's settings and yearly cost in a comparison."""
 
     name: str
     controller: dict[str, Any]
-    """Its settings, with a price rule's tuned thresholds. For several seeds: the first's, and `seeds` with all."""
+    """These are its settings, with a price rule's tuned thresholds.
+
+    With several seeds they are those of the first, and the key `seeds` lists them all.
+    """
     forecast: dict[str, Any]
     operating_cost_gbp: float | None
-    """A year. None if it failed in any episode."""
+    """This is the cost of a year, or None if the controller failed in any episode."""
     gap_gbp: float | None
     failure: str | None
-    """The cause of its first failure."""
+    """This is the cause of its first failure."""
 
 
 class ComparisonSummary(Sized):
-    """The content of `result.json`. It holds no timings, so the same comparison gives the same file."""
+    """A `ComparisonSummary` is the content of `result.json`.
+
+    It holds no timings, so the same comparison gives the same file.
+    """
 
     format_version: int = 2
     battery_kwh: float
@@ -39,7 +45,7 @@ class ComparisonSummary(Sized):
     confidence: float
     reference: str | None
     """The controller against which differences are shown: the price rule, or else the first that finished."""
-    controllers: list[Entry]
+    controllers: list[ControllerScore]
     warnings: Notices
     data: dict[str, Any]
     versions: dict[str, str]
@@ -49,6 +55,8 @@ class ComparisonSummary(Sized):
 
 @dataclass(frozen=True, eq=False)
 class ComparisonRecord(StoredResult):
+    """A `ComparisonRecord` is a comparison's summary and tables, without the means to show them."""
+
     summary: ComparisonSummary
     KIND, COMMAND = "comparison", "compare"
     TABLES = ("controllers", "differences", "episodes", *WEEKS)

@@ -1,4 +1,4 @@
-"""Comparing controllers, from a study's settings to the stored result."""
+"""This module holds `compare`, which goes from a study and some controllers to a stored `Comparison`."""
 
 import os
 from typing import Any
@@ -11,8 +11,8 @@ from ..report.render import Reported
 from ..results.workspace import Workspace
 from ..studies.scenarios import departure_notices, in_scenario
 from ..studies.study import Study
-from .contenders import contenders, from_python
-from .contest import Contest, Referee
+from .benchmark import Benchmark, Runner
+from .entries import all_entries, from_python
 from .page import comparison_page
 from .result import ComparisonRecord
 from .standard import learned_rows, standard_rows
@@ -22,7 +22,9 @@ EPISODE_DAYS = 28
 
 
 class Comparison(ComparisonRecord, Reported):
-    """`summary` holds the main figures, and `tables` these DataFrames, each with a `controller` column:
+    """A `Comparison` is the result of `compare`.
+
+    `summary` holds the main figures, and `tables` these DataFrames, each with a `controller` column:
 
     | Table | A row for each |
     |---|---|
@@ -35,6 +37,11 @@ class Comparison(ComparisonRecord, Reported):
         summary: The main figures, as in `result.json`.
         tables: The DataFrames, by name.
         reused: How many evaluations this call found in its folder, and so did not repeat.
+
+    Example:
+        >>> from codwell.experiments import Comparison
+        >>> result = Comparison.load("runs/my-comparison")  # doctest: +SKIP
+        >>> result.tables["controllers"][["controller", "gap_gbp"]]  # doctest: +SKIP
     """
 
     _page, __str__ = comparison_page, comparison_text
@@ -74,18 +81,23 @@ def compare(
         workers: The number of parallel workers. The default is one for each core, and 1 runs without Ray.
         ray_address: The `HOST:PORT` of a Ray cluster to join.
         **further: Other sizes by name. They default to their largest.
+
+    Example:
+        >>> from codwell.experiments import Study, compare
+        >>> study = Study().with_keys({"data.years": [2018, 2019]})
+        >>> result = compare(["thermostat", "self_consumption"], study, baselines=False, workers=1)
+        >>> [each.name for each in result.summary.controllers if each.gap_gbp > 0]
+        ['thermostat', 'self_consumption']
     """
-    sizes, space = (
-        {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further},
-        Workspace(out, workers, ray_address),
-    )
-    contest = make_contest(
+    sizes = {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further}
+    space = Workspace(out, workers, ray_address)
+    benchmark = make_benchmark(
         controllers, study or Study(), data, sizes, days, baselines, scenario, learn, space
     )
-    return run_contest(contest, space)
+    return run_benchmark(benchmark, space)
 
 
-def make_contest(
+def make_benchmark(
     controllers: Any,
     study: Study,
     data: DataLike | None,
@@ -95,33 +107,39 @@ def make_contest(
     scenario: str | None,
     learn: int | None,
     space: Workspace,
-) -> Contest:
-    notes, standard = [], []
+) -> Benchmark:
+    """Check the arguments of `compare`, train any learners, and return the benchmark to run."""
+    notices, standard = [], []
     if scenario is not None:
         given = {name: size for name, size in sizes.items() if size is not None}
         study, sizes = in_scenario(scenario, study), find_scenario(scenario).sizes | given
-        notes = departure_notices(
+        notices = departure_notices(
             scenario, study, sizes, days != EPISODE_DAYS, data is not None or bool(study.data.paths)
         )
-        standard, baselines = standard_rows(study) * baselines, False
+        if baselines:  # The scenario's standard rows take the place of the usual baselines.
+            standard = standard_rows(study)
+        baselines = False
     elif learn is not None:
         raise InputError(
             "--learn trains a scenario's learners. Name one with --scenario, or use `codwell train`."
         )
     own, loaded = from_python(study, controllers)
-    entered = contenders(study, [*standard, *own], baselines) if learn is None or standard or own else []
-    contest = Contest(study, study.simulator(data), entered, sizes, days, loaded, notes)
+    entries = []
+    if learn is None or standard or own:  # The learners may be the only entries.
+        entries = all_entries(study, [*standard, *own], baselines)
+    benchmark = Benchmark(study, study.simulator(data), entries, sizes, days, loaded, notices)
     if learn is None:
-        return contest
-    rows, policies = learned_rows(contest, learn, space.inside("policies"))
-    entered = contenders(study, [*entered, *rows], False)
-    return Contest(study, contest.simulator, entered, sizes, days, loaded | policies, notes)
+        return benchmark
+    rows, policies = learned_rows(benchmark, learn, space.inside("policies"))
+    entries = all_entries(study, [*entries, *rows], baselines=False)
+    return Benchmark(study, benchmark.simulator, entries, sizes, days, loaded | policies, notices)
 
 
-def run_contest(contest: Contest, space: Workspace) -> Comparison:
-    with space.opened(Comparison.KIND, contest.identity, Comparison.files(), contest.warnings()) as pool:
-        if has_users_code := any(entry.controller.is_users for entry in contest.entered):
+def run_benchmark(benchmark: Benchmark, space: Workspace) -> Comparison:
+    """Run the benchmark in the workspace, and store its result there."""
+    with space.opened(Comparison.KIND, benchmark.identity, Comparison.files(), benchmark.notices()) as pool:
+        if has_users_code := any(entry.controller.is_users for entry in benchmark.entries):
             pool.expect_heavy_work()
-        record = Referee(contest, pool, Stages(space.progress)).result()
+        record = Runner(benchmark, pool, Stages(space.progress)).result()
         space.tell_reuse(pool.reused, pool.mapped, has_users_code)
         return space.kept(Comparison(record.summary, record.tables, pool.reused))

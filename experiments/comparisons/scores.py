@@ -1,4 +1,4 @@
-"""From a comparison's episodes to yearly figures, and to paired differences with confidence intervals."""
+"""This module turns a comparison's episodes into yearly figures, and paired differences with confidence intervals."""
 
 from collections.abc import Sequence
 from itertools import permutations, product
@@ -39,7 +39,7 @@ _RATIOS = {
 
 
 def measure(outcome: Outcome, design: Design) -> dict[str, float]:
-    """The `MEASURES` and any lacks of an episode whose every step was kept."""
+    """Return the `MEASURES` and any unmet demand of an episode whose every step was kept."""
     totals, hours, plant = outcome.totals, outcome.world.step_hours, unpacked(outcome.world.plant(design))
     flows = outcome.tally.T
 
@@ -65,9 +65,12 @@ def measure(outcome: Outcome, design: Design) -> dict[str, float]:
 
 
 def score(episodes: pd.DataFrame, weights: Sequence[float]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each controller, and one for each ordered pair and figure. A failed episode leaves no figures.
+    """Return a table with a row for each controller, and one with a row for each ordered pair and figure.
 
-    `weights` has one for each episode. A controller with several seeds has them all once for each, in turn.
+    A controller with a failed episode gets no figures.
+
+    `weights` has a weight for each episode. A controller with several seeds has every episode once for each seed, one
+    seed after another.
     """
     episodes = episodes.assign(
         years=episodes["days"] * DAY / YEAR, gap_gbp=episodes["operating_cost_gbp"] - episodes["bound_gbp"]
@@ -87,7 +90,7 @@ def score(episodes: pd.DataFrame, weights: Sequence[float]) -> tuple[pd.DataFram
     pairs = []
     for (one, other), key in product(permutations(estimates, 2), ratios):
         (own_values, own_seeds), (values, seeds) = estimates[one][key], estimates[other][key]
-        difference = _Estimate(own_values - values, own_seeds + seeds)
+        difference = _Estimate(values=own_values - values, seeds=own_seeds + seeds)
         pairs.append((one, other, key, difference.values[0], *_interval(difference)))
     extras = ["gap_low_gbp", "gap_high_gbp", "peak_import_kw", "decision_us", "failed_episodes"]
     return (
@@ -97,27 +100,33 @@ def score(episodes: pd.DataFrame, weights: Sequence[float]) -> tuple[pd.DataFram
 
 
 class _Estimate(NamedTuple):
+    """An `_Estimate` holds a figure with what its confidence interval needs."""
+
     values: np.ndarray
-    """Over all episodes, and then without each episode in turn."""
+    """The first value is over all episodes. The others leave out each episode in turn, for the jackknife."""
     seeds: list[tuple[float, int]]
-    """For each mean over seeds that it rests on: that mean's variance, and its degrees of freedom."""
+    """Each mean over seeds that the figure rests on has its variance and its degrees of freedom here."""
 
 
 def _estimate(top: pd.Series, bottom: pd.Series, weights: Sequence[float]) -> _Estimate:
-    """The ratio of two weighted sums over the episodes, as the mean over any seeds."""
-    parts = (
-        np.pad(part.to_numpy().reshape(-1, len(weights)) * weights, ((0, 0), (1, 0)))
-        for part in (top, bottom)
-    )
-    tops, bottoms = (part.sum(axis=1, keepdims=True) - part for part in parts)
-    ratios, count = np.divide(tops, bottoms, out=np.full(tops.shape, np.nan), where=bottoms > 0), len(tops)
-    return _Estimate(
-        ratios.mean(axis=0), [(ratios[:, 0].var(ddof=1) / count, count - 1)] if count > 1 else []
-    )
+    """Estimate the ratio of two weighted sums over the episodes, as the mean over any seeds."""
+    tops, bottoms = _jackknife_sums(top, weights), _jackknife_sums(bottom, weights)
+    ratios = np.divide(tops, bottoms, out=np.full(tops.shape, np.nan), where=bottoms > 0)
+    count, seeds = len(ratios), []
+    if count > 1:
+        seeds.append((ratios[:, 0].var(ddof=1) / count, count - 1))
+    return _Estimate(values=ratios.mean(axis=0), seeds=seeds)
+
+
+def _jackknife_sums(figures: pd.Series, weights: Sequence[float]) -> np.ndarray:
+    """Return a row for each seed, with the weighted sum over all episodes and then without each in turn."""
+    terms = figures.to_numpy().reshape(-1, len(weights)) * weights
+    left_out = np.pad(terms, ((0, 0), (1, 0)))
+    return left_out.sum(axis=1, keepdims=True) - left_out
 
 
 def _interval(estimate: _Estimate) -> tuple[float, float]:
-    """Student's interval with the jackknife's error. For episodes of equal length it is the paired t interval.
+    """Return Student's interval with the jackknife's error, which for equal episodes is the paired t interval.
 
     The variance between seeds is added, with the degrees of freedom of Welch and Satterthwaite.
     """

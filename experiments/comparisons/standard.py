@@ -1,4 +1,4 @@
-"""The standard table of a named scenario: who takes part, and how its learners are trained."""
+"""This module makes the entries of a named scenario's standard table, and trains its learners."""
 
 from typing import Any
 
@@ -13,38 +13,36 @@ from ..learning.running import train_loaded
 from ..results.workspace import Workspace
 from ..studies.provenance import identity
 from ..studies.study import Study
-from .contenders import Contender, Loaded
-from .contest import Contest
+from .benchmark import Benchmark
+from .entries import Entry, Loaded
 
 _TUNED = "comfort_margin_c=tuned"
 _LEARNERS = {"plain": 3_000_000, "helped": 3_000_000, "steering": 1_200_000}
-"""For each method, its steps, which take a few CPU minutes."""
+"""Each method trains for this many steps, which take a few CPU minutes."""
 
 
 def standard_rows(study: Study) -> list[str]:
-    """As `-c` would give them."""
+    """Return the standard controllers, written as for `codwell compare -c`."""
     rules = [f"{kind},{_TUNED},name={kind}" for kind in RULES]
     with_margin = [] if study.is_known else [f"empc,{_TUNED},name=EMPC with a margin"]
     others = f"empc,adapt=true,{_TUNED},name=adaptive EMPC", "empc,informed=true,name=informed EMPC"
     return [*rules, "empc,name=naive EMPC", *with_margin, *others]
 
 
-def learned_rows(contest: Contest, seeds: int, space: Workspace) -> tuple[list[Contender], Loaded]:
+def learned_rows(benchmark: Benchmark, seeds: int, space: Workspace) -> tuple[list[Entry], Loaded]:
     """Train each method from this many seeds. The policies are stored in the workspace, and are not trained twice."""
     if not isinstance(seeds, int) or seeds < 1:
         raise InputError(f"learn = {seeds!r}: give the number of seeds, such as 3.")
     from ..learning import agents  # noqa: F401  It explains a missing extra, before any work.
 
-    study = contest.study
+    study = benchmark.study
     jobs = [(method, study.training.seed + seed) for seed in range(seeds) for method in _LEARNERS]
-    files, own = (
-        [f"{method}-{seed}.json" for method, seed in jobs],
-        identity(study, contest.simulator) | {"design": contest.design},
-    )
+    files = [f"{method}-{seed}.json" for method, seed in jobs]
+    own = identity(study, benchmark.simulator) | {"design": benchmark.design}
     with space.opened("set of policies", own, files) as pool:
         pool.expect_heavy_work()
         with Stages(space.progress)("Training", len(jobs)):
-            shared = pool.share(contest, key=fingerprint(own))
+            shared = pool.share(benchmark, key=fingerprint(own))
             results = pool.map(
                 _train, shared, jobs, on_done=space.progress.advance, keep=True, errors="return"
             )
@@ -56,22 +54,23 @@ def learned_rows(contest: Contest, seeds: int, space: Workspace) -> tuple[list[C
             settings = ControllerSettings(policy=str(space.path(file)))
             loaded[settings] = Policy(SavedPolicy.model_validate_json(result["policy"]))
             name = f"{method} {study.training.algorithm.upper()}"
-            rows.append(Contender(name, settings, study.forecast, str(seed) if seeds > 1 else None))
+            label = str(seed) if seeds > 1 else None
+            rows.append(Entry(name=name, controller=settings, forecast=study.forecast, seed=label))
         space.tell(
             f"The longest training took {max(result['seconds'] for result in results):,.0f} s of CPU time."
         )
     return rows, loaded
 
 
-def _train(contest: Contest, job: tuple[str, int]) -> dict[str, Any]:
-    study, simulator, (method, seed) = contest.study, contest.simulator, job
-    keys = {"battery_kwh": contest.design.battery_kwh, "pv_panels": contest.design.pv_panels}
+def _train(benchmark: Benchmark, job: tuple[str, int]) -> dict[str, Any]:
+    study, simulator, (method, seed) = benchmark.study, benchmark.simulator, job
+    keys = {"battery_kwh": benchmark.design.battery_kwh, "pv_panels": benchmark.design.pv_panels}
     steps, controller = study.training.steps or _LEARNERS[method], study.controller
     training = study.training.replace(method=method, seed=seed, steps=steps, **keys)
-    # One starts from the table's adaptive EMPC, and the other has the thermostat's margin.
+    # A steering policy starts from the table's adaptive EMPC, and a helped one has the thermostat's margin.
     starts = {"steering": controller.replace(adapt=True), "helped": ControllerSettings(kind="thermostat")}
     if method in starts:
-        controller = simulator.with_best_margin(starts[method], contest.train_spans, contest.design)
+        controller = simulator.with_best_margin(starts[method], benchmark.train_spans, benchmark.design)
     own = study.model_copy(update={"training": training, "controller": controller})
     result = train_loaded(own, simulator, Workspace(workers=1))
     return {"policy": result.policy.saved.model_dump_json() + "\n", "seconds": result.cpu_seconds}

@@ -14,7 +14,7 @@ from ...codesign.sizing.certificate import Certificate
 from ...codesign.sizing.search import Sizing
 from ...codesign.subsamples.importance import Subsamples, cut_subsamples
 from ...codesign.subsamples.medoids import cluster, cluster_points
-from ...codesign.tuning.tuner import make_yardstick, timing_of, tune
+from ...codesign.tuning.tuner import reference_scorer, timing_of, tune
 from ...codesign.workers import Workers
 from ...controllers.settings import ControllerSettings
 from ...controllers.simulator import Simulator
@@ -208,10 +208,10 @@ def tuning_tables(evaluator: Evaluator, method: Method) -> dict[str, pd.DataFram
     euler = _tuning(method, "all")
     controllers |= {name: euler.controller.replace(**keys) for name, keys in _PAPERS_TIMINGS.items()}
     with evaluator.stage("Scoring the paper's controllers"):
-        yardstick = make_yardstick(evaluator, euler)
+        scorer = reference_scorer(evaluator, euler)
         rows = [
             {"controller": name, **timing_of(controller), **design._asdict()}
-            | yardstick.scores([(controller, design)])[0]._asdict()
+            | scorer.scores([(controller, design)])[0]._asdict()
             for name, controller in controllers.items()
             for design in designs
         ]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...codesign.evaluation.evaluator import Choice, Evaluator
-from ...codesign.evaluation.windows import telling_weeks
+from ...codesign.evaluation.windows import winter_and_summer_weeks
 from ...codesign.procedure import CoDesign
 from ...codesign.sizing.certificate import Certificate
 from ...envs.model.episodes import Scenario
@@ -38,7 +38,7 @@ def assess(found: CoDesign, held_out: Sequence[Scenario]) -> Assessment:
     with evaluator.stage("Comparing with the home today"):
         seen = _trial(evaluator, homes, found.certificate)
         estimate = found.estimator.estimate([choice])[0] if found.estimator else None
-        weeks = telling_weeks(evaluator.simulator.world(), evaluator.episodes)
+        weeks = winter_and_summer_weeks(evaluator.simulator.world(), evaluator.episodes)
         steps = {name: week.trajectory(evaluator.simulator, *choice) for name, week in weeks.items()}
         lived = {name: habits(evaluator, homes[name]) for name in ("chosen", "today")}
     if held_out:

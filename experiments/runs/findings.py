@@ -52,7 +52,7 @@ def findings(study: Study, found: CoDesign, assessed: Assessment, notices: Seque
         *cycle_notices(home, economics.battery_cycles_per_year),
         *study_notices(evaluator.simulator, found.controller),
         *notices,
-        *found.warnings,
+        *found.notices,
     ]
     summary = RunSummary(
         design=_equipment(home, design),

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from codwell.codesign.evaluation.evaluator import Evaluator
-from codwell.codesign.optimisers.compass import compass
+from codwell.codesign.optimisers.interface import compass
 from codwell.codesign.procedure import CoDesign
 from codwell.codesign.subsamples.importance import cut_subsamples
 from codwell.codesign.subsamples.medoids import cluster, cluster_points

@@ -24,12 +24,12 @@ class Extras(Device):
         ]
 
 
-def catalogue_with(count):
+def design_space_with(count):
     return DesignSpace(create_model("Larger", __base__=Home, extras=(Device, Extras(count=count)))())
 
 
 def test_the_search_finds_which_half_of_six_fixed_costs_to_pay():
-    design_space, worth = catalogue_with(6), np.array([0, 0, 30, 0, 30, 0, 30, 0])
+    design_space, worth = design_space_with(6), np.array([0, 0, 30, 0, 30, 0, 30, 0])
 
     def simulate(controller, designs):
         """Each size costs 1 a unit, and each extra 20 to install. Some pay that back if they reach 7."""
@@ -42,7 +42,7 @@ def test_the_search_finds_which_half_of_six_fixed_costs_to_pay():
 @pytest.mark.parametrize("count", [0, 10])
 def test_the_anchors_interpolate_a_design_alike_in_any_batch(count):
     """To the last digit, which a solver that splits its work among threads would not give."""
-    design_space, rng = catalogue_with(count), np.random.default_rng(0)
+    design_space, rng = design_space_with(count), np.random.default_rng(0)
     designs = [design_space.design(rng.integers(np.add(design_space.tops, 1))) for _ in range(200)]
     anchors, weights = (
         list(map(design_space.design, design_space.anchors)),

@@ -16,7 +16,7 @@ from codwell.codesign.subsamples.estimator import Estimator
 from codwell.codesign.subsamples.importance import cut_subsamples, size_each
 from codwell.codesign.subsamples.medoids import Clusters
 from codwell.codesign.tuning.timings import Timings, effort_formula
-from codwell.codesign.tuning.tuner import make_yardstick, tune
+from codwell.codesign.tuning.tuner import reference_scorer, tune
 from codwell.codesign.workers import Workers
 from codwell.controllers.mpc.empc import EMPC
 from codwell.envs import Design, Episode
@@ -188,7 +188,7 @@ def test_validation_adds_clusters_until_its_rounds_run_out_and_then_warns(evalua
     strict = {"tolerance_percent": 0, "tolerance_gbp": 0, "added_clusters": 3, "max_rounds": 2}
     found = CoDesign(evaluator, STUDY.with_keys({"validation": strict})).run()
     assert [(check.clusters, check.passed) for check in found.checks] == [(4, False), (7, False), (10, False)]
-    assert "all the data give" in found.warnings[0]
+    assert "all the data give" in found.notices[0]
 
 
 def test_the_surface_is_close_to_the_simulated_costs(evaluator, costs):
@@ -223,11 +223,11 @@ def test_tuning_prefers_the_shortest_horizon_within_tolerance_for_every_design(e
         STUDY.with_keys({"tuning.variables": "horizon", "search.optimiser": optimiser}),
         [Design(0, 0), Design(9, 12)],
     )
-    yardstick = make_yardstick(evaluator, study)
+    scorer = reference_scorer(evaluator, study)
     distances = {
         hours: max(
             s.distance_gbp
-            for s in yardstick.scores([(study.controller.replace(horizon_hours=hours), d) for d in designs])
+            for s in scorer.scores([(study.controller.replace(horizon_hours=hours), d) for d in designs])
         )
         for hours in range(1, 25)
     }
@@ -237,8 +237,8 @@ def test_tuning_prefers_the_shortest_horizon_within_tolerance_for_every_design(e
 
 def test_the_distances_are_ordered_as_norms_are(evaluator):
     def distance(name):
-        yardstick = make_yardstick(evaluator, STUDY.with_keys({"tuning.distance": name, "tuning.days": 7}))
-        return yardstick.scores([(STUDY.controller.replace(horizon_hours=8), Design(9, 12))])[0].distance_gbp
+        scorer = reference_scorer(evaluator, STUDY.with_keys({"tuning.distance": name, "tuning.days": 7}))
+        return scorer.scores([(STUDY.controller.replace(horizon_hours=8), Design(9, 12))])[0].distance_gbp
 
     assert 0 < distance("max") < distance("l2") < distance("l1") and distance("total") < distance("l1")
 
@@ -256,7 +256,7 @@ def test_measured_time_can_be_the_effort(spring_weeks, monkeypatch):
     evaluator, keys = make_evaluator(STUDY, spring_weeks), {"tuning.variables": "horizon"}
     timed = STUDY.with_keys(keys | {"tuning.effort": "time"})
     choices = [(STUDY.controller.replace(horizon_hours=hours), Design(1, 1)) for hours in (4, 20)]
-    assert [score.effort for score in make_yardstick(evaluator, timed).scores(choices)] == pytest.approx(
+    assert [score.effort for score in reference_scorer(evaluator, timed).scores(choices)] == pytest.approx(
         [25, 5]
     )
     by_time, by_formula = (

@@ -14,7 +14,7 @@ from codwell.envs.data.synthetic import synthetic_table
 from codwell.experiments import Comparison, Study, compare, run
 from codwell.experiments.cli import app
 from codwell.experiments.comparisons import running as comparing
-from codwell.experiments.comparisons.contenders import parse_contender
+from codwell.experiments.comparisons.entries import parse_entry
 
 POLICY = str(Path(__file__).parents[1] / "controllers" / "formats" / "policy_1.json")
 AGENT = """
@@ -119,9 +119,9 @@ def test_a_comparison_of_each_format_opens(version, steps):
 def test_it_warns_of_years_and_sizes_that_make_a_comparison_unfair(stored):
     assert not any("flatter" in warning for warning in stored[1].summary.warnings)
     study = Study.parse({"data": {"years": "2015"}})
-    entered = [parse_contender(study, who) for who in (f"{POLICY},name=learned", "price_rule")]
+    entries = [parse_entry(study, who) for who in (f"{POLICY},name=learned", "price_rule")]
     warnings = " ".join(
-        comparing.Contest(study, study.simulator(), entered, {"battery_kwh": 5}, 28).warnings()
+        comparing.Benchmark(study, study.simulator(), entries, {"battery_kwh": 5}, 28).notices()
     )
     assert "learned learned from 2015" in warnings
     assert "price_rule learned from 2015" in warnings

@@ -84,7 +84,7 @@ def test_the_bound_of_an_hourly_study_holds_for_a_quarter_hourly_controller(sees
     assert coarse.lower_bound_gbp <= fine.annual_cost_gbp < coarse.annual_cost_gbp
 
 
-def test_one_bound_lies_under_every_contender_whatever_its_step(seesaw):
+def test_one_bound_lies_under_every_entry_whatever_its_step(seesaw):
     study = Study().with_keys({"simulation.step_minutes": 60, "controller.step_minutes": 60})
     entered = ["empc,name=hourly", "empc,step_minutes=15,name=fine"]
     result = compare(entered, study, data=seesaw, days=3, baselines=False, workers=1)

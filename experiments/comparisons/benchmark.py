@@ -1,4 +1,4 @@
-"""Running controllers on the same held-out episodes."""
+"""This module runs several controllers on the same held-out episodes, and bounds the cost of each episode."""
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...codesign.evaluation.stages import Stages
-from ...codesign.evaluation.windows import Window, telling_weeks
+from ...codesign.evaluation.windows import Window, winter_and_summer_weeks
 from ...codesign.parallel.tasks import Failure
 from ...codesign.sizing.certificate import QUARTER_HOURLY
 from ...codesign.storage.encoding import fingerprint
@@ -23,32 +23,36 @@ from ...envs.errors import InputError
 from ...envs.model.episodes import Episode, Scenario, duration, season_warnings, within_years
 from ...envs.model.seasons import season_weights
 from ...envs.model.splits import split_spans
+from ...envs.notices import Notice
 from ...envs.settings import format_years
 from ...envs.version import NO_DIGEST
 from ..results.lacks import lacks_of, unmet_notices
 from ..results.notices import discomfort_notices
 from ..studies.provenance import identity, origin, study_notices
 from ..studies.study import Study
-from .contenders import Contender, Loaded
-from .result import ComparisonRecord, ComparisonSummary, Entry
+from .entries import Entry, Loaded
+from .result import ComparisonRecord, ComparisonSummary, ControllerScore
 from .scores import CONFIDENCE, MEASURES, measure, score
 
 
-class Contest:
-    """A comparison whose input has passed every check. It travels to the workers."""
+class Benchmark:
+    """A `Benchmark` is a comparison whose input has passed every check: its entries, its design and its episodes.
+
+    It is sent to the workers, so it holds everything that an episode needs.
+    """
 
     def __init__(
         self,
         study: Study,
         simulator: Simulator,
-        entered: list[Contender],
+        entries: list[Entry],
         sizes: Mapping[str, Any],
         days: int,
         loaded: Loaded | None = None,
-        notes: Sequence[str] = (),
+        notices: Sequence[str] = (),
     ) -> None:
-        self._notes = notes
-        self.study, self.simulator, self.entered, self.days = study, simulator, entered, days
+        self._notices = notices
+        self.study, self.simulator, self.entries, self.days = study, simulator, entries, days
         self.design, spans = study.sizes.design(study.sizes.usual, sizes), simulator.world().spans
         self.years = split_spans(spans, study.training.years, study.training.test_years)
         self.train_spans = within_years(spans, self.years.train)
@@ -56,11 +60,12 @@ class Contest:
         self.episodes = [piece for span in self.test_spans for piece in _pieces(span, days)]
         self.weights = season_weights([(episode.start, episode.end) for episode in self.episodes])
         finer = QUARTER_HOURLY if simulator.world().step_seconds > QUARTER else None
-        controllers = None, finer, *(entry.controller for entry in entered)
+        controllers = None, finer, *(entry.controller for entry in entries)
         self.plants = {simulator.world(controller).step_seconds: controller for controller in controllers}
-        """The steps at which the bound holds, each with a controller that runs on it."""
+        """This maps each plant step at which the bound holds to a controller that runs on that step."""
         self.simulators = {simulator.forecast: simulator}
-        for _, settings, forecast, *_ in entered:
+        for entry in entries:
+            settings, forecast = entry.controller, entry.forecast
             own = self.simulators.setdefault(forecast, dataclasses.replace(simulator, forecast=forecast))
             if loaded and settings in loaded:
                 own.adopt(settings, loaded[settings])
@@ -69,44 +74,59 @@ class Contest:
 
     @property
     def identity(self) -> dict[str, Any]:
+        """Return what makes two comparisons the same, so that one may reuse the other's episodes."""
         described = [
             entry._asdict() | {"digest": self.simulators[entry.forecast].digest(entry.controller)}
-            for entry in self.entered
+            for entry in self.entries
         ]
         own = {"controllers": described, "design": self.design._asdict(), "days": self.days}
         return identity(self.study, self.simulator) | own
 
-    def warnings(self) -> list[str]:
-        notes = [*self._notes, *study_notices(self.simulator, *(entry.controller for entry in self.entered))]
-        notes += season_warnings([Scenario(format_years(self.years.test), tuple(self.test_spans))])
-        for entry in self.entered:
-            name, settings, forecast, *_ = entry
-            seen: Sequence[int] = self.years.train if _is_tuned(entry) else ()
-            if isinstance(policy := self.simulators[forecast].controller(settings), Policy):
-                trained = policy.saved.trained
-                seen = trained.years if trained.synthetic == self.simulator.signals.synthetic else ()
-                if not trained.covers(self.design):
-                    notes.append(f"{name} was trained on {trained.sizes}, so it has not met these sizes.")
-            if overlap := set(seen) & set(self.years.test):
-                notes.append(
-                    f"{name} learned from {format_years(overlap)}, on which it is also tested, so its figures "
-                    "may flatter it. Choose other years with --test-years."
-                )
-        return list(dict.fromkeys(notes))
+    def notices(self) -> list[str]:
+        """Return what a reader should know about the data and the entries, before any episode has run."""
+        notices = [
+            *self._notices,
+            *study_notices(self.simulator, *(entry.controller for entry in self.entries)),
+        ]
+        notices += season_warnings([Scenario(format_years(self.years.test), tuple(self.test_spans))])
+        for entry in self.entries:
+            notices += self._training_notices(entry)
+        return list(dict.fromkeys(notices))
+
+    def _training_notices(self, entry: Entry) -> list[Notice]:
+        """Say if the entry was trained for other sizes, or was trained or tuned on a test year."""
+        notices = []
+        seen: Sequence[int] = self.years.train if _is_tuned(entry) else ()
+        if isinstance(policy := self.simulators[entry.forecast].controller(entry.controller), Policy):
+            trained = policy.saved.trained
+            seen = trained.years if trained.synthetic == self.simulator.signals.synthetic else ()
+            if not trained.covers(self.design):
+                text = f"{entry.name} was trained on {trained.sizes}, so it has not met these sizes."
+                notices.append(Notice("untrained_sizes", text))
+        if overlap := set(seen) & set(self.years.test):
+            text = (
+                f"{entry.name} learned from {format_years(overlap)}, on which it is also tested, so its figures "
+                "may flatter it. Choose other years with --test-years."
+            )
+            notices.append(Notice("tested_on_training_years", text))
+        return notices
 
 
-class Referee:
-    def __init__(self, contest: Contest, workers: Workers, stages: Stages) -> None:
-        self._contest, self._workers, self._stages = contest, workers, stages
-        self._shared = workers.share(contest, key=fingerprint(contest.identity))
+class Runner:
+    """A `Runner` runs a benchmark on the workers: the tuning, the bounds, the episodes and two traced weeks."""
+
+    def __init__(self, benchmark: Benchmark, workers: Workers, stages: Stages) -> None:
+        self._benchmark, self._workers, self._stages = benchmark, workers, stages
+        self._shared = workers.share(benchmark, key=fingerprint(benchmark.identity))
 
     def result(self) -> ComparisonRecord:
-        contest = self._contest
-        entered = self._tuned()
-        episodes, bound_gbp = self._episodes(entered)
-        table, differences = score(episodes, contest.weights)
-        rows: dict[str, list[Contender]] = {}
-        for entry in entered:
+        """Run every stage, and return the summary with its tables."""
+        benchmark = self._benchmark
+        entries = self._tuned()
+        episodes, bound_gbp = self._episodes(entries)
+        table, differences = score(episodes, benchmark.weights)
+        rows: dict[str, list[Entry]] = {}
+        for entry in entries:
             rows.setdefault(entry.name, []).append(entry)
         table.insert(1, "forecast", [first.forecast.kind for first, *_ in rows.values()])
         failed = set(episodes.dropna(subset="failure")["controller"])
@@ -115,23 +135,23 @@ class Referee:
         tables |= self._weeks(finished)
         rules = [entry for entry in finished if entry.controller.kind == "price_rule"]
         summary = ComparisonSummary(
-            **contest.design._asdict(),
-            train_years=list(contest.years.train),
-            test_years=list(contest.years.test),
-            episodes=len(contest.episodes),
+            **benchmark.design._asdict(),
+            train_years=list(benchmark.years.train),
+            test_years=list(benchmark.years.test),
+            episodes=len(benchmark.episodes),
             bound_gbp=bound_gbp,
-            bound_step_minutes=tuple(step / MINUTE for step in sorted(contest.plants)),
+            bound_step_minutes=tuple(step / MINUTE for step in sorted(benchmark.plants)),
             confidence=CONFIDENCE,
             reference=next((entry.name for entry in rules + finished), None),
-            controllers=[_entry(contest, seeds, table, episodes) for seeds in rows.values()],
-            warnings=[*_discomfort(contest.study, table), *contest.warnings()],
-            **origin(contest.study, contest.simulator),
+            controllers=[_controller_score(benchmark, seeds, table, episodes) for seeds in rows.values()],
+            warnings=[*_discomfort(benchmark.study, table), *benchmark.notices()],
+            **origin(benchmark.study, benchmark.simulator),
             tables=list(tables),
         )
         return ComparisonRecord(summary, tables)
 
     def _map(self, stage: str, work: Callable[..., Any], items: list[Any], errors: Any) -> dict[Any, Any]:
-        """Each item's result."""
+        """Run one stage on the workers, and return each item's result."""
         if not items:
             return {}
         results, advance = dict.fromkeys(items), self._stages.progress.advance
@@ -143,25 +163,28 @@ class Referee:
         return results
 
     def _may_keep(self, who: Any) -> bool:
-        simulators = self._contest.simulators
-        return not isinstance(who, Contender) or simulators[who.forecast].digest(who.controller) != NO_DIGEST
+        """Say whether results may be stored. Those of a user's own code may not, as it can change unseen."""
+        simulators = self._benchmark.simulators
+        return not isinstance(who, Entry) or simulators[who.forecast].digest(who.controller) != NO_DIGEST
 
-    def _tuned(self) -> list[Contender]:
-        entered = self._contest.entered
-        found = self._map("Tuning on the training years", _tune, list(filter(_is_tuned, entered)), "raise")
-        return [
-            x._replace(controller=ControllerSettings.parse(found[x])) if x in found else x for x in entered
-        ]
+    def _tuned(self) -> list[Entry]:
+        """Return the entries, with the thresholds and margins that were left open tuned on the training years."""
+        entries = self._benchmark.entries
+        found = self._map("Tuning on the training years", _tune, list(filter(_is_tuned, entries)), "raise")
+        tuned = {
+            entry: entry._replace(controller=ControllerSettings.parse(keys)) for entry, keys in found.items()
+        }
+        return [tuned.get(entry, entry) for entry in entries]
 
-    def _episodes(self, entered: list[Contender]) -> tuple[pd.DataFrame, float]:
-        """A row for each controller and episode, and the yearly bound, which is the least at any plant's step."""
-        contest = self._contest
-        problems = list(product(contest.plants, contest.episodes))
+    def _episodes(self, entries: list[Entry]) -> tuple[pd.DataFrame, float]:
+        """Return a row for each controller and episode, and the yearly bound, which is the least at any plant step."""
+        benchmark = self._benchmark
+        problems = list(product(benchmark.plants, benchmark.episodes))
         solved = self._map("Bounding with hindsight", _bound, problems, "raise")
         bounds = {
-            episode: min(solved[step, episode] for step in contest.plants) for episode in contest.episodes
+            episode: min(solved[step, episode] for step in benchmark.plants) for episode in benchmark.episodes
         }
-        cells = list(product(entered, contest.episodes))
+        cells = list(product(entries, benchmark.episodes))
         results = self._map("Running the episodes", _measure, cells, "return")
         rows = [
             {
@@ -174,14 +197,17 @@ class Referee:
             | {"bound_gbp": bounds[episode]}
             for (entry, episode), result in results.items()
         ]
-        years = np.dot(contest.weights, [episode.days for episode in contest.episodes]) * DAY / YEAR
-        figures = [*MEASURES, *lacks_of(self._contest.study.home)]
-        who = ["controller", *["seed"] * any(entry.seed for entry in entered)]
+        years = np.dot(benchmark.weights, [episode.days for episode in benchmark.episodes]) * DAY / YEAR
+        figures = [*MEASURES, *lacks_of(self._benchmark.study.home)]
+        who = ["controller"]
+        if any(entry.seed for entry in entries):
+            who.append("seed")
         table = pd.DataFrame(rows, columns=[*who, "start", "days", *figures, "bound_gbp", "failure"])
-        return table, float(np.dot(contest.weights, list(bounds.values())) / years)
+        return table, float(np.dot(benchmark.weights, list(bounds.values())) / years)
 
-    def _weeks(self, finished: list[Contender]) -> dict[str, pd.DataFrame]:
-        weeks = telling_weeks(self._contest.simulator.world(), self._contest.test_spans)
+    def _weeks(self, finished: list[Entry]) -> dict[str, pd.DataFrame]:
+        """Return every step of the coldest and the sunniest test week, under each entry."""
+        weeks = winter_and_summer_weeks(self._benchmark.simulator.world(), self._benchmark.test_spans)
         cells = [(entry, week) for week in weeks.values() for entry in finished]
         results = self._map("Tracing two weeks", _trace, cells, "return")
         parts: dict[str, list[pd.DataFrame]] = {}
@@ -193,11 +219,11 @@ class Referee:
         return {name: pd.concat(frames) for name, frames in parts.items()}
 
 
-def _tune(contest: Contest, entry: Contender) -> dict[str, Any]:
-    simulator, settings = contest.simulators[entry.forecast], entry.controller
+def _tune(benchmark: Benchmark, entry: Entry) -> dict[str, Any]:
+    simulator, settings = benchmark.simulators[entry.forecast], entry.controller
     if entry.tunes_margin:
-        settings = simulator.with_best_margin(settings, contest.train_spans, contest.design)
-    return simulator.prepare(settings, contest.train_spans, contest.design).model_dump(mode="json")
+        settings = simulator.with_best_margin(settings, benchmark.train_spans, benchmark.design)
+    return simulator.prepare(settings, benchmark.train_spans, benchmark.design).model_dump(mode="json")
 
 
 def _discomfort(study: Study, controllers: pd.DataFrame) -> list[str]:
@@ -211,28 +237,31 @@ def _discomfort(study: Study, controllers: pd.DataFrame) -> list[str]:
     ]
 
 
-def _bound(contest: Contest, problem: tuple[int, Episode]) -> float:
+def _bound(benchmark: Benchmark, problem: tuple[int, Episode]) -> float:
     step_seconds, episode = problem
-    return foresight_bound_gbp(contest.simulator.world(contest.plants[step_seconds]), contest.design, episode)
+    return foresight_bound_gbp(
+        benchmark.simulator.world(benchmark.plants[step_seconds]), benchmark.design, episode
+    )
 
 
-def _measure(contest: Contest, cell: tuple[Contender, Episode]) -> dict[str, float]:
-    (_, settings, forecast, *_), episode = cell
-    if not settings.is_users:
-        contest.simulators[forecast].warm_up(settings)
-    outcome = contest.simulators[forecast].run(settings, contest.design, episode, 0)
-    return measure(outcome, contest.design)
+def _measure(benchmark: Benchmark, cell: tuple[Entry, Episode]) -> dict[str, float]:
+    entry, episode = cell
+    simulator = benchmark.simulators[entry.forecast]
+    if not entry.controller.is_users:
+        simulator.warm_up(entry.controller)
+    outcome = simulator.run(entry.controller, benchmark.design, episode, 0)
+    return measure(outcome, benchmark.design)
 
 
-def _trace(contest: Contest, cell: tuple[Contender, Window]) -> tuple[Any, dict[str, Any]]:
-    (_, settings, forecast, *_), week = cell
-    steps = week.trajectory(contest.simulators[forecast], settings, contest.design)
+def _trace(benchmark: Benchmark, cell: tuple[Entry, Window]) -> tuple[Any, dict[str, Any]]:
+    entry, week = cell
+    steps = week.trajectory(benchmark.simulators[entry.forecast], entry.controller, benchmark.design)
     seconds = steps.index.to_numpy("datetime64[s]").astype("int64")
     return seconds, {str(name): column.to_numpy() for name, column in steps.items()}
 
 
 def _pieces(span: Episode, days: int) -> list[Episode]:
-    """Episodes of whole days and nearly equal length that cover the span."""
+    """Cut the span into episodes of whole days and nearly equal length."""
     if duration(days) % DAY:
         raise InputError(f"days = {days}: give a whole number of days.")
     count = max(round(span.days / days), 1)
@@ -240,7 +269,7 @@ def _pieces(span: Episode, days: int) -> list[Episode]:
     return [Episode(start, end) for start, end in pairwise([*starts, span.end]) if start < end]
 
 
-def _is_tuned(entry: Contender) -> bool:
+def _is_tuned(entry: Entry) -> bool:
     return bool(entry.tunes_margin) or (
         entry.controller.kind == "price_rule" and entry.controller.rule is None
     )
@@ -250,15 +279,18 @@ def _cause(failure: Failure) -> str:
     return failure.cause.removeprefix(f"{InputError.__name__}: ")
 
 
-def _entry(contest: Contest, seeds: list[Contender], table: pd.DataFrame, episodes: pd.DataFrame) -> Entry:
+def _controller_score(
+    benchmark: Benchmark, seeds: list[Entry], table: pd.DataFrame, episodes: pd.DataFrame
+) -> ControllerScore:
+    """Return the summary's record of one controller, whose seeds share it."""
     entry, members = seeds[0], [each.controller.policy or each.controller.kind for each in seeds]
     row = table[table["controller"] == entry.name].iloc[0]
     failure = next(iter(episodes["failure"][episodes["controller"] == entry.name].dropna()), None)
     more: dict[str, Any] = {"seeds": members} if len(seeds) > 1 else {}
-    policy = contest.simulators[entry.forecast].controller(entry.controller)
+    policy = benchmark.simulators[entry.forecast].controller(entry.controller)
     if isinstance(policy, Policy) and policy.saved.method != "helped":
         more["method"] = policy.saved.method
-    return Entry(
+    return ControllerScore(
         name=entry.name,
         controller=entry.controller.model_dump(mode="json") | more,
         forecast=entry.forecast.model_dump(mode="json"),

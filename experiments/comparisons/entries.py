@@ -1,4 +1,4 @@
-"""Who takes part in a comparison: a name, a controller and the forecast that it gets."""
+"""This module turns the controllers that a user names, as text or as objects, into the entries of a benchmark."""
 
 import glob
 from collections import Counter
@@ -20,21 +20,29 @@ from ..studies.study import Study
 
 BASELINES = ("thermostat", "self_consumption", "price_rule", "empc")
 Loaded = dict[ControllerSettings, Controller]
-"""Controllers that came as objects, by the settings that stand for them."""
+"""This mapping holds the controllers that came as objects, by the settings that stand for them."""
 
 
-class Contender(NamedTuple):
+class Entry(NamedTuple):
+    """An `Entry` is one controller in a benchmark, with its name and the forecast that it gets."""
+
     name: str
     controller: ControllerSettings
     forecast: Forecast
     seed: str | None = None
-    """Tells apart the several that share a name, and so a row."""
+    """The seed tells apart the entries that share a name, and so a row of the table."""
     tunes_margin: bool | None = None
+    """If this is true, the comfort margin is tuned on the training years first."""
 
 
-def contenders(study: Study, given: Iterable[str | Contender], baselines: bool) -> list[Contender]:
-    """The baselines and the study's own controller, then those that are given or that texts describe."""
-    found = [one for each in given for one in (_seeds_of(study, each) if isinstance(each, str) else [each])]
+def all_entries(study: Study, given: Iterable[str | Entry], baselines: bool) -> list[Entry]:
+    """Return the baselines and the study's own controller, then the entries that are given or that texts describe."""
+    found: list[Entry] = []
+    for each in given:
+        if isinstance(each, str):
+            found += _seeds_of(study, each)
+        else:
+            found.append(each)
     names, counts = [one.name for one in found], Counter((one.name, one.seed) for one in found)
     for name, seed in counts:
         if counts[name, seed] > 1 or (seed is None and names.count(name) > 1):
@@ -43,47 +51,57 @@ def contenders(study: Study, given: Iterable[str | Contender], baselines: bool) 
                 "For several seeds in one row, write ONE+OTHER or a pattern such as runs/ppo-*."
             )
     if baselines:
-        usual = [parse_contender(study, kind) for kind in BASELINES]
+        usual = [parse_entry(study, kind) for kind in BASELINES]
         if (own := study.controller).kind not in BASELINES:
-            usual.append(Contender(own.policy or own.kind, own, study.forecast))
-        found = [contender for contender in usual if contender.name not in names] + found
+            usual.append(Entry(name=own.policy or own.kind, controller=own, forecast=study.forecast))
+        found = [entry for entry in usual if entry.name not in names] + found
     if not found:
         raise InputError("There is nothing to compare. Name a controller with -c, or keep the baselines.")
     return found
 
 
-def from_python(study: Study, controllers: Any) -> tuple[list[str | Contender], Loaded]:
-    """From one controller, a list, or a dictionary by name, in which a list is several seeds of one method."""
+def from_python(study: Study, controllers: Any) -> tuple[list[str | Entry], Loaded]:
+    """Return the entries for the `controllers` argument of `compare`, and the controllers that came as objects.
+
+    The argument is one controller, a list, or a dictionary by name. A list within it is several seeds of one method.
+    """
     if isinstance(controllers, Mapping):
         named = [(str(name), each) for name, each in controllers.items()]
     else:
         is_one = isinstance(controllers, str) or not isinstance(controllers, Iterable)
         named = [("", each) for each in ([controllers] if is_one else controllers)]
-    found: list[str | Contender] = []
+    found: list[str | Entry] = []
     loaded: Loaded = {}
     for name, given in named:
         seeds = list(given) if isinstance(given, list | tuple) else [given]
         if not seeds:
             raise InputError(f"{name or given}: this list is empty. Give a controller for each seed.")
-        name = name or _name_of(seeds[0], [each.name for each in found if isinstance(each, Contender)])
+        name = name or _name_of(seeds[0], [each.name for each in found if isinstance(each, Entry)])
         for seed, one in enumerate(seeds):
             if isinstance(one, str | Path):
                 members = _seeds_of(study, str(one))
             else:
-                members = [Contender(name, _settings_of(one, name, loaded), study.forecast)]
+                settings = _settings_of(one, name, loaded)
+                members = [Entry(name=name, controller=settings, forecast=study.forecast)]
             label = str(seed) if len(seeds) > 1 else None
             found += [each._replace(name=name or each.name, seed=each.seed or label) for each in members]
     return found, loaded
 
 
 def _name_of(given: Any, taken: list[str]) -> str:
-    """Empty for a text, which names itself."""
-    name = getattr(given, "__name__", type(given).__name__).strip("<>")
-    names = (name if count == 1 else f"{name} {count}" for count in range(1, len(taken) + 2))
-    return "" if isinstance(given, str | Path) else next(each for each in names if each not in taken)
+    """Return a name for an object that is not yet taken. A text or a path names itself, and gets an empty name."""
+    if isinstance(given, str | Path):
+        return ""
+    stem = getattr(given, "__name__", type(given).__name__).strip("<>")
+    name, count = stem, 1
+    while name in taken:
+        count += 1
+        name = f"{stem} {count}"
+    return name
 
 
 def _settings_of(given: Any, name: str, loaded: Loaded) -> ControllerSettings:
+    """Return the settings that stand for a controller object, and add it to `loaded` unless they can rebuild it."""
     if type(given) is EMPC:
         return ControllerSettings(**dict(given.settings))
     place = f"object:{len(loaded) + 1}"
@@ -92,18 +110,17 @@ def _settings_of(given: Any, name: str, loaded: Loaded) -> ControllerSettings:
     return settings
 
 
-def _seeds_of(study: Study, text: str) -> list[Contender]:
-    """`WHO` may be several, joined by + or matched by a pattern of files."""
+def _seeds_of(study: Study, text: str) -> list[Entry]:
+    """Return an entry for each controller in the text, whose `WHO` may be joined by + or be a pattern of files."""
     who, comma, keys = text.partition(",")
     members = [who]
     if not Path(who.strip()).exists():
         members = [match for part in who.split("+") for match in _matches(part.strip())]
     if members == [who.strip()] or members == [who]:
-        return [parse_contender(study, text)]
-    found = [
-        parse_contender(study, f"{member},name={text.partition(',')[0]}{comma}{keys}") for member in members
+        return [parse_entry(study, text)]
+    return [
+        parse_entry(study, f"{member},name={who}{comma}{keys}")._replace(seed=member) for member in members
     ]
-    return [one._replace(seed=member) for one, member in zip(found, members, strict=True)]
 
 
 def _matches(who: str) -> list[str]:
@@ -116,8 +133,8 @@ def _matches(who: str) -> list[str]:
     return matches
 
 
-def parse_contender(study: Study, text: str) -> Contender:
-    """From `WHO[,KEY=VALUE]...`. A key is `name`, `forecast`, `forecast.KEY` or a key of [controller]."""
+def parse_entry(study: Study, text: str) -> Entry:
+    """Parse `WHO[,KEY=VALUE]...`, in which a key is `name`, `forecast`, `forecast.KEY` or a key of [controller]."""
     who, *parts = (part.strip() for part in text.split(","))
     pairs = [part.partition("=") for part in parts]
     if not all(key and equals and value for key, equals, value in pairs):
@@ -129,13 +146,15 @@ def parse_contender(study: Study, text: str) -> Contender:
     base = {"controller": _keys_of(study, who), "forecast": study.forecast.model_dump()}
     keys = with_keys(base, {key: parse_value(value) for key, value in given.items()})
     controller = ControllerSettings.parse(keys["controller"], "controller")
-    return Contender(name, controller, Forecast.parse(keys["forecast"], "forecast"), None, tunes or None)
+    forecast = Forecast.parse(keys["forecast"], "forecast")
+    return Entry(name=name, controller=controller, forecast=forecast, tunes_margin=tunes or None)
 
 
 def _keys_of(study: Study, who: str) -> dict[str, Any]:
+    """Return the keys of [controller] that `WHO` stands for."""
     if who == study.controller.kind:
-        empcs = set(EmpcSettings.model_fields) - {"comfort_margin_c"}
-        return study.controller.model_dump(exclude=set() if who == "empc" else empcs)
+        empc_keys = set(EmpcSettings.model_fields) - {"comfort_margin_c"}
+        return study.controller.model_dump(exclude=set() if who == "empc" else empc_keys)
     if who in KINDS or USER_KIND.fullmatch(who):
         return {"kind": who}
     if who and (Path(who).exists() or Path(who).suffix == ".json" or Path(who).name != who):
