@@ -1,4 +1,7 @@
-"""The study's currency. All code writes pounds and pence, and text passes through here as it leaves."""
+"""This module shows text in the study's currency.
+
+All code writes pounds and pence, and text passes here as it leaves.
+"""
 
 import re
 from collections.abc import Callable

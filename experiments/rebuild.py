@@ -1,4 +1,4 @@
-"""`codwell report`: a folder's report, written again from its stored results."""
+"""This module is `codwell report`, which writes a folder's report again from its stored results."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ _KINDS = {kind.KIND: kind for kind in (RunResult, Sweep, Comparison, Reproductio
 
 
 def rebuild(path: Path) -> Path:
-    """It reads no data and simulates nothing."""
+    """Write the report and return its path, without reading data or simulating."""
     commands = "Give the --out folder of `codwell run`, `sweep`, `compare` or `reproduce`."
     if not (path / MANIFEST).is_file():
         cause = f"is not a folder of results: it has no {MANIFEST}" if path.exists() else "does not exist"

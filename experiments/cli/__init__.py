@@ -1,4 +1,4 @@
-"""The `codwell` command.
+"""This package is the `codwell` command.
 
 Each module here declares commands. They import the numerical libraries inside the command's body, so that
 `--help` answers at once.

@@ -1,4 +1,4 @@
-"""What commands show: results on standard output, progress and warnings on standard error."""
+"""This module shows results on standard output, and progress and notices on standard error."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def paragraphs(texts: Iterable[str]) -> str:
-    """One line for each text, wrapped if a person is reading."""
+    """Return one line for each text, wrapped if a person is reading."""
     if not sys.stdout.isatty():
         return "\n".join(texts)
     width = min(shutil.get_terminal_size().columns, 100)
@@ -38,7 +38,7 @@ def warn(notices: Iterable[str]) -> None:
 
 
 class StageBars(Progress):
-    """A bar for each stage on a terminal, and otherwise a line as each ends."""
+    """`StageBars` show a bar for each stage on a terminal, and otherwise a line as each ends."""
 
     def __init__(self, resumes: bool = True) -> None:
         self._resumes = resumes
@@ -72,7 +72,7 @@ class StageBars(Progress):
         self._bars.update(self._task, completed=self._done)
 
     def show(self, name: str, done: int, total: int) -> None:
-        """For work that reports each count of a stage, from 0 to its total."""
+        """Follow work that reports each count of a stage, from 0 to its total."""
         if done == 0:
             self.begin(name, total)
         self.advance(done - self._done)
@@ -89,9 +89,16 @@ class StageBars(Progress):
 def workspace(
     command: str, out: Path | None, workers: int | None, address: str | None
 ) -> Iterator[Workspace]:
+    """Give a command a workspace that reports to the terminal."""
     from ..results.workspace import Workspace  # It loads the solvers, which `codwell data` does not need.
 
     with StageBars(resumes=command != "train") as progress:
         yield Workspace(
-            out, workers, address, progress, warn, command, lambda text: print(text, file=sys.stderr)
+            out=out,
+            workers=workers,
+            ray_address=address,
+            progress=progress,
+            warn=warn,
+            command=command,
+            tell=lambda text: print(text, file=sys.stderr),
         )

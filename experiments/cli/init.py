@@ -1,4 +1,4 @@
-"""`codwell init`."""
+"""This module declares `codwell init`."""
 
 import contextlib
 import os

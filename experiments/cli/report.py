@@ -1,4 +1,4 @@
-"""`codwell report`."""
+"""This module declares `codwell report`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +10,7 @@ EPILOG = "Example: codwell report runs/home"
 
 def report(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The --out folder of run, compare or reproduce.")
+        Path, typer.Argument(metavar="DIR", help="The --out folder of run, sweep, compare or reproduce.")
     ],
 ) -> None:
     """Write report.html again from the results stored in a folder."""

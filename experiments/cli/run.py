@@ -1,4 +1,4 @@
-"""`codwell run`."""
+"""This module declares `codwell run`."""
 
 from . import options
 

@@ -1,4 +1,4 @@
-"""`codwell simulate`."""
+"""This module declares `codwell simulate`."""
 
 import json
 import sys

@@ -1,4 +1,4 @@
-"""`codwell sweep`."""
+"""This module declares `codwell sweep`."""
 
 from pathlib import Path
 from typing import Annotated

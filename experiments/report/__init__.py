@@ -1,4 +1,4 @@
-"""Reports: one offline HTML page for each result, and the same figures for Python."""
+"""This package makes one offline HTML page for each result, and gives the same figures to Python."""
 
 from .operation import operation_figure
 

@@ -1,4 +1,4 @@
-"""The last section of every page: the settings, the data and the software."""
+"""This module makes the last section of every page, which lists the settings, the data and the software."""
 
 import json
 from collections.abc import Mapping
@@ -11,12 +11,12 @@ from .blocks import Block, Listing, Sections
 
 
 def appendix(summary: Any, *more: Block | None) -> Sections:
-    """From a summary's `data`, `versions` and `study`."""
+    """Return that section from a summary's `data`, `versions` and `study`, followed by any more blocks."""
     settings, defaults = keys_as_text(summary.study), keys_as_text(Study().model_dump(mode="json"))
     changed = [[key, value] for key, value in settings.items() if defaults.get(key, "not set") != value]
     data = summary.data
     facts = [
-        ["Data", f"{'Synthetic, ' * data['synthetic']}{data['period']}"],
+        ["Data", f"Synthetic, {data['period']}" if data["synthetic"] else data["period"]],
         ["Data fingerprint", data["fingerprint"]],
         ["Versions", ", ".join(f"{name} {version}" for name, version in summary.versions.items())],
     ]
@@ -34,6 +34,7 @@ def appendix(summary: Any, *more: Block | None) -> Sections:
 
 
 def keys_as_text(keys: Mapping[str, Any]) -> dict[str, str]:
+    """Return the text of each value among nested keys, by its dotted key."""
     return {key: _as_text(value) for key, value in flattened(keys).items()}
 
 

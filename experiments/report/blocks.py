@@ -1,4 +1,4 @@
-"""What a page is made of. Every string here is plain text, which the template escapes."""
+"""This module defines the blocks that a page is made of. Every string is plain text, which the template escapes."""
 
 import math
 import textwrap
@@ -19,31 +19,33 @@ MISSING = "–"
 _TERMINAL_WIDTH = 100
 
 Headings = Mapping[str, tuple[str, str]]
-"""For each column that a table shows, its heading and its format: "£" for money and "" for text."""
+"""Each column that a table shows has its heading and its format: "£" for money and "" for text."""
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
+    """A `Chart` is a figure with its title and its caption."""
+
     name: str
-    """Its key in `figures()`."""
+    """The chart's key in `figures()`."""
     title: str
     figure: Spec
     caption: str
-    """What to read from it."""
+    """What a reader should take from the figure."""
     half: bool = False
     """Whether it may share a row."""
 
 
 @dataclass(frozen=True)
 class Listing:
-    """A table for a page, and as `str` for the terminal."""
+    """A `Listing` is a table for a page. Its `str` is the same table for the terminal."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     caption: str = ""
     text_columns: int = 1
-    """The columns after these hold numbers."""
+    """The number of columns of text. Those after them hold numbers."""
     bold_rows: Sequence[int] = ()
     folded: bool = False
     """Whether it is shown only on request."""
@@ -53,15 +55,17 @@ class Listing:
 
     @classmethod
     def of(cls, title: str, table: pd.DataFrame, columns: Headings, caption: str = "", **keys: Any) -> Self:
+        """Format these columns of a DataFrame."""
+
         def cell(value: Any, style: str) -> str:
             return money(value) if style == "£" else number(value, style) if style else str(value)
 
         header, styles = zip(*columns.values(), strict=True)
         rows = [list(map(cell, row, styles)) for row in records(table[list(columns)])]
-        return cls(title, header, rows, caption, styles.count(""), **keys)
+        return cls(title, header, rows, caption, text_columns=styles.count(""), **keys)
 
     def __str__(self) -> str:
-        """If the table is too wide, each heading is wrapped to the width of its cells."""
+        """Lay the table out. If it is too wide, each heading is wrapped to the width of its cells."""
         text = aligned([self.header, *self.rows], self.text_columns)
         if max(map(len, text.splitlines())) > _TERMINAL_WIDTH:
             widths = (max(map(len, cells)) for cells in zip(*self.rows, strict=True))
@@ -74,11 +78,11 @@ class Listing:
 
 Block = Chart | Listing | str
 Sections = dict[str, Sequence[Block | None]]
-"""Blocks by the title of their section."""
+"""A page's blocks are kept by the title of their section."""
 
 
 class Tile(NamedTuple):
-    """A headline figure."""
+    """A `Tile` is a headline figure at the top of a page."""
 
     label: str
     value: str
@@ -87,18 +91,20 @@ class Tile(NamedTuple):
 
 @dataclass(frozen=True)
 class Page:
+    """A `Page` is a whole report: the answer, the notices, the tiles and the sections."""
+
     command: str
     data: Mapping[str, Any]
     """The facts of the data, as in `result.json`."""
     answer: Sequence[str]
-    """Its first sentence is the heading."""
+    """The answer's sentences, of which the first is the heading."""
     notices: Sequence[str]
     blocks: Sections
     tiles: Sequence[Tile] = ()
 
     @property
     def sections(self) -> dict[str, list[Block]]:
-        """Those that have something to show."""
+        """Return the sections that have something to show."""
         return {title: list(filter(None, blocks)) for title, blocks in self.blocks.items() if any(blocks)}
 
     @property
@@ -106,13 +112,13 @@ class Page:
         return [block for blocks in self.blocks.values() for block in blocks if isinstance(block, Chart)]
 
     def figures(self) -> dict[str, go.Figure]:
-        """Each chart's figure, with the title that the page shows above it."""
+        """Return each chart's figure, with the title that the page shows above it."""
         note = " (synthetic data)" if self.data["synthetic"] else ""
         return {chart.name: to_plotly(chart.figure, chart.title + note) for chart in self.charts}
 
 
 def shown_in(symbol: str, shown: Any) -> Any:
-    """A page, or any part of one, with all its text in this currency."""
+    """Return a page, or any part of one, with all its text in this currency."""
     each = partial(shown_in, symbol)
     match shown:
         case str():

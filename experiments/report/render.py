@@ -1,4 +1,4 @@
-"""A page as one HTML file that needs nothing else."""
+"""This module writes a page as one HTML file that needs nothing else."""
 
 import base64
 import functools
@@ -22,6 +22,8 @@ _UNBROKEN = re.compile(r"((?<!\S)-[^\s\d-]{1,4} ?\d[\d,.]*|\b\d[\d,.]{0,12} (?:h
 
 
 class Reported(StoredResult):
+    """A `Reported` result can show itself as a page and as figures."""
+
     def _page(self) -> Page:
         raise NotImplementedError
 
@@ -29,11 +31,11 @@ class Reported(StoredResult):
         return shown_in(currency_of(self.summary), self._page())
 
     def figures(self) -> dict[str, Figure]:
-        """The report's Plotly figures, by name."""
+        """Return the report's Plotly figures, by name."""
         return self._shown().figures()
 
     def report_html(self) -> str:
-        """The text of `report.html`."""
+        """Return the text of `report.html`."""
         return render(self._shown())
 
     def save(self, folder: RunFolder) -> None:
@@ -47,12 +49,13 @@ class Reported(StoredResult):
 
 
 def render(page: Page) -> str:
+    """Return the page as HTML, with its styles and scripts inside."""
     scripts = [get_plotlyjs(), _file("page.js")] if page.charts else []
     return _template().render(page=page, css=_file("page.css"), scripts=scripts, policy=_policy(scripts))
 
 
 def _policy(scripts: list[str]) -> str:
-    """The browser may fetch nothing, and run no script but these. Browser automation needs 'unsafe-eval'."""
+    """Let the browser fetch nothing, and run no script but these. Browser automation needs 'unsafe-eval'."""
     digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
     allowed = " ".join(f"'sha256-{digest}'" for digest in digests)
     return (
@@ -62,12 +65,12 @@ def _policy(scripts: list[str]) -> str:
 
 
 def _figure_json(chart: Chart) -> str:
-    """JSON in which no text can end the script element that holds it."""
+    """Return JSON in which no text can end the script element that holds it."""
     return json.dumps(chart.figure, cls=PlotlyJSONEncoder, separators=(",", ":")).replace("<", "\\u003c")
 
 
 def _prose(text: str) -> Markup:
-    """Escaped text, in which no line ends between a minus and its amount, or between a number and its unit."""
+    """Escape text, and let no line end between a minus and its amount, or between a number and its unit."""
     unbroken, parts = Markup('<span class="unbroken">{}</span>'), _UNBROKEN.split(text)
     return Markup().join(unbroken.format(part) if index % 2 else part for index, part in enumerate(parts))
 

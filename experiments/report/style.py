@@ -1,4 +1,4 @@
-"""The look that all figures share."""
+"""This module gives all figures the same look."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from ..currency import in_currency
 
 Spec = dict[str, Any]
-"""A figure or a part of one, in Plotly's own keys. Plotly's objects would take most of a report's time."""
+"""A `Spec` is a figure or a part of one, in Plotly's own keys. Plotly's objects would take most of a report's time."""
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Dashes and symbols differ as well.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
@@ -46,13 +46,13 @@ _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;",
 
 
 def label(text: str, width: int | None = None) -> str:
-    """Text that Plotly shows as it is, on lines of at most `width` characters."""
+    """Return text that Plotly shows as it is, on lines of at most `width` characters."""
     lines = textwrap.wrap(text, width, max_lines=3, placeholder="…") if width else [text]
     return "<br>".join(line.translate(_ENTITIES) for line in lines)
 
 
 def figure_in_currency(part: Any, symbol: str) -> Any:
-    """A figure, or any part of one, with all its text in this currency."""
+    """Return a figure, or any part of one, with all its text in this currency."""
     if isinstance(part, Mapping):
         return {key: figure_in_currency(value, symbol) for key, value in part.items()}
     if isinstance(part, list | tuple):
@@ -69,7 +69,7 @@ def log_axis(title: str, **keys: Any) -> Spec:
 
 
 def marker(index: int, size: int) -> Spec:
-    """Markers differ in colour and symbol, and pair those anew once the colours run out."""
+    """Return the marker of one series. Markers differ in colour and symbol, paired anew once the colours run out."""
     turn, place = divmod(index, len(COLOURS))
     return {"color": COLOURS[place], "symbol": SYMBOLS[(place + turn) % len(SYMBOLS)], "size": size}
 
@@ -98,7 +98,7 @@ def figure(traces: Sequence[Spec], x: Spec, y: Spec, height: int = 360, **layout
 
 
 def ranking(names: Sequence[str], values: Any, texts: Sequence[str], title: str, margins: Any = None) -> Spec:
-    """A horizontal bar for each name, from the top down, with its value written after it."""
+    """Draw a horizontal bar for each name, from the top down, with its value written after it."""
     places, labels = list(range(len(names))), [label(name, 24) for name in names]
     drawn = bars(values, places, SKY, orientation="h", width=0.6)
     ends = np.maximum(values if margins is None else values + margins, 0)
@@ -114,14 +114,16 @@ def ranking(names: Sequence[str], values: Any, texts: Sequence[str], title: str,
 
 
 class Panel(NamedTuple):
+    """A `Panel` is one of several plots that share the x axis."""
+
     traces: Sequence[Spec]
     y: Spec
     heading: str = ""
-    """Shown above the panel, in Plotly's markup."""
+    """The text above the panel, in Plotly's markup."""
 
 
 def stacked(panels: Sequence[Panel], x: Spec, panel_px: int = 110, **layout: Any) -> Spec:
-    """Panels above one another that share the x axis."""
+    """Draw panels above one another."""
     total_px = len(panels) * (panel_px + _GAP_PX) - _GAP_PX
     traces, axes, headings = [], {}, []
     for index, panel in enumerate(panels):
@@ -136,7 +138,7 @@ def stacked(panels: Sequence[Panel], x: Spec, panel_px: int = 110, **layout: Any
 
 
 def to_plotly(drawn: Spec, title: str = "") -> go.Figure:
-    """The figure for use away from the page, whose own headings are HTML."""
+    """Return the figure for use away from the page, whose own headings are HTML."""
     layout = drawn["layout"]
     if title:
         place = {"x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 12}}

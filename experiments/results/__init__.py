@@ -1,1 +1,1 @@
-"""What the results of all commands share: their stored form and their wording."""
+"""This package holds what the results of all commands share: their stored form, their notices and their wording."""

@@ -1,4 +1,4 @@
-"""A result's stored form: `result.json`, with a CSV file for each table."""
+"""This module stores a result as `result.json`, with a CSV file for each table, and reads it back."""
 
 import json
 import os
@@ -19,10 +19,10 @@ from ..studies.study import Study
 from .tables import read_csv, to_csv
 
 FORMAT_VERSION = 1
-"""The first. Each kind of summary has its newest as the default of its `format_version`."""
+"""This is the first format. Each kind of summary has its newest as the default of its `format_version`."""
 SUMMARY, REPORT = "result.json", "report.html"
 ROWS = "table_rows"
-"""The entry of `result.json` with each table's length. The first releases did not write it."""
+"""This entry of `result.json` has each table's length. The first releases did not write it."""
 CODES = "warning_codes"
 """This entry of `result.json` has the code of each of its `warnings`. The first releases did not write it."""
 UNCODED = "uncoded"
@@ -51,11 +51,13 @@ Notices = list[Annotated[str, WrapValidator(_keep_code)]]
 
 
 class Frozen(BaseModel):
+    """A `Frozen` is a part of a summary, which cannot be changed once it is made."""
+
     model_config = ConfigDict(frozen=True)
 
 
 class Grown(Frozen):
-    """With fields that earlier releases did not store. What they wrote is written again without those."""
+    """A `Grown` has fields that earlier releases did not store. What they wrote is written again without those."""
 
     @model_serializer(mode="wrap")
     def _as_given(self, dump: Any) -> dict[str, Any]:
@@ -63,21 +65,21 @@ class Grown(Frozen):
 
 
 class Sized(Frozen):
-    """With a further entry for each size beyond the battery and the panels."""
+    """A `Sized` has a further entry for each size beyond the battery and the panels."""
 
     model_config = ConfigDict(extra="allow")
 
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
-    """What `run`, `compare` or `reproduce` found. It knows nothing of how it is shown."""
+    """A `StoredResult` is what a command found. It knows nothing of how it is shown."""
 
     summary: Any
     tables: dict[str, pd.DataFrame]
     reused: int = 0
-    """How much of it the call that made it found in its folder."""
+    """The number of evaluations or cells that the call found finished in its folder."""
     KIND: ClassVar[str]
-    """As a folder's manifest names it."""
+    """The kind of result, as a folder's manifest names it."""
     COMMAND: ClassVar[str]
     TABLES: ClassVar[tuple[str, ...]]
     TEXT_COLUMNS: ClassVar[tuple[str, ...]] = ("year",)
@@ -88,6 +90,7 @@ class StoredResult:
 
     @classmethod
     def files(cls) -> tuple[str, ...]:
+        """Return the names of the files that a result of this kind may write."""
         return SUMMARY, REPORT, *(f"{name}.csv" for name in cls.TABLES)
 
     @classmethod
@@ -109,7 +112,7 @@ class StoredResult:
         return cls._of(summary, tables)
 
     def save(self, folder: RunFolder) -> None:
-        """`result.json` follows the tables, so a folder that has it can give its report.
+        """Store the tables and then `result.json`, so that a folder which has that file can give its report.
 
         Args:
             folder: An open run folder.
@@ -133,18 +136,19 @@ class StoredResult:
 
     @classmethod
     def _cut_tables(cls, summary: Any, tables: dict[str, pd.DataFrame]) -> Iterable[str]:
-        """In a folder without lengths: the tables that its summary shows to be incomplete."""
+        """Return the tables that the summary shows to be incomplete, in a folder that stores no lengths."""
         return ()
 
 
 def of_other_length(tables: dict[str, pd.DataFrame], rows: dict[str, Any]) -> list[str]:
+    """Return the names of the tables whose lengths differ from those given."""
     return [name for name, table in tables.items() if len(table) != rows.get(name, len(table))]
 
 
 def _read_summary(
     model: type[BaseModel], folder: str | os.PathLike[str], command: str
 ) -> tuple[Any, dict[str, Any]]:
-    """The `result.json` that a command left in its folder, and the lengths in it."""
+    """Return the `result.json` that a command left in its folder, and the lengths of tables in it."""
     file, newest = Path(folder) / SUMMARY, model.model_fields["format_version"].default
     if not file.is_file():
         raise InputError(f"{file} does not exist. If its command was interrupted, run it again: it resumes.")

@@ -1,4 +1,4 @@
-"""Tables as CSV files, in which text stays text, and as lines for the terminal."""
+"""This module writes tables as CSV files, in which text stays text, and as lines for the terminal."""
 
 import io
 import re
@@ -15,14 +15,14 @@ _LIKE_A_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """The table's text. A named index becomes the first column."""
+    """Return the table as CSV text. A named index becomes the first column."""
     table = table.reset_index(drop=table.index.name is None)
     escaped = _map_text(table, lambda text: f"'{text}" if _LIKE_A_FORMULA.match(text) else text)
     return escaped.to_csv(index=False, lineterminator="\n")
 
 
 def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFrame:
-    """The table that `to_csv` wrote, with a `time` column as its index. `text_columns` are never numbers."""
+    """Read a table that `to_csv` wrote, with a `time` column as its index. `text_columns` are never numbers."""
     try:
         if not (content := path.read_bytes()).endswith(b"\n"):
             raise ValueError("it was cut short in the middle of a row")
@@ -37,7 +37,7 @@ def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFrame:
 
 
 def aligned(rows: Sequence[Sequence[str]], text_columns: int) -> str:
-    """Rows as a table for the terminal. The first columns are text, and the others numbers."""
+    """Lay rows out as a table for the terminal. The first columns are text, and the others numbers."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     formats = [f"{'<' if index < text_columns else '>'}{width}" for index, width in enumerate(widths)]
     return "\n".join("  ".join(map(format, row, formats)).rstrip() for row in rows)
@@ -55,5 +55,5 @@ def _map_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame
 
 
 def records(table: pd.DataFrame) -> list[Any]:
-    """The rows, with columns as attributes."""
+    """Return the rows, with columns as attributes."""
     return list(table.itertuples(index=False))

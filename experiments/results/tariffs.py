@@ -1,4 +1,4 @@
-"""The tariff that a result rests on, so that a wrong one is noticed."""
+"""This module describes the tariff that a result rests on, so that a wrong one is noticed."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -13,14 +13,15 @@ from .stored import Frozen
 
 
 class TariffFacts(Frozen):
+    """`TariffFacts` are a tariff's description and its mean prices, which are over time, whatever the home uses."""
+
     description: str
     mean_import_p_per_kwh: float
-    """Over time, whatever the home uses. So is the next."""
     mean_export_p_per_kwh: float
 
     @classmethod
     def of(cls, world: World, weighted: Sequence[tuple[Episode, float]]) -> Self:
-        """From episodes, each with how much one of its days counts."""
+        """Average the prices over episodes, each of which comes with the weight of one of its days."""
         means = [
             world.table[slice(*world.rows(episode)), [IMPORT, EXPORT]].mean(axis=0) for episode, _ in weighted
         ]

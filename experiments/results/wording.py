@@ -1,4 +1,4 @@
-"""Amounts and controllers as all commands write them."""
+"""This module words amounts and controllers in the same way for all commands."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,23 +15,26 @@ _RULES = {
 
 
 def pounds(amount: float, decimals: int = 2) -> str:
+    """Write an amount of money, as in "-£1,234.50"."""
     rounded = round(amount, decimals)
     return f"{'-' if rounded < 0 else ''}£{abs(rounded):,.{decimals}f}"
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 cell" and "2 cells"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def describe_controller(settings: Mapping[str, Any]) -> str:
-    """Format 1 has none of the keys that end the sentence."""
-    margin_c, text = settings.get("comfort_margin_c"), _kind_of_controller(settings)
-    habits = [
-        *["learns the house as it runs"] * bool(settings.get("adapt")),
-        *[f"aims {margin_c or 0:g} K inside the comfort band"] * bool(margin_c),
-        *["is told the true house"] * bool(settings.get("informed")),
-    ]
-    return f"{text}; it {listed(habits)}" if habits else text
+    """Describe a controller from its stored settings. Format 1 has none of the keys that end the sentence."""
+    text, traits = _kind_of_controller(settings), []
+    if settings.get("adapt"):
+        traits.append("learns the house as it runs")
+    if margin_c := settings.get("comfort_margin_c"):
+        traits.append(f"aims {margin_c:g} K inside the comfort band")
+    if settings.get("informed"):
+        traits.append("is told the true house")
+    return f"{text}; it {listed(traits)}" if traits else text
 
 
 def _kind_of_controller(settings: Mapping[str, Any]) -> str:
@@ -47,13 +50,15 @@ def _kind_of_controller(settings: Mapping[str, Any]) -> str:
 
 
 def currency_of(summary: Any) -> str:
+    """Return the symbol of the currency in a result's study."""
     return str(summary.study["finance"].get("currency", POUND))
 
 
 def home_of(summary: Any) -> Home:
-    """The home in a result's study."""
+    """Return the home in a result's study."""
     return Home.among(summary.study)
 
 
 def sizes_of(summary: Any) -> Sizes:
+    """Return the sizes of the home in a result's study."""
     return home_of(summary).sizes

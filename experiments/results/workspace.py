@@ -1,4 +1,4 @@
-"""Where a command works: its folder, its workers, and who hears of its progress and its warnings."""
+"""This module gives a command its folder, its workers, and whoever hears of its progress and its notices."""
 
 import contextlib
 import os
@@ -18,13 +18,16 @@ _Result = TypeVar("_Result")
 
 @dataclass
 class Workspace:
+    """A `Workspace` is where a command works. By default it stores nothing and tells nobody."""
+
     out: str | os.PathLike[str] | None = None
     workers: int | None = None
     ray_address: str | None = None
     progress: Progress = field(default_factory=Progress)
     warn: Callable[[Iterable[str]], None] = lambda notices: None
     command: str | None = None
-    """On the command line, whose results are always stored. Without `out`, it names their folder."""
+    """The name of the command on the command line, whose results are always stored. Without `out`, it names their
+    folder."""
     tell: Callable[[str], None] = lambda text: None
     _folder: RunFolder | None = field(default=None, init=False)
 
@@ -32,7 +35,7 @@ class Workspace:
     def opened(
         self, kind: str, identity: Mapping[str, Any], files: Iterable[str], notices: Iterable[str] = ()
     ) -> Iterator[Workers]:
-        """Claim the folder and the workers. The input has then passed every check, so the warnings are given."""
+        """Claim the folder and the workers. The input has then passed every check, so the notices are given."""
         if self.out is None and self.command:  # The same command finds the same folder again, and resumes.
             self.out = Path("runs") / f"{self.command}-{fingerprint(identity)[:8]}"
         with contextlib.ExitStack() as stack:
@@ -54,18 +57,21 @@ class Workspace:
         return f"Results: {self.path(SUMMARY)}\nReport: {self.path(REPORT)}"
 
     def reuse_text(self, reused: int, total: int, has_users_code: bool, what: str = "evaluations") -> str:
-        text = f"Reused {reused:,} of the {total:,} {what}" + f", as stored in {self.path()}" * bool(reused)
-        return f"{text}." + " A controller of your own is always run afresh." * has_users_code
+        text = f"Reused {reused:,} of the {total:,} {what}"
+        text += f", as stored in {self.path()}." if reused else "."
+        if has_users_code:
+            text += " A controller of your own is always run afresh."
+        return text
 
     def tell_reuse(self, reused: int, total: int, has_users_code: bool) -> None:
         self.tell(self.reuse_text(reused, total, has_users_code))
 
     def inside(self, name: str) -> "Workspace":
-        """For work that comes first, in a folder of its own."""
+        """Return a workspace for work that comes first, in a folder of its own."""
         return replace(self, out=self.out and self.path(name), command=self.command and name)
 
     def write_text(self, name: str, text: str) -> None:
-        """If there is a folder."""
+        """Write a file, if there is a folder."""
         if self._folder is not None:
             self._folder.write_text(name, text)
 

@@ -1,1 +1,1 @@
-"""`codwell run`: the co-design of one study."""
+"""This package is `codwell run`, which co-designs the home of one study."""

@@ -1,4 +1,4 @@
-"""The prices of equipment at which another design becomes the cheapest."""
+"""This module finds the prices of equipment at which another design becomes the cheapest."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -19,7 +19,7 @@ _TIE = 1e-6
 def break_even_prices(
     surface: pd.DataFrame, home: Home, thresholds: Sequence[Threshold] = ()
 ) -> pd.DataFrame:
-    """For each kind of equipment, the cheapest design over each range of its unit price, from zero upwards.
+    """Return, for each kind of equipment, the cheapest design over each range of its unit price, from zero upwards.
 
     The other prices and the fixed costs stay as they are. The last range has no `to_price`, and starts at the
     price's threshold if that is given. Equipment of which no more can be added has no rows. Sizes that share a
@@ -40,14 +40,17 @@ def break_even_prices(
 
 
 def equipment_key(size: Size) -> str:
-    """A size's name without its unit, as in `battery` and `pv`."""
+    """Return a size's name without its unit, as in `battery` and `pv`."""
     return size.name.rpartition("_")[0] or size.name
 
 
 def _ranges(
     design_space: DesignSpace, axes: list[int], points: Any, when_free: Table, threshold: Threshold | None
 ) -> list[tuple[float, Design]]:
-    """The price from which each design is the cheapest. A threshold's design joins the map's, and ends the list."""
+    """Return the price from which each design is the cheapest.
+
+    A threshold's design joins the map's, and ends the list.
+    """
     if threshold is not None:
         bought = np.array(design_space.point(threshold.bought))
         free_gbp = threshold.without_gbp - threshold.price_gbp * design_space.price_slopes(bought, axes)
@@ -62,7 +65,7 @@ def _ranges(
 
 
 def _lowest_lines(intercepts: Table, slopes: Table) -> Iterator[tuple[float, int]]:
-    """The lower envelope of straight lines from zero on: each piece's start and its line."""
+    """Yield the start and the line of each piece of the lower envelope of straight lines, from zero on."""
     start, tied = 0.0, np.flatnonzero(intercepts <= intercepts.min() + _TIE)
     while True:
         at = int(tied[slopes[tied].argmin()])

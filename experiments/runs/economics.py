@@ -1,4 +1,4 @@
-"""A design as an investment, and the home as it is today against which it is set."""
+"""This module appraises a design as an investment, and defines how the home is run today."""
 
 import math
 from typing import NamedTuple
@@ -11,11 +11,13 @@ from ...envs.devices.sizes import Design, Size
 from ...envs.model.home import Home
 
 AS_SHIPPED = ControllerSettings(kind="self_consumption")
-"""A thermostat, with any battery run for self-consumption, as batteries ship. It runs the home today."""
+"""The home today runs on a thermostat, with any battery run for self-consumption, as batteries ship."""
 _YEARS = np.arange(100)  # The longest life, and the longest span of a net present value.
 
 
 class Appraisal(NamedTuple):
+    """An `Appraisal` gives a design's price, its payback and its net present value."""
+
     upfront_gbp: float
     payback_years: float | None
     """When the savings add up to the up-front cost, however long that takes. None if there are no savings."""
@@ -25,7 +27,7 @@ class Appraisal(NamedTuple):
 
 
 def appraise(home: Home, design: Design, saving_gbp: float) -> Appraisal:
-    """From what the design takes off the bill in a year, when new and at today's prices."""
+    """Appraise a design from what it takes off the bill in a year, when new and at today's prices."""
     finance, prices_gbp = home.finance, home.upfront_gbp(design)
     bought = [
         (size, price_gbp)
@@ -35,14 +37,17 @@ def appraise(home: Home, design: Design, saving_gbp: float) -> Appraisal:
     savings_gbp = saving_gbp * (1 + finance.price_rise_per_year) ** _YEARS * _unfaded(home, bought)
     worth = np.diff([0, *(1 / finance.annuity(min(year + 1, finance.npv_years)) for year in _YEARS.tolist())])
     npv_gbp = float((savings_gbp - home.annual_investment_gbp(design)) @ worth)
-    if saving_gbp <= 0:
-        return Appraisal(sum(prices_gbp), None, None, npv_gbp)
-    payback_years = _years_to_save(sum(prices_gbp), savings_gbp)
-    return Appraisal(sum(prices_gbp), payback_years, _with_replacements(bought, savings_gbp), npv_gbp)
+    upfront_gbp, saves = sum(prices_gbp), saving_gbp > 0
+    return Appraisal(
+        upfront_gbp=upfront_gbp,
+        payback_years=_years_to_save(upfront_gbp, savings_gbp) if saves else None,
+        payback_in_life_years=_with_replacements(bought, savings_gbp) if saves else None,
+        npv_gbp=npv_gbp,
+    )
 
 
 def _unfaded(home: Home, bought: list[tuple[Size, float]]) -> Table:
-    """The share of the saving that is left in each year.
+    """Return the share of the saving that is left in each year.
 
     Each size is credited with the saving in proportion to its repayments. That part fades with the size's
     capacity, and is whole again when the size is replaced.
@@ -55,13 +60,14 @@ def _unfaded(home: Home, bought: list[tuple[Size, float]]) -> Table:
 
 
 def _years_to_save(amount_gbp: float, savings_gbp: Table) -> float:
-    """Savings come in evenly through a year, and after the last year they go on as in it."""
+    """Return when the savings reach an amount. They come in evenly through a year, and go on as in the last one."""
     saved_gbp = np.cumsum([0, *savings_gbp])
     beyond = max(amount_gbp - saved_gbp[-1], 0) / savings_gbp[-1]
     return float(np.interp(amount_gbp, saved_gbp, np.arange(len(saved_gbp))) + beyond)
 
 
 def _with_replacements(bought: list[tuple[Size, float]], savings_gbp: Table) -> float | None:
+    """Return when the savings also cover what has worn out by then, or None if that is after the longest life."""
     years = 0.0
     while years <= max((size.life_years for size, _ in bought), default=0):
         spent_gbp = sum(price * max(math.ceil(years / size.life_years), 1) for size, price in bought)

@@ -1,4 +1,4 @@
-"""From a finished co-design to the figures and tables of its result. Nothing here simulates."""
+"""This module turns a finished co-design into the figures and tables of its result. Nothing here simulates."""
 
 import operator
 from collections.abc import Sequence
@@ -25,14 +25,15 @@ from ..studies.study import Study
 from .assessment import Assessment, Trial
 from .break_even import break_even_prices
 from .economics import appraise
-from .habits import Habits
+from .operating import OperatingFigures
 from .result import Costs, Economics, Equipment, HeldOut, Round, RunRecord, RunSummary, Saving, Solar, Warmth
 from .words import is_uncomfortable
 
 
 def findings(study: Study, found: CoDesign, assessed: Assessment, notices: Sequence[str]) -> RunRecord:
+    """Return the result of a co-design, with these notices among its own."""
     evaluator, design, home = found.evaluator, found.design, found.evaluator.home
-    seen, unseen, estimate, weeks, habits = assessed
+    seen, unseen, estimate, weeks, operating = assessed
     years = [
         pd.concat(trial.years, names=["design"]).reset_index().assign(held_out=trial is unseen)
         for trial in filter(None, (seen, unseen))
@@ -72,10 +73,10 @@ def findings(study: Study, found: CoDesign, assessed: Assessment, notices: Seque
         saving=_saving(*(table["bill_gbp"].mean() for table in (today, shipped, chosen))),
         economics=economics,
         economics_as_shipped=_economics(home, design, shipped, today, today),
-        solar=_solar(home.pv.kwp(design), chosen.mean(), habits["chosen"]),
-        warmth=_warmth(seen, **habits) if home.is_heated else None,
-        heat_pump=HeatPumpFacts.of(year, habits["chosen"].flow_c_kwh),
-        today_heat_pump=HeatPumpFacts.of(today_year, habits["today"].flow_c_kwh),
+        solar=_solar(home.pv.kwp(design), chosen.mean(), operating["chosen"]),
+        warmth=_warmth(seen, **operating) if home.is_heated else None,
+        heat_pump=HeatPumpFacts.of(year, operating["chosen"].flow_c_kwh),
+        today_heat_pump=HeatPumpFacts.of(today_year, operating["today"].flow_c_kwh),
         hot_water=HotWaterFacts.of(year),
         ev=CarFacts.of(year),
         tariff=TariffFacts.of(
@@ -106,7 +107,7 @@ def _saving(today_gbp: float, shipped_gbp: float, chosen_gbp: float) -> Saving:
 def _economics(
     home: Home, design: Design, chosen: pd.DataFrame, nothing: pd.DataFrame, today: pd.DataFrame
 ) -> Economics:
-    """From tables of years. Making up for a controller that is worse than today's pays for no equipment."""
+    """Appraise a design from tables of years. Making up for a controller worse than today's pays for no equipment."""
     saving = nothing["annual_cost_gbp"] - chosen["annual_cost_gbp"]
     before = nothing if design == home.owned else min(nothing, today, key=lambda x: x["bill_gbp"].mean())
     bill_saving = before["bill_gbp"] - chosen["bill_gbp"]
@@ -120,17 +121,17 @@ def _economics(
     )
 
 
-def _solar(kwp: float, mean_year: pd.Series, habits: Habits) -> Solar:
+def _solar(kwp: float, mean_year: pd.Series, operating: OperatingFigures) -> Solar:
     generation_kwh = mean_year["pv_kwh"] - mean_year["curtailed_kwh"]
     return Solar(
         kwp=kwp,
         generation_kwh=generation_kwh,
         curtailed_kwh=mean_year["curtailed_kwh"],
-        self_consumption=habits.kept_pv_kwh / generation_kwh if generation_kwh > 0 else None,
+        self_consumption=operating.kept_pv_kwh / generation_kwh if generation_kwh > 0 else None,
     )
 
 
-def _warmth(trial: Trial, chosen: Habits, today: Habits) -> Warmth:
+def _warmth(trial: Trial, chosen: OperatingFigures, today: OperatingFigures) -> Warmth:
     needs_heat = today.heated_to_c.notna()
     year, today_year = trial.years["chosen"].mean(), trial.years["today"].mean()
     swings = {
@@ -151,14 +152,14 @@ def _warmth(trial: Trial, chosen: Habits, today: Habits) -> Warmth:
 
 
 def equipment(sizes: Sizes, design: Sequence[float]) -> dict[str, Any]:
-    """Each size, and also in the measure by which it is priced, such as `pv_area_m2`."""
+    """Return each size, and also each measure by which one is priced, such as `pv_area_m2`."""
     own = {size.name: round(x, 9) for size, x in zip(sizes, design, strict=True)}
     measures = {size.name: size.measure for size in sizes if size.measure}
     return own | {measure: round(own[name] * each, 9) for name, (measure, _, each) in measures.items()}
 
 
 def _equipment(home: Home, design: Sequence[float]) -> Equipment:
-    """It has the panels' area however they are priced."""
+    """Return the stored form of a design, which has the panels' area however they are priced."""
     figures = equipment(home.sizes, design)
     return Equipment(**figures | {"pv_area_m2": round(figures["pv_panels"] * home.pv.panel_m2, 9)})
 
@@ -212,7 +213,7 @@ def _tables(found: CoDesign) -> dict[str, pd.DataFrame]:
 def subsample_table(
     sizes: Sizes, subsamples: Subsamples, clusters: Clusters, scale_cost: bool
 ) -> pd.DataFrame:
-    """Each subsample's point, its medoid and its distance from it."""
+    """Tabulate each subsample's point, its medoid and its distance from it."""
     assert subsamples.optima is not None
     starts = np.array([to_text(window.start) for window in subsamples.windows])
     columns = [*(size.measured[0] for size in sizes), "annual_cost_gbp"]

@@ -1,4 +1,4 @@
-"""The result of a study, and its stored form: `result.json` with a CSV file for each table."""
+"""This module defines the result of a study, which is stored as `result.json` with a CSV file for each table."""
 
 import math
 from collections.abc import Iterable
@@ -15,16 +15,18 @@ from ..results.tariffs import TariffFacts
 
 
 class Equipment(Sized):
+    """`Equipment` gives each size of a design."""
+
     battery_kwh: float
     pv_panels: int
     pv_area_m2: float
 
 
 class Costs(Grown):
-    """A design's yearly costs. All but the first and the last two are means over the years."""
+    """`Costs` are a design's yearly costs. All but the first and the last two are means over the years."""
 
     annual_cost_gbp: float
-    """Under the study's risk measure."""
+    """The annual cost under the study's risk measure."""
     mean_cost_gbp: float
     bill_gbp: float
     """Imports less exports, with the standing charge: the only part that is billed."""
@@ -41,16 +43,16 @@ class Costs(Grown):
 
 
 class Economics(Grown):
-    """The new equipment against installing nothing, under the same controller.
+    """`Economics` set the new equipment against installing nothing, under the same controller.
 
     If that controller raises the bill of the home as it is, bill savings are counted from today's bill instead.
     """
 
     upfront_gbp: float
     mean_saving_gbp: float
-    """A year, in annual cost: after the investment's annuity, and with carbon and discomfort."""
+    """The yearly fall in annual cost: after the investment's annuity, and with carbon and discomfort."""
     worst_year_saving_gbp: float
-    """The same, in the year when it is least."""
+    """That fall in the year when it is least."""
     bill_saving_gbp: float
     worst_year_bill_saving_gbp: float
     payback_years: float | None
@@ -64,57 +66,57 @@ class Economics(Grown):
 
 
 class Saving(Frozen):
-    """How far the mean yearly bill falls from that of the home as it is today."""
+    """A `Saving` is how far the mean yearly bill falls from that of the home as it is today."""
 
     total_gbp: float
     equipment_gbp: float
-    """With the new equipment on a thermostat, and any battery run for self-consumption."""
+    """The fall with the new equipment on a thermostat, and any battery run for self-consumption."""
     controller_gbp: float
-    """The rest."""
+    """The rest of the fall."""
 
 
 class Solar(Frozen):
-    """All the design's panels in a mean year."""
+    """`Solar` describes all the design's panels in a mean year."""
 
     kwp: float
     generation_kwh: float
-    """After curtailment, and before the loss in an [inverter]."""
+    """The energy after curtailment, and before any loss in conversion."""
     curtailed_kwh: float
     self_consumption: float | None
     """The share of generation that the home uses or stores as it comes. None if there is none."""
 
 
 class Warmth(Grown):
-    """The house under the chosen controller, and today. Sums are for a mean year."""
+    """`Warmth` describes the house under the chosen controller, and today. Its sums are for a mean year."""
 
     mean_c: float | None
-    """Over the days on which today's thermostat heats. None if there are none."""
+    """The mean temperature over the days on which today's thermostat heats. None if there are none."""
     today_mean_c: float | None
     heated_to_c: float | None
     """The highest temperature after a step with heating."""
     too_cold_kh: float
     too_hot_kh: float
     hot_hours: float | None
-    """Above the comfort band, for a home in which that is counted and not charged for."""
+    """The hours above the comfort band, for a home in which that is counted and not charged for."""
     today_hot_hours: float | None
     structure_swing_k: float | None = None
-    """For a house with two masses: from the structure's lowest temperature to its highest, in a mean heating day."""
+    """The range of the structure's temperature in a mean heating day, for a house with two masses."""
     today_structure_swing_k: float | None = None
 
 
 class HeldOut(Grown):
-    """The years that no search saw."""
+    """`HeldOut` gives the costs in the years that no search saw."""
 
     years: list[str]
     annual_cost_gbp: float
     nothing_cost_gbp: float
     today_cost_gbp: float | None = None
     lower_bound_gbp: float | None
-    """For any design, even one sized on those years."""
+    """The bound for any design, even one sized on those years."""
 
 
 class Round(Sized):
-    """One round of validation."""
+    """A `Round` of validation sets the subsamples' estimate against a simulation of all the data."""
 
     clusters: int
     battery_kwh: float
@@ -125,7 +127,7 @@ class Round(Sized):
 
 
 class RunSummary(Frozen):
-    """The content of `result.json`. It holds no timings, so the same study gives the same file.
+    """A `RunSummary` is the content of `result.json`. It holds no timings, so the same study gives the same file.
 
     Format 1 had none of the fields that default to None.
     """
@@ -139,18 +141,18 @@ class RunSummary(Frozen):
     estimated_cost_gbp: float | None
     lower_bound_gbp: float | None
     gap_percent: float | None
-    """Of the annual cost, so it means nothing where that is near zero. It is never shown."""
+    """The gap as a share of the annual cost, which means nothing where that is near zero. It is never shown."""
     designs_ruled_out: int | None
-    """Designs whose own bound is above the annual cost."""
+    """The number of designs whose own bound is above the annual cost."""
     designs: int
     years: list[str]
     costs: Costs
     nothing: Costs
-    """What is owned, under the chosen controller."""
+    """The costs of what is owned, under the chosen controller."""
     today: Costs | None = None
-    """What is owned, on a thermostat and with any battery run for self-consumption."""
+    """The costs of what is owned, on a thermostat and with any battery run for self-consumption."""
     as_shipped: Costs | None = None
-    """The design, run as the home is today."""
+    """The costs of the design, run as the home is today."""
     saving: Saving | None = None
     economics: Economics
     economics_as_shipped: Economics | None = None
@@ -175,6 +177,8 @@ class RunSummary(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class RunRecord(StoredResult):
+    """A `RunRecord` is a run's summary and tables, as they are stored."""
+
     summary: RunSummary
     KIND = COMMAND = "run"
     TABLES = ("years", "surface", "prices", "history", "tuning", "subsamples", "pareto", *WEEKS, "stages")
@@ -190,7 +194,7 @@ class RunRecord(StoredResult):
 
     @classmethod
     def _cut_tables(cls, summary: RunSummary, tables: dict[str, pd.DataFrame]) -> Iterable[str]:
-        """Such a folder's map has every design of each slice."""
+        """Return the incomplete tables of a folder without lengths, whose map has every design of each slice."""
         years = len(summary.years) + len(summary.held_out.years if summary.held_out else ())
         counts = [len(size.values) for size in Home.among(summary.study).sizes if len(size.values) > 1]
         surface = math.prod(counts[:2]) + sum(count - 1 for count in counts[2:])

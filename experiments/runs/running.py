@@ -1,4 +1,4 @@
-"""Running a study from its settings to its stored result."""
+"""This module runs a study, from its settings to its stored result."""
 
 import os
 
@@ -21,12 +21,18 @@ _HEAVY_DAYS = 700
 
 
 class RunResult(RunRecord, Reported):
-    """What `run` found. `print` shows the answer as `codwell run` does.
+    """A `RunResult` is what `run` found. `print` shows the answer as `codwell run` does.
 
     Args:
         summary: The figures, as in `result.json`.
         tables: The DataFrames of the steps that the study ran, by name.
         reused: How many evaluations this call found in its folder, and so did not repeat.
+
+    Example:
+        >>> from codwell.experiments import RunResult
+        >>> result = RunResult.load("runs/home")  # doctest: +SKIP
+        >>> result.summary.economics.payback_years  # doctest: +SKIP
+        >>> result.figures()["cost_map"].show()  # doctest: +SKIP
     """
 
     _page = run_page
@@ -51,12 +57,19 @@ def run(
         out: The folder for the result and its report. The same call resumes there. Without it, nothing is stored.
         workers: The number of parallel workers. The default is one for each core, and 1 runs without Ray.
         ray_address: The `HOST:PORT` of a Ray cluster to join.
+
+    Example:
+        >>> from codwell.experiments import Study, run
+        >>> study = Study().with_keys({"data.years": [2015], "risk.measure": "worst"})
+        >>> result = run(study, out="runs/home")  # doctest: +SKIP
+        >>> result.design, result.annual_cost_gbp  # doctest: +SKIP
     """
     study = study or Study()
     return run_loaded(study, study.simulator(data), Workspace(out, workers, ray_address))
 
 
 def run_loaded(study: Study, simulator: Simulator, space: Workspace) -> RunResult:
+    """Run a study whose data are loaded, and store its result in the workspace."""
     seen, _, _ = split_scenarios(study, simulator)
     study.check_subsample_length()
     study.sizes.check_count()
@@ -71,7 +84,10 @@ def run_loaded(study: Study, simulator: Simulator, space: Workspace) -> RunResul
 
 
 def _runs_in_kernels(study: Study) -> bool:
-    """Other solvers, Optuna, and policies or a user's code may spend their time in Python, or be unsafe in threads."""
+    """Return whether the work stays in compiled code.
+
+    Other solvers, Optuna, policies and a user's code may spend their time in Python, or be unsafe in threads.
+    """
     controller, is_closed_loop = study.controller, study.subsamples.sizing == "closed_loop"
     is_compiled = controller.kind in ("empc", *RULES) and controller.solver == "network"
     return is_compiled and is_closed_loop and study.search.optimiser == "nomad"

@@ -1,4 +1,4 @@
-"""The whole co-design of a study on loaded data, with nothing written or drawn."""
+"""This module co-designs a study on loaded data, and writes and draws nothing."""
 
 from ...codesign.evaluation.evaluator import Evaluator
 from ...codesign.evaluation.stages import Progress, Stages
@@ -25,6 +25,7 @@ from .result import RunRecord
 def solve(
     study: Study, simulator: Simulator, workers: Workers, progress: Progress | None = None
 ) -> RunRecord:
+    """Run the whole method, and return its findings."""
     seen, held_out, notices = split_scenarios(study, simulator)
     stages = Stages(progress)
     with stages("Preparing the controller"):
@@ -37,14 +38,14 @@ def solve(
 
 
 def split_scenarios(study: Study, simulator: Simulator) -> tuple[list[Scenario], list[Scenario], list[str]]:
-    """The years to size on, the years held out, and warnings about years that are not whole."""
+    """Return the years to size on, the years held out, and notices about years that are not whole."""
     everything, notices = scenarios(simulator.signals)
     seen, held_out = hold_out(study, everything)
     return seen, held_out, list(dict.fromkeys([*notices, *season_warnings(seen + held_out)]))
 
 
 def hold_out(study: Study, everything: list[Scenario]) -> tuple[list[Scenario], list[Scenario]]:
-    """Calendar years are held out, whatever date the scenarios start on."""
+    """Split off the held-out years, which are calendar years whatever date the scenarios start on."""
     if not (held := study.validation.held_out_years):
         return everything, []
     spans = join((episode.start, episode.end) for scenario in everything for episode in scenario.episodes)

@@ -1,4 +1,4 @@
-"""A result in plain sentences."""
+"""This module puts a run's result in plain sentences."""
 
 import math
 
@@ -16,7 +16,7 @@ _NOTABLE_PREHEAT_K = 3
 
 
 def answer(summary: RunSummary) -> list[str]:
-    """What to install, what it saves and why, what living with it is like, and how sure that is."""
+    """Say what to install, what it saves and why, what living with it is like, and how sure that is."""
     advice = _lacks, _discomfort, _install, _needed, _controller, _saving, _cold_today, _timer, _payback
     grounds = _cycles, _solar, _warmth, _heat_pump, _hot_water, _car, _tariff, _cost, _held_out, _proof
     return [sentence for part in (*advice, *grounds) if (sentence := part(summary))]
@@ -34,7 +34,7 @@ def is_uncomfortable(summary: RunSummary) -> bool:
 
 
 def payback_years(summary: RunSummary, money: Economics) -> float | None:
-    """None if it does not pay back within the equipment's life, which format 1 did not store."""
+    """Return the payback, or None if it is not within the equipment's life. Format 1 did not store that."""
     if "payback_in_life_years" in money.model_fields_set:
         return money.payback_in_life_years
     home = home_of(summary)
@@ -69,13 +69,14 @@ def _discomfort(summary: RunSummary) -> str:
 
 
 def _install(summary: RunSummary) -> str:
-    """Of the equipment that the home could do without."""
+    """Say what to install, of the equipment that the home could do without."""
     sizes = Sizes(size for size in sizes_of(summary) if not size.needed)
     owns = any(size.values[0] for size in sizes)
+    more = " more" if owns else ""
     if all(size.needed for size in bought(summary)):
-        nothing = f"no{' more' * owns} battery or panels" if _choices(summary) else f"nothing{' more' * owns}"
+        nothing = f"no{more} battery or panels" if _choices(summary) else f"nothing{more}"
         return f"Install {nothing}: {_why_nothing(sizes)}."
-    faces, more = home_of(summary).pv.sizes(), " more" * owns
+    faces = home_of(summary).pv.sizes()
     others = [(size, getattr(summary.added, size.name)) for size in sizes if size not in faces]
     what = [size.text(value) for size, value in others if value]
     without = [f"no{more} {size.things}" for size, value in others if not value]
@@ -87,7 +88,7 @@ def _install(summary: RunSummary) -> str:
 
 
 def _choices(summary: RunSummary) -> list[Size]:
-    """The equipment that the home needs anyway, where there is a choice of size."""
+    """Return the equipment that the home needs anyway, where there is a choice of size."""
     return [size for size in sizes_of(summary) if size.needed and len(size.values) > 1]
 
 
@@ -108,7 +109,7 @@ def _needed(summary: RunSummary) -> str:
 
 
 def _cold_today(summary: RunSummary) -> str:
-    """Today's bill is no fair baseline if, under either controller, the smallest sizes cannot keep the home warm."""
+    """Warn that today's bill is no fair baseline if, under either controller, the smallest sizes leave the home cold."""
     small = [size for size in _choices(summary) if size in bought(summary)]
     if not small or summary.today is None:
         return ""
@@ -124,7 +125,7 @@ def _cold_today(summary: RunSummary) -> str:
 
 
 def _panels(summary: RunSummary) -> str:
-    """As in "14 PV panels (6.0 kWp: 8 on the east roof and 6 on the west roof)"."""
+    """Describe the added panels, as in "14 PV panels (6.0 kWp: 8 on the east roof and 6 on the west roof)"."""
     pv = home_of(summary).pv
     own, *faces = pv.sizes()
     counts = {size.equipment: getattr(summary.added, size.name) for size in (own, *faces)}
@@ -135,16 +136,20 @@ def _panels(summary: RunSummary) -> str:
         for name, count in counts.items()
         if count
     ]
-    return f"{own.text(total)} ({pv.kwp(summary.added):.1f} kWp{f': {listed(places)}' * bool(faces)})"
+    where = f": {listed(places)}" if faces else ""
+    return f"{own.text(total)} ({pv.kwp(summary.added):.1f} kWp{where})"
 
 
 def _why_nothing(sizes: Sizes) -> str:
-    """Only equipment that the study could add is said not to pay. The faces of a roof count as one."""
+    """Say why nothing is added.
+
+    Only equipment that the study could add is said not to pay, and the faces of a roof count as one.
+    """
     kinds: dict[str, list[Size]] = {}
     for size in sizes:
         kinds.setdefault(size.installation or size.name, []).append(size)
     offered = [own[0] for own in kinds.values() if any(len(size.values) > 1 for size in own)]
-    names, reasons = [f"{'a ' * (not size.counted)}{size.things}" for size in offered], []
+    names, reasons = [size.things if size.counted else f"a {size.things}" for size in offered], []
     if len(offered) > 1:
         reasons.append(f"at these prices neither {listed(names, 'nor')} pay")
     elif offered:
@@ -169,7 +174,7 @@ def _bill(amount: float) -> str:
 def _saving(summary: RunSummary) -> str:
     if summary.today is None or summary.as_shipped is None:  # Format 1.
         saves = _saves(summary.economics.bill_saving_gbp)
-        return f"Against installing nothing, it {saves} a year on the bill." * installs(summary)
+        return f"Against installing nothing, it {saves} a year on the bill." if installs(summary) else ""
     # Rounded first, so that the printed figures add up.
     today, shipped, chosen = (round(x.bill_gbp) for x in (summary.today, summary.as_shipped, summary.costs))
     standing, has_pump = summary.costs.standing_gbp, home_of(summary).is_heated
@@ -189,7 +194,7 @@ def _saving(summary: RunSummary) -> str:
 
 
 def _timer(summary: RunSummary) -> str:
-    """The homes without the controller take no notice of prices, which flatters it wherever those vary."""
+    """Say that the homes without the controller take no notice of prices, which flatters it wherever those vary."""
     home, saving = home_of(summary), summary.saving
     timed = ["the battery"] * bool(summary.design.battery_kwh) + ["the heating"] * home.is_heated
     if not (timed and saving and saving.controller_gbp >= 1) or home.tariff.import_source(()) == "fixed":
@@ -338,18 +343,19 @@ def _held_out(summary: RunSummary) -> str:
 
 
 def gap_gbp(summary: RunSummary) -> float | None:
-    """In money, since a cost that is net of exports can be near zero, and a share of it then means nothing."""
+    """Return the gap to the bound in money, since a share of a cost that is near zero would mean nothing."""
     bound_gbp = summary.lower_bound_gbp
     return None if bound_gbp is None else max(summary.annual_cost_gbp - bound_gbp, 0)
 
 
 def bound_steps(summary: RunSummary) -> str:
-    """The plant's steps at which the bound holds, in minutes. A controller that acts more often can cost less."""
+    """Name the plant's steps at which the bound holds, in minutes. A controller that acts more often can cost less."""
     seconds = round(MINUTE * summary.study["simulation"]["step_minutes"])
     if summary.controller["kind"] == "empc":
         seconds = math.gcd(seconds, round(MINUTE * summary.controller["step_minutes"]))
-    also = "15 or " * (seconds > QUARTER and summary.format_version > 1)
-    return f"{also}{seconds / MINUTE:g}"
+    if seconds > QUARTER and summary.format_version > 1:
+        return f"15 or {seconds / MINUTE:g}"
+    return f"{seconds / MINUTE:g}"
 
 
 def _proof(summary: RunSummary) -> str:

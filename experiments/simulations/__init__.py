@@ -1,1 +1,1 @@
-"""`codwell simulate`: one design over one episode."""
+"""This package is `codwell simulate`, which runs one design over one episode."""

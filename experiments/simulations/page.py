@@ -1,4 +1,4 @@
-"""The page of `codwell simulate --plot`."""
+"""This module makes the page of `codwell simulate --plot`."""
 
 from types import SimpleNamespace
 

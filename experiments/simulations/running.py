@@ -1,4 +1,4 @@
-"""One design and controller over one episode."""
+"""This module simulates one design under one controller, over one episode."""
 
 from ...controllers.outcome import Outcome
 from ...controllers.simulator import Simulator
@@ -29,6 +29,14 @@ def simulate(
         days: The length, which may be a fraction.
         data: Files, folders, DataFrames or `Signals`, in place of the study's `data.paths`.
         **further: Other sizes by name. They default to what the home owns.
+
+    Example:
+        >>> from codwell.experiments import simulate
+        >>> outcome = simulate(battery_kwh=10, pv_panels=12, start="2015-06-01", days=2)
+        >>> len(outcome.trajectory)
+        192
+        >>> outcome.totals["pv_kwh"] > 0
+        True
     """
     study = study or Study()
     design = study.sizes.design([], {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further})
@@ -36,7 +44,7 @@ def simulate(
 
 
 def load_for_window(study: Study, data: DataLike | None, start: Instant | None, days: float) -> Simulator:
-    """Synthetic data are made for the window's own years, unless the study names others."""
+    """Load the study's data. Synthetic data are made for the window's own years, unless the study names others."""
     if start is not None and data is None and not study.data.paths and not study.data.years:
         first = to_seconds(start)
         years = range(to_timestamp(first).year, to_timestamp(first + max(duration(days) - 1, 0)).year + 1)
@@ -47,6 +55,7 @@ def load_for_window(study: Study, data: DataLike | None, start: Instant | None, 
 def simulate_loaded(
     study: Study, simulator: Simulator, design: Design, start: Instant | None, days: float
 ) -> Outcome:
+    """Simulate a design on data that are loaded."""
     world = simulator.world(study.controller)
     episode = Episode.of(to_timestamp(world.spans[0][0]) if start is None else start, days)
     world.rows(episode)

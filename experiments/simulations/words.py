@@ -1,4 +1,4 @@
-"""One simulated episode in words."""
+"""This module puts one simulated episode in words."""
 
 from ...controllers.outcome import Outcome
 from ...controllers.settings import ControllerSettings

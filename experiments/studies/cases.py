@@ -1,9 +1,11 @@
-"""The homes that `codwell init` can write. An entry in `CASES` is all that a new one needs."""
+"""This module lists the homes that `codwell init` can write. An entry in `CASES` is all that a new one needs."""
 
 from typing import Any, NamedTuple
 
 
 class Case(NamedTuple):
+    """A `Case` is a starter study, with the sentence that introduces its file."""
+
     introduction: str
     sections: dict[str, dict[str, Any]]
     """What a householder should fill in, in the order of the file."""

@@ -1,4 +1,4 @@
-"""Where a result came from: its data, its software, and the folder that it belongs in."""
+"""This module records where a result came from: its data, its software, and the folder that it belongs in."""
 
 import platform
 from importlib import metadata
@@ -18,6 +18,7 @@ _LIBRARIES = ("numpy", "pandas", "numba", "highspy", "casadi", "PyNomadBBO", "op
 
 
 def versions() -> dict[str, str]:
+    """Return the versions of codwell, of Python and of the libraries that decide a result."""
     found = {"codwell": code_version(), "python": platform.python_version()}
     for name in _LIBRARIES:
         found[name] = next((item.version for item in metadata.distributions(name=name)), "not installed")
@@ -25,6 +26,7 @@ def versions() -> dict[str, str]:
 
 
 def data_facts(simulator: Simulator) -> dict[str, Any]:
+    """Return what a result stores about its data."""
     signals = simulator.signals
     return {
         "fingerprint": signals.fingerprint,
@@ -35,7 +37,7 @@ def data_facts(simulator: Simulator) -> dict[str, Any]:
 
 
 def origin(study: Study, simulator: Simulator) -> dict[str, Any]:
-    """The last entries of a result's summary."""
+    """Return the last entries of a result's summary."""
     return {"data": data_facts(simulator), "versions": versions(), "study": study.model_dump(mode="json")}
 
 
@@ -67,7 +69,7 @@ def study_notices(simulator: Simulator, *controllers: ControllerSettings) -> lis
 
 
 def identity(study: Study, simulator: Simulator) -> dict[str, Any]:
-    """What makes two runs the same study. The data count by content, so their files may move."""
+    """Return what makes two runs the same study. The data count by content, so their files may move."""
     return dict(study) | {
         "data": study.data.replace(paths=()),
         "data_fingerprint": simulator.signals.fingerprint,

@@ -1,4 +1,4 @@
-"""The [training] section of a study."""
+"""This module defines the [training] section of a study."""
 
 from typing import Annotated, Any, Literal
 
@@ -10,7 +10,7 @@ DEFAULT_STEPS = {"ppo": 4_000_000, "sac": 1_500_000}
 
 
 def _size_range(value: Any) -> Any:
-    """(low, high) from one number, a pair or `"0-60"`."""
+    """Return (low, high) from one number, a pair or `"0-60"`."""
     parts = (
         value.split("-") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
     )
@@ -27,7 +27,7 @@ SizeRange = Annotated[tuple[float, float], BeforeValidator(_size_range)]
 
 
 class Training(Settings):
-    """How `codwell train` learns a policy, and the split of the years that `codwell compare` uses too."""
+    """This section says how `codwell train` learns a policy, and splits the years for `codwell compare` too."""
 
     algorithm: Literal["ppo", "sac"] = "ppo"
     """The algorithm of Stable-Baselines3."""

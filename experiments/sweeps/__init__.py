@@ -1,1 +1,1 @@
-"""`codwell sweep`: a grid of studies."""
+"""This package is `codwell sweep`, which runs and ranks a grid of studies."""

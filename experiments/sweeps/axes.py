@@ -1,4 +1,4 @@
-"""The grid of a sweep: its axes, as a command line, a file or a mapping gives them, and its cells."""
+"""This module reads the axes of a sweep from a command line, a file or a mapping, and lists the cells of their grid."""
 
 import itertools
 import json
@@ -18,14 +18,14 @@ from ..studies.overrides import anchor_paths, flattened, parse_value, read_toml,
 from .quotes import check_quotes, parse_quote
 
 CASE, QUOTE = NAMED = "case", "quote"
-"""The axes whose values are tables of any keys. A table's `name` goes in the column named after its axis."""
+"""These axes' values are tables of any keys. A table's `name` goes in the column named after its axis."""
 MOST_CELLS = 1_000_000
 
 Keys = dict[str, Any]
 
 
 class Axes:
-    """Every combination of the axes' values. The last axis changes fastest."""
+    """`Axes` span a grid, which has a cell for every combination of their values. The last axis changes fastest."""
 
     def __init__(self, vary: Mapping[str, Iterable[Any]]) -> None:
         if not vary:
@@ -51,19 +51,19 @@ class Axes:
         return axis != QUOTE and len(self.axes[axis]) > 1
 
     def __iter__(self) -> Iterator[dict[str, Keys]]:
-        """For each cell, the nested keys that each axis sets."""
+        """Yield, for each cell, the nested keys that each axis sets."""
         return (dict(zip(self.axes, changes, strict=True)) for changes in itertools.product(*self._changes))
 
 
 def with_quotes(vary: Mapping[str, Any], quotes: Iterable[Any] | None) -> dict[str, Any]:
-    """The axes, of which the quotes are the first."""
+    """Return the axes, of which the quotes are the first."""
     if quotes is not None and QUOTE in vary:
         raise InputError("quotes are given in two places. Put them all in one.")
     return {**({} if quotes is None else {QUOTE: quotes}), **vary}
 
 
 def merged(*layers: Mapping[str, Any]) -> Keys:
-    """Nested keys, each layer's over those before it."""
+    """Merge nested keys, each layer's over those before it."""
     result: Keys = {}
     for key, value in itertools.chain.from_iterable(layer.items() for layer in layers):
         both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
@@ -72,7 +72,7 @@ def merged(*layers: Mapping[str, Any]) -> Keys:
 
 
 def read_axes(files: Sequence[Path], texts: Sequence[str], quotes: Sequence[str] = ()) -> dict[str, Any]:
-    """The axes of the grid files, then those of `--vary`. All the quotes, from anywhere, make one axis."""
+    """Read the axes of the grid files, then those of `--vary`. All the quotes, from anywhere, make one axis."""
     given = [axis for file in files for axis in _read_grid(file).items()]
     given += [(QUOTE, [parse_quote(text)]) for text in quotes]
     axes: dict[str, list[Any]] = {}
@@ -106,7 +106,7 @@ def _read_grid(path: Path) -> dict[str, Any]:
 
 
 def _anchored(key: str, value: Any, folder: Path) -> Any:
-    """As in a study file, relative paths are taken from the file's folder."""
+    """Take relative paths from the file's folder, as a study file does."""
     keys = with_keys({}, {key: value})
     anchor_paths(value if key in NAMED and isinstance(value, dict) else keys, folder)
     for name in key.split("."):
@@ -127,7 +127,7 @@ def _parse_values(key: str, text: str) -> list[Any]:
 
 
 def _range(key: str, text: str) -> list[Any]:
-    """The numbers of FIRST:LAST:STEP, with both ends. Empty if the text is something else, such as 07:00."""
+    """Return the numbers of FIRST:LAST:STEP, with both ends, or none if the text is something else, such as 07:00."""
     numbers = [parse_value(part) for part in text.split(":")]
     if len(numbers) != 3 or any(type(number) not in (int, float) for number in numbers):
         return []
@@ -150,7 +150,7 @@ def as_text(value: Any) -> str:
 
 
 def _values(key: str, values: Iterable[Any]) -> list[Any]:
-    """An axis in JSON's own types, so that it can be stored and compared."""
+    """Return an axis in JSON's own types, so that it can be stored and compared."""
     is_list = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping | BaseModel)
     if not is_list or not (plain := [_plain(key, value) for value in values]):
         raise InputError(f"{key} = {values!r:.80}: give a list of the values to try.")

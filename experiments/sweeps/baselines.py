@@ -1,4 +1,4 @@
-"""The keys of a cell's study, and of the two homes against which its saving is measured.
+"""This module gives the keys of a cell's study, and of the two homes against which its saving is measured.
 
 An axis either describes the home and its world, as the weather or a price does, or is a choice that the
 householder makes: a quote, a tariff, or a controller with its forecast. The home today has made none of them.
@@ -22,14 +22,16 @@ _FREE = ("tariff", "controller", "comfort", "forecast", "simulation", "finance",
 
 
 class Layers(NamedTuple):
+    """`Layers` are the nested keys of a cell and of its two baselines."""
+
     cell: Keys
     nothing: Keys
-    """On the cell's tariff and controller, with nothing bought."""
+    """The home on the cell's tariff and controller, with nothing bought."""
     today: Keys
 
 
 def layers(study: Keys, grid: Axes, changes: Mapping[str, Keys]) -> Layers:
-    """From the study's keys, and those that each axis sets in one cell."""
+    """Combine the study's keys with those that each axis sets in one cell."""
     quote = changes.get(QUOTE, {})
     others = merged(*(keys for axis, keys in changes.items() if axis != QUOTE))
     nothing = merged(others, {section: quote[section] for section in _FREE if section in quote})
@@ -42,14 +44,14 @@ def layers(study: Keys, grid: Axes, changes: Mapping[str, Keys]) -> Layers:
         kept = {key: value for key, value in study.get("tariff", {}).items() if key in _BESIDE_A_PRESET}
         study = study | {"tariff": kept}
     return Layers(
-        merged(study, others, quote),
-        _without_search(merged(study, nothing)),
-        _without_search(today | {"controller": AS_SHIPPED.model_dump(exclude_unset=True)}),
+        cell=merged(study, others, quote),
+        nothing=_without_search(merged(study, nothing)),
+        today=_without_search(today | {"controller": AS_SHIPPED.model_dump(exclude_unset=True)}),
     )
 
 
 def own_rates(tariff: Tariff) -> list[str]:
-    """The keys that a cell's preset replaces, but for any that only repeat the tariff's own preset."""
+    """Return the keys that a cell's preset replaces, but for any that only repeat the tariff's own preset."""
     plain = Tariff(preset=tariff.preset).filled
     keys = (key for key in tariff.own_keys if key not in _BESIDE_A_PRESET)
     return [f"tariff.{key}" for key in keys if getattr(tariff, key) != getattr(plain, key)]

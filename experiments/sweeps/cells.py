@@ -1,4 +1,4 @@
-"""What a worker does with a cell of a sweep, and what it is sent to do it with."""
+"""This module runs one cell of a sweep on a worker, and defines what the worker is sent for that."""
 
 import functools
 import math
@@ -40,29 +40,32 @@ _MEANS = (
 
 @dataclass
 class DataSet:
-    """Names the data of a cell. Those that are not in the `Supplies` are read when the cell is sent or run."""
+    """A `DataSet` names the data of a cell.
+
+    Those that are not in the `Supplies` are read when the cell is sent or run.
+    """
 
     key: str
     read: Callable[[], bytes] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker cannot read the driver's file, so it is sent a `read` that holds the bytes."""
+        """Send a `read` that holds the bytes, since a worker cannot read the driver's file."""
         return {"key": self.key, "read": self.read and functools.partial(bytes, self.read())}
 
 
 class Cell(NamedTuple):
-    """A cell of the grid, or a baseline against which cells are set."""
+    """A `Cell` is one study of the grid, or a baseline against which others are set."""
 
     key: str
-    """Stands for all that decides its result."""
+    """The digest of all that decides the cell's result."""
     family: str
-    """The same for cells that can use each other's rollouts."""
+    """A digest that is the same for cells that can use each other's rollouts."""
     keys: dict[str, Any]
-    """Those of its study, but for [data]."""
+    """The keys of its study, but for [data]."""
     design: Design | None
-    """None is for the co-design to choose."""
+    """The sizes, or None if the co-design is to choose them."""
     price_gbp: float | None
-    """A quote's, in place of the study's prices."""
+    """A quote's price, in place of the study's prices."""
     data: DataSet
     keep: bool
     """Whether `key` does stand for all of that, so that the result may be stored."""
@@ -70,17 +73,17 @@ class Cell(NamedTuple):
 
 @dataclass
 class Supplies:
-    """What the driver has read from its disk for the cells. It is sent to each worker once."""
+    """`Supplies` are what the driver has read from its disk for the cells. They are sent to each worker once."""
 
     signals: dict[str, Signals] = field(default_factory=dict)
     controllers: dict[str, bytes] = field(default_factory=dict)
-    """Pickled, by their settings. Each cell gets a new copy, so that none sees another's state."""
+    """The controllers from files, pickled, by their settings. Each cell gets a new copy, so that none sees another's state."""
     workers: Workers | None = None
-    """If cells run in the driver: the workers over which each spreads its rollouts."""
+    """The workers over which a cell that runs in the driver spreads its rollouts."""
     _last: tuple[Any, Simulator] | None = None
 
     def simulator(self, study: Study, data: DataSet) -> Simulator:
-        """Neighbouring cells often differ only in sizes or controller, and can then share a simulator."""
+        """Return a cell's simulator, which it shares with the last cell if they differ only in sizes or controller."""
         home, step_minutes = study.home, study.simulation.step_minutes
         key = data.key, home, study.forecast, step_minutes
         if self._last is None or self._last[0] != key:
@@ -93,6 +96,7 @@ class Supplies:
 
 
 def run_cell(supplies: Supplies, cell: Cell, workers: Workers) -> dict[str, Any]:
+    """Simulate a cell's design, or co-design one, and return its figures in types that the store takes."""
     study = Study.parse(cell.keys)
     simulator = supplies.simulator(study, cell.data)
     if cell.design is None:
@@ -126,7 +130,7 @@ def _simulate(
 
 
 def _co_design(study: Study, simulator: Simulator, workers: Workers) -> dict[str, Any]:
-    """The cost surface only serves a report, so it is left out."""
+    """Run the whole method for a cell. The cost surface only serves a report, so it is left out."""
     study = study.model_copy(update={"search": study.search.replace(surface=False)})
     result = solve(study, simulator, workers)
     summary, years = result.summary, result.tables["years"]

@@ -1,4 +1,4 @@
-"""Giving the folder of a sweep to a wider grid over the same study."""
+"""This module gives the folder of a sweep to a wider grid over the same study."""
 
 import dataclasses
 import os
@@ -15,13 +15,15 @@ from .result import SweepRecord
 
 
 class _Folder(RunFolder):
+    """A `_Folder` is a run folder that can pass to another sweep."""
+
     def pass_to(self, identity: Mapping[str, Any]) -> None:
         self._manifest = dataclasses.replace(self._manifest, identity=dict(identity))
         self._save_manifest(self._manifest.files)
 
 
 def extend(out: str | os.PathLike[str], plan: SweepPlan) -> None:
-    """The tables are written anew, so the grid must hold every cell that the folder has.
+    """Pass the folder to this plan. Its tables are written anew, so the grid must hold every cell that it has.
 
     Whatever is not such a case is left for `RunFolder` to accept, or to refuse in its own words.
     """

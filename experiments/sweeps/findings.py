@@ -1,4 +1,4 @@
-"""From what each cell gave to the tables of a sweep, with savings and ranks. Nothing here simulates."""
+"""This module turns what each cell gave into the tables of a sweep, with savings and ranks. Nothing here simulates."""
 
 import itertools
 from collections import Counter
@@ -27,7 +27,7 @@ _MOST_DISCOMFORT_KH = 100
 
 
 def tabulate(plan: SweepPlan, by_key: Mapping[str, Any]) -> tuple[SweepSummary, pd.DataFrame, pd.DataFrame]:
-    """The summary, the cells and the years."""
+    """Return the summary, the table of cells and the table of years."""
     results = [_with_money(row, by_key) for row in plan.rows]
     across_years = _across_years(plan, by_key)
     finished = {cell: result for cell, result in enumerate(results) if not isinstance(result, Failure)}
@@ -62,7 +62,7 @@ def tabulate(plan: SweepPlan, by_key: Mapping[str, Any]) -> tuple[SweepSummary, 
 
 
 def _with_money(row: Row, by_key: Mapping[str, Any]) -> Any:
-    """The saving is against the home as it is today. The equipment is credited only with what needs it.
+    """Add a cell's saving against the home as it is today. The equipment is credited only with what needs it.
 
     That is the fall from the lower of two bills with nothing bought: today's, and that on the cell's tariff and
     controller. So neither a better tariff nor making up for a worse one pays for equipment.
@@ -103,7 +103,7 @@ def _with_money(row: Row, by_key: Mapping[str, Any]) -> Any:
 
 
 def _across_years(plan: SweepPlan, by_key: Mapping[str, Any]) -> list[Notice]:
-    """A warning if a tariff that follows the data's prices is set against one whose rates are given."""
+    """Warn if a tariff that follows the data's prices is set against one whose rates are given."""
     for row in plan.rows:
         pair = [by_key[each.key] for each in (row.cell, row.today)]
         kinds = {each["by_the_clock"]: each for each in pair if not isinstance(each, Failure)}
@@ -121,13 +121,13 @@ def _across_years(plan: SweepPlan, by_key: Mapping[str, Any]) -> list[Notice]:
 
 
 def _mean(result: Mapping[str, Any], column: str, years: list[str]) -> float:
-    """Over these years, as a co-design may hold some out."""
+    """Return a column's mean over these years, as a co-design may hold some out."""
     values = result["year_figures"][:, result["year_columns"].split().index(column)]
     return float(values[np.isin(result["year_names"], years)].mean())
 
 
 def _ranked(cells: pd.DataFrame) -> pd.DataFrame:
-    """1 is best. Figures that are equal to two decimals share a rank, and blanks have none."""
+    """Add the ranks, in which 1 is best. Figures that are equal to two decimals share a rank, and blanks have none."""
     ranks = {
         rank: cells[column].round(2).rank(method="min", ascending=rank == "payback_rank")
         for rank, column in RANKS.items()

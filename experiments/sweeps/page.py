@@ -1,4 +1,4 @@
-"""The page of `codwell sweep`."""
+"""This module makes the page of `codwell sweep`."""
 
 from collections.abc import Iterator
 from numbers import Real
@@ -44,7 +44,8 @@ def sweep_page(result: SweepRecord) -> Page:
 
 def _few(texts: list[str]) -> str:
     distinct = list(dict.fromkeys(texts))
-    return "; ".join(distinct[:3]) + f" and {len(distinct) - 3:,} more" * (len(distinct) > 3)
+    first = "; ".join(distinct[:3])
+    return f"{first} and {len(distinct) - 3:,} more" if len(distinct) > 3 else first
 
 
 def _rankings(result: SweepRecord, cells: pd.DataFrame) -> Iterator[Chart]:
@@ -53,8 +54,9 @@ def _rankings(result: SweepRecord, cells: pd.DataFrame) -> Iterator[Chart]:
         if len(best := known.head(_MOST_BARS)) and len(cells) > 1:
             texts = map(payback, best.itertuples()) if name == "payback" else map(pounds, best[column])
             drawn = ranking(best["name"].tolist(), best[column], list(texts), unit)
-            first = f" These are the best {len(best)} of {len(known):,}." * (len(known) > len(best))
-            yield Chart(name, title, drawn, caption + first, half=True)
+            if len(known) > len(best):
+                caption += f" These are the best {len(best)} of {len(known):,}."
+            yield Chart(name, title, drawn, caption, half=True)
 
     if "npv_rank" in cells:
         caption = f"All the savings{span(result)}, less the equipment and its replacements, in today's money."
@@ -70,7 +72,7 @@ def _rankings(result: SweepRecord, cells: pd.DataFrame) -> Iterator[Chart]:
 
 
 def _trends(result: SweepRecord, cells: pd.DataFrame) -> Iterator[Block]:
-    """Along each axis of numbers: the money, and each size that a co-design chose."""
+    """Draw the money, and each size that a co-design chose, along each axis of numbers."""
     figures = {"total_npv_gbp": "Net present value (£)", "annual_cost_gbp": "Yearly cost (£)"}
     if "lower_bound_gbp" in cells:
         figures |= {size.name: size.label for size in sizes_of(result.summary)}
@@ -104,7 +106,9 @@ def _keys_table(result: SweepRecord) -> Listing:
     header = ["cell", *result.summary.key_columns, "status"]
     shown = result.cells[header].head(_MOST_ROWS)
     rows = [list(map(_key_text, row)) for row in shown.itertuples(index=False)]
-    caption = f"These are the first {_MOST_ROWS}; cells.csv has all." * (len(result.cells) > _MOST_ROWS)
+    caption = (
+        f"These are the first {_MOST_ROWS}; cells.csv has all." if len(shown) < len(result.cells) else ""
+    )
     return Listing("Each cell's keys", header, rows, caption, len(header), folded=True, verbatim=True)
 
 

@@ -1,4 +1,4 @@
-"""Checking every cell of a sweep, and reading all that the cells need, before any of them runs."""
+"""This module checks every cell of a sweep, and reads all that the cells need, before any of them runs."""
 
 import difflib
 import functools
@@ -36,7 +36,7 @@ _SECTIONS = frozenset(Study.model_fields)
 
 
 class _Loaded(NamedTuple):
-    """What is kept at hand of one [data]."""
+    """A `_Loaded` is what is kept at hand of one [data] section."""
 
     data_set: DataSet
     columns: list[str]
@@ -45,19 +45,19 @@ class _Loaded(NamedTuple):
 
 
 class Row(NamedTuple):
-    """A cell of the grid, with its baselines."""
+    """A `Row` is a cell of the grid with its baselines."""
 
     varied: Keys
     cell: Cell
     today: Cell
     nothing: Cell | None
-    """A co-design simulates its own, under the controller that it chooses."""
+    """The home with nothing bought. A co-design has None, and simulates its own under the controller that it chooses."""
     source: tuple[str, str]
     """The digests of its data and its controller."""
 
 
 class SweepPlan:
-    """A context manager. `rows` are in the grid's order."""
+    """A `SweepPlan` holds the checked `rows`, in the grid's order. As a context manager, it closes its spare file."""
 
     def __init__(self, study: Study, grid: Axes, sizes: Mapping[str, Any], data: DataLike | None) -> None:
         self.study, self.grid, self._data = study, grid, data
@@ -86,6 +86,7 @@ class SweepPlan:
             self._spare.close()
 
     def check(self, progress: Progress) -> None:
+        """Make the rows, and refuse the first cell that is wrong."""
         progress.begin("Checking the cells", self.grid.size)
         for row in self.rows_of(self.grid, self.sizes):
             self.rows.append(row)
@@ -99,7 +100,7 @@ class SweepPlan:
             self.notices.append(Notice("replaced_rates", text))
 
     def rows_of(self, grid: Axes, sizes: Mapping[str, Any]) -> Iterator[Row]:
-        """Those of any grid over this study."""
+        """Yield the rows of any grid over this study."""
         base = self.study.model_dump(exclude_unset=True) | dict(sizes)
         for changes in grid:
             varied = flattened(merged(*changes.values()))
@@ -111,7 +112,7 @@ class SweepPlan:
                 ) from None
 
     def identity(self, rows: Sequence[Row], grid: Axes, sizes: Mapping[str, Any]) -> dict[str, Any]:
-        """As for a run, the study's data and controllers count by their content."""
+        """Return what makes two sweeps the same. As for a run, data and controllers count by their content."""
         data, controllers = map(set, zip(*(row.source for row in rows), strict=True))
         return dict(self.study) | {
             "data": self.study.data.replace(paths=()),
@@ -160,10 +161,10 @@ class SweepPlan:
         settled = varied | (design._asdict() if design else {})
         shown = {key: settled.get(key, _setting(study, key)) for key in grid.columns}
         source = self._load(study).facts["fingerprint"], self._digest(study.controller)
-        return Row(shown, cell, today, nothing, source)
+        return Row(varied=shown, cell=cell, today=today, nothing=nothing, source=source)
 
     def _baseline(self, keys: Keys) -> Cell:
-        """Only its bill is used, so homes that differ only in capital cost have the same one."""
+        """Return a baseline's cell. Only its bill is used, so homes that differ only in capital cost share one."""
         keys = _sections(keys)
         if (text := repr(keys)) not in self._baselines:
             study = Study.parse(keys)
@@ -184,7 +185,15 @@ class SweepPlan:
         price = None if price_gbp is None else float(price_gbp)
         key = fingerprint((family, study.model_dump_json(exclude={"data"}), price))
         sections = {name: part for name, part in _sections(keys).items() if name != "data"}
-        return Cell(key, family, sections, design, price, loaded.data_set, digest != NO_DIGEST)
+        return Cell(
+            key=key,
+            family=family,
+            keys=sections,
+            design=design,
+            price_gbp=price,
+            data=loaded.data_set,
+            keep=digest != NO_DIGEST,
+        )
 
     def _load(self, study: Study) -> _Loaded:
         key = study.data.model_dump_json(), bool(study.pv.measured_kwp)  # Only then is generation read.
@@ -192,7 +201,12 @@ class SweepPlan:
             simulator = study.simulator(self._data)
             signals = simulator.signals
             data_set, years = self._put_away(signals), scenarios(signals)[0]
-            self._loaded[key] = _Loaded(data_set, list(signals.table.columns), years, data_facts(simulator))
+            self._loaded[key] = _Loaded(
+                data_set=data_set,
+                columns=list(signals.table.columns),
+                scenarios=years,
+                facts=data_facts(simulator),
+            )
             self.days[data_set.key] = sum(year.days for year in years)
         return self._loaded[key]
 
@@ -227,7 +241,7 @@ def _sections(keys: Keys) -> Keys:
 
 
 def _refuse(name: str, study: Study) -> None:
-    """A key that is neither a section nor a size."""
+    """Refuse a key that is neither a section nor a size."""
     sizes = study.sizes.names
     close = difflib.get_close_matches(name, [*sizes, *_SECTIONS], n=1)
     fix = f"Did you mean {close[0]}? " if close else ""
@@ -235,7 +249,7 @@ def _refuse(name: str, study: Study) -> None:
 
 
 def _range_advice(varied: Keys, error: InputError) -> str:
-    """Only now is it known that a value such as 0:20 is no time of day."""
+    """Advise on writing a range, now that a value such as 0:20 is known to be no time of day."""
     for key, value in varied.items():
         ends = isinstance(value, str) and re.fullmatch(r"(-?[\d.]+?)(?::|-|\.\.\.?)(-?[\d.]+)", value)
         if ends and re.search(f"{re.escape(key)}\\S* = {re.escape(repr(value))}.* (number|than)", str(error)):
@@ -244,7 +258,7 @@ def _range_advice(varied: Keys, error: InputError) -> str:
 
 
 def _setting(study: Study, key: str) -> Any:
-    """The value of a key that only other cells set. Only an EMPC has a horizon and the like."""
+    """Return the value of a key that only other cells set. Only an EMPC has a horizon and the like."""
     if study.controller.kind != "empc" and key.removeprefix("controller.") in EmpcSettings.model_fields:
         return None
     value: Any = study

@@ -1,4 +1,4 @@
-"""Quotes: fixed designs, each with a name, an all-in price and any study keys of its own."""
+"""This module reads and prices quotes: fixed designs, each with a name, an all-in price and any keys of its own."""
 
 import math
 import re
@@ -17,7 +17,7 @@ _ASSIGNMENT = re.compile(r"\s*([\w.]+)\s*=\s*(\[.*\]|\{.*\}|[^,=]+?)\s*(?:,|$)")
 
 
 def parse_quote(text: str) -> dict[str, Any]:
-    """From `--quote 'NAME: KEY=VALUE, KEY=VALUE'`."""
+    """Read the text of `--quote 'NAME: KEY=VALUE, KEY=VALUE'`."""
     name = text.partition("=")[0].rpartition(":")[0]
     quote, rest = {"name": name.strip()}, text[len(name) + 1 :].rstrip()
     while name and (found := _ASSIGNMENT.match(rest)) and found[1] not in quote:
@@ -31,7 +31,7 @@ def parse_quote(text: str) -> dict[str, Any]:
 
 
 def check_quotes(quotes: Sequence[Any]) -> None:
-    """What can be checked without the study."""
+    """Refuse what can be seen to be wrong without the study."""
     names = set()
     for number, quote in enumerate(quotes, 1):
         name = quote.get("name") if isinstance(quote, dict) else None
@@ -54,6 +54,7 @@ def check_quotes(quotes: Sequence[Any]) -> None:
 
 
 def check_design(home: Home, design: Design, price_gbp: float) -> None:
+    """Refuse a quote that takes away what is owned, or has a price but adds nothing."""
     for size, value in zip(home.sizes, design, strict=True):
         if value < size.values[0]:
             raise InputError(
@@ -68,6 +69,8 @@ def check_design(home: Home, design: Design, price_gbp: float) -> None:
 
 
 class _Quoted(Home):
+    """A `_Quoted` home pays a fixed amount for each size, whatever its value."""
+
     parts_gbp: tuple[float, ...]
 
     @property
@@ -77,7 +80,7 @@ class _Quoted(Home):
 
 
 def priced(home: Home, design: Design, price_gbp: float | None) -> Home:
-    """The home in which this design has this price, if one is given.
+    """Return the home in which this design has this price, if one is given.
 
     Its parts have different lives, so the price is split among them, in the proportions of the home's own prices.
     """

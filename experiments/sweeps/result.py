@@ -1,4 +1,4 @@
-"""The result of a sweep, and its stored form: `result.json`, `cells.csv` and `years.csv`."""
+"""This module defines the result of a sweep, which is stored as `result.json`, `cells.csv` and `years.csv`."""
 
 from collections.abc import Iterable
 from typing import Any, Self
@@ -10,13 +10,13 @@ from ..results.stored import Frozen, Notices, StoredResult
 
 TEXT = ("status", "warnings", "error")
 RANKS = {"saving_rank": "saving_gbp", "payback_rank": "payback_in_life_years", "npv_rank": "total_npv_gbp"}
-"""The column by which each rank goes."""
+"""Each rank goes by one column."""
 # A failed cell's blanks make these floats in a DataFrame, which must not change the other cells' lines.
 _WHOLE_NUMBERS = ("pv_panels", "horizon_hours", "solver_fallbacks", *RANKS)
 
 
 class SweepSummary(Frozen):
-    """The content of `result.json`. It holds no timings, so the same sweep gives the same files."""
+    """A `SweepSummary` is the content of `result.json`. It holds no timings, so the same sweep gives the same files."""
 
     format_version: int = 2
     """Format 1 has no baselines, so no savings or ranks among its cells. They are shown by yearly cost."""
@@ -24,17 +24,19 @@ class SweepSummary(Frozen):
     key_columns: list[str]
     """The columns of the varied keys."""
     text_columns: list[str]
-    """Those among them that hold text."""
+    """The key columns that hold text."""
     cells: int
     failed: int
     warnings: Notices
-    """Those that every finished cell gave. The others are in the table."""
+    """The notices that every finished cell gave. The others are in the table."""
     data: list[dict[str, Any]]
     versions: dict[str, str]
     study: dict[str, Any]
 
 
 class SweepRecord(StoredResult):
+    """A `SweepRecord` is a sweep's summary and tables, as they are stored."""
+
     summary: SweepSummary
     KIND = COMMAND = "sweep"
     TABLES = ("cells", "years")

@@ -1,4 +1,4 @@
-"""Running a grid of studies into one table."""
+"""This module runs a grid of studies into one table."""
 
 import contextlib
 import dataclasses
@@ -32,13 +32,20 @@ _HEAVY_DAYS = 30_000
 
 
 class Sweep(Reported, SweepRecord):
-    """What `sweep` found. `print` shows the ranks as `codwell sweep` does.
+    """A `Sweep` is what `sweep` found. `print` shows the ranks as `codwell sweep` does.
 
     Args:
         summary: The axes, the study and the warnings, as in `result.json`.
         cells: A row for each cell.
         years: A row for each year of each cell that finished.
         reused: How many cells this call found finished in its folder.
+
+    Example:
+        >>> from codwell.experiments import Study, sweep
+        >>> study = Study().with_keys({"data.years": [2015], "controller.kind": "self_consumption"})
+        >>> result = sweep(study, quotes=[{"name": "Acme", "price_gbp": 6000, "pv_panels": 10}], workers=1)
+        >>> result.cells[["quote", "status"]].to_numpy().tolist()
+        [['Acme', 'ok']]
     """
 
     _page, __str__ = sweep_page, sweep_text
@@ -73,6 +80,13 @@ def sweep(
         workers: The number of parallel workers. The default is one for each core, and 1 runs without Ray.
         ray_address: The `HOST:PORT` of a Ray cluster to join.
         **further: Other sizes for every cell, by name.
+
+    Example:
+        >>> from codwell.experiments import Study, sweep
+        >>> study = Study().with_keys({"data.years": [2015], "controller.kind": "self_consumption"})
+        >>> result = sweep(study, vary={"battery_kwh": [0, 5]}, pv_panels=10, workers=1)
+        >>> result.cells["battery_kwh"].tolist()
+        [0.0, 5.0]
     """
     sizes = {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further}
     with SweepPlan(study or Study(), Axes(with_quotes(vary or {}, quotes)), sizes, data) as plan:
@@ -81,6 +95,7 @@ def sweep(
 
 
 def run_plan(plan: SweepPlan, space: Workspace) -> Sweep:
+    """Run the cells that the workspace's folder does not hold yet, and store the result."""
     if space.out is not None:
         extend(space.out, plan)
     cells = {cell.key: cell for row in plan.rows for cell in (row.today, row.nothing, row.cell) if cell}
@@ -100,7 +115,7 @@ def run_plan(plan: SweepPlan, space: Workspace) -> Sweep:
 
 @contextlib.contextmanager
 def _store_of(pool: Workers) -> Iterator[EvaluationStore]:
-    """Without a folder, cells share their rollouts through a temporary file."""
+    """Open the workers' store. Without a folder, cells share their rollouts through a temporary file."""
     if pool.store is not None:
         yield pool.store
     else:

@@ -1,4 +1,4 @@
-"""Running cells so that nothing is simulated twice.
+"""This module runs cells so that nothing is simulated twice.
 
 The driver's store keeps each finished cell, and the rollouts of each family of cells. The first cell of a family
 runs before the others, which are then sent with its rollouts, so workers need no disk.
@@ -24,7 +24,10 @@ Results = dict[str, Any]
 
 @dataclass
 class _Task:
-    """`Workers.map` tells results apart by their items' fields, so the cell's key is one, and the only one."""
+    """A `_Task` is a cell on its way to a worker.
+
+    `Workers.map` tells results apart by their items' fields, so the cell's key is its only field.
+    """
 
     key: str
     its_cell: InitVar[Cell]
@@ -34,13 +37,16 @@ class _Task:
         self.cell, self.rollouts = its_cell, its_rollouts
 
     def __getstate__(self) -> dict[str, Any]:
-        """The rollouts are read as late as can be, so they include those of every cell that is back."""
+        """Read the rollouts as late as can be, so that they include those of every cell that is back."""
         return vars(self) | {"rollouts": functools.partial(dict, self.rollouts())}
 
 
 @dataclass
-class _Notebook:
-    """The store that a cell sees. In the driver it writes through, so that an interrupted cell resumes."""
+class _CellStore:
+    """A `_CellStore` is the store that a cell sees.
+
+    In the driver it writes through, so that an interrupted cell resumes.
+    """
 
     known: Results
     behind: EvaluationStore | None
@@ -58,8 +64,11 @@ class _Notebook:
 
 
 @dataclass
-class _Intake:
-    """The store that the map over cells sees. It takes the rollouts out of each result as that arrives."""
+class _SweepStore:
+    """A `_SweepStore` is the store that the map over cells sees.
+
+    It takes the rollouts out of each result as that arrives.
+    """
 
     store: EvaluationStore
     wanted: Callable[[str], bool]
@@ -85,13 +94,13 @@ class _Intake:
 
 def _work(supplies: Supplies, task: _Task) -> Results:
     workers = supplies.workers or Workers(1)
-    notebook = _Notebook(task.rollouts(), own := workers.store)
-    workers.store = cast(Any, notebook)
+    cell_store = _CellStore(task.rollouts(), own := workers.store)
+    workers.store = cast(Any, cell_store)
     try:
         result = run_cell(supplies, task.cell, workers)
     finally:
         workers.store = own
-    return result | {"to_store": (task.cell.key, task.cell.family, task.cell.keep, notebook.new)}
+    return result | {"to_store": (task.cell.key, task.cell.family, task.cell.keep, cell_store.new)}
 
 
 def run_cells(
@@ -102,14 +111,15 @@ def run_cells(
     on_done: Callable[[int], None],
     may_crash: bool,
 ) -> Results:
-    """By key: the dictionary of `run_cell`, or a `Failure`. `store` is the pool's, or else a temporary one.
+    """Return the dictionary of `run_cell`, or a `Failure`, by each cell's key.
 
-    A worker takes a whole cell. But a few cells for many workers take turns, each using all the workers. That
-    runs some of a cell in this process, so it is never done with code that might crash.
+    `store` is the pool's, or else a temporary one. A worker takes a whole cell. But a few cells for many workers take
+    turns, each using all the workers. That runs some of a cell in this process, so it is never done with code that
+    might crash.
     """
     results: Results = {}
     own, members = pool.store, Counter(cell.family for cell in cells)
-    intake = _Intake(store, lambda family: own is not None or members[family] > 1)
+    sweep_store = _SweepStore(store, lambda family: own is not None or members[family] > 1)
     # Each `Shared` is sent to a worker once.
     in_turn, whole = (
         pool.share(dataclasses.replace(supplies, workers=each), key="") for each in (pool, None)
@@ -117,8 +127,8 @@ def run_cells(
     for wave in _waves(cells):
         take_turns = 2 * len(wave) <= min(pool.at_once, _WORKERS_FOR_ONE_CELL) and not may_crash
         runner, shared = (Workers(1), in_turn) if take_turns else (pool, whole)
-        tasks = [_Task(cell.key, cell, functools.partial(intake.rollouts, cell.family)) for cell in wave]
-        runner.store = cast(Any, intake)
+        tasks = [_Task(cell.key, cell, functools.partial(sweep_store.rollouts, cell.family)) for cell in wave]
+        runner.store = cast(Any, sweep_store)
         try:
             done = runner.map(_work, shared, tasks, on_done=on_done, keep=True, errors="return")
         finally:
@@ -128,7 +138,7 @@ def run_cells(
 
 
 def _waves(cells: Sequence[Cell]) -> list[list[Cell]]:
-    """The first of each family, then the others: for fixed designs, then for co-designs."""
+    """Group the cells: the first of each family and then the others, for fixed designs and then for co-designs."""
     firsts = {cell.family: cell.key for cell in reversed(cells)}
 
     def wave(cell: Cell) -> tuple[bool, bool]:

@@ -1,4 +1,4 @@
-"""A sweep in sentences and tables, for the terminal and the report."""
+"""This module puts a sweep in sentences and tables, for the terminal and the report."""
 
 import textwrap
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ def sweep_text(result: SweepRecord) -> str:
 
 
 def labels(result: SweepRecord) -> pd.DataFrame:
-    """For each cell, its value on each axis, in a few words."""
+    """Return each cell's value on each axis, in a few words."""
     vary = result.summary.vary
     places = np.unravel_index(result.cells["cell"], [len(values) for values in vary.values()])
     texts = {axis: np.array([_label(axis, value) for value in values]) for axis, values in vary.items()}
@@ -44,7 +44,7 @@ def _label(axis: str, value: Any) -> str:
 
 
 def names(result: SweepRecord, values: pd.DataFrame) -> list[str]:
-    """For each row of `labels`. Names speak for themselves, and other values come with their key."""
+    """Name each row of `labels`. Names speak for themselves, and other values come with their key."""
     vary = result.summary.vary
     axes = [axis for axis in values.columns if len(vary[axis]) > 1 or axis in NAMED] or [*values.columns]
     speaks = {axis: axis == PRESET or isinstance(vary[axis][0], dict) for axis in axes}
@@ -53,13 +53,13 @@ def names(result: SweepRecord, values: pd.DataFrame) -> list[str]:
 
 
 def ranked(result: SweepRecord) -> pd.DataFrame:
-    """The finished cells from the best down, each with its `name`. Without savings, the cheapest comes first."""
+    """Return the finished cells from the best down, each with its `name`. Without savings, the cheapest comes first."""
     cells = result.cells.assign(name=names(result, labels(result))).query("status == 'ok'")
     return cells.sort_values([by for by in ("npv_rank", "annual_cost_gbp") if by in cells], kind="stable")
 
 
 def answer(result: SweepRecord, cells: pd.DataFrame) -> Iterator[str]:
-    """From the `ranked` cells."""
+    """Yield the sentences that sum up the `ranked` cells."""
     summary = result.summary
     if cells.empty:
         yield "No cell finished."
@@ -104,14 +104,16 @@ def span(result: SweepRecord) -> str:
 
 
 def listing(result: SweepRecord, cells: pd.DataFrame, most: int) -> Listing:
-    """The first of the `ranked` cells."""
+    """Tabulate the first of the `ranked` cells."""
     shown, values = cells.head(most), labels(result)
     columns = {axis: values[axis][shown.index].tolist() for axis in values.columns}
     for size in sizes_of(result.summary):
         if size.name not in values and size.name in cells:
             columns[size.label] = [number(value, "g") for value in shown[size.name]]
     columns["Bill a year"] = list(map(pounds, shown["bill_gbp"]))
-    notes = [f"These are the first {most:,} of {len(cells):,}; cells.csv has all."] * (len(cells) > most)
+    captions = []
+    if len(cells) > most:
+        captions.append(f"These are the first {most:,} of {len(cells):,}; cells.csv has all.")
     if "npv_rank" in cells:
         is_split = (cells["saving_gbp"] - cells["purchase_saving_gbp"]).abs().max() >= 0.5
         own = {"Of which by buying": list(map(pounds, shown["purchase_saving_gbp"]))} if is_split else {}
@@ -122,14 +124,14 @@ def listing(result: SweepRecord, cells: pd.DataFrame, most: int) -> Listing:
             "Payback (years)": _with_ranks(map(payback, shown.itertuples()), shown["payback_rank"]),
             "Net present value": _with_ranks(map(pounds, shown["total_npv_gbp"]), shown["npv_rank"]),
         }
-        notes.append(
+        captions.append(
             "Ranks are in brackets. The saving and the net present value are against the home as it is today. "
             'Payback counts only what is saved by buying, and "never" means not within its life.'
         )
     columns["Yearly cost"] = list(map(pounds, shown["annual_cost_gbp"]))
-    notes.append("The yearly cost adds repayments, carbon, discomfort and wear to the bill.")
+    captions.append("The yearly cost adds repayments, carbon, discomfort and wear to the bill.")
     rows = list(zip(*columns.values(), strict=True))
-    return Listing("From the best down", list(columns), rows, " ".join(notes), len(values.columns))
+    return Listing("From the best down", list(columns), rows, " ".join(captions), len(values.columns))
 
 
 def payback(cell: Any) -> str:
@@ -163,11 +165,11 @@ def cell_notices(result: SweepRecord) -> list[Notice]:
 
 
 def grouped(result: SweepRecord, column: str) -> list[tuple[str, str]]:
-    """Each text of a column, after the cells that have it."""
+    """Return each text of a column, after the cells that have it."""
     named = result.cells.assign(name=names(result, labels(result))).dropna(subset=column)
     return [(_first_of(cells), str(text)) for text, cells in named.groupby(column, sort=False)]
 
 
 def _first_of(cells: pd.DataFrame) -> str:
-    more = f" and {len(cells) - 1:,} more" * (len(cells) > 1)
+    more = f" and {len(cells) - 1:,} more" if len(cells) > 1 else ""
     return f"Cell {cells['cell'].iloc[0]} ({cells['name'].iloc[0]}){more}"

@@ -1,1 +1,1 @@
-"""The report of a run, section by section."""
+"""This package makes the report of a run, section by section."""

@@ -1,8 +1,8 @@
-"""A run's costs: part by part, year by year, and against the proven bound."""
+"""This module shows a run's costs: part by part, year by year, and against the proven bound."""
 
 import pandas as pd
 
-from ....envs.devices.sizes import listed
+from ....envs.devices.sizes import Size, listed
 from ....envs.model.home import Home
 from ...report.blocks import MISSING, Chart, Listing, Tile, money
 from ...report.style import BLUE, GREEN, RED, SILVER, Panel, axis, bars, label, stacked
@@ -35,6 +35,7 @@ _ENERGIES = {
 
 
 def tiles(summary: RunSummary) -> list[Tile]:
+    """Return the headline figures."""
     economics, shown = summary.economics, []
     if installs(summary):
         shown.append(Tile("Up front", money(economics.upfront_gbp, 0), "to buy and install"))
@@ -57,7 +58,7 @@ def _payback(summary: RunSummary, economics: Economics) -> str:
 
 
 def _homes(summary: RunSummary) -> dict[str, tuple[str, Costs]]:
-    """By their names in the table of years: the baseline first, and the design last. None is there twice."""
+    """Return each distinct home's title and costs by its name in the table of years, from the baseline to the design."""
     homes = {
         "today": ("Today", summary.today),
         "nothing": ("Controller alone" if summary.today else "Install nothing", summary.nothing),
@@ -134,7 +135,7 @@ def _parts_caption(summary: RunSummary) -> str:
 
 
 def _a_year(summary: RunSummary) -> str:
-    return "A year" + ", on average" * (len(summary.years) > 1)
+    return "A year, on average" if len(summary.years) > 1 else "A year"
 
 
 def investment_table(summary: RunSummary) -> Listing | None:
@@ -145,11 +146,7 @@ def investment_table(summary: RunSummary) -> Listing | None:
         columns["Equipment alone"] = summary.economics_as_shipped
     figures = [_investment(summary, economics) for economics in columns.values()]
     rows = [[name, *(each[name] for each in figures)] for name in figures[0]]
-    lives = dict.fromkeys(
-        f"{size.life_years:g} years for the {'panels' if size.unit == 'panel' else size.things}"
-        + f" (losing {100 * size.fade_per_year:g}% a year)" * bool(size.fade_per_year)
-        for size in bought(summary)
-    )
+    lives = dict.fromkeys(map(_life, bought(summary)))
     caption = (
         "The equipment is credited only with the saving that needs it. Payback is when that has covered the up-front "
         f"cost and any replacement, with lives of {listed([*lives])}. The net present value also has interest at "
@@ -160,6 +157,11 @@ def investment_table(summary: RunSummary) -> Listing | None:
         f"{'rise' if rise > 0 else 'fall'} by {100 * abs(rise):g}% a year." if rise else "stay as they are."
     )
     return Listing("As an investment", ["Figure", *columns], rows, caption, half=True)
+
+
+def _life(size: Size) -> str:
+    text = f"{size.life_years:g} years for the {'panels' if size.unit == 'panel' else size.things}"
+    return f"{text} (losing {100 * size.fade_per_year:g}% a year)" if size.fade_per_year else text
 
 
 def _investment(summary: RunSummary, economics: Economics) -> dict[str, str]:
@@ -196,14 +198,15 @@ def energy_table(summary: RunSummary, years: pd.DataFrame) -> Listing:
 
 
 def _by_year(summary: RunSummary, years: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """A row for each year, with the chosen design's figures and the baseline's cost; and the baseline's title."""
+    """Return a row for each year, with the chosen design's figures and the baseline's cost, and the baseline's title."""
     baseline, (title, _) = next(iter(_homes(summary).items()))
     chosen, before = (years[years["design"] == name].set_index("year") for name in ("chosen", baseline))
     table = chosen.assign(
         before_gbp=before["annual_cost_gbp"],
         saving_gbp=before["annual_cost_gbp"] - chosen["annual_cost_gbp"],
     ).sort_index()
-    return table.assign(name=[f"{year}{'*' * held}" for year, held in table["held_out"].items()]), title
+    names = [f"{year}*" if held else str(year) for year, held in table["held_out"].items()]
+    return table.assign(name=names), title
 
 
 def years_chart(summary: RunSummary, years: pd.DataFrame) -> Chart:

@@ -1,4 +1,4 @@
-"""The annual cost over the first two sizes and, with more sizes, along each one."""
+"""This module draws the annual cost over the first two sizes and, with more sizes, along each one."""
 
 import math
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ _RISKS = {"mean": "Annual cost", "worst": "Worst year's cost", "cvar": "Worst ye
 
 
 def near_best(surface: pd.DataFrame) -> pd.DataFrame:
-    """The designs near the map's own least cost."""
+    """Return the designs near the map's own least cost."""
     return surface[surface["annual_cost_gbp"] <= _near_limit(surface)]
 
 
@@ -44,7 +44,9 @@ def cost_maps(summary: RunSummary, surface: pd.DataFrame) -> Iterator[Chart]:
             yield Chart(f"cost_along_{size.name}", title, drawn, caption, half=True)
         else:
             which = "every design" if len(rows) == math.prod(len(size.values) for size in free) else "designs"
-            title = f"{cost_name} of {which}" + f" with {held.text(summary.design)}" * bool(held)
+            title = f"{cost_name} of {which}"
+            if held:
+                title += f" with {held.text(summary.design)}"
             yield Chart("cost_map", title, drawn, _caption(summary, rows, chosen))
 
 
@@ -83,12 +85,13 @@ def _map(surface: pd.DataFrame, chosen: pd.DataFrame, cost_name: str, free: Size
 
 def _size_axis(size: Size) -> Spec:
     ticks = {"tickvals": list(size.values)} if len(size.values) <= 8 else {}
-    limits, title = [size.values[0] - 0.5, size.values[-1] + 0.5], size.label + " (number)" * size.counted
+    limits = [size.values[0] - 0.5, size.values[-1] + 0.5]
+    title = f"{size.label} (number)" if size.counted else size.label
     return axis(title, range=limits, showgrid=False, zeroline=False, ticks="outside", **ticks)
 
 
 def _edges(surface: pd.DataFrame) -> np.ndarray:
-    """The limits of the colour bands: near the best, then round costs at ever wider steps."""
+    """Return the limits of the colour bands: near the best, then round costs at ever wider steps."""
     costs, near = surface["annual_cost_gbp"], _near_limit(surface)
     least, most = costs.min(), costs.max()
     if most <= near:
@@ -134,7 +137,7 @@ def _curve(surface: pd.DataFrame, chosen: pd.DataFrame, cost_name: str, free: Si
 
 
 def _line_caption(size: Size, line: pd.DataFrame, chosen: pd.DataFrame) -> str:
-    """What the next size either way would cost."""
+    """Say what the next size either way would cost."""
     extra_gbp = line["annual_cost_gbp"].to_numpy() - chosen["annual_cost_gbp"].iloc[0]
     values = line[size.name].to_numpy()
     at = int(np.abs(values - chosen[size.name].iloc[0]).argmin())
@@ -154,11 +157,11 @@ def _line_caption(size: Size, line: pd.DataFrame, chosen: pd.DataFrame) -> str:
 def _caption(summary: RunSummary, surface: pd.DataFrame, chosen: pd.DataFrame) -> str:
     near, least = near_best(surface), records(surface.nsmallest(1, "annual_cost_gbp"))[0]
     sizes = sizes_of(summary)
-    spans = [
-        f"{low:g} to " * (low < high) + size.text(high, size.name not in Design._fields)
-        for size in sizes.named
-        for low, high in [near[size.name].agg(["min", "max"]).tolist()]
-    ]
+    spans = []
+    for size in sizes.named:
+        low, high = near[size.name].agg(["min", "max"]).tolist()
+        largest = size.text(high, size.name not in Design._fields)
+        spans.append(f"{low:g} to {largest}" if low < high else largest)
     text = (
         f"Yellow marks {counted(len(near), 'design')} of {len(surface):,} within {money(_margin_gbp(surface), 0)} "
         f"of the map's least cost, {money(least.annual_cost_gbp)} at {sizes.text(least)}. "

@@ -1,4 +1,4 @@
-"""How the answer was found: tuning, clusters and the search."""
+"""This module shows how the answer was found: the tuning, the clusters and the search."""
 
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -47,7 +47,7 @@ def tuning_charts(tried: pd.DataFrame, summary: RunSummary) -> Iterator[Chart]:
 
 
 def fronts_figure(tried: pd.DataFrame, summary: Any) -> Spec:
-    """Distance from the reference against effort, with a front for each design."""
+    """Draw the distance from the reference against the effort, with a front for each design."""
     tuning, sizes = summary.study["tuning"], sizes_of(summary)
     traces = [_controllers(sizes, "Dominated", tried[~tried["on_front"]], {"color": style.SILVER, "size": 4})]
     for index, (_, rows) in enumerate(tried[tried["on_front"]].groupby(list(sizes.names))):
@@ -149,7 +149,7 @@ def _medoids(subsamples: pd.DataFrame) -> pd.DataFrame:
 
 
 def clusters_figure(subsamples: pd.DataFrame, sizes: Sizes) -> Spec:
-    """Each subsample's best battery and PV, with a ring around each medoid. Further sizes are in the table."""
+    """Draw each subsample's best battery and PV, with a ring around each medoid. Further sizes are in the table."""
 
     def marked(name: str, rows: pd.DataFrame, marker: Spec, notes: pd.Series) -> Spec:
         hover = "%{text}<br>%{x} kWh, £%{y:,.0f} a year<extra></extra>"

@@ -1,4 +1,4 @@
-"""The page of `codwell run`."""
+"""This module puts the sections of a run's page in order."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""How the answer moves with the price of each kind of equipment."""
+"""This module shows how the answer moves with the price of each kind of equipment."""
 
 import itertools
 
@@ -12,6 +12,7 @@ from ..break_even import equipment_key
 
 
 def price_blocks(prices: pd.DataFrame, sizes: Sizes) -> list[Block]:
+    """Return the sentences, charts and table of the break-even prices."""
     varying = [size for size in sizes if len(size.values) > 1]
     groups = [[sizes[axis] for axis in axes] for axes in sizes.priced_together]
     steps = [
@@ -39,7 +40,7 @@ def price_blocks(prices: pd.DataFrame, sizes: Sizes) -> list[Block]:
 
 
 def _as_one(group: list[Size], sizes: Sizes) -> Size:
-    """Sizes that share a price are named as the home's first of that price, such as PV for its roof faces."""
+    """Name sizes that share a price as the home's first of that price, such as PV for its roof faces."""
     first = next(size for size in sizes if size.price_key == group[0].price_key)
     return group[0]._replace(equipment=first.equipment)
 
@@ -52,8 +53,12 @@ def _sentence(steps: pd.DataFrame, size: Size, group: list[Size]) -> str:
     total = steps[[each.name for each in group]].sum(axis="columns")
     owned, most = (sum(each.values[end] for each in group) for end in (0, -1))
     paying, full = steps[total > owned + 1e-9], steps[total >= most - 1e-9]
-    lead = "a larger " if size.needed else "more " if owned else "a " * (not size.counted)
-    subject = capital(f"{lead}{size.equipment}")
+    if size.needed:
+        subject = f"A larger {size.equipment}"
+    elif owned:
+        subject = f"More {size.equipment}"
+    else:
+        subject = capital(size.equipment) if size.counted else f"A {size.equipment}"
     assumed = f"the study assumes {_each(size.price_gbp, size)}"
     if paying.empty:
         return f"{subject} does not pay at any price per {size.priced_per}; {assumed}."
@@ -77,7 +82,7 @@ def _caption(steps: pd.DataFrame, size: Size, sizes: Sizes) -> str:
 
 
 def _figure(steps: pd.DataFrame, size: Size, varying: list[Size]) -> Spec:
-    """A panel for each size that can vary, along the price of one."""
+    """Draw a panel for each size that can vary, along the price of one."""
     price = size.price_gbp
     highest = 1.2 * max(float(steps["from_price"].max()), price, 1)
     edges, panels = [*steps["from_price"], highest], []

@@ -1,4 +1,4 @@
-"""What only single steps show of a way to run the home: how warm it is, and where its solar power goes."""
+"""This module works out what only single steps show: how warm the house is, and where its solar power goes."""
 
 from typing import NamedTuple
 
@@ -15,30 +15,33 @@ from ..results.notices import too_cold_kh
 _RUNNING_KW = 1e-3
 
 
-class Habits(NamedTuple):
+class OperatingFigures(NamedTuple):
+    """`OperatingFigures` describe one design under one controller. Each series has a value for each day of the data."""
+
     day_weights: pd.Series
-    """With which every season counts the same."""
+    """The weights with which every season counts the same."""
     indoor_c: pd.Series
-    """Each day's mean."""
+    """Each day's mean indoor temperature."""
     heated_to_c: pd.Series
     """Each day's highest temperature after a step with heating. NaN for a day without any."""
     too_cold_kh: float
-    """A year, as is the next."""
+    """A year's discomfort below the band."""
     kept_pv_kwh: float
-    """What the home uses or stores as it is generated."""
+    """A year's solar energy that the home uses or stores as it is generated."""
     flow_c_kwh: float
     """A year's heat times its flow temperature."""
     structure_swing_k: pd.Series
-    """Each day's, from lowest to highest. NaN without a structure."""
+    """The range of the structure's temperature in each day. NaN without a structure."""
 
     def mean(self, by_day: pd.Series, days: pd.Series) -> float | None:
-        """Over the days that are marked, if any are."""
+        """Return the weighted mean over the days that are marked, or None if none are."""
         return float(np.average(by_day, weights=self.day_weights * days)) if days.any() else None
 
 
-def habits(evaluator: Evaluator, choice: Choice) -> Habits:
+def operating_figures(evaluator: Evaluator, choice: Choice) -> OperatingFigures:
+    """Simulate a choice step by step on all the data, and gather its figures."""
     results = evaluator.map(
-        _episode_habits, [Rollout(*choice, episode) for episode in evaluator.episodes], priced=False
+        _episode_figures, [Rollout(*choice, episode) for episode in evaluator.episodes], priced=False
     )
 
     def by_day(name: str) -> pd.Series:
@@ -49,18 +52,18 @@ def habits(evaluator: Evaluator, choice: Choice) -> Habits:
 
     weights = [weight for year in evaluator.scenarios for _, weight in year.weighted]
     day_weights = pd.Series(np.repeat(weights, [len(result["indoor_c"]) for result in results]))
-    return Habits(
-        day_weights,
-        by_day("indoor_c"),
-        by_day("heated_to_c"),
-        a_year("too_cold_kh"),
-        a_year("kept_pv_kwh"),
-        a_year("flow_c_kwh"),
-        by_day("structure_swing_k"),
+    return OperatingFigures(
+        day_weights=day_weights,
+        indoor_c=by_day("indoor_c"),
+        heated_to_c=by_day("heated_to_c"),
+        too_cold_kh=a_year("too_cold_kh"),
+        kept_pv_kwh=a_year("kept_pv_kwh"),
+        flow_c_kwh=a_year("flow_c_kwh"),
+        structure_swing_k=by_day("structure_swing_k"),
     )
 
 
-def _episode_habits(simulator: Simulator, rollout: Rollout) -> Result:
+def _episode_figures(simulator: Simulator, rollout: Rollout) -> Result:
     outcome = simulator.run(*rollout, 0)
     steps, world = outcome.trajectory, outcome.world
     indoor_c, days = steps["temperature_c"], np.arange(outcome.steps) * world.step_seconds // DAY
