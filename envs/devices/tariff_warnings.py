@@ -30,9 +30,6 @@ _READ = {
 }
 _KIND = {"import": "kind", "export": "export_kind"}
 _DEAREST_P = 150
-OLDER_PRICES = (
-    f"The agile preset has the terms of {PRESET_YEAR}, but follows the data's older wholesale prices"
-)
 
 
 def tariff_warnings(home: Sections, table: pd.DataFrame) -> list[Notice]:
@@ -136,7 +133,8 @@ def _older_prices(tariff: Tariff, sources: dict[str, str], table: pd.DataFrame) 
     if tariff.preset == sources["import"] == "agile" and table.index[-1].year < PRESET_YEAR:
         yield Notice(
             "older_prices",
-            f"{OLDER_PRICES}, which average £{table[WHOLESALE].mean():,.0f}/MWh. So its bill is not today's, and "
+            f"The agile preset has the terms of {PRESET_YEAR}, but follows the data's older wholesale prices, "
+            f"which average £{table[WHOLESALE].mean():,.0f}/MWh. So its bill is not today's, and "
             "cannot be set against another preset's. For that, give recent prices.",
         )
 

@@ -109,7 +109,7 @@ def _needed(summary: RunSummary) -> str:
 
 
 def _cold_today(summary: RunSummary) -> str:
-    """Warn that today's bill is no fair baseline if, under either controller, the smallest sizes leave the home cold."""
+    """Say that today's bill is no fair baseline if the smallest sizes leave the home cold under either controller."""
     small = [size for size in _choices(summary) if size in bought(summary)]
     if not small or summary.today is None:
         return ""

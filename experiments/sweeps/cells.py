@@ -77,13 +77,13 @@ class Supplies:
 
     signals: dict[str, Signals] = field(default_factory=dict)
     controllers: dict[str, bytes] = field(default_factory=dict)
-    """The controllers from files, pickled, by their settings. Each cell gets a new copy, so that none sees another's state."""
+    """The pickled controllers, by their settings. Each cell gets a new copy, so that none sees another's state."""
     workers: Workers | None = None
     """The workers over which a cell that runs in the driver spreads its rollouts."""
     _last: tuple[Any, Simulator] | None = None
 
     def simulator(self, study: Study, data: DataSet) -> Simulator:
-        """Return a cell's simulator, which it shares with the last cell if they differ only in sizes or controller."""
+        """Return a cell's simulator, which is the last cell's if they differ only in sizes or controller."""
         home, step_minutes = study.home, study.simulation.step_minutes
         key = data.key, home, study.forecast, step_minutes
         if self._last is None or self._last[0] != key:

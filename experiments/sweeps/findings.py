@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ...codesign.parallel.tasks import Failure
-from ...envs.devices.tariff_warnings import OLDER_PRICES
 from ...envs.model.home import Home
 from ...envs.notices import Notice
 from ..currency import in_currency
@@ -33,9 +32,7 @@ def tabulate(plan: SweepPlan, by_key: Mapping[str, Any]) -> tuple[SweepSummary, 
     finished = {cell: result for cell, result in enumerate(results) if not isinstance(result, Failure)}
     if across_years:  # It says for the whole sweep what a cell on Agile would repeat.
         for result in finished.values():
-            result["notices"] = [
-                notice for notice in result["notices"] if not notice.startswith(OLDER_PRICES)
-            ]
+            result["notices"] = [notice for notice in result["notices"] if notice.code != "older_prices"]
     counts = Counter(notice for result in finished.values() for notice in dict.fromkeys(result["notices"]))
     common = [notice for notice, count in counts.items() if count == len(finished)]
     keys = plan.grid.columns

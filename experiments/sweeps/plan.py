@@ -51,7 +51,7 @@ class Row(NamedTuple):
     cell: Cell
     today: Cell
     nothing: Cell | None
-    """The home with nothing bought. A co-design has None, and simulates its own under the controller that it chooses."""
+    """The home with nothing bought. A co-design has None, and simulates its own under its chosen controller."""
     source: tuple[str, str]
     """The digests of its data and its controller."""
 

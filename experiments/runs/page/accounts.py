@@ -58,7 +58,7 @@ def _payback(summary: RunSummary, economics: Economics) -> str:
 
 
 def _homes(summary: RunSummary) -> dict[str, tuple[str, Costs]]:
-    """Return each distinct home's title and costs by its name in the table of years, from the baseline to the design."""
+    """Return each distinct home's title and costs by its name in the table of years, the baseline first."""
     homes = {
         "today": ("Today", summary.today),
         "nothing": ("Controller alone" if summary.today else "Install nothing", summary.nothing),
@@ -198,7 +198,7 @@ def energy_table(summary: RunSummary, years: pd.DataFrame) -> Listing:
 
 
 def _by_year(summary: RunSummary, years: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """Return a row for each year, with the chosen design's figures and the baseline's cost, and the baseline's title."""
+    """Return a row for each year, with the design's figures and the baseline's cost, and the baseline's title."""
     baseline, (title, _) = next(iter(_homes(summary).items()))
     chosen, before = (years[years["design"] == name].set_index("year") for name in ("chosen", baseline))
     table = chosen.assign(
