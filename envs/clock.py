@@ -1,4 +1,7 @@
-"""Instants, times of day and step lengths. Inside codwell, time is whole seconds since 1970 in UTC."""
+"""This module handles instants, times of day and step lengths.
+
+Inside codwell, time is whole seconds since 1970 in UTC.
+"""
 
 import datetime
 import re
@@ -22,7 +25,7 @@ Seconds = NDArray[np.int64]
 
 
 def to_seconds(instant: Instant, key: str = "start") -> int:
-    """A date or time in ISO order. Without an offset it is UTC."""
+    """Return the seconds since 1970 of a date or time in ISO order. Without an offset it is UTC."""
     try:
         if isinstance(instant, str):
             instant = datetime.datetime.fromisoformat(instant.strip())
@@ -34,34 +37,38 @@ def to_seconds(instant: Instant, key: str = "start") -> int:
 
 
 def to_timestamp(seconds: int) -> pd.Timestamp:
+    """Return seconds since 1970 as a UTC timestamp."""
     return pd.Timestamp(seconds, unit="s", tz="UTC")
 
 
 def to_index(seconds: Seconds) -> pd.DatetimeIndex:
+    """Return seconds since 1970 as a UTC index named `time`."""
     return pd.DatetimeIndex(seconds.astype("datetime64[s]"), name="time").tz_localize("UTC")
 
 
 def to_text(seconds: int) -> str:
+    """Return an instant as messages show it. Midnight is shown as its date alone."""
     return to_timestamp(seconds).strftime("%Y-%m-%d %H:%M").removesuffix(" 00:00")
 
 
 def year_start(year: int) -> int:
+    """Return the first instant of a year in UTC."""
     return to_seconds(datetime.date(year, 1, 1))
 
 
 def local_seconds(seconds: Seconds, timezone: str) -> Seconds:
-    """What a wall clock in `timezone` shows at these instants, as seconds since 1970."""
+    """Return what a wall clock in `timezone` shows at these instants, as seconds since 1970."""
     wall = to_index(seconds).tz_convert(timezone).tz_localize(None)
     return wall.to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
 def seconds_of_day(time: str) -> int:
-    """Of a `TimeOfDay`."""
+    """Return the seconds from midnight to a `TimeOfDay`."""
     return int(time[:2]) * HOUR + int(time[3:]) * MINUTE
 
 
 def between(local: Seconds, start: str, end: str, days: str = EVERY_DAY) -> NDArray[np.bool_]:
-    """Whether each wall-clock time is in a period from `start` up to `end` that starts on one of `days`.
+    """Return whether each wall-clock time is in a period from `start` up to `end` that starts on one of `days`.
 
     The period may run over midnight. An end of 00:00 is the end of the day, so 00:00 to 00:00 is all of it.
     """
@@ -74,16 +81,19 @@ def between(local: Seconds, start: str, end: str, days: str = EVERY_DAY) -> NDAr
 
 
 def weekday_and_time(local: int) -> str:
-    """As in "Sat 00:30"."""
+    """Return a wall-clock time within the week, as in "Sat 00:30"."""
     return f"{_DAYS[(local // DAY + _FIRST_WEEKDAY) % 7][:3].title()} {to_timestamp(local):%H:%M}"
 
 
 def _day_numbers(days: str) -> list[int]:
-    """Monday is 0, and a range may run over the end of the week."""
+    """Return the numbers of these days of the week. Monday is 0, and a range may run over the end of the week."""
     numbers = []
     for part in days.split(","):
         ends = [
-            n for end in part.split("-") for n, day in enumerate(_DAYS) if end[2:] and day.startswith(end)
+            n
+            for end in part.split("-")
+            for n, day in enumerate(_DAYS)
+            if len(end) >= 3 and day.startswith(end)
         ]
         if not len(ends) == part.count("-") + 1 <= 2:
             raise InputError('write days of the week as in "mon-fri", "sat,sun" or "mon,wed-fri"')

@@ -1,4 +1,4 @@
-"""A limit on the nesting of JSON and TOML, so that neither a parser nor any later code runs out of stack."""
+"""This module limits the nesting of JSON and TOML, so that neither a parser nor later code runs out of stack."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,23 +7,27 @@ MOST_LEVELS = 32
 
 
 class TooDeepError(ValueError):
+    """This error says that a document's lists or tables are nested too deeply."""
+
     def __init__(self) -> None:
         super().__init__(f"lists or tables are nested more than {MOST_LEVELS} deep")
 
 
 def shallow(parse: Callable[[Any], Any], text: str | bytes) -> Any:
-    """What the parser makes of the text."""
+    """Parse the text, and raise `TooDeepError` if the result is nested more than `MOST_LEVELS` deep."""
     try:
-        level = [value := parse(text)]
+        value = parse(text)
     except RecursionError:
         raise TooDeepError from None
+    level = [value]
     for _ in range(MOST_LEVELS + 1):
-        inner = (
-            each.values() if isinstance(each, dict) else each
-            for each in level
-            if isinstance(each, dict | list)
-        )
-        level = [part for parts in inner for part in parts]
+        inner: list[Any] = []
+        for each in level:
+            if isinstance(each, dict):
+                inner += each.values()
+            elif isinstance(each, list):
+                inner += each
+        level = inner
     if level:
         raise TooDeepError
     return value

@@ -1,4 +1,4 @@
-"""The adapter from the vector environment to Stable-Baselines3. It needs the `rl` extra."""
+"""This module adapts the vector environment to Stable-Baselines3. It needs the `rl` extra."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -20,13 +20,21 @@ __all__ = ["SB3VecEnv"]
 
 
 class SB3VecEnv(VecEnv):
-    """A `VecEnv` around `make_vec(..., autoreset_mode="SameStep")`, which is how SB3 expects resets.
+    """An `SB3VecEnv` is the `VecEnv` that Stable-Baselines3 (SB3) trains on.
+
+    It wraps `make_vec(..., autoreset_mode="SameStep")`, which is how SB3 expects resets.
 
     SB3 wants a dictionary for each copy and step, which is slow to fill, so only `info_keys` are passed on.
 
     Args:
         envs: The vector environment.
         info_keys: The keys of `info` to pass on at each step, such as `"import_kw"`.
+
+    Example:
+        >>> import gymnasium
+        >>> envs = gymnasium.make_vec("codwell/Dwelling-v0", num_envs=2, years=2013, autoreset_mode="SameStep")
+        >>> len(SB3VecEnv(envs).reset())
+        2
     """
 
     def __init__(self, envs: VectorEnv, info_keys: Sequence[str] = ()) -> None:
@@ -40,6 +48,7 @@ class SB3VecEnv(VecEnv):
         self.metadata = envs.metadata
 
     def reset(self) -> np.ndarray:
+        """Start a new episode in every copy, with any seeds and options that were set, and return the observations."""
         seeds: Any = self._seeds
         wanted = [options or {} for options in self._options]
         same = all(options == wanted[0] for options in wanted)
@@ -62,6 +71,7 @@ class SB3VecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        """Apply the actions, and return the observations, the rewards, which episodes ended, and the infos."""
         observations, rewards, terminated, truncated, batch = self._envs.step(self._actions)
         ended = terminated | truncated
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
@@ -83,13 +93,15 @@ class SB3VecEnv(VecEnv):
             self.reset_infos[copy] = {key: batch[key][copy] for key in own}
 
     def close(self) -> None:
+        """Close the vector environment."""
         self._envs.close()
 
     def get_images(self) -> list[Any]:
+        """Return a frame of each copy, or None for each if the environment does not render."""
         return list(self._envs.render() or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        """An attribute's value, once for each copy.
+        """Return an attribute's value, once for each copy.
 
         Args:
             attr_name: The attribute's name.
@@ -98,7 +110,7 @@ class SB3VecEnv(VecEnv):
         return [getattr(self._envs.unwrapped, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        """Raises `NotImplementedError`, as the copies are not separate objects.
+        """Raise `NotImplementedError`, as the copies are not separate objects.
 
         Args:
             attr_name: The attribute's name.
@@ -108,7 +120,7 @@ class SB3VecEnv(VecEnv):
         raise NotImplementedError("The copies are not separate objects. Use set_options() and reset().")
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
-        """Raises `NotImplementedError`, as the copies are not separate objects.
+        """Raise `NotImplementedError`, as the copies are not separate objects.
 
         Args:
             method_name: The method's name.
@@ -119,7 +131,7 @@ class SB3VecEnv(VecEnv):
         raise NotImplementedError("The copies are not separate objects. Use set_options() and reset().")
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        """Whether each copy has a wrapper of its own, which none has.
+        """Return whether each copy has a wrapper of its own, which none has.
 
         Args:
             wrapper_class: The wrapper's class.

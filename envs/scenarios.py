@@ -1,4 +1,7 @@
-"""Named scenarios that a paper can cite. Their numbers never change: a changed one gets a new version beside them."""
+"""This module defines named scenarios that a paper can cite.
+
+Their numbers never change: a changed one gets a new version beside them.
+"""
 
 import copy
 import warnings
@@ -11,10 +14,13 @@ from .gym.ranges import VARIED_SECTIONS, merged
 from .model.episodes import usable_spans
 from .model.home import Home
 from .model.splits import split_spans
+from .notices import Notice
 from .vector import DwellingVectorEnv
 
 
 class NamedScenario(NamedTuple):
+    """A `NamedScenario` is a fixed home and design, which Gymnasium knows by its `id`."""
+
     name: str
     id: str
     sizes: dict[str, float]
@@ -80,7 +86,7 @@ SCENARIOS = (
 
 
 def find_scenario(name: str) -> NamedScenario:
-    """By its name, or by its id with or without the namespace."""
+    """Return a copy of a scenario, given its name, or its id with or without the namespace."""
     for scenario in SCENARIOS:
         if name == scenario.name or name.rpartition("/")[2] == scenario.id.rpartition("/")[2]:
             return copy.deepcopy(scenario)
@@ -88,7 +94,10 @@ def find_scenario(name: str) -> NamedScenario:
 
 
 def parameters_of(scenario: str, split: Literal["train", "test"] = "train", **given: Any) -> dict[str, Any]:
-    """Those of an environment in the scenario's training or test years. Any that are given come first."""
+    """Return the parameters of an environment in a scenario's training or test years.
+
+    Any that are given replace the scenario's own.
+    """
     if split not in ("train", "test"):
         raise InputError(f"split = {split!r}: use 'train' or 'test'.")
     found = find_scenario(scenario)
@@ -98,15 +107,17 @@ def parameters_of(scenario: str, split: Literal["train", "test"] = "train", **gi
     years = split_spans(usable_spans(signals), None, None)
     if years.train == years.test:
         text = "The data hold one year, so both splits have the same episodes. Give two years or more."
-        warnings.warn(text, stacklevel=2)
+        warnings.warn(Notice("same_years", text), stacklevel=2)
     return keys | {"years": getattr(years, split)}
 
 
 def make(**parameters: Any) -> DwellingEnv:
+    """Make a scenario's environment. Gymnasium calls this for the scenario's id."""
     return DwellingEnv(**parameters_of(**parameters))
 
 
 def make_vec(**parameters: Any) -> DwellingVectorEnv:
+    """Make a scenario's vector environment. Gymnasium calls this for the scenario's id."""
     return DwellingVectorEnv(**parameters_of(**parameters))
 
 

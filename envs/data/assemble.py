@@ -1,4 +1,4 @@
-"""From the readings of all files to one table over the time that they share."""
+"""This module makes one table from the readings of all files, over the time that they share."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ BySignal = dict[str, list[Reading]]
 
 
 def by_signal(readings: Sequence[Reading], notices: list[Notice]) -> BySignal:
-    """The readings of each signal. Dated readings displace a typical year."""
+    """Group the readings by signal. Dated readings displace a typical year."""
     groups = {}
     for signal in SIGNAL_NAMES:
         own = [reading for reading in readings if reading.signal == signal]
@@ -42,10 +42,12 @@ def by_signal(readings: Sequence[Reading], notices: list[Notice]) -> BySignal:
 
 
 def span(readings: Sequence[Reading]) -> tuple[int, int]:
+    """Return the first start and the last end of these readings."""
     return min(int(r.start[0]) for r in readings), max(int(r.end[-1]) for r in readings)
 
 
 def file_names(readings: Sequence[Reading]) -> str:
+    """Return the names of these readings' files, for a message."""
     names = list(dict.fromkeys(reading.file for reading in readings))
     return ", ".join(names) if len(names) <= 3 else f"{names[0]} to {names[-1]} ({len(names)} files)"
 
@@ -53,7 +55,7 @@ def file_names(readings: Sequence[Reading]) -> str:
 def assemble(
     groups: BySignal, settings: DataSettings, notices: list[Notice]
 ) -> tuple[pd.DataFrame, BySignal]:
-    """The table, and the readings that went into it."""
+    """Return the table, and the readings that went into it."""
     years = settings.years
     start, end = _window(groups, years)
     used = {signal: _between(own, start, end, notices) for signal, own in groups.items()}
@@ -87,7 +89,7 @@ def _dated_spans(groups: BySignal) -> dict[str, tuple[int, int]]:
 
 
 def _window(groups: BySignal, years: tuple[int, ...]) -> tuple[int, int]:
-    """The time that all dated signals share, within the chosen years and their margins."""
+    """Return the time that all dated signals share, within the chosen years and their margins."""
     if dated := _dated_spans(groups):
         start, end = overlap(span_of(years, MARGIN), *dated.values())
     else:
@@ -102,7 +104,7 @@ def _window(groups: BySignal, years: tuple[int, ...]) -> tuple[int, int]:
 
 
 def _between(readings: list[Reading], start: int, end: int, notices: list[Notice]) -> list[Reading]:
-    """The readings that reach into this time, with a typical year laid over it."""
+    """Return the readings that reach into this time, with a typical year laid over it."""
     if not readings[0].typical:
         return [reading for reading in readings if reading.start[0] < end and reading.end[-1] > start]
     first, last = year_of(np.array([start - DAY, end + DAY])).tolist()
@@ -118,6 +120,7 @@ def _between(readings: list[Reading], start: int, end: int, notices: list[Notice
 
 
 def _coverage(groups: BySignal) -> str:
+    """Return a line for each signal with its dates and its files, for a message."""
     lines = []
     for signal, own in groups.items():
         start, end = span(own)
@@ -127,6 +130,7 @@ def _coverage(groups: BySignal) -> str:
 
 
 def _require(holds: bool, groups: BySignal, years: tuple[int, ...]) -> None:
+    """Unless the condition holds, refuse the data for having no time in common."""
     if holds:
         return
     if years and (dated := _dated_spans(groups)):
@@ -148,14 +152,17 @@ def _lacking_years(years: Sequence[int], coverage: str) -> InputError:
 
 
 def check_years(complete: Mask, grid: TimeGrid, years: tuple[int, ...], coverage: str) -> None:
-    """Each chosen year needs more than the few hours that spill over from its neighbours."""
+    """Refuse years that the data lack.
+
+    Each chosen year needs more than the few hours that spill over from its neighbours.
+    """
     least = min(DAY // grid.step, complete.sum())
     if lacking := [year for year in years if complete[grid.cells_of(year)].sum() < max(least, 1)]:
         raise _lacking_years(lacking, coverage)
 
 
 def rows_to_keep(complete: Mask, chosen: Mask) -> slice:
-    """From the first to the last complete chosen row, and on to either side while the rows stay complete."""
+    """Return the rows from the first to the last complete chosen one, and beyond while they stay complete."""
     inner = np.flatnonzero(complete & chosen)
     broken = np.flatnonzero(~complete)
     before, after = broken[broken < inner[0]], broken[broken > inner[-1]]
@@ -166,6 +173,7 @@ def rows_to_keep(complete: Mask, chosen: Mask) -> slice:
 
 
 def _left_out(groups: BySignal, start: int, end: int, years: tuple[int, ...]) -> list[Notice]:
+    """Return a notice if some signals reach beyond the table."""
     lost = []
     for signal, own in _dated_spans(groups).items():
         first, last = overlap(own, span_of(years))
@@ -176,6 +184,7 @@ def _left_out(groups: BySignal, start: int, end: int, years: tuple[int, ...]) ->
 
 
 def partial_years(start: int, end: int, years: tuple[int, ...]) -> list[Notice]:
+    """Return a notice for the first and the last chosen year, if the table covers only part of it."""
     notices = []
     for year in sorted({*years[:1], *years[-1:]}):
         first, last = overlap((start, end), span_of((year,)))

@@ -1,4 +1,4 @@
-"""What was understood of some files, and what a run still lacks."""
+"""This module reports what was understood of some files, and what a run still lacks."""
 
 from dataclasses import replace
 from typing import Any
@@ -21,7 +21,7 @@ REPORT_VERSION = 1
 
 
 def describe(data: DataLike, settings: DataSettings, reads_pv: bool = False) -> dict[str, Any]:
-    """A report that JSON can hold. Files that cannot be read are listed under `errors`."""
+    """Read the data, and return a report that JSON can hold. Files that cannot be read are listed under `errors`."""
     gathered = gather(as_items(data), settings, keep_going=True, reads_pv=reads_pv)
     years = settings.years
     errors = gathered.errors + [
@@ -69,7 +69,7 @@ def describe(data: DataLike, settings: DataSettings, reads_pv: bool = False) -> 
 def _summarise(
     readings: list[Reading], settings: DataSettings, notices: list[Notice]
 ) -> dict[str, Any] | None:
-    """One signal as its files have it, before any gap is filled."""
+    """Summarise one signal as its files have it, before any gap is filled."""
     years = () if readings[0].typical else settings.years
     grid = TimeGrid.within(*overlap(span(readings), span_of(years)), common_step(readings))
     chosen = grid.in_years(years)

@@ -1,4 +1,4 @@
-"""Finding, filling and describing the gaps in a signal."""
+"""This module finds, fills and describes the gaps in a signal."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ NEIGHBOUR_DAYS = 7
 
 
 def runs(mask: Mask) -> Ints:
-    """The first cell of each run of true cells and the cell after it, as rows of two."""
+    """Return the first cell of each run of true cells and the cell after it, as rows of two."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
@@ -54,7 +54,7 @@ def treat_gaps(
 
 
 def _in_words(gaps: Ints, grid: TimeGrid) -> str:
-    """How many gaps there are, with the dates of the three longest."""
+    """Say how many gaps there are, with the dates of the three longest."""
     lengths = (gaps[:, 1] - gaps[:, 0]) * grid.step
     longest = np.sort(np.argsort(-lengths, kind="stable")[:3])
     dates = "; ".join(f"{when(grid.time(gaps[n, 0]))} to {when(grid.time(gaps[n, 1]))}" for n in longest)
@@ -70,7 +70,7 @@ def _fill_linearly(values: Floats, measured: Floats, cells: Mask) -> None:
 
 
 def _fill_from_nearby_days(values: Floats, measured: Floats, cells: Mask, steps_a_day: int) -> None:
-    """Each cell takes the mean, at its time of day, of the nearest days that have a value."""
+    """Give each cell the mean, at its time of day, of the nearest days that have a value."""
     _fill_linearly(values, measured, cells)  # For a time of day that no day has.
     for slot in range(steps_a_day):
         daily = measured[slot::steps_a_day]

@@ -1,4 +1,4 @@
-"""Reads every file, folder and data frame that the user gave."""
+"""This module finds and reads every file, folder and data frame that the user gave."""
 
 import json
 import os
@@ -30,6 +30,8 @@ _RUN_MANIFEST, _RUN_STORE = "codwell-run.json", "evaluations.sqlite"
 
 @dataclass
 class Gathered:
+    """`Gathered` holds everything that was read, and says what was skipped or could not be read."""
+
     sources: list[Source] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     """Why each file of a folder that holds no signals was left out."""
@@ -66,6 +68,7 @@ class Gathered:
             raise InputError("\n".join(faults[:3]))
 
     def add(self, sources: list[Source], size: int) -> None:
+        """Add one file's sources, and refuse them if the data then pass the limits of size."""
         self.sources += sources
         self.size += size
         self.values += sum(len(reading.values) for source in sources for reading in source.readings)
@@ -79,9 +82,10 @@ class Gathered:
 def gather(
     items: Sequence[object], settings: DataSettings, *, keep_going: bool = False, reads_pv: bool = False
 ) -> Gathered:
-    """With `keep_going`, a file that cannot be read is listed in `errors` instead of raising.
+    """Read each file, folder, data frame or `Signals`.
 
-    Without `reads_pv`, generation is read only where `data.columns` names it, so its gaps and faults stop nothing.
+    With `keep_going`, a file that cannot be read is listed in `errors` instead of raising. Without `reads_pv`,
+    generation is read only where `data.columns` names it, so its gaps and faults stop nothing.
     """
     gathered = Gathered()
     entries = list(_entries(items))
@@ -126,7 +130,7 @@ def _read(
 
 
 def _entries(items: Sequence[object]) -> Iterator[tuple[Path | pd.DataFrame | Signals, bool]]:
-    """Each file once, and whether it was only found in a folder."""
+    """Yield each file once, and whether it was only found in a folder."""
     named = {Path(item).expanduser().resolve() for item in items if isinstance(item, str | os.PathLike)}
     seen: set[Path] = set()
     for item in items:
@@ -150,7 +154,7 @@ def _entries(items: Sequence[object]) -> Iterator[tuple[Path | pd.DataFrame | Si
 
 
 def list_files(path: Path) -> Iterator[Path]:
-    """A file, or the files in and below a folder that could be data. What a run wrote there is not."""
+    """Yield a file, or the files in and below a folder that could be data. What a run wrote there is not."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder. Check the path.")
     if not path.is_dir():
@@ -170,7 +174,7 @@ def list_files(path: Path) -> Iterator[Path]:
 
 
 def _results_in(folder: Path, names: list[str]) -> set[Path]:
-    """The files that a run wrote. The user's own may stand beside them."""
+    """Return the files that a run wrote. The user's own may stand beside them."""
     if _RUN_MANIFEST not in names:
         return set()
     try:
@@ -181,7 +185,7 @@ def _results_in(folder: Path, names: list[str]) -> set[Path]:
 
 
 def _packed(paths: list[Path]) -> Iterator[Path]:
-    """The members of those that are zip archives."""
+    """Yield the members of those files that are zip archives."""
     for path in filter(Path.is_file, paths):
         with (
             suppress(OSError, ValueError, NotImplementedError, zipfile.BadZipFile),
@@ -210,6 +214,7 @@ def _check_columns_found(settings: DataSettings, gathered: Gathered) -> None:
 
 
 def _from_signals(signals: Signals) -> Source:
+    """Make a source of signals that were loaded before, so that they can be merged with files."""
     name = ", ".join(signals.sources) or "signals"
     source = Source(name, synthetic=signals.synthetic)
     for warning in signals.warnings:

@@ -1,4 +1,4 @@
-"""The most input that codwell takes. Each limit is checked before the work that it protects."""
+"""This module sets the most input that codwell takes. Each limit is checked before the work that it protects."""
 
 from ..errors import InputError
 
@@ -30,7 +30,7 @@ SPAN_YEARS = 150
 
 
 def check_steps(seconds: float, step_seconds: float) -> None:
-    """A simulation tabulates all its data, however short its episode."""
+    """Refuse data that span too many steps. A simulation tabulates all its data, however short its episode."""
     if (steps := round(seconds / step_seconds)) > ROWS:
         raise InputError(
             f"the data span about {steps:,} steps of {step_seconds / 60:g} min, and the limit is {ROWS:,}. Choose "

@@ -1,4 +1,4 @@
-"""From files, folders and data frames to one table of signals."""
+"""This module loads files, folders and data frames into one table of signals."""
 
 import os
 from collections.abc import Container, Iterable, Mapping, Sequence
@@ -59,6 +59,12 @@ def load_signals(
 
     Raises:
         InputError: A file cannot be read, a signal or a year is lacking, or a gap is too long.
+
+    Example:
+        >>> signals = load_signals(settings={"years": 2013})
+        >>> signals.synthetic, len(signals.table)
+        (True, 17520)
+        >>> load_signals("my-downloads", {"timezone": "Europe/London"})  # doctest: +SKIP
     """
     settings = DataSettings.parse(settings, "data")
     needs = DEFAULT_NEEDS if needs is None else needs
@@ -75,12 +81,13 @@ def load_signals(
 
 
 def as_items(data: DataLike) -> list[Any]:
+    """Return the data as a list, whether one item or several were given."""
     is_one = isinstance(data, str | bytes | pd.DataFrame | pd.Series | Mapping)
     return list(data) if isinstance(data, Iterable) and not is_one else [data]
 
 
 def combine(gathered: Gathered, settings: DataSettings, needs: Needs) -> Signals:
-    """The table of everything that was read."""
+    """Merge everything that was read into `Signals`, or say what is lacking."""
     years = settings.years
     gathered.refuse_faults(years)
     notices = gathered.notices(years)
@@ -113,12 +120,15 @@ def combine(gathered: Gathered, settings: DataSettings, needs: Needs) -> Signals
 
 
 def usual_needs(present: Container[str]) -> Needs:
-    """Those of a run with the default tariff. Measured generation can stand in for irradiance."""
+    """Return the signals that a run with the default tariff needs.
+
+    Measured generation can stand in for irradiance.
+    """
     return [names for names in DEFAULT_NEEDS if "pv_kw" not in present or names != ("irradiance_w_m2",)]
 
 
 def lacking(present: Container[str], needs: Needs) -> list[str]:
-    """A message for each need that is not met."""
+    """Return a message for each need that is not met."""
     problems = []
     for names in needs:
         if not any(name in present for name in names):
@@ -130,6 +140,7 @@ def lacking(present: Container[str], needs: Needs) -> list[str]:
 
 
 def _in_plane(readings: list[Reading]) -> bool:
+    """Return whether the irradiance is on a tilted plane, and refuse files that disagree."""
     tilted, flat = ([reading.file for reading in readings if reading.in_plane == on] for on in (True, False))
     if tilted and flat:
         raise InputError(
@@ -153,7 +164,7 @@ def _synthetic(settings: DataSettings) -> Signals:
 
 
 def _narrow(signals: Signals, settings: DataSettings, needs: Needs) -> Signals:
-    """Signals that are already on a grid, with the constants and the years applied."""
+    """Apply the constants and the years to signals that are already on a grid."""
     signals = _with_constants(signals, settings.constants.model_dump(exclude_none=True))
     if problems := lacking(signals.table.columns, needs):
         raise InputError("\n".join(problems))

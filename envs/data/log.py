@@ -1,4 +1,4 @@
-"""A log of a house: its indoor temperature, its heating and the weather, on one grid with the gaps left in."""
+"""This module reads a house's log of indoor temperature, heating and weather, and leaves its gaps in."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -30,7 +30,7 @@ _MEANINGS = {
 
 
 class LogColumns(Columns):
-    """The column that holds each signal of a log."""
+    """These keys name the column that holds each signal of a log."""
 
     indoor_c: Name | None = None
     """Indoor temperature."""
@@ -43,7 +43,7 @@ class LogColumns(Columns):
 
 
 class LogUnits(Units):
-    """The unit of each signal of a log."""
+    """These keys give the unit of each signal of a log."""
 
     indoor_c: str | None = None
     """C, K or F."""
@@ -56,14 +56,14 @@ class LogUnits(Units):
 
 
 class LogFileSettings(FileSettings):
-    """How to read one file of a log."""
+    """These keys say how to read one file of a log."""
 
     columns: LogColumns = LogColumns()
     units: LogUnits = LogUnits()
 
 
 class LogSettings(LogFileSettings, DataSettings):
-    """The keys of [data], with a log's signals in place of a study's."""
+    """These are the keys of [data], with a log's signals in place of a study's."""
 
     signals: ClassVar[tuple[str, ...]] = (*HOUSE_SIGNALS, *WEATHER_SIGNALS)
     usual_zone: ClassVar[str | None] = "UTC"
@@ -73,6 +73,8 @@ class LogSettings(LogFileSettings, DataSettings):
 
 @dataclass(frozen=True, eq=False)
 class Log:
+    """A `Log` is what was measured in a house, to which its thermal model can be fitted."""
+
     table: pd.DataFrame
     """Whole UTC days in equal steps, NaN where a value is missing. It has `indoor_c`, `temperature_c`, one of
     `heat_kw` and `heat_pump_kw`, and perhaps `irradiance_w_m2`."""
@@ -111,10 +113,13 @@ def read_log(data: DataLike, settings: LogSettings) -> Log:
 
 
 def _by_signal(gathered: Gathered, notices: list[Notice]) -> dict[str, list[Reading]]:
+    """Group the readings by signal, and refuse a log that lacks one."""
     groups: dict[str, list[Reading]] = {}
     for reading in gathered.readings:
         groups.setdefault(reading.signal, []).append(_held(reading))
-    present = {*groups, *["heat_kw"] * ("heat_pump_kw" in groups)}
+    present = set(groups)
+    if "heat_pump_kw" in groups:
+        present.add("heat_kw")
     problems = [
         f"the log lacks {signal}, {meaning}. Add it, or name its column with --set data.columns.{signal}=NAME."
         for signal, meaning in _MEANINGS.items()
@@ -129,7 +134,7 @@ def _by_signal(gathered: Gathered, notices: list[Notice]) -> dict[str, list[Read
 
 
 def _held(reading: Reading) -> Reading:
-    """A column that is filled in less often than its file has rows: each value lasts until the next is due."""
+    """Where a column is filled in less often than its file has rows, make each value last until the next is due."""
     if len(reading.start) < 2 or UNITS[reading.signal][reading.unit].per_interval:
         return reading
     spacing = np.diff(reading.start)
@@ -141,7 +146,7 @@ def _held(reading: Reading) -> Reading:
 
 
 def _grid(groups: dict[str, list[Reading]], years: tuple[int, ...]) -> TimeGrid:
-    """The whole days that all signals share, in steps as long as those of the house's own readings."""
+    """Return the whole days that all signals share, in steps as long as those of the house's own readings."""
     spans = {
         signal: (min(int(r.start[0]) for r in readings), max(int(r.end[-1]) for r in readings))
         for signal, readings in groups.items()
@@ -150,7 +155,7 @@ def _grid(groups: dict[str, list[Reading]], years: tuple[int, ...]) -> TimeGrid:
     if end <= start:
         listed = "; ".join(f"{signal} from {when(a)} to {when(b)}" for signal, (a, b) in spans.items())
         raise InputError(
-            f"the log's signals share no time{' in data.years' * bool(years)}: {listed}. "
+            f"the log's signals share no time{' in data.years' if years else ''}: {listed}. "
             "Give files of the same period."
         )
     own = [reading for signal in HOUSE_SIGNALS for reading in groups.get(signal, [])]
@@ -160,7 +165,7 @@ def _grid(groups: dict[str, list[Reading]], years: tuple[int, ...]) -> TimeGrid:
 
 
 def _unused_days(groups: dict[str, list[Reading]], complete_days: float) -> list[Notice]:
-    """A notice if much of the house's own log is lost for want of another signal."""
+    """Return a notice if much of the house's own log is lost for want of another signal."""
     days = {signal: sum((r.end - r.start).sum() for r in each) / DAY for signal, each in groups.items()}
     if complete_days >= _MOSTLY * min(days[signal] for signal in HOUSE_SIGNALS if signal in days):
         return []
@@ -174,7 +179,7 @@ def _unused_days(groups: dict[str, list[Reading]], complete_days: float) -> list
 
 
 def _bridged(values: Floats, most_steps: int) -> Floats:
-    """With straight lines across the gaps of at most so many steps."""
+    """Return the values with straight lines across the gaps of at most so many steps."""
     series = pd.Series(values)
     gap_steps = series.isna().groupby(series.notna().cumsum()).transform("sum")
     lines = series.interpolate(limit_area="inside").to_numpy(np.float64)

@@ -1,4 +1,4 @@
-"""Writes the native table. `readers/formats/native.py` reads it."""
+"""This module writes the native table. `readers/formats/native.py` reads it."""
 
 import contextlib
 import gzip
@@ -16,6 +16,7 @@ SUFFIXES = (".csv", ".csv.gz", ".parquet")
 
 
 def check_name(path: Path) -> None:
+    """Refuse a path to which no native table can be written."""
     if not path.name.lower().endswith(SUFFIXES) or path.is_dir():
         raise InputError(f"{path}: name a file that ends in {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}.")
 
@@ -46,13 +47,13 @@ def write_table(signals: Signals, path: str | os.PathLike[str]) -> None:
 
 
 def own_rows(signals: Signals) -> pd.DataFrame:
-    """The rows of the chosen years, without margins and skipped gaps."""
+    """Return the rows of the chosen years, without margins and skipped gaps."""
     table = signals.table.dropna()
     return table[pd.DatetimeIndex(table.index).year.isin(signals.years)] if signals.years else table
 
 
 def _facts(signals: Signals) -> dict[str, float]:
-    """What describes the whole table stands in constant columns, which survive any tool and any cut."""
+    """Return what describes the whole table. It stands in constant columns, which survive any tool and any cut."""
     facts: dict[str, float] = {}
     if signals.synthetic:
         facts["synthetic"] = 1

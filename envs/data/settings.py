@@ -1,4 +1,4 @@
-"""The [data] section of a study."""
+"""This module defines the [data] section of a study."""
 
 import re
 from fnmatch import fnmatchcase
@@ -41,11 +41,12 @@ Series = Literal["intervals", "total", "changes"]
 
 
 def listed(names: Names) -> tuple[str, ...]:
+    """Return one name or several as a tuple."""
     return (names,) if isinstance(names, str) else names
 
 
 class Constants(Settings):
-    """Signals held at one value. A constant replaces what the files hold."""
+    """These keys hold signals at one value. A constant replaces what the files hold."""
 
     temperature_c: float | None = Field(None, ge=-90, le=60)
     """Outdoor temperature in °C."""
@@ -73,7 +74,7 @@ class Constants(Settings):
 
 
 class Columns(Settings):
-    """The column that holds each signal: its header, or its number from 1."""
+    """These keys name the column that holds each signal, by its header or by its number from 1."""
 
     time: Name | None = None
     """The time stamps, or the dates where `time_of_day` is set."""
@@ -106,12 +107,12 @@ class Columns(Settings):
     """Measured PV output. A list of columns is added up."""
 
     def named(self) -> list[tuple[str, str]]:
-        """Each key with each of its columns."""
+        """Return each key with each of its columns."""
         return [(key, name) for key, names in self if names is not None for name in listed(names)]
 
 
 class Units(Settings):
-    """The unit that the files use for each signal, where their headers lack it or are wrong."""
+    """These keys give the unit of each signal in the files, where their headers lack it or are wrong."""
 
     temperature_c: str | None = None
     """C, K or F."""
@@ -139,7 +140,7 @@ class Units(Settings):
 
 
 class FileSettings(Settings):
-    """How to read a file where it does not say so itself."""
+    """These keys say how to read a file where it does not say so itself."""
 
     timezone: Timezone | None = None
     """The zone of time stamps that have no offset, such as UTC or Europe/London."""
@@ -191,7 +192,7 @@ class FileSettings(Settings):
 
 
 class DataSettings(FileSettings):
-    """Which weather, prices, carbon and load to use, and how to read them."""
+    """These keys say which weather, prices, carbon and load to use, and how to read them."""
 
     signals: ClassVar[tuple[str, ...]] = SIGNAL_NAMES
     """The signals that the readers look for."""
@@ -227,10 +228,15 @@ class DataSettings(FileSettings):
     """Settings for single files, by name, by name up to its first dot, or by a pattern such as "meter*"."""
 
     def for_file(self, path: Path) -> Self:
-        """These settings, with each entry of `files` that names this file laid over them.
+        """Return these settings, with each entry of `files` that names this file laid over them.
 
         Args:
             path: The file that is about to be read.
+
+        Example:
+            >>> settings = DataSettings(timezone="UTC", files={"meter*": {"timezone": "Europe/London"}})
+            >>> settings.for_file(Path("meter-2023.csv")).timezone
+            'Europe/London'
         """
         keys = self.model_dump(include=set(FileSettings.model_fields))
         for pattern, own in self.files.items():
@@ -242,17 +248,17 @@ class DataSettings(FileSettings):
 
 
 def readable(path: str | Path) -> str:
-    """A file's name as text that can be printed and stored. Bytes that are not UTF-8 are taken as Latin-1."""
+    """Return a file's name as text that can be printed and stored. Bytes that are not UTF-8 are taken as Latin-1."""
     return re.sub("[\udc80-\udcff]", lambda match: chr(ord(match[0]) - 0xDC00), str(path))
 
 
 def file_key(name: str) -> str:
-    """The start of a key for `--set` that applies to the file of this name, even where it is a workbook's sheet."""
+    """Return the start of a key for `--set` that applies to this file, even if it is a workbook's sheet."""
     return "data.files." + re.sub(r"[^\w-]", "?", Path(name.split(" [")[0]).name.split(".")[0])
 
 
 def names_file(pattern: str, path: Path) -> bool:
-    """Whether a key of `data.files` refers to this file."""
+    """Return whether a key of `data.files` refers to this file."""
     path = Path(readable(path))
     names = (
         path.name,

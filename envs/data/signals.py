@@ -1,4 +1,4 @@
-"""The weather, prices, carbon and load that drive a dwelling, on one regular UTC grid."""
+"""This module defines `Signals`: the weather, prices, carbon and load that drive a dwelling."""
 
 import hashlib
 from dataclasses import dataclass
@@ -28,7 +28,17 @@ SIGNAL_NAMES = tuple(name for name in NATIVE_UNITS if name not in HOUSE_SIGNALS)
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """A native table and what is known about its origin."""
+    """`Signals` are a table of weather, prices, carbon and load on a regular UTC grid, with what is known of its
+    origin.
+
+    Example:
+        >>> from codwell.envs.data import load_signals
+        >>> signals = load_signals(settings={"years": 2013})
+        >>> print(signals.start.date(), signals.end.date(), signals.step)
+        2013-01-01 2014-01-01 0 days 00:30:00
+        >>> list(signals.table.columns)
+        ['temperature_c', 'irradiance_w_m2', 'wholesale_gbp_per_mwh', 'carbon_g_per_kwh']
+    """
 
     table: pd.DataFrame
     """Float columns from `SIGNAL_NAMES` on a regular UTC index named `time`, which marks each interval's
@@ -56,20 +66,22 @@ class Signals:
 
     @property
     def start(self) -> pd.Timestamp:
+        """Return the start of the first interval."""
         return pd.Timestamp(self.table.index[0])
 
     @property
     def step(self) -> pd.Timedelta:
+        """Return the length of each interval."""
         return pd.Timestamp(self.table.index[1]) - self.start
 
     @property
     def end(self) -> pd.Timestamp:
-        """The end of the last interval."""
+        """Return the end of the last interval."""
         return pd.Timestamp(self.table.index[-1]) + self.step
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of everything here that can change a result."""
+        """Return a digest of everything here that can change a result."""
         names = sorted(self.table.columns)
         head = (
             names,

@@ -1,4 +1,4 @@
-"""Irradiance on a tilted roof, from irradiance on the horizontal, and what a panel makes of it."""
+"""This module works out the irradiance on a tilted roof from that on the horizontal, and a panel's power."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,19 @@ REFLECTED = 0.03
 
 
 def kw_per_kwp(plane_w_m2: pd.Series, outdoor_c: pd.Series) -> pd.Series:
-    """Direct-current power of crystalline silicon, by Huld's model, at Faiman's temperature in a wind of 1 m/s."""
+    """Return the direct-current power of crystalline silicon panels, for each kW of their rating.
+
+    With the irradiance G in W/m² and a wind of 1 m/s, Faiman's model gives the panel's temperature, and Huld's its
+    power:
+
+        T = outdoor + G / (25 + 6.84 × 1)
+        P = g (1 + k1 ln g + k2 ln² g + t (k3 + k4 ln g + k5 ln² g) + k6 t²)
+
+    Here g = (1 − `REFLECTED`) G / 1000 and t = T − 25 °C, and k1 to k6 are pvlib's constants for crystalline silicon.
+
+    Sources, as pvlib implements them: Faiman (2008), Progress in Photovoltaics 16(4), 307–315; Huld et al. (2011),
+    Solar Energy Materials and Solar Cells 95, 3359–3369.
+    """
     from pvlib import pvarray, temperature
 
     light = plane_w_m2.to_numpy(np.float64)
@@ -27,7 +39,7 @@ def kw_per_kwp(plane_w_m2: pd.Series, outdoor_c: pd.Series) -> pd.Series:
 def plane_irradiance_w_m2(
     horizontal: pd.Series, latitude: float, longitude: float, tilt_deg: float, azimuth_deg: float
 ) -> pd.Series:
-    """Global irradiance on a plane, by pvlib's Erbs split and Hay-Davies sky model.
+    """Return global irradiance on a plane, by pvlib's Erbs split and Hay-Davies sky model.
 
     `horizontal` is global horizontal irradiance on a regular index with a time zone, which marks each
     interval's start. The sun is placed at the interval's middle. Azimuth runs clockwise from north, so 180
@@ -69,6 +81,20 @@ def _transpose(
     tilt_deg: float,
     azimuth_deg: float,
 ) -> np.ndarray:
+    """Return the irradiance on a plane of tilt β, from the global horizontal irradiance GHI.
+
+    With the sun at the zenith angle z, and at the angle θ to the plane's normal:
+
+        DNI = min((1 − f) GHI / cos z, the beam under a very clean sky)
+        DHI = GHI − DNI cos z
+        plane = DNI cos θ + DHI (A cos θ / cos z + (1 − A) (1 + cos β) / 2) + albedo × GHI (1 − cos β) / 2
+
+    Here f is Erbs's diffuse fraction, and A is DNI over the irradiance above the atmosphere. With the sun behind the
+    plane, cos θ counts as zero.
+
+    Sources, as pvlib implements them: Erbs, Klein and Duffie (1982), Solar Energy 28(4), 293–302; Hay and Davies
+    (1980), Proceedings of the First Canadian Solar Radiation Data Workshop, 59.
+    """
     from pvlib import irradiance, solarposition
 
     sun = solarposition.ephemeris(times, latitude, longitude)
@@ -95,7 +121,10 @@ def _transpose(
 
 
 def _clear_beam_w_m2(zenith_deg: np.ndarray, extraterrestrial_w_m2: np.ndarray) -> np.ndarray:
-    """The direct normal irradiance under a very clean sky, which no real beam exceeds."""
+    """Return the direct normal irradiance under a very clean sky, which no real beam exceeds.
+
+    It is pvlib's model of Ineichen and Perez (2002), Solar Energy 73, 151–157, at a Linke turbidity of 2.
+    """
     from pvlib import atmosphere, clearsky
 
     zenith_deg = np.minimum(zenith_deg, LOWEST_BEAM_ZENITH_DEG)

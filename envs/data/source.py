@@ -1,4 +1,4 @@
-"""What a reader hands over: the signals of one file, in native units and UTC, not yet on a grid.
+"""This module defines what a reader hands over: one file's signals in native units and UTC, not yet on a grid.
 
 Times are whole seconds since 1970 in UTC.
 """
@@ -22,12 +22,12 @@ Edge: TypeAlias = Literal["start", "end"]
 
 
 class NoSignalsError(InputError):
-    """A file that holds nothing to read. In a folder it is skipped with a notice."""
+    """This error says that a file holds nothing to read. In a folder it is skipped with a notice."""
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """One signal of one file: finite values over intervals that are sorted and do not overlap."""
+    """A `Reading` is one signal of one file: finite values over intervals that are sorted and do not overlap."""
 
     signal: str
     file: str
@@ -50,13 +50,13 @@ class Reading:
 
     @property
     def step(self) -> int:
-        """The commonest length of an interval."""
+        """Return the commonest length of an interval."""
         return commonest(self.end - self.start)
 
 
 @dataclass
 class Source:
-    """One file, sheet or data frame."""
+    """A `Source` is what was read from one file, sheet or data frame."""
 
     name: str
     format: str = ""
@@ -87,7 +87,7 @@ def concerning(notices: Iterable[Notice], years: tuple[int, ...]) -> list[Notice
 
 
 def commonest(values: Ints) -> int:
-    """The most frequent value, and the smallest of those."""
+    """Return the most frequent value, or the smallest of several that are as frequent."""
     if (values == values[0]).all():
         return int(values[0])
     kinds, counts = np.unique(values, return_counts=True)
@@ -95,45 +95,53 @@ def commonest(values: Ints) -> int:
 
 
 def distinct(values: Ints) -> Ints:
-    """As `np.unique`, but fast for values that are nearly sorted."""
+    """Return what `np.unique` does, but faster for values that are nearly sorted."""
     ordered = np.sort(values, kind="stable")
     return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
 
 
 def year_of(times: Ints) -> Ints:
+    """Return the calendar year of each time."""
     return times.astype("M8[s]").astype("M8[Y]").astype(np.int64) + 1970
 
 
 def years_in(times: Ints) -> frozenset[int]:
+    """Return the calendar years that occur among these times."""
     return frozenset(distinct(year_of(times)).tolist())
 
 
 def span_of(years: tuple[int, ...], margin: int = 0) -> tuple[int, int]:
-    """From the first of these years to the end of the last, widened by `margin`. No years means all time."""
+    """Return the time from the first of these years to the end of the last, widened by `margin`.
+
+    No years means all time.
+    """
     if not years:
         return -sys.maxsize, sys.maxsize
     return year_start(years[0]) - margin, year_start(years[-1] + 1) + margin
 
 
 def overlap(*spans: tuple[int, int]) -> tuple[int, int]:
-    """The time that all spans share. Where there is none, it does not end after it starts."""
+    """Return the time that all spans share. Where there is none, it does not end after it starts."""
     return max(start for start, _ in spans), min(end for _, end in spans)
 
 
 def when(time: int | np.integer) -> str:
-    """A time as messages show it."""
+    """Return a time as messages show it."""
     return str(np.datetime64(int(time), "s"))[:16].replace("T", " ")
 
 
 def how_long(seconds: float) -> str:
+    """Return a length of time as messages show it, such as "30 min" or "2.5 days"."""
     if seconds < HOUR:
         return f"{seconds / 60:g} min"
     return f"{round(seconds / HOUR, 1):g} h" if seconds < 2 * DAY else f"{round(seconds / DAY, 1):g} days"
 
 
 def first_few(names: list[str], most: int) -> str:
+    """List at most so many names, and say if there are more."""
     return ", ".join(names[:most]) + (" and more" if len(names) > most else "")
 
 
 def count(number: int | np.integer, noun: str) -> str:
+    """Return a number with its noun, such as "1 gap" or "3 gaps"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,4 +1,4 @@
-"""Seeded synthetic GB years: weather, wholesale price and carbon intensity.
+"""This module draws seeded synthetic GB years of weather, wholesale price and carbon intensity.
 
 Seven linked quantities are drawn for each day, and each signal is then shaped within the day. All randomness
 is a moving average of white noise that is seeded by (seed, year, stream). So a year does not depend on which
@@ -25,7 +25,7 @@ SEAM_SLOTS = 4
 
 
 def synthetic_table(years: Sequence[int], seed: int = 0) -> pd.DataFrame:
-    """Half-hourly synthetic signals, from 1 January of the first year to the end of the last.
+    """Return half-hourly synthetic signals, from 1 January of the first year to the end of the last.
 
     A year's values depend only on `seed` and its number. They say nothing about the real year of that number.
     """
@@ -33,7 +33,7 @@ def synthetic_table(years: Sequence[int], seed: int = 0) -> pd.DataFrame:
 
 
 def generate(model: SyntheticModel, years: Sequence[int], seed: int) -> pd.DataFrame:
-    """`synthetic_table` for any fitted parameters."""
+    """Return what `synthetic_table` does, for any fitted parameters."""
     years = parse_years(years)
     if not years:
         raise InputError("years: none were given for the synthetic data. Give at least one, as in 2013.")
@@ -46,7 +46,7 @@ def generate(model: SyntheticModel, years: Sequence[int], seed: int) -> pd.DataF
 
 @dataclass(frozen=True)
 class _Noise:
-    """Gaussian noise for one year and a day on either side of it."""
+    """`_Noise` draws Gaussian noise for one year and a day on either side of it."""
 
     seed: int
     year: int
@@ -74,7 +74,7 @@ def _white(seed: int, year: int, stream: str, per_day: int) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def _kernel(variances: tuple[float, ...], scales: tuple[float, ...]) -> np.ndarray:
-    """The moving average that gives white noise these variances at these time scales."""
+    """Return the moving average that gives white noise these variances at these time scales."""
     half = int(3 * scales[-1])
     lags = np.fft.ifftshift(np.arange(-half, half + 1))
     spectrum = np.fft.rfft(form.correlation(lags, scales) @ variances).real
@@ -82,6 +82,7 @@ def _kernel(variances: tuple[float, ...], scales: tuple[float, ...]) -> np.ndarr
 
 
 def _year(model: SyntheticModel, noise: _Noise) -> pd.DataFrame:
+    """Draw one year: first the daily quantities, then each signal's course within the days."""
     first, end = np.datetime64(f"{noise.year}-01-01"), np.datetime64(f"{noise.year + 1}-01-01")
     calendar = Calendar(np.arange(first - 1, end + 1))
     daily = _daily_quantities(model, calendar, noise)
@@ -107,6 +108,7 @@ def _year(model: SyntheticModel, noise: _Noise) -> pd.DataFrame:
 
 
 def _daily_quantities(model: SyntheticModel, calendar: Calendar, noise: _Noise) -> dict[str, np.ndarray]:
+    """Draw each daily quantity as mean + scale × quantile(score), with score = links + noise."""
     scores: dict[str, np.ndarray] = {}
     values = {}
     for name in form.LINKS:
@@ -119,7 +121,11 @@ def _daily_quantities(model: SyntheticModel, calendar: Calendar, noise: _Noise) 
 
 
 def _irradiance(clear_w_m2: np.ndarray, clearness: np.ndarray, cloud: np.ndarray) -> np.ndarray:
-    """The clear sky behind passing cloud, whose mean cover is solved for the day's share of sunlight."""
+    """Return the clear sky behind passing cloud, whose mean cover is solved for the day's share of sunlight.
+
+    The irradiance is clear × o / (1 + o), with the odds o = c × exp(cloud). Each day's c is found by iteration, so
+    that the day's light over a clear day's is its clearness.
+    """
     target = np.clip(clearness, 0.02, 0.98)[:, None]
     weights = clear_w_m2 / clear_w_m2.sum(axis=1, keepdims=True)
     odds = np.exp(cloud) * target / (1 - target)
@@ -130,7 +136,7 @@ def _irradiance(clear_w_m2: np.ndarray, clearness: np.ndarray, cloud: np.ndarray
 
 
 def _prices(model: SyntheticModel, daily: dict[str, np.ndarray], shape: np.ndarray) -> np.ndarray:
-    """Each day's prices from its dip to its peak, dealt to its half-hours in the order of `shape`."""
+    """Return each day's prices from its dip to its peak, dealt to its half-hours in the order of `shape`."""
     below = form.sorted_excess(daily["log_dip"], model.dip_sharpness)
     above = form.sorted_excess(daily["log_peak"], model.peak_sharpness)
     median = np.exp(daily["log_price"])[:, None]
@@ -139,6 +145,7 @@ def _prices(model: SyntheticModel, daily: dict[str, np.ndarray], shape: np.ndarr
 
 
 def _blend_midnights(prices: np.ndarray) -> np.ndarray:
+    """Spread the jump in price at each midnight over the half-hours around it."""
     jump = (prices[1:, 0] - prices[:-1, -1])[:, None]
     ramp = np.arange(1, SEAM_SLOTS + 1) / (2 * SEAM_SLOTS + 1)
     blended = prices.copy()

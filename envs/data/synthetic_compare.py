@@ -1,4 +1,4 @@
-"""Compare real years with synthetic ones, as a Markdown table.
+"""This command compares real years with synthetic ones, in a Markdown table.
 
 Example: python -m codwell.envs.data.synthetic_compare my-tables --years 2009-2019
 """
@@ -20,7 +20,7 @@ WINTER, SUMMER = (12, 1, 2), (6, 7, 8)
 
 
 def statistics(table: pd.DataFrame) -> dict[str, float]:
-    """What sizing depends on, measured on whole half-hourly years."""
+    """Measure what sizing depends on, over whole half-hourly years."""
     return _yearly_figures(table) | _price_figures(table[COLUMNS[2]]) | _daily_figures(table)
 
 
@@ -92,12 +92,19 @@ def _daily_figures(table: pd.DataFrame) -> dict[str, float]:
 
 
 def compare(real: pd.DataFrame, model: SyntheticModel, seeds: int) -> pd.DataFrame:
-    """Each statistic (rows) of the real years, and of as many synthetic years for each seed from 0.
+    """Return each statistic (rows) of the real years, and of as many synthetic years for each seed from 0.
 
     Args:
         real: The real years, as a native table.
         model: The generator's parameters.
         seeds: The number of seeds to draw.
+
+    Example:
+        >>> from codwell.envs.data import load_signals
+        >>> from codwell.envs.data.synthetic_model import shipped_model
+        >>> table = load_signals(settings={"years": "2013-2015", "synthetic_seed": 7}).table
+        >>> list(compare(table, shipped_model(), seeds=2).columns)
+        ['real', 'seed 0', 'seed 1']
     """
     years = pd.DatetimeIndex(real.index).year.unique().tolist()
     drawn = {f"seed {seed}": statistics(generate(model, years, seed)) for seed in range(seeds)}
@@ -105,6 +112,7 @@ def compare(real: pd.DataFrame, model: SyntheticModel, seeds: int) -> pd.DataFra
 
 
 def markdown_table(figures: pd.DataFrame) -> str:
+    """Write the figures of `compare` as a Markdown table."""
     seeds = figures.shape[1] - 1
     lines = [
         f"| Statistic | Real | Synthetic, seed 0 | Mean of {seeds} seeds | 5th to 95th percentile |",

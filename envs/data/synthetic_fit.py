@@ -1,4 +1,4 @@
-"""Fit the synthetic years' parameters to real ones.
+"""This command fits the synthetic years' parameters to real ones.
 
 Example: python -m codwell.envs.data.synthetic_fit my-tables --years 2009-2019 > parameters.json
 """
@@ -32,10 +32,16 @@ SLOT_LAGS = (1, 2, 3, 4, 6, 8, 12, 16)
 
 
 def fit(table: pd.DataFrame) -> SyntheticModel:
-    """Parameters from consecutive, complete half-hourly years.
+    """Fit the generator's parameters to consecutive, complete half-hourly years.
 
     Args:
         table: A native table of temperature, irradiance, wholesale price and carbon, for three years or more.
+
+    Example:
+        >>> from codwell.envs.data import load_signals
+        >>> model = fit(load_signals(settings={"years": "2013-2015"}).table)
+        >>> sorted(model.profiles)
+        ['carbon', 'cloud', 'price', 'temperature']
     """
     calendar = Calendar(table.index.to_numpy("M8[ns]")[::SLOTS].astype("M8[D]"))
     temperature, irradiance, price, carbon = (table[name].to_numpy().reshape(-1, SLOTS) for name in COLUMNS)
@@ -56,12 +62,12 @@ def fit(table: pd.DataFrame) -> SyntheticModel:
     }
     price_shape = form.standardise_days(price)
     warmth = temperature - form.between_days(daily["temperature"])
-    dirt = carbon - form.between_days(carbon.mean(axis=1))
+    carbon_shape = carbon - form.between_days(carbon.mean(axis=1))
     profiles = {
         "cloud": _cloud(calendar.sun, irradiance, clear_w_m2),
         "temperature": _profile(warmth, form.temperature_terms(calendar, daily["clearness"])),
         "price": _profile(price_shape, form.price_terms(calendar)),
-        "carbon": _profile(dirt, form.carbon_terms(calendar, price_shape)),
+        "carbon": _profile(carbon_shape, form.carbon_terms(calendar, price_shape)),
     }
     return SyntheticModel(
         daily=_daily_models(calendar, daily),
@@ -77,12 +83,12 @@ def _regress(terms: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _yearly_trend(daily: np.ndarray) -> np.ndarray:
-    """The running mean over a year, held through the first and last half-year."""
+    """Return the running mean over a year, held through the first and last half-year."""
     return np.pad(np.convolve(daily, np.ones(365) / 365, "valid"), 182, mode="edge")
 
 
 def _clear_sky(sun: np.ndarray, irradiance: np.ndarray) -> tuple[float, float]:
-    """A power law through the 99.5th percentile of irradiance at each height of the sun."""
+    """Fit a power law through the 99.5th percentile of irradiance at each height of the sun."""
     heights = np.arange(0.15, 0.86, 0.05)
     brightest = [np.quantile(irradiance[np.abs(sun - height) < 0.01], 0.995) for height in heights]
     power, log_factor = np.polyfit(np.log(heights), np.log(np.maximum(brightest, 1)), 1)
@@ -90,6 +96,7 @@ def _clear_sky(sun: np.ndarray, irradiance: np.ndarray) -> tuple[float, float]:
 
 
 def _daily_models(calendar: Calendar, daily: dict[str, np.ndarray]) -> dict[str, Daily]:
+    """Fit each daily quantity's seasonal mean and spread, its distribution, its links and its persistence."""
     scores: dict[str, np.ndarray] = {}
     models = {}
     for name in form.LINKS:
@@ -117,13 +124,13 @@ def _without_trend(values: np.ndarray) -> np.ndarray:
 
 
 def _band_variances(series: np.ndarray) -> np.ndarray:
-    """The variance that is lost from each length of running mean to the next, and what the last keeps."""
+    """Return the variance that is lost from each length of running mean to the next, and what the last keeps."""
     kept = [np.var(np.convolve(series, np.ones(block) / block, "valid")) for block in DAILY_BLOCKS]
     return -np.diff([*kept, 0])
 
 
 def _persistence(bands: np.ndarray, explained: np.ndarray) -> list[float]:
-    """The variance at each time scale that makes `explained` up to `bands`, each to a like relative error."""
+    """Return the variance at each time scale that makes `explained` up to `bands`, each to a like relative error."""
     lags = [np.subtract.outer(np.arange(block), np.arange(block)).ravel() for block in DAILY_BLOCKS]
     kept = [form.correlation(pairs, form.DAILY_SCALES).mean(axis=0) for pairs in lags]
     response = -np.diff(kept, axis=0, append=0)
@@ -133,6 +140,7 @@ def _persistence(bands: np.ndarray, explained: np.ndarray) -> list[float]:
 
 
 def _profile(values: np.ndarray, terms: form.Terms) -> Profile:
+    """Fit a signal's course within the day by least squares, and the noise that remains."""
     products = [waves[..., :, None] * weights[..., None, :] for waves, weights in terms]
     design = np.hstack([product.reshape(values.size, -1) for product in products])
     shape = _regress(design.T @ design, design.T @ values.ravel())
@@ -143,14 +151,14 @@ def _profile(values: np.ndarray, terms: form.Terms) -> Profile:
 
 
 def _cloud(sun: np.ndarray, irradiance: np.ndarray, clear_w_m2: np.ndarray) -> Profile:
-    """Noise in the log odds of the clear sky's share, while the sun is well up."""
+    """Fit the noise in the log odds of the clear sky's share, while the sun is well up."""
     share = np.clip(irradiance / np.where(sun > 0.15, clear_w_m2, np.nan), 0.03, 0.97)
     even = [1.0] + [0.0] * (form.DAY_TERMS.shape[1] - 1)
     return Profile(shape=[], scale=even, persistence=_noise_within_days(np.log(share / (1 - share))))
 
 
 def _noise_within_days(values: np.ndarray) -> list[float]:
-    """The variance at each time scale that gives Gaussian noise the same mean absolute changes."""
+    """Return the variance at each time scale that gives Gaussian noise the same mean absolute changes."""
     changes = np.array([np.nanmean(np.abs(values[:, lag:] - values[:, :-lag])) for lag in SLOT_LAGS])
     semivariances = np.maximum(changes**2 * np.pi / 4, 1e-12)
     response = (1 - form.correlation(np.array(SLOT_LAGS), form.SLOT_SCALES)) / semivariances[:, None]
@@ -165,13 +173,13 @@ def _sharpness(log_size: np.ndarray, excess: np.ndarray) -> list[float]:
 
 
 def to_json(model: SyntheticModel) -> str:
-    """The parameters to five significant figures, with each list on one line."""
+    """Return the parameters to five significant figures, with each list on one line."""
     rounded = json.loads(model.model_dump_json(), parse_float=lambda text: float(f"{float(text):.5g}"))
     return re.sub(r"\[[^]]*]", lambda match: json.dumps(json.loads(match[0])), json.dumps(rounded, indent=2))
 
 
 def real_years(paths: Sequence[Path], years: Sequence[int]) -> pd.DataFrame:
-    """The four signals over consecutive whole years, half-hourly."""
+    """Load the four signals over consecutive whole years, half-hourly."""
     if len(years) < FEWEST_YEARS or years[-1] - years[0] >= len(years):
         raise InputError(
             f"--years {format_years(years)}: the spread between years cannot be measured. "
@@ -190,7 +198,7 @@ def real_years(paths: Sequence[Path], years: Sequence[int]) -> pd.DataFrame:
 
 
 def command_parser(description: str | None) -> argparse.ArgumentParser:
-    """The arguments that name the real years."""
+    """Return a parser of the arguments that name the real years."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="data files and folders")
     parser.add_argument("--years", required=True, help="consecutive years, as in 2009-2019")

@@ -1,8 +1,11 @@
-"""A synthetic profile of a typical GB household's electricity use, without heating.
+"""This module makes synthetic use of electricity for a GB household, without heating.
 
-The shape is a night-time base with a morning, a daytime and an evening rise. A winter weekday follows
-Elexon's published domestic settlement profile by eye; summer and the weekend are assumptions.
-docs/synthetic-data.md compares it with a metered home.
+The smooth profile, `typical_load_kw`, is a night-time base with a morning, a daytime and an evening rise. A winter
+weekday follows Elexon's published domestic settlement profile by eye; summer and the weekend are assumptions.
+`peaky_load_kw` comes in bursts instead: a steady base, lights and screens, and appliances at random.
+docs/synthetic-data.md says what was calibrated, and compares the two with a metered home and with MCS's tables.
+
+`drawn_by_year` makes any random use the same whatever span of data is loaded. Hot water and the car use it too.
 """
 
 import math
@@ -25,6 +28,8 @@ Occupancy = Literal["home_all_day", "in_half_day", "out_all_day"]
 
 
 class Appliance(NamedTuple):
+    """An `Appliance` draws a steady power for a few quarter hours each time that it is used."""
+
     kw: float
     """The mean over its quarter hours."""
     quarters: int
@@ -32,8 +37,12 @@ class Appliance(NamedTuple):
     """Of the energy of all appliances."""
 
 
-# A kettle or microwave, a cooker, a washer or dryer, and a shower.
-APPLIANCES = Appliance(0.7, 1, 0.15), Appliance(2.0, 2, 0.3), Appliance(2.2, 3, 0.35), Appliance(4.5, 1, 0.2)
+APPLIANCES = (
+    Appliance(kw=0.7, quarters=1, share=0.15),  # A kettle or microwave.
+    Appliance(kw=2.0, quarters=2, share=0.3),  # A cooker.
+    Appliance(kw=2.2, quarters=3, share=0.35),  # A washer or dryer.
+    Appliance(kw=4.5, quarters=1, share=0.2),  # A shower.
+)
 BASE_SHARE, LIGHTS_SHARE = 0.15, 0.25
 """Of all energy. These and `DAYTIME` were fitted to cells of MCS's tables that no test uses."""
 DAYTIME: dict[Occupancy, float] = {"home_all_day": 2.0, "in_half_day": 0.6, "out_all_day": 0.0}
@@ -41,7 +50,7 @@ DAYTIME: dict[Occupancy, float] = {"home_all_day": 2.0, "in_half_day": 0.6, "out
 
 
 def typical_load_kw(times: pd.DatetimeIndex, annual_kwh: float, timezone: str) -> np.ndarray:
-    """Mean power over the regular intervals that start at `times`, by season, weekday and local time.
+    """Return the mean power over the regular intervals that start at `times`, by season, weekday and local time.
 
     A year of 365.25 days uses `annual_kwh`. A value does not depend on the span of `times`.
     """
@@ -69,7 +78,11 @@ def _shape(hour: np.ndarray, years: np.ndarray, weekend: np.ndarray) -> np.ndarr
 
 
 def daily_rises(hour: np.ndarray, years: np.ndarray, weekend: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The parts of relative use at a local hour, a time in years from any New Year, and on a weekend or not."""
+    """Return the base and the four rises of relative use, whose sum is the smooth profile.
+
+    They depend on the local hour, the time in years from any New Year, and whether it is a weekend. Each rise is
+    height × exp(−((hour − centre) / width)² / 2).
+    """
     winter = (1 + np.cos(2 * np.pi * (years - WINTER_DAY / 365.25))) / 2
 
     def rise(centre: np.ndarray | float, width_hours: float) -> np.ndarray:
@@ -92,7 +105,7 @@ def _mean_shape() -> float:
 def peaky_load_kw(
     local: Seconds, annual_kwh: float, occupancy: Occupancy, seed: int, most_kw: float
 ) -> NDArray[np.float64]:
-    """Mean power in the quarter hour that holds each of these wall-clock times.
+    """Return the mean power in the quarter hour that holds each of these wall-clock times.
 
     Each calendar year is drawn whole, so a value does not depend on the other times, and every year has the
     same mean. What would pass `most_kw` waits until there is room.
@@ -106,6 +119,7 @@ def peaky_load_kw(
 def _year(
     quarters: Seconds, mean_kw: float, occupancy: Occupancy, rng: np.random.Generator
 ) -> NDArray[np.float64]:
+    """Draw a year's use. Appliances start at random, in proportion to the household's activity."""
     weekend = is_weekend(quarters)
     rises = daily_rises((quarters % DAY + QUARTER / 2) / HOUR, quarters / DAY / 365.2425, weekend)
     _, morning, daytime, cooking, lighting = rises
@@ -121,6 +135,7 @@ def _year(
 
 
 def _limited(wanted_kw: NDArray[np.float64], most_kw: float) -> NDArray[np.float64]:
+    """Put off the use above `most_kw` until it fits."""
     excess = np.cumsum(np.append(0, wanted_kw - most_kw))
     waiting = excess - np.minimum.accumulate(excess)
     if waiting.max() * QUARTER > most_kw * DAY:
@@ -134,7 +149,10 @@ def _limited(wanted_kw: NDArray[np.float64], most_kw: float) -> NDArray[np.float
 def drawn_by_year(
     local: Seconds, draw: Callable[[Seconds, np.random.Generator], NDArray[np.float64]], *seeds: int
 ) -> NDArray[np.float64]:
-    """The value in the quarter hour that holds each wall-clock time. `draw` gives those of a whole calendar year."""
+    """Return the value in the quarter hour that holds each wall-clock time.
+
+    `draw` gives those of a whole calendar year.
+    """
     values, years = np.empty(len(local)), year_of(local)
     for year in np.unique(years).tolist():
         quarters = np.arange(year_start(year), year_start(year + 1), QUARTER)
@@ -144,4 +162,5 @@ def drawn_by_year(
 
 
 def is_weekend(local: Seconds) -> NDArray[np.bool_]:
+    """Return whether each wall-clock time is on a Saturday or a Sunday."""
     return ~np.is_busday(local.astype("M8[s]").astype("M8[D]"))

@@ -1,4 +1,4 @@
-"""Puts readings of any step on one regular grid, so that energy is kept."""
+"""This module puts readings of any step on one regular grid, so that energy is kept."""
 
 from __future__ import annotations
 
@@ -22,13 +22,15 @@ STEPS = (HOUR, 1800, 1200, 900, 600, 300)
 
 @dataclass(frozen=True)
 class TimeGrid:
+    """A `TimeGrid` is `size` equal cells of time from `start`. Its times and its `step` are in seconds."""
+
     start: int
     step: int
     size: int
 
     @classmethod
     def within(cls, start: int, end: int, step: int) -> TimeGrid:
-        """The cells of which at least half lies between two times."""
+        """Return the grid of the cells of which at least half lies between two times."""
         first, last = -((step // 2 - start) // step), (end + step // 2) // step
         if end - start > limits.SPAN_YEARS * YEAR or last - first > limits.ROWS:
             raise InputError(
@@ -43,20 +45,24 @@ class TimeGrid:
         return self.time(self.size)
 
     def time(self, cell: int | np.integer) -> int:
+        """Return the start of one cell."""
         return self.start + int(cell) * self.step
 
     def times(self) -> Ints:
+        """Return the start of every cell."""
         return self.start + self.step * np.arange(self.size, dtype=np.int64)
 
     def index(self) -> pd.DatetimeIndex:
+        """Return the starts of the cells as a table's index."""
         start = pd.Timestamp(self.start, unit="s", tz="UTC")
         return pd.date_range(start, periods=self.size, freq=f"{self.step // 60}min", name="time", unit="ns")
 
     def cells_of(self, year: int) -> slice:
+        """Return the cells of a calendar year."""
         return slice(*(max((year_start(edge) - self.start) // self.step, 0) for edge in (year, year + 1)))
 
     def in_years(self, years: Sequence[int]) -> Mask:
-        """Which cells lie in these years. No years means all cells."""
+        """Return which cells lie in these years. No years means all cells."""
         chosen = np.full(self.size, not years)
         for year in years:
             chosen[self.cells_of(year)] = True
@@ -64,7 +70,7 @@ class TimeGrid:
 
 
 def common_step(readings: Sequence[Reading]) -> int:
-    """The longest step at which no interval is split; for irregular stamps, one near their spacing."""
+    """Return the longest step at which no interval is split; for irregular stamps, one near their spacing."""
     divisor = HOUR
     for reading in readings:
         divisor = int(np.gcd(divisor, np.gcd.reduce(np.gcd(reading.start % HOUR, reading.end % HOUR))))
@@ -75,7 +81,7 @@ def common_step(readings: Sequence[Reading]) -> int:
 
 
 def cell_means(reading: Reading, grid: TimeGrid) -> tuple[Ints, Floats, Floats]:
-    """The cells that a reading touches, the share of each that it covers, and its mean over that share."""
+    """Return the cells that a reading touches, the share of each that it covers, and its mean over that share."""
     rows = slice(np.searchsorted(reading.end, grid.start, "right"), np.searchsorted(reading.start, grid.end))
     start, end = np.clip([reading.start[rows], reading.end[rows]], grid.start, grid.end) - grid.start
     # Cut each interval into pieces, one for each cell that it touches.
@@ -95,7 +101,7 @@ def cell_means(reading: Reading, grid: TimeGrid) -> tuple[Ints, Floats, Floats]:
 def merge(
     readings: Sequence[Reading], grid: TimeGrid, chosen: Mask, duplicates: str, notices: list[Notice]
 ) -> Floats:
-    """One signal from all its files. A cell that is less than half covered is NaN."""
+    """Merge one signal from all its files. A cell that is less than half covered is NaN."""
     values, covered, owner = np.zeros(grid.size), np.zeros(grid.size), np.full(grid.size, -1)
     disputed = np.zeros(grid.size, bool)
     for number, reading in enumerate(readings):
@@ -129,7 +135,7 @@ def merge(
 
 
 def _between_instants(values: Floats, readings: Sequence[Reading], owner: Ints, grid: TimeGrid) -> Floats:
-    """Values that were read off at instants are interpolated to the middle of each cell."""
+    """Interpolate values that were read off at instants to the middle of each cell."""
     numbers = [
         n for n, reading in enumerate(readings) if reading.instant is not None and reading.step >= grid.step
     ]
@@ -150,7 +156,7 @@ def _between_instants(values: Floats, readings: Sequence[Reading], owner: Ints, 
 
 
 def repeat_yearly(reading: Reading, first_year: int, last_year: int) -> Reading:
-    """A reading's first twelve months in each of these years. 29 February repeats the 28th."""
+    """Repeat a reading's first twelve months in each of these years. 29 February repeats the 28th."""
     leap_day = 59 * DAY
     years = year_of(reading.start)
     since = reading.start - (years - 1970).astype("M8[Y]").astype("M8[s]").astype(np.int64)

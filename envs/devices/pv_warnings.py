@@ -1,4 +1,4 @@
-"""What a user should hear about PV: keys that are overruled, and places and angles that look mistaken."""
+"""This module warns of PV keys that are overruled, and of places and angles that look mistaken."""
 
 import math
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ _PAPER_MODEL = ("efficiency", "loss_per_w_m2", "loss_per_c")
 
 
 def pv_warnings(home: Sections, signals: Signals) -> list[Notice]:
+    """Return the notices about a home's PV, on these signals."""
     pv = home.pv
     place = signals.location if pv.latitude is None else (pv.latitude, pv.longitude)
     return [
@@ -29,14 +30,19 @@ def pv_warnings(home: Sections, signals: Signals) -> list[Notice]:
 
 
 def _overruled(pv: Any, signals: Signals) -> Iterator[Notice]:
+    """Warn of keys and signals that are not used, because others take their place."""
+
     def unused(cause: str, *keys: str) -> Iterator[Notice]:
         if own := [f"pv.{key}" for key in keys if getattr(pv, key) != type(pv).model_fields[key].default]:
-            yield Notice("unused_key", f"{cause}, so {listed(own)} {'are' if own[1:] else 'is'} not used.")
+            yield Notice(
+                "unused_key", f"{cause}, so {listed(own)} {'are' if len(own) > 1 else 'is'} not used."
+            )
 
     if pv.measured_kwp:
-        yield from unused(
-            "The data's pv_kw is used", "tilt_deg", "azimuth_deg", *["system_loss"] * (not pv.faces)
-        )
+        keys = ["tilt_deg", "azimuth_deg"]
+        if not pv.faces:
+            keys.append("system_loss")
+        yield from unused("The data's pv_kw is used", *keys)
     elif not pv.has_own_roof:
         yield from unused("Only pv.faces have room, as pv.roof_panels gives none", "tilt_deg", "azimuth_deg")
     elif signals.irradiance_in_plane:
@@ -57,6 +63,7 @@ def _overruled(pv: Any, signals: Signals) -> Iterator[Notice]:
 
 
 def _sizes(home: Sections, signals: Signals) -> Iterator[Notice]:
+    """Warn of a loss, a price or an array's size that looks mistaken."""
     pv = home.pv
     if getattr(home, "inverter", None) and pv.system_loss == 0.14:
         yield Notice(
@@ -71,7 +78,8 @@ def _sizes(home: Sections, signals: Signals) -> Iterator[Notice]:
         )
     if pv.measured_kwp:
         peak_kw, days = signals.table["pv_kw"].max(), (signals.end - signals.start).days
-        if not 0.3 * (days > 180) <= peak_kw / pv.measured_kwp <= 1.2:
+        least = 0.3 if days > 180 else 0.0  # Shorter data may lack the summer.
+        if not least <= peak_kw / pv.measured_kwp <= 1.2:
             yield Notice(
                 "suspect_array_size",
                 f"The data's pv_kw peaks at {peak_kw:.3g} kW, which does not fit pv.measured_kwp = "
@@ -80,15 +88,17 @@ def _sizes(home: Sections, signals: Signals) -> Iterator[Notice]:
 
 
 def _place(pv: Any, signals: Signals) -> Iterator[Notice]:
+    """Warn where the home's place is far from the weather's."""
     if pv.latitude is None:
         return
     given = f"pv.latitude and pv.longitude ({pv.latitude:g}, {pv.longitude:g})"
     fix = "Check their order and signs: south and west are negative."
     if signals.location:
         if (km := _distance_km((pv.latitude, pv.longitude), signals.location)) > _FAR_KM:
+            weather = "synthetic weather" if signals.synthetic else "weather"
             yield Notice(
                 "far_place",
-                f"{given} are {km:,.0f} km from the {'synthetic ' * signals.synthetic}weather's place "
+                f"{given} are {km:,.0f} km from the {weather}'s place "
                 f"({signals.location[0]:g}, {signals.location[1]:g}). {fix} Or give weather from nearer.",
             )
         return
@@ -104,7 +114,7 @@ def _place(pv: Any, signals: Signals) -> Iterator[Notice]:
 
 
 def _longitude_of_daylight(signals: Signals) -> float:
-    """Where the sun is highest at the time of day around which the irradiance is centred."""
+    """Return the longitude where the sun is highest at the time of day around which the irradiance is centred."""
     light = signals.table["irradiance_w_m2"].dropna()
     middles = pd.DatetimeIndex(light.index) + signals.step / 2
     turns = ((middles - middles.normalize()) / pd.Timedelta(days=1)).to_numpy()
@@ -113,6 +123,7 @@ def _longitude_of_daylight(signals: Signals) -> float:
 
 
 def _distance_km(one: tuple[float, float], other: tuple[float, float]) -> float:
+    """Return the great-circle distance between two places, by the spherical law of cosines."""
     a, b, across = map(math.radians, (one[0], other[0], one[1] - other[1]))
     return _EARTH_KM * math.acos(
         min(math.sin(a) * math.sin(b) + math.cos(a) * math.cos(b) * math.cos(across), 1)
@@ -120,14 +131,16 @@ def _distance_km(one: tuple[float, float], other: tuple[float, float]) -> float:
 
 
 def _directions(pv: Any, latitude: float) -> Iterator[Notice]:
-    """A roof should face the way that its name says or, failing that, not towards the pole."""
+    """Warn of a roof that does not face the way that its name says or, failing that, faces the pole."""
     planes = [(f"The azimuth_deg of the face {face.name}", face.name, face) for face in pv.faces]
-    planes += [("pv.azimuth_deg", "", pv)] * (pv.has_own_roof and not pv.measured_kwp)
+    if pv.has_own_roof and not pv.measured_kwp:
+        planes.append(("pv.azimuth_deg", "", pv))
     for key, name, plane in planes:
         named = "".join(word for word in name.split("_") if word in _POINTS)
-        expected, slack = (
-            (45 * _POINTS.index(named), 67.5) if named in _POINTS else (180 * (latitude >= 0), 130)
-        )
+        if named in _POINTS:
+            expected, slack = 45 * _POINTS.index(named), 67.5
+        else:
+            expected, slack = (180 if latitude >= 0 else 0), 130
         if plane.tilt_deg and abs((plane.azimuth_deg - expected + 180) % 360 - 180) > slack:
             yield Notice(
                 "suspect_azimuth",

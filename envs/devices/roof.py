@@ -1,4 +1,4 @@
-"""A further face of the roof, with a size and a column of its own."""
+"""This module defines a further face of the roof, which has a size and an output of its own."""
 
 import math
 import re
@@ -27,7 +27,7 @@ Azimuth = Annotated[float, AfterValidator(_azimuth)]
 
 
 class Face(Settings):
-    """One plane of the roof."""
+    """A face is one plane of the roof."""
 
     name: Annotated[str, AfterValidator(_name)]
     """Its name, which gives it the size `pv_NAME_panels`."""
@@ -48,10 +48,11 @@ class Face(Settings):
 
     @property
     def column(self) -> str:
+        """Return the name under which the output of one of its panels is tabulated."""
         return f"pv_{self.name}_kw_per_panel"
 
     def size_like(self, own: Size) -> Size:
-        """Its panels, at the price of those on the section's own roof."""
+        """Return the size that counts this face's panels, at the price of those on the section's own roof."""
         prefix = f"pv_{self.name}_"
         return own._replace(
             name=f"{prefix}panels",

@@ -1,4 +1,4 @@
-"""What a kWh costs to import and earns when exported."""
+"""This module works out what a kWh costs to import, and earns when it is exported."""
 
 from collections.abc import Collection, Mapping
 from typing import Annotated, Literal, Self
@@ -24,7 +24,10 @@ def _region(letter: object) -> str:
 
 
 class Tariff(Settings):
-    """Import and export prices. Rates given here or in the data are used as they are, so include VAT."""
+    """The tariff sets the import and export prices.
+
+    Rates given here or in the data are used as they are, so include VAT.
+    """
 
     preset: PresetName | None = None
     """A GB tariff of October 2026, for import, export and the standing charge: cap, economy7, go, cosy, flux or
@@ -67,12 +70,18 @@ class Tariff(Settings):
 
     @property
     def own_keys(self) -> list[str]:
-        """Those that differ from their defaults. Unlike the keys that were set, they survive a stored study."""
+        """Return the keys that differ from their defaults.
+
+        Unlike the keys that were set, they survive a stored study.
+        """
         return [key for key, field in type(self).model_fields.items() if getattr(self, key) != field.default]
 
     @property
     def filled(self) -> Self:
-        """With the preset's values under its own. The fields never hold those, so another preset can follow."""
+        """Return this tariff with the preset's values for the keys that it leaves at their defaults.
+
+        The fields never hold those, so another preset can follow.
+        """
         if not self.preset:
             return self
         own, keys = self.own_keys, PRESETS[self.preset].keys
@@ -80,6 +89,7 @@ class Tariff(Settings):
 
     @property
     def annual_standing_gbp(self) -> float:
+        """Return the standing charge of a year of 365.25 days."""
         return (self.filled.standing_p_per_day or 0) / 100 * YEAR / DAY
 
     @model_validator(mode="after")
@@ -101,7 +111,7 @@ class Tariff(Settings):
         return self
 
     def import_source(self, signals: Collection[str]) -> str:
-        """`kind`, with `auto` resolved for data that hold these signals."""
+        """Return `kind`, with `auto` resolved for data that hold these signals."""
         if self.kind != "auto":
             return self.kind
         if (terms := self.filled).periods or terms.import_p_per_kwh is not None:
@@ -109,7 +119,7 @@ class Tariff(Settings):
         return "data" if self._reads("import_p_per_kwh", signals) else "agile"
 
     def export_source(self, signals: Collection[str]) -> str:
-        """`export_kind`, with `auto` resolved for data that hold these signals."""
+        """Return `export_kind`, with `auto` resolved for data that hold these signals."""
         if self.export_kind != "auto":
             return self.export_kind
         if (terms := self.filled).export_periods or terms.export_p_per_kwh is not None:
@@ -119,11 +129,14 @@ class Tariff(Settings):
         return "agile" if self.preset or (self.region and WHOLESALE in signals) else "share"
 
     def _reads(self, rates: str, signals: Collection[str]) -> bool:
-        """The data's rates may be any tariff's, so the Agile preset takes them only for want of wholesale prices."""
+        """Return whether the data's own rates are used.
+
+        The data's rates may be any tariff's, so the Agile preset takes them only for want of wholesale prices.
+        """
         return rates in signals and not (self.preset and WHOLESALE in signals)
 
     def required_signals(self) -> tuple[tuple[str, ...], ...]:
-        """The signals that this tariff reads, each as a tuple of alternatives."""
+        """Return the signals that this tariff reads, each as a tuple of alternatives."""
         needed = []
         for rates, source_of in (
             ("import_p_per_kwh", self.import_source),
@@ -131,17 +144,23 @@ class Tariff(Settings):
         ):
             possible = {source_of(()), source_of((rates,))}
             if possible <= {"data", "agile"}:
-                needed.append((rates,) * ("data" in possible) + (WHOLESALE,) * ("agile" in possible))
+                signal_of = {"data": rates, "agile": WHOLESALE}
+                needed.append(tuple(signal for source, signal in signal_of.items() if source in possible))
         return tuple(dict.fromkeys(needed))
 
     def known_prices(self, signals: Collection[str]) -> list[str]:
-        """The prices that follow the clock alone, so that every forecast has them right."""
+        """Return the prices that follow the clock alone, so that every forecast has them right."""
         imports, source = self.import_source(signals) in BY_THE_CLOCK, self.export_source(signals)
         exports = imports if source == "share" else source in BY_THE_CLOCK
-        return ["import_p_per_kwh"] * imports + ["export_p_per_kwh"] * exports
+        known = []
+        if imports:
+            known.append("import_p_per_kwh")
+        if exports:
+            known.append("export_p_per_kwh")
+        return known
 
     def describe(self, signals: Collection[str]) -> str:
-        """The tariff in a householder's words, for data that hold these signals."""
+        """Describe the tariff in a householder's words, for data that hold these signals."""
         terms, source = self.filled, self.import_source(signals)
         rates = _in_words(terms.import_p_per_kwh, terms.periods, source)
         adder = terms.adder_p if source == "agile" else self.adder_p
@@ -168,7 +187,7 @@ class Tariff(Settings):
         return f"{imports}, with exports {exports}"
 
     def prices(self, signals: Mapping[str, Table], local: Seconds) -> tuple[Table, Table]:
-        """Import and export prices in p/kWh for intervals that start at these wall-clock times."""
+        """Return the import and export prices in p/kWh for intervals that start at these wall-clock times."""
         terms = self.filled
         match source := self.import_source(signals):
             case "data":
@@ -189,7 +208,15 @@ class Tariff(Settings):
         return imports, _by_the_clock(terms.export_p_per_kwh, terms.export_periods, source, local)
 
     def _agile(self, wholesale_p: Table, local: Seconds) -> Table:
-        multiplier, adder, vat = (*REGIONS[self.region][:2], 5.0) if self.region else (2.2, 12.0, 0.0)
+        """Return Agile's import prices, from the wholesale price w in p/kWh.
+
+        The price is min((multiplier × w + peak adder) × (1 + VAT) + adder, cap), and the peak adder applies only in
+        the peak. docs/tariffs.md gives the source of the constants.
+        """
+        multiplier, adder, vat = 2.2, 12.0, 0.0
+        if self.region:
+            region = REGIONS[self.region]
+            multiplier, adder, vat = region.multiplier, region.peak_adder_p, 5.0
         multiplier = multiplier if self.multiplier is None else self.multiplier
         adder = adder if self.peak_adder_p is None else self.peak_adder_p
         vat = vat if self.vat_percent is None else self.vat_percent
@@ -203,6 +230,7 @@ class Tariff(Settings):
 def _by_the_clock(
     standard_p: float | None, periods: tuple[Period, ...], source: str, local: Seconds
 ) -> Table:
+    """Return the rate at each wall-clock time: that of its period, or else the standard one."""
     rates = np.full(len(local), standard_p, dtype=float)
     for period in periods if source == "time_of_use" else ():
         rates[between(local, period.start, period.end, period.days)] = period.p_per_kwh
@@ -217,6 +245,7 @@ def _in_words(standard_p: float | None, periods: tuple[Period, ...], source: str
 
 
 def _check_periods(periods: tuple[Period, ...], key: str) -> None:
+    """Refuse periods that are empty or overlap."""
     week = np.arange(0, 7 * DAY, QUARTER)
     taken = np.zeros(len(week), bool)
     for period in periods:

@@ -1,4 +1,7 @@
-"""Published rates: Agile's constants and the presets. All are second-hand; docs/tariffs.md gives each source."""
+"""This module holds published rates: Agile's constants and the presets.
+
+All are second-hand; docs/tariffs.md gives each source.
+"""
 
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -11,7 +14,7 @@ Pence = Annotated[float, Field(ge=-1000, le=1000)]
 
 
 class Period(Settings):
-    """A part of the day with its own price."""
+    """A period is a part of the day with its own price."""
 
     start: TimeOfDay
     """The local time at which it starts, on a quarter hour."""
@@ -24,6 +27,8 @@ class Period(Settings):
 
 
 class AgileTerms(NamedTuple):
+    """`AgileTerms` are one region's constants in the Agile formulas for import and export."""
+
     multiplier: float
     peak_adder_p: float
     export_multiplier: float
@@ -54,6 +59,8 @@ PRESET_YEAR = 2026
 
 
 class Preset(NamedTuple):
+    """A `Preset` is a published tariff that a study can choose by name."""
+
     name: str
     keys: dict[str, Any]
     """The keys of a tariff that it fills."""
@@ -87,7 +94,7 @@ PRESETS: dict[PresetName, Preset] = {
     "go": Preset(
         "Octopus Go",
         {"import_p_per_kwh": 34.7089, "periods": _periods({"00:30-05:30": 9.4}), **_OUTGOING},
-        "A",
+        region="A",
     ),
     "cosy": Preset(
         "Cosy Octopus",
@@ -96,7 +103,7 @@ PRESETS: dict[PresetName, Preset] = {
             "periods": _periods(_COSY_CHEAP | {"16:00-19:00": 43.2226}),
             **_OUTGOING,
         },
-        "A",
+        region="A",
     ),
     "flux": Preset(
         "Octopus Flux",
@@ -107,7 +114,7 @@ PRESETS: dict[PresetName, Preset] = {
             "export_periods": _periods({"02:00-05:00": 4.7216, "16:00-19:00": 30.3317}),
             **_STANDING,
         },
-        "A",
+        region="A",
     ),
     "agile": Preset("Agile Octopus", {"region": "A", "adder_p": -3.5, "vat_percent": 0.0, **_STANDING}),
 }

@@ -1,4 +1,4 @@
-"""What a user should hear about a tariff: keys that are mixed or unused, and rates that look mistaken."""
+"""This module warns of a tariff's keys that are mixed or unused, and of rates that look mistaken."""
 
 from collections.abc import Collection, Iterator
 
@@ -33,6 +33,7 @@ _DEAREST_P = 150
 
 
 def tariff_warnings(home: Sections, table: pd.DataFrame) -> list[Notice]:
+    """Return the notices about a home's tariff, on this table of signals."""
     tariff, signals = home.tariff, list(table.columns)
     sources = {"import": tariff.import_source(signals), "export": tariff.export_source(signals)}
     return [
@@ -47,7 +48,10 @@ def tariff_warnings(home: Sections, table: pd.DataFrame) -> list[Notice]:
 def low_penalty_warnings(
     section: str, gbp_per_kwh: float, home: Sections, table: pd.DataFrame
 ) -> list[Notice]:
-    """For a need that costs this much to leave unmet, for each kWh of electricity that it would take."""
+    """Return a notice if leaving a demand unmet can be cheaper than meeting it.
+
+    `gbp_per_kwh` is the penalty for each kWh of electricity that the demand would take.
+    """
     local = local_seconds(table.index.to_numpy("M8[s]").astype(np.int64), home.dwelling.timezone)
     signals = {str(name): values.to_numpy() for name, values in table.items()}
     dearest_p = np.nanmax(home.tariff.prices(signals, local)[0])
@@ -59,6 +63,7 @@ def low_penalty_warnings(
 
 
 def _sizes_of_rates(tariff: Tariff, table: pd.DataFrame) -> Iterator[Notice]:
+    """Warn of rates whose size suggests another unit."""
     unit_rates = ("import_p_per_kwh", "export_p_per_kwh")
     for key in unit_rates:
         yield from _in_pounds(f"tariff.{key}", getattr(tariff, key) or 0)
@@ -96,6 +101,7 @@ def _per_mwh(name: str, rate: float) -> Iterator[Notice]:
 
 
 def _against_the_preset(tariff: Tariff, sources: dict[str, str]) -> Iterator[Notice]:
+    """Warn where the prices are not those of the chosen preset."""
     if not tariff.preset:
         return
     preset, own = PRESETS[tariff.preset], tariff.own_keys
@@ -114,7 +120,7 @@ def _against_the_preset(tariff: Tariff, sources: dict[str, str]) -> Iterator[Not
             yield Notice(
                 "preset_overruled",
                 f"The {side} prices are not those of {preset.name}: the study sets {_named(keys)}{stay}. "
-                f"For the preset's own prices, remove {'them' if keys[1:] else 'it'}.{flat}",
+                f"For the preset's own prices, remove {'them' if len(keys) > 1 else 'it'}.{flat}",
             )
     if "export_share" in own and sources["export"] != "share":
         yield Notice(
@@ -130,6 +136,7 @@ def _against_the_preset(tariff: Tariff, sources: dict[str, str]) -> Iterator[Not
 
 
 def _older_prices(tariff: Tariff, sources: dict[str, str], table: pd.DataFrame) -> Iterator[Notice]:
+    """Warn where the Agile preset follows wholesale prices from before its own year."""
     if tariff.preset == sources["import"] == "agile" and table.index[-1].year < PRESET_YEAR:
         yield Notice(
             "older_prices",
@@ -140,6 +147,7 @@ def _older_prices(tariff: Tariff, sources: dict[str, str], table: pd.DataFrame) 
 
 
 def _unused(tariff: Tariff, sources: dict[str, str], signals: Collection[str]) -> Iterator[Notice]:
+    """Warn of keys and of rates in the data that the tariff does not read."""
     read = {key for side, source in sources.items() for key in _READ[side].get(source, ())}
     agile = {tariff.multiplier, tariff.peak_adder_p, tariff.vat_percent, tariff.region}
     if tariff.kind == "auto" and sources["import"] == "data" and agile != {None}:
@@ -159,11 +167,12 @@ def _unused(tariff: Tariff, sources: dict[str, str], signals: Collection[str]) -
             read |= unread
             yield Notice(
                 "unused_key",
-                f"{_named(keys)} {'are' if keys[1:] else 'is'} not used: the {side} tariff is {source}.",
+                f"{_named(keys)} {'are' if len(keys) > 1 else 'is'} not used: the {side} tariff is {source}.",
             )
 
 
 def _mismatched(home: Sections, sources: dict[str, str]) -> Iterator[Notice]:
+    """Warn of keys that are valid alone, but unlikely to be meant together."""
     tariff = home.tariff
     if sources["import"] in BY_THE_CLOCK and sources["export"] == "agile" and tariff.export_kind == "auto":
         yield Notice(

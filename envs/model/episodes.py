@@ -1,4 +1,4 @@
-"""Stretches of the data to simulate: episodes, and the scenarios that they make up."""
+"""This module cuts the data into stretches to simulate: episodes, and the scenarios that they make up."""
 
 from __future__ import annotations
 
@@ -25,12 +25,16 @@ Span = tuple[int, int]
 
 @dataclass(frozen=True)
 class Episode:
-    """A window of time, in seconds since 1970 (UTC), and the state in which it starts.
+    """An `Episode` is a window of time, in seconds since 1970 (UTC), and the state in which it starts.
 
     Args:
         start: Its first instant.
         end: The instant after its last step.
         charge_kwh: The energy in the battery at the start.
+
+    Example:
+        >>> Episode(start=1_356_998_400, end=1_357_084_800, charge_kwh=2.0).days
+        1.0
     """
 
     start: int
@@ -45,31 +49,39 @@ class Episode:
     def of(
         cls, start: Instant, days: float, temperature_c: float | None = None, charge_kwh: float = 0.0
     ) -> Episode:
-        """The episode of `days` from a date or time.
+        """Return the episode of `days` from a date or time.
 
         Args:
             start: A date or time, which is UTC unless it has an offset.
             days: The length, which may be a fraction.
             temperature_c: The indoor temperature at the start. None is the lower comfort limit.
             charge_kwh: The energy in the battery at the start.
+
+        Example:
+            >>> Episode.of("2013-01-07", days=7, temperature_c=19.0).levels
+            {'temperature_c': 19.0, 'charge_kwh': 0.0}
         """
         first = to_seconds(start)
         return cls(first, first + duration(days), temperature_c, charge_kwh)
 
     @property
     def levels(self) -> dict[str, Any]:
-        """Those that are given, by the name of their store."""
+        """Return the starting levels that are given, by the name of their store."""
         named = ("temperature_c", self.temperature_c), ("charge_kwh", self.charge_kwh), *self.further
         return {name: level for name, level in named if level is not None}
 
     @property
     def days(self) -> float:
+        """Return the episode's length in days."""
         return (self.end - self.start) / DAY
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """The data that stand for one year. A skipped gap or a change of weight splits them into several episodes."""
+    """A `Scenario` is the data that stand for one year.
+
+    A skipped gap or a change of weight splits them into several episodes.
+    """
 
     name: str
     episodes: tuple[Episode, ...]
@@ -78,6 +90,7 @@ class Scenario:
 
     @classmethod
     def of(cls, spans: Sequence[Span]) -> Scenario:
+        """Make the scenario of these spans, and name it after its calendar year or else its dates."""
         first, *others = calendar_years(spans)
         is_calendar = is_whole(spans) and not others
         name = str(first) if is_calendar else describe([(spans[0][0], spans[-1][1])])
@@ -86,21 +99,24 @@ class Scenario:
 
     @property
     def weighted(self) -> list[tuple[Episode, float]]:
+        """Return each episode with its weight."""
         return list(zip(self.episodes, self.weights or [1.0] * len(self.episodes), strict=True))
 
     @property
     def days(self) -> float:
+        """Return the total length of the episodes in days."""
         return sum(episode.days for episode in self.episodes)
 
 
 def duration(days: Any) -> int:
+    """Return a positive number of days in seconds, and refuse anything else."""
     if not (isinstance(days, Real) and 0 < float(days) < math.inf):
         raise InputError(f"days = {days!r}: give a positive number of days.")
     return round(float(days) * DAY)
 
 
 def usable_spans(signals: Signals) -> list[Span]:
-    """The unbroken stretches of data within the chosen years, in whole hours."""
+    """Return the unbroken stretches of data within the chosen years, in whole hours."""
     present = np.r_[False, signals.table.notna().all(axis="columns").to_numpy(), False]
     edges = to_seconds(signals.start) + np.flatnonzero(np.diff(present)) * int(signals.step.total_seconds())
     spans = [(-(-start // HOUR) * HOUR, end // HOUR * HOUR) for start, end in edges.reshape(-1, 2).tolist()]
@@ -111,6 +127,7 @@ def usable_spans(signals: Signals) -> list[Span]:
 
 
 def within_years(spans: Sequence[Span], years: Iterable[int]) -> list[Span]:
+    """Return the parts of the spans that lie in these calendar years."""
     return _within(spans, [(year_start(year), year_start(year + 1)) for year in sorted(years)])
 
 
@@ -119,7 +136,7 @@ def _within(spans: Sequence[Span], bounds: Iterable[Span]) -> list[Span]:
 
 
 def join(spans: Iterable[Span]) -> list[Span]:
-    """Ordered spans, without the empty ones, and with those that touch made one."""
+    """Return ordered spans without the empty ones, and with those that touch made one."""
     joined: list[Span] = []
     for start, end in (span for span in spans if span[0] < span[1]):
         if joined and joined[-1][1] == start:
@@ -129,12 +146,13 @@ def join(spans: Iterable[Span]) -> list[Span]:
 
 
 def describe(spans: Sequence[Span]) -> str:
+    """Return the dates of the first few spans, for a message."""
     shown = ", ".join(f"{to_text(start)} up to {to_text(end)}" for start, end in spans[:4])
     return shown + (f" and {len(spans) - 4} more stretches" if len(spans) > 4 else "")
 
 
 def scenarios(signals: Signals) -> tuple[list[Scenario], list[Notice]]:
-    """The years of the data, with warnings about those that are not whole.
+    """Return the years of the data, with notices about those that are not whole.
 
     Beside whole calendar years, a part of one is left out unless it was asked for.
     """
@@ -155,7 +173,10 @@ def scenarios(signals: Signals) -> tuple[list[Scenario], list[Notice]]:
 
 
 def into_years(spans: Sequence[Span]) -> list[Scenario]:
-    """Calendar years, or 12 months at a time from the first day. A part of a year joins the whole one before it."""
+    """Cut spans into calendar years, or into 12 months at a time from the first day.
+
+    A part of a year joins the whole one before it.
+    """
     first = _new_year(spans) if _suit_the_calendar(spans) else spans[0][0]
     groups: list[list[Span]] = []
     for year in _years_from(first, spans):
@@ -190,12 +211,13 @@ def season_warnings(years: Iterable[Scenario]) -> list[Notice]:
 
 
 def calendar_years(spans: Sequence[Span]) -> list[int]:
+    """Return the calendar years that the spans touch."""
     years = range(to_timestamp(spans[0][0]).year, to_timestamp(spans[-1][1] - 1).year + 1)
     return [year for year in years if within_years(spans, [year])]
 
 
 def _suit_the_calendar(spans: Sequence[Span]) -> bool:
-    """Whether whole calendar years hold about as much of the data as whole years from the first day do."""
+    """Return whether whole calendar years hold about as much of the data as whole years from the first day do."""
     calendar, rolling = (
         sum(map(_days, filter(is_whole, _years_from(first, spans))))
         for first in (_new_year(spans), spans[0][0])
@@ -204,7 +226,7 @@ def _suit_the_calendar(spans: Sequence[Span]) -> bool:
 
 
 def _years_from(first: int, spans: Sequence[Span]) -> list[list[Span]]:
-    """The spans within each 12 months that have any."""
+    """Return the spans within each 12 months that have any."""
     count = int((spans[-1][1] - first) / YEAR) + 3
     edges = [to_seconds(to_timestamp(first) + pd.DateOffset(years=years)) for years in range(count)]
     return list(filter(None, (_within(spans, [bounds]) for bounds in pairwise(edges))))
@@ -219,4 +241,5 @@ def _days(spans: Iterable[Span]) -> float:
 
 
 def is_whole(spans: Iterable[Span]) -> bool:
+    """Return whether the spans hold enough days to count as a whole year."""
     return _days(spans) >= FULL_YEAR_DAYS

@@ -1,4 +1,4 @@
-"""Weights that make every time of year count the same, in data that repeat some dates or lack others.
+"""This module weights days so that every time of year counts the same, in data that repeat or lack dates.
 
 A date that the data hold twice counts half each time. The two halves of a run of missing dates are stood in for by
 as many days before it and after it, which cancels the season's trend.
@@ -19,14 +19,14 @@ _Spans = Sequence[tuple[int, int]]
 
 
 def season_weights(spans: _Spans) -> list[float]:
-    """For each of some ordered spans, how much a day of it counts. The least is 1."""
+    """Return how much a day counts in each of some ordered spans. The least is 1."""
     by_date = _date_weights(spans)
     means = np.array([by_date[_dates(_middays(*span))].mean() for span in spans])
     return list((means / means.min()).round(9).tolist())
 
 
 def split_by_weight(spans: _Spans) -> list[tuple[int, int]]:
-    """The spans, cut at each midnight when the weight changes, unless that leaves less than a day."""
+    """Cut the spans at each midnight when the weight changes, unless that leaves less than a day."""
     by_date, pieces = _date_weights(spans), list[tuple[int, int]]()
     for start, end in spans:
         middays = _middays(start, end)
@@ -36,11 +36,12 @@ def split_by_weight(spans: _Spans) -> list[tuple[int, int]]:
 
 
 def missing_days(spans: _Spans) -> int:
-    """How many dates of the year are in none of the spans, short gaps apart."""
+    """Return how many dates of the year are in none of the spans, short gaps apart."""
     return int(_gaps(_counts(spans))[1].sum())
 
 
 def _date_weights(spans: _Spans) -> Any:
+    """Return the weight of each of the 365 dates."""
     counts = _counts(spans)
     held, gaps = _gaps(counts)
     shares = np.ones(_DATES)
@@ -53,7 +54,7 @@ def _date_weights(spans: _Spans) -> Any:
 
 
 def _counts(spans: _Spans) -> Any:
-    """How often each date occurs, as if short gaps were filled."""
+    """Return how often each date occurs, as if short gaps were filled."""
     short = [(end, start) for (_, end), (start, _) in pairwise(spans) if start - end < SHORT_GAP_DAYS * DAY]
     middays = np.unique(np.concatenate([_middays(*span) for span in (*spans, *short)]))
     times = to_index(middays)
@@ -62,19 +63,19 @@ def _counts(spans: _Spans) -> Any:
 
 
 def _gaps(counts: Any) -> tuple[Any, Any]:
-    """The dates that occur, and how many are missing after each, round the year."""
+    """Return the dates that occur, and how many are missing after each, round the year."""
     held = np.flatnonzero(counts)
     gaps = np.diff(held, append=held[:1] + _DATES) - 1
     return held, gaps * (gaps >= SHORT_GAP_DAYS)
 
 
 def _middays(start: int, end: int) -> Any:
-    """Those of the days (UTC) that a span mostly covers, and at least one."""
+    """Return the middays of the days (UTC) that a span mostly covers, and at least one."""
     first = (start + DAY // 2 - 1) // DAY * DAY + DAY // 2
     return np.arange(first, end, DAY) if first < end else np.array([start // DAY * DAY + DAY // 2])
 
 
 def _dates(middays: Any) -> Any:
-    """From 0 to 364. A leap day goes with the day before it."""
+    """Number each date from 0 to 364. A leap day goes with the day before it."""
     times = to_index(middays)
     return np.asarray(times.day_of_year - 1 - (times.is_leap_year & (times.day_of_year > 59)))

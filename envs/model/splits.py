@@ -1,4 +1,4 @@
-"""Which years a controller may learn from, and which are held out to judge it."""
+"""This module decides which years a controller may learn from, and which are held out to judge it."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -12,26 +12,32 @@ YearsLike = int | str | Iterable[int] | None
 
 
 class YearSplit(NamedTuple):
-    """Each part can be an environment's `years`."""
+    """A `YearSplit` holds the years for training and for testing. Each part can be an environment's `years`."""
 
     train: tuple[int, ...]
     test: tuple[int, ...]
 
 
 def split_years(data: DataLike | None = None, train: YearsLike = None, test: YearsLike = None) -> YearSplit:
-    """By default the last quarter of the data's whole years is for testing, and the rest for training.
+    """Split the data's years into those for training and those for testing.
 
-    Given one part, the other is the remaining years. Where none remains, as in data of one year, both are the same.
+    By default the last quarter of the whole years is for testing, and the rest for training. Given one part, the
+    other is the remaining years. Where none remains, as in data of one year, both are the same.
 
     Args:
         data: Files, folders, DataFrames or `Signals`. The default is the synthetic years.
         train: The years to learn from, as in `2013`, `"2009-2016"` or a list.
         test: The years to hold out, written in the same way.
+
+    Example:
+        >>> split_years().test
+        (2017, 2018, 2019)
     """
     return split_spans(usable_spans(load_signals(data, DataSettings())), train, test)
 
 
 def split_spans(spans: list[Span], train: YearsLike, test: YearsLike) -> YearSplit:
+    """Do what `split_years` does, for the spans of data that are already loaded."""
     present = tuple(calendar_years(spans))
     usable = tuple(year for year in present if is_whole(within_years(spans, [year]))) or present
     train_years, test_years = _checked("training", train, present), _checked("test", test, present)

@@ -1,4 +1,4 @@
-"""`codwell data`: see what codwell makes of some files, and merge them."""
+"""This module is the command `codwell data`, which shows what codwell makes of some files, and merges them."""
 
 from __future__ import annotations
 
@@ -92,7 +92,7 @@ def build(
 def _settings(
     paths: list[Path] | None, study: Path | None, years: str | None, overrides: list[str] | None
 ) -> tuple[DataSettings, bool]:
-    """The study's [data] section, and whether its PV is measured."""
+    """Return the study's [data] section, and whether its PV is measured."""
     from ...envs.data import DataSettings
     from ...envs.errors import InputError
     from ..studies.overrides import parse_override, read_keys, with_keys

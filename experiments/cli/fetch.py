@@ -1,4 +1,4 @@
-"""`codwell data fetch`."""
+"""This module is the command `codwell data fetch`, which downloads weather, prices and carbon intensity."""
 
 import shlex
 from pathlib import Path

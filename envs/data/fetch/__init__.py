@@ -1,4 +1,4 @@
-"""Downloads of weather, prices and carbon intensity, into a folder that serves as data."""
+"""This package downloads weather, prices and carbon intensity into a folder that serves as data."""
 
 from .client import FetchError
 from .download import Download, fetch_data

@@ -1,4 +1,4 @@
-"""HTTP requests for JSON, with time-outs and retries."""
+"""This module makes HTTP requests for JSON, with time-outs and retries."""
 
 import json
 import time
@@ -21,15 +21,20 @@ LARGEST_ANSWER_BYTES = 32 * 2**20
 
 
 class FetchError(OSError):
-    """A service could not be reached, refused a request, or answered with something unexpected."""
+    """This error says that a service could not be reached, refused a request, or answered unexpectedly.
+
+    Example:
+        >>> isinstance(FetchError("Open-Meteo weather: no full answer within 30 s"), OSError)
+        True
+    """
 
 
 class RefusedError(FetchError):
-    """The service understood the request and turned it down."""
+    """This error says that the service understood the request and turned it down."""
 
 
 class _PassingError(Exception):
-    """A failure that may be gone at the next attempt."""
+    """This error stands for a failure that may be gone at the next attempt."""
 
     def __init__(self, cause: str, wait_seconds: float = 0.0) -> None:
         super().__init__(cause)
@@ -38,13 +43,15 @@ class _PassingError(Exception):
 
 @dataclass(frozen=True)
 class Client:
+    """A `Client` asks for JSON documents, and tries again after failures that may pass."""
+
     http: httpx.Client
     timeout_seconds: float
     retries: int
     warn: Callable[[str], None]
 
     def get(self, url: str, query: Mapping[str, str]) -> Any:
-        """The decoded answer, after as many attempts as it takes and `retries` allows."""
+        """Return the decoded answer, after as many attempts as it takes and `retries` allows."""
         for attempt in count():
             try:
                 return self._attempt(url, query)
@@ -99,7 +106,7 @@ def _check_status(response: httpx.Response, body: bytes) -> None:
 
 
 def _retry_after_seconds(header: str) -> float:
-    """The header holds either seconds or a date."""
+    """Return the wait that a Retry-After header asks for, in seconds or as a date."""
     if header.isdecimal():
         return float(header)
     try:
@@ -110,6 +117,6 @@ def _retry_after_seconds(header: str) -> float:
 
 
 def _excerpt(body: bytes) -> str:
-    """The start of an answer, on one printable line."""
+    """Return the start of an answer, on one printable line."""
     text = body[:200].decode(errors="replace")
     return " ".join("".join(c if c.isprintable() else " " for c in text).split()) or "no text"

@@ -1,4 +1,6 @@
-"""Fill a folder with one file for each service and period. The folder is both the cache and the result.
+"""This module fills a folder with one file for each service and period.
+
+The folder is both the cache and the result.
 
 A file is named KIND/KIND_START_SUBJECT.json and appears whole or not at all. One that may still change or has
 holes ends in .partial.json instead, and is asked for again by the next run.
@@ -31,10 +33,15 @@ WHOLE, PARTIAL = ".json", ".partial.json"
 
 @dataclass
 class Download:
-    """What one service gave, counted in periods.
+    """A `Download` counts the periods that one service gave. `fetch_data` returns one for each service.
 
     Args:
         service: The service's name.
+
+    Example:
+        >>> download = Download("Carbon Intensity", downloaded=3, cached=25)
+        >>> download.downloaded + download.cached
+        28
     """
 
     service: str
@@ -66,6 +73,10 @@ def fetch_data(
     Raises:
         InputError: The settings are wrong, or the folder holds another place or tariff.
         FetchError: A service failed. All the others were still tried, and what arrived is kept.
+
+    Example:
+        >>> place = {"years": "2022-2023", "latitude": 52.2, "longitude": -0.46}
+        >>> downloads = fetch_data("my-data", place)  # doctest: +SKIP
     """
     settings, folder, now = FetchSettings.parse(settings), Path(folder).expanduser(), _now()
     _check_request(settings, folder, now, warn)
@@ -129,7 +140,10 @@ def _lock(folder: Path) -> Any:
 
 
 def _check_subject(folder: Path, service: Service, periods: list[FilePeriod]) -> None:
-    """A folder holds one place's weather. Products may follow one another, but not overlap."""
+    """Refuse to mix places or tariffs in one folder.
+
+    A folder holds one place's weather. Products may follow one another, but not overlap.
+    """
     starts = {f"{period.start:%Y%m%dT%H%M}" for period in periods}
     for path in sorted((folder / service.kind).glob(f"{service.kind}_????????T????_*{WHOLE}")):
         _, start, subject = path.name.removesuffix(PARTIAL).removesuffix(WHOLE).split("_", 2)
@@ -187,7 +201,7 @@ def _ask(client: Client, service: Service, period: FilePeriod, now: datetime) ->
 
 
 def _saved_half_hours(path: Path, service: Service) -> int:
-    """Zero for a file that is absent or damaged."""
+    """Return how many half-hours a saved file holds, or zero if it is absent or damaged."""
     try:
         return service.half_hours(json.loads(path.read_bytes()))
     except (FileNotFoundError, LookupError, TypeError, ValueError):

@@ -1,4 +1,7 @@
-"""What to ask each service for, and how to tell that its answer is whole. The readers do the rest."""
+"""This module knows what to ask each service for, and how to tell that its answer is whole.
+
+The readers do the rest.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,7 +21,7 @@ MOST_PAGES = 100
 
 
 class FilePeriod(NamedTuple):
-    """The span of one file, from `start` up to `end`."""
+    """A `FilePeriod` is the span of one file, from `start` up to `end`."""
 
     start: datetime
     end: datetime
@@ -30,6 +33,8 @@ class FilePeriod(NamedTuple):
 
 @dataclass(frozen=True)
 class Service(ABC):
+    """A `Service` is a web API that gives one kind of data, a period at a time."""
+
     url: str
     label: str
     """The name in messages."""
@@ -43,25 +48,27 @@ class Service(ABC):
 
     @abstractmethod
     def periods(self, year: int) -> list[FilePeriod]:
-        """A year in pieces that the service gives at once."""
+        """Split a year into pieces that the service gives at once."""
 
     @abstractmethod
     def download(self, client: Client, period: FilePeriod, now: datetime) -> Any:
-        """The period as one JSON document in the service's own layout."""
+        """Download the period as one JSON document in the service's own layout."""
 
     @abstractmethod
     def half_hours(self, document: Any) -> int:
-        """How many half-hours have values. A document in another layout raises LookupError or TypeError."""
+        """Return how many half-hours have values. A document in another layout raises LookupError or TypeError."""
 
 
 class OpenMeteo(Service):
+    """Open-Meteo's archive gives hourly temperature and irradiance, a year at a time."""
+
     first_year = 1940
     variables = ("temperature_2m", "shortwave_radiation")
     model = "era5_seamless"
     """One reanalysis for all years. The service's default changes to a forecast model in 2017."""
 
     def periods(self, year: int) -> list[FilePeriod]:
-        """Radiation is stamped at its hour's end, so a year needs the next New Year's Day too."""
+        """Return the year with the next New Year's Day, since radiation is stamped at its hour's end."""
         return [FilePeriod(_new_year(year), _new_year(year + 1) + DAY)]
 
     def download(self, client: Client, period: FilePeriod, now: datetime) -> Any:
@@ -85,6 +92,8 @@ class OpenMeteo(Service):
 
 
 class Elexon(Service):
+    """Elexon's Insights API gives the half-hourly market index price, a week at a time."""
+
     def periods(self, year: int) -> list[FilePeriod]:
         return _split(year, 7 * DAY)
 
@@ -97,9 +106,10 @@ class Elexon(Service):
 
 
 class CarbonIntensity(Service):
-    """It selects half-hours by their ends, and cuts an answer short at New Year.
+    """The Carbon Intensity API gives the national intensity, a fortnight at a time.
 
-    So the year's last half-hour, which ends at New Year, has a request of its own.
+    It selects half-hours by their ends, and cuts an answer short at New Year. So the year's last half-hour, which
+    ends at New Year, has a request of its own.
     """
 
     first_year = 2017
@@ -120,6 +130,8 @@ class CarbonIntensity(Service):
 
 
 class Octopus(Service):
+    """Octopus Energy's API gives a tariff's unit rates, a month at a time."""
+
     advice = "Check the product's code and the region. Only tariffs with one register can be downloaded."
 
     def periods(self, year: int) -> list[FilePeriod]:
@@ -147,7 +159,7 @@ class Octopus(Service):
 
 
 def _cut_to(period: FilePeriod, rate: dict[str, Any]) -> dict[str, Any] | None:
-    """A rate's part in a period. Those of a fixed tariff last for months, or have no end."""
+    """Return a rate's part in a period. Those of a fixed tariff last for months, or have no end."""
     start = max(_moment(rate["valid_from"]), period.start)
     end = min(_moment(rate["valid_to"]), period.end) if rate["valid_to"] else period.end
     layout = "%Y-%m-%dT%H:%M:%SZ"
@@ -155,6 +167,7 @@ def _cut_to(period: FilePeriod, rate: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def chosen_services(settings: FetchSettings) -> list[Service]:
+    """Return the services that the settings ask for."""
     services: list[Service] = []
     if settings.weather:
         place = f"{settings.latitude:.4f},{settings.longitude:.4f}"

@@ -1,4 +1,4 @@
-"""What to download, and from where."""
+"""This module defines the settings that say what to download, and from where."""
 
 import re
 from typing import Annotated, Self
@@ -43,7 +43,12 @@ Product = Annotated[str, AfterValidator(_check_product)]
 
 
 class FetchSettings(Settings):
-    """A place, years and a tariff to download."""
+    """These keys give the place, the years and the tariff to download.
+
+    Example:
+        >>> FetchSettings(years="2022-2023", latitude=52.2, longitude=-0.46).years
+        (2022, 2023)
+    """
 
     years: Annotated[Years, Field(min_length=1)]
     """The years, as in "2019-2023"."""

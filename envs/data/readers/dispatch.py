@@ -1,8 +1,4 @@
-"""Readers for the files that people have. The content chooses the reader, never the file's name.
-
-A file becomes a `Sheet` (files, delimited, containers, wide). The first format that knows the sheet says where its
-times and signals stand (a `Layout`), and `read_table` reads them into the sheet's `Source`.
-"""
+"""This module takes a file through the stages of the readers, from its bytes to its `Source`s."""
 
 import re
 from collections.abc import Callable
@@ -32,7 +28,7 @@ _SUN_TOLERANCE_MINUTES = 40
 
 
 def read_file(path: Path, name: str, settings: DataSettings) -> tuple[list[Source], int]:
-    """The sources in a file (a workbook or an archive may have several), and its size after decompression."""
+    """Return the sources in a file (a workbook or an archive may have several), and its size after decompression."""
     return _read(lambda: path.open("rb"), name, settings, in_archive=False)
 
 
@@ -60,6 +56,7 @@ def _read(
 
 
 def _sheet(text: str, name: str, settings: DataSettings, delimiter: str | None = None) -> Sheet:
+    """Make a sheet from text, with the parser that its content calls for."""
     if not text or text.isspace():
         raise NoSignalsError(f"{name}: the file is empty. Export it again.")
     if sheet := next(filter(None, (parse(text, name, settings) for parse in PARSERS)), None):
@@ -82,7 +79,7 @@ def _read_workbook(archive: ZipFile, name: str, settings: DataSettings) -> list[
 
 
 def _read_archive(archive: ZipFile, name: str, settings: DataSettings) -> tuple[list[Source], int]:
-    """Each member takes the archive's settings, and then any of its own."""
+    """Read the members of a zip archive. Each member takes the archive's settings, and then any of its own."""
     sizes = []
 
     def read(member: str) -> list[Source]:
@@ -100,7 +97,7 @@ def _read_archive(archive: ZipFile, name: str, settings: DataSettings) -> tuple[
 
 
 def _read_each(name: str, parts: dict[str, Callable[[], list[Source]]]) -> list[Source]:
-    """The sheets of a workbook, or the members of an archive. One at least must hold signals."""
+    """Read the sheets of a workbook, or the members of an archive. One at least must hold signals."""
     sources, skipped = [], {}
     for title, read in parts.items():
         try:
@@ -115,6 +112,7 @@ def _read_each(name: str, parts: dict[str, Callable[[], list[Source]]]) -> list[
 
 
 def read_sheet(sheet: Sheet) -> Source:
+    """Recognise a sheet's format, and read its signals into its `Source`."""
     if not sheet.header:
         return Source(sheet.name, "empty page of results")
     if set(sheet.keys) >= _RESULT_COLUMNS:
@@ -141,7 +139,10 @@ def _check_against_sun(source: Source) -> None:
 
 
 def _minutes_behind_sun(reading: Reading) -> float:
-    """Zero where the reading cannot tell. The sun itself strays from mean noon by up to 16 minutes."""
+    """Return how far a reading's daylight lags mean noon at its place, or zero where it cannot tell.
+
+    The sun itself strays from mean noon by up to 16 minutes.
+    """
     if reading.signal != "irradiance_w_m2" or reading.location is None:
         return 0.0
     lit = reading.values > 5

@@ -1,4 +1,4 @@
-"""A file's bytes and text, within the limits of size."""
+"""This module is stage 1 of the readers: it gives a file's bytes and text, within the limits of size."""
 
 import bz2
 import codecs
@@ -32,7 +32,7 @@ NOT_DATA = re.compile(r"\..*|~\$.*|__MACOSX|__pycache__|.*\.(part|tmp|lock|crdow
 
 
 def read_bytes(opened: Callable[[], IO[bytes]], name: str) -> tuple[Kind, bytes]:
-    """The kind of a file, or of a member of an archive, and its content, decompressed."""
+    """Return the kind of a file, or of a member of an archive, and its content, decompressed."""
     try:
         with opened() as raw:
             magic = raw.peek(8)  # type: ignore[attr-defined]
@@ -53,6 +53,7 @@ def read_bytes(opened: Callable[[], IO[bytes]], name: str) -> tuple[Kind, bytes]
 
 
 def open_archive(content: bytes, name: str) -> zipfile.ZipFile:
+    """Open a zip archive that is held in memory."""
     try:
         return zipfile.ZipFile(io.BytesIO(content))
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
@@ -60,7 +61,7 @@ def open_archive(content: bytes, name: str) -> zipfile.ZipFile:
 
 
 def members(archive: zipfile.ZipFile) -> list[str]:
-    """The files of an archive that could be data."""
+    """Return the files of an archive that could be data."""
     names = (member.filename for member in archive.infolist() if not member.is_dir())
     return sorted({name for name in names if not any(map(NOT_DATA.fullmatch, Path(name).parts))})
 
@@ -70,6 +71,7 @@ def _damaged(name: str) -> InputError:
 
 
 def check_size(name: str, size: int, limit: int) -> None:
+    """Refuse a file of more than `limit` bytes."""
     if size > limit:
         raise InputError(
             f"{name}: larger than the limit of {limit // limits.MEGABYTE} MB, after any decompression. "
@@ -78,6 +80,7 @@ def check_size(name: str, size: int, limit: int) -> None:
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
+    """Refuse a table with too many rows, columns or cells."""
     sizes = (
         ("rows", rows, limits.ROWS),
         ("columns", columns, limits.COLUMNS),
@@ -92,6 +95,7 @@ def check_shape(name: str, rows: int, columns: int) -> None:
 
 
 def _kind(head: bytes, name: str) -> Kind:
+    """Tell a file's kind from its first bytes, and refuse one that cannot hold a table."""
     if head.startswith(b"PAR1"):
         return "parquet"
     if head.startswith(b"PK\x03\x04"):
@@ -105,7 +109,7 @@ def _kind(head: bytes, name: str) -> Kind:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by the byte-order mark or by the zero half of each Latin letter."""
+    """Recognise UTF-16 or UTF-32, by the byte-order mark or by the zero half of each Latin letter."""
     for encoding, marks in _MARKS.items():
         if head.startswith(marks):
             return encoding
@@ -116,7 +120,7 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> str:
-    """Text with Unix line ends, and without a byte-order mark or a Markdown code fence."""
+    """Return a file's text with Unix line ends, and without a byte-order mark or a Markdown code fence."""
     marked = "utf-8" if content.startswith(codecs.BOM_UTF8) else _wide_encoding(content[:200])
     try:
         text = content.decode(marked or encoding or "utf-8")

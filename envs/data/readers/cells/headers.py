@@ -1,4 +1,4 @@
-"""What a column's header says. Every function takes the header's `words`.
+"""This module tells what a column's header says. Every function takes the header's `words`.
 
 A header counts only if each of its words is known, so that "indoor temperature" or "gas price" is never read
 as the weather or the import price.
@@ -78,48 +78,56 @@ PRICE = "price"
 
 
 def names_time(key: str) -> bool:
+    """Return whether a header names a date or a time."""
     tokens = set(without_zone(key).split())
     return key in ("utc", "gmt") or (bool(tokens & _TIME) and tokens <= _TIME | _TIME_FILLERS)
 
 
 def marks_end(key: str) -> bool:
+    """Return whether a header says that its times are the ends of intervals."""
     tokens = set(key.split())
     return bool(tokens & _END) and not tokens & {"start", "from"}
 
 
 def zone_of(key: str) -> str | None:
+    """Return the time zone that a header names, if any."""
     return next((zone for pattern, zone in _ZONE_WORDS.items() if re.search(rf"\b({pattern})\b", key)), None)
 
 
 def without_zone(key: str) -> str:
+    """Return a header without the name and offset of any time zone."""
     return " ".join(re.sub(rf"\b({'|'.join(_ZONE_WORDS)})\b( \d+)*", " ", key).split())
 
 
 def is_unit(key: str) -> bool:
+    """Return whether a header names a unit or a time zone."""
     return any(unit_in(key, signal)[0] for signal in UNITS) or zone_of(key) is not None
 
 
 def is_value(key: str) -> bool:
-    """Whether a header says no more than that its column holds the numbers."""
+    """Return whether a header says no more than that its column holds the numbers."""
     return key in ("state", "value", "values", "reading", "mean", "amount", "quantity")
 
 
 def names_counter(key: str) -> bool:
+    """Return whether a header speaks of a running total."""
     return bool(_set(key) & _set(_COUNTER))
 
 
 def in_plane(key: str) -> bool:
+    """Return whether a header says that its irradiance is on a tilted plane."""
     return bool({"poa", "plane", "tilted", "inclined"} & set(key.split()))
 
 
 def signal_of(key: str, signals: tuple[str, ...] = SIGNAL_NAMES) -> str | None:
-    """The one of these signals that a header names, `PRICE`, or None."""
+    """Return the one of these signals that a header names, `PRICE`, or None."""
     signal = _by_words(key, signals) or (_by_unit(key) if "load_kw" in signals else None)
     is_market_demand = signal == "load_kw" and "mwh" in key.split() and not names_counter(key)
     return None if is_market_demand else signal
 
 
 def _by_words(key: str, signals: tuple[str, ...]) -> str | None:
+    """Return the first signal whose vocabulary holds every word of a header."""
     key = key.replace("heat pump", "heatpump")  # So that "heat" alone means what is delivered.
     for signal, (core, others) in _VOCABULARY.items():
         if signal not in signals:
@@ -137,12 +145,12 @@ def _by_words(key: str, signals: tuple[str, ...]) -> str | None:
 
 
 def names_in(key: str, unit: str | None, signal: str, signals: tuple[str, ...]) -> bool:
-    """Whether a name stands for this signal, once a unit is put beside it."""
+    """Return whether a name stands for this signal, once a unit is put beside it."""
     return signal_of(f"{key} {words(unit or '')}".strip(), signals) == signal
 
 
 def _by_unit(key: str) -> str | None:
-    """A load or a price whose header says little but its unit."""
+    """Recognise a load or a price whose header says little but its unit."""
     unit, rest = unit_in(key, "load_kw")
     if unit and set(rest.split()) - _FILLERS <= _set(f"energy import imported grid meter {_COUNTER}"):
         return "load_kw"
@@ -151,12 +159,14 @@ def _by_unit(key: str) -> str | None:
     unit, rest = unit_in(key, "import_p_per_kwh")
     tokens = set(rest.split()) - _FILLERS
     if tokens <= set(_PRICE.split()) and (unit or tokens & {"price", "prices"}):
-        return PRICE if not unit else "wholesale_gbp_per_mwh" if unit.endswith("MWh") else "import_p_per_kwh"
+        if not unit:
+            return PRICE
+        return "wholesale_gbp_per_mwh" if unit.endswith("MWh") else "import_p_per_kwh"
     return None
 
 
 def names_export(key: str, signals: tuple[str, ...]) -> bool:
-    """Whether these words can only mean energy that leaves the home, which is no signal."""
+    """Return whether these words can only mean energy that leaves the home, which is no signal."""
     tokens = set(key.split())
     leaves = tokens & _set("export exported returned") or (
         "return" in tokens and tokens & _set("grid energy")
@@ -166,7 +176,10 @@ def names_export(key: str, signals: tuple[str, ...]) -> bool:
 
 
 def suggested_signal(key: str, signals: tuple[str, ...]) -> str | None:
-    """The signal that some of these words point to. It is good enough for an example, and never for reading."""
+    """Return the signal that some of these words point to.
+
+    It is good enough for an example, and never for reading.
+    """
     tokens = set(key.split())
     is_price = unit_in(key, "import_p_per_kwh")[0] or (
         not unit_in(key, "load_kw")[0] and tokens & _set("price prices rate rates tariff cost gbp eur")
@@ -176,7 +189,8 @@ def suggested_signal(key: str, signals: tuple[str, ...]) -> str | None:
     ]
     if tokens & _set("export exported return returned") and not is_price:
         return None
-    tokens |= {"load"} if tokens & _set("import imported house") and not is_price else set()
+    if tokens & _set("import imported house") and not is_price:
+        tokens.add("load")
     by_word = (signal for signal in kinds if tokens & _set(_VOCABULARY[signal][0]))
     by_unit = (signal for signal in kinds if unit_in(key, signal)[0] and not is_price)
     named = [*by_word, *by_unit]

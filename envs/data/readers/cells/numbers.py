@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them."""
+"""This module reads numbers as people and spreadsheets write them."""
 
 import re
 import unicodedata
@@ -21,7 +21,7 @@ _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_numbers(sheet: Sheet, column: int) -> Floats:
-    """A column's values: NaN where a cell is missing, and infinite where it holds no number."""
+    """Return a column's values: NaN where a cell is missing, and infinite where it holds no number."""
     cells = sheet.cells[column]
     if pd.api.types.is_float_dtype(cells) or pd.api.types.is_integer_dtype(cells):
         return cells.to_numpy(np.float64, na_value=np.nan, copy=True)
@@ -39,7 +39,7 @@ def read_numbers(sheet: Sheet, column: int) -> Floats:
 
 
 def _plain(sheet: Sheet, text: pa.Array) -> Floats | None:
-    """The fast way, where every cell is a number as programs write it."""
+    """Read a column the fast way if every cell is a number as programs write it, or else return None."""
     if sheet.settings.decimal == "," or sheet.delimiter == ";":
         return None
     try:
@@ -49,7 +49,7 @@ def _plain(sheet: Sheet, text: pa.Array) -> Floats | None:
 
 
 def _parts(cell: str, header: str) -> tuple[int, str]:
-    """A cell's sign and digits. A unit beside them must be the one in the header."""
+    """Return a cell's sign and digits. A unit beside them must be the one in the header."""
     match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-"))
     if not match:
         return 1, ""
@@ -62,7 +62,7 @@ def _parts(cell: str, header: str) -> tuple[int, str]:
 
 
 def _own_mark(digits: str) -> str | None:
-    """The decimal mark that a number shows by itself."""
+    """Return the decimal mark that a number shows by itself."""
     marks = re.findall(r"[.,]", digits)
     if not marks or _EITHER.fullmatch(digits):
         return None
@@ -70,6 +70,7 @@ def _own_mark(digits: str) -> str | None:
 
 
 def _decimal_mark(sheet: Sheet, column: int, numbers: list[str]) -> str:
+    """Return a column's decimal mark, and refuse a column that could be read either way."""
     shown = {mark for mark in map(_own_mark, numbers) if mark}
     if len(shown) == 1:
         return shown.pop()
@@ -97,13 +98,14 @@ def _value(digits: str, column_mark: str) -> float:
 
 
 def number_in(cells: list[str], position: int = 0) -> float | None:
-    """One number of a file's preamble."""
+    """Read one number of a file's preamble."""
     cell = cells[position] if position < len(cells) else ""
     match = re.match(r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", cell)
     return float(match[0].replace(",", ".")) if match else None
 
 
 def location_from(latitude: float | None, longitude: float | None) -> tuple[float, float] | None:
+    """Return a latitude and longitude as a pair, or None if either is missing or out of range."""
     if latitude is None or longitude is None or not (abs(latitude) <= 90 and abs(longitude) <= 180):
         return None
     return latitude, longitude

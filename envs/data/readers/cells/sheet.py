@@ -1,4 +1,4 @@
-"""A table as found in a file, and the `Source` that reading it fills."""
+"""This module defines the `Sheet`, which every later stage reads, and how headers are compared."""
 
 import json
 import re
@@ -19,7 +19,7 @@ _SYMBOLS = {"£": " gbp ", "€": " eur ", "$": " usd ", "%": " percent "}
 
 
 def words(header: str) -> str:
-    """A header in lower case, with single spaces between its words and nothing else."""
+    """Return a header in lower case, with single spaces between its words and nothing else."""
     text = unicodedata.normalize("NFKC", header.replace("º", "°"))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower()
     for symbol, word in _SYMBOLS.items():
@@ -29,7 +29,7 @@ def words(header: str) -> str:
 
 
 def same_name(first: str, second: str) -> bool:
-    """Whether two headers differ only in case, spaces and punctuation."""
+    """Return whether two headers differ only in case, spaces and punctuation."""
     first, second = (
         re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", n).casefold()) for n in (first, second)
     )
@@ -37,7 +37,7 @@ def same_name(first: str, second: str) -> bool:
 
 
 def as_value(names: str | list[str]) -> str:
-    """Names as they can be typed after `--set KEY=`."""
+    """Return names as they can be typed after `--set KEY=`."""
     if isinstance(names, str) and re.fullmatch(r"[A-Za-z][\w.]*\w", names) and names not in ("true", "false"):
         return names
     return shlex.quote(json.dumps(names, ensure_ascii=False))
@@ -45,6 +45,8 @@ def as_value(names: str | list[str]) -> str:
 
 @dataclass(eq=False)
 class Sheet:
+    """A `Sheet` is one table as a file has it, before any cell is interpreted. Reading it fills its `source`."""
+
     name: str
     settings: DataSettings
     header: list[str]
@@ -63,36 +65,38 @@ class Sheet:
 
     @cached_property
     def source(self) -> Source:
+        """The source collects the readings and notices of this sheet."""
         return Source(self.name)
 
     @cached_property
     def keys(self) -> list[str]:
-        """The `words` of each header."""
+        """The keys are the `words` of each header."""
         return [words(name) for name in self.header]
 
     def part(self, rows: Ints) -> "Sheet":
-        """Some of the rows, which fill the same source."""
+        """Return a sheet of some of the rows, which fills the same source."""
         part = replace(self, cells=self.cells.iloc[rows])
         part.source = self.source
         return part
 
     def find(self, *patterns: str) -> int | None:
-        """The first column whose `words` match a pattern. Earlier patterns are preferred."""
+        """Return the first column whose `words` match a pattern. Earlier patterns are preferred."""
         matches = (n for pattern in patterns for n, key in enumerate(self.keys) if re.fullmatch(pattern, key))
         return next(matches, None)
 
     def text(self, column: int) -> pa.Array:
-        """A column as trimmed text, in which a missing cell is empty."""
+        """Return a column as trimmed text, in which a missing cell is empty."""
         cells = pa.array(self.cells[column].astype("string[pyarrow]"))
         cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
         return pc.utf8_trim_whitespace(pc.fill_null(cells, ""))
 
     def cell(self, row: int, column: int) -> str:
+        """Return the start of one cell's text."""
         value = self.cells[column].iloc[row]
         return "" if pd.isna(value) is True else str(value).strip()[:60]  # For a list, isna gives an array.
 
     def fact(self, pattern: str) -> list[str]:
-        """The cells that follow a label in the preamble."""
+        """Return the cells that follow a label in the preamble."""
         for row in self.preamble:
             label, _, rest = (row or [""])[0].partition(":")
             if re.fullmatch(pattern, words(label)):
@@ -104,18 +108,23 @@ class Sheet:
         self.source.notify(code, text, times)
 
     def error(self, text: str) -> InputError:
+        """Return an error that names the file."""
         return InputError(f"{self.name}: {text}")
 
     def no_signals(self, text: str) -> NoSignalsError:
+        """Return the error for a file that holds nothing to read."""
         return NoSignalsError(f"{self.name}: {text}")
 
     def title(self, column: int) -> str:
+        """Return a column's name for a message: its header, or else its number."""
         return repr(self.header[column]) if self.header[column] else f"{column + 1}"
 
     def place(self, row: int) -> str:
+        """Return the file's name and a row's number, for a message."""
         return f"{self.name}, {self.row_noun} {self.cells.index[row]}"
 
     def listing(self) -> str:
+        """Return a clause that lists the columns, for a message."""
         names = [repr(name[:40]) for name in self.header if name]
         if not names:
             return f"it has {len(self.header)} columns and no header"

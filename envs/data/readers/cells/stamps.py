@@ -1,4 +1,4 @@
-"""Time stamps in any common spelling, as clock readings and UTC offsets."""
+"""This module reads time stamps in any common spelling, as clock readings and UTC offsets."""
 
 import re
 import unicodedata
@@ -36,6 +36,8 @@ _EXCEL_EPOCH_DAYS = 25569
 
 @dataclass(frozen=True)
 class Stamps:
+    """`Stamps` are the time stamps of one column as they are written, before any time zone is applied."""
+
     wall: Floats
     """What the clock showed, in seconds since 1970; NaN where a cell holds no stamp."""
 
@@ -44,10 +46,12 @@ class Stamps:
 
 
 def looks_like_stamp(cell: str) -> bool:
+    """Return whether a cell is written as a date, with or without a time."""
     return 6 <= len(cell) < 80 and bool(_LOOKS.fullmatch(cell))
 
 
 def looks_like_unix_time(cell: str) -> bool:
+    """Return whether a cell could count the seconds or milliseconds since 1970."""
     return bool(
         re.fullmatch(
             rf"(1\d{{9}}(\d{{3}})?|{_EXPONENT}(0?9|12))([.,]\d+)?", unicodedata.normalize("NFKC", cell)
@@ -56,7 +60,7 @@ def looks_like_unix_time(cell: str) -> bool:
 
 
 def read_stamps(sheet: Sheet, column: int, day_first: bool | None = None) -> tuple[Stamps, Stamps | None]:
-    """A column's stamps; and their ends, where a cell holds "start - end".
+    """Return a column's stamps, and also their ends where a cell holds "start - end".
 
     `day_first` is the format's habit, which serves only where neither the dates nor the settings tell.
     """
@@ -78,6 +82,7 @@ def read_stamps(sheet: Sheet, column: int, day_first: bool | None = None) -> tup
 
 
 def _iso(text: pa.Array) -> Stamps | None:
+    """Read stamps the fast way if all are in ISO 8601, or else return None."""
     for zone, offset in (("UTC", 0.0), (None, np.nan)):
         try:
             pc.cast(text[:1], pa.timestamp("s", zone))  # A cheap trial on the first cell.
@@ -89,7 +94,7 @@ def _iso(text: pa.Array) -> Stamps | None:
 
 
 def _serial(text: pa.Array) -> Stamps | None:
-    """Unix time in seconds or milliseconds, or a spreadsheet's count of days."""
+    """Read Unix time in seconds or milliseconds, or a spreadsheet's count of days."""
     text = pc.utf8_normalize(text, "NFKC")
     for pattern, unit in (
         (rf"\d{{9,10}}|{_EXPONENT}0?9", 1.0),
@@ -110,6 +115,7 @@ def _serial(text: pa.Array) -> Stamps | None:
 
 
 def _spelled(sheet: Sheet, text: pa.Array, day_first: bool | None) -> Stamps:
+    """Read stamps in any other spelling. Each distinct date, clock time and zone is parsed once."""
     text = pc.replace_substring_regex(text, _COMPACT, r"\1-\2-\3 \4:\5\6")
     text = pc.replace_substring_regex(text, r"^(\d{4})(\d\d)(\d\d)(\d\d)$", r"\1-\2-\3 \4:00")
     parts = pc.extract_regex(text, _STAMP)
@@ -124,7 +130,7 @@ def _spelled(sheet: Sheet, text: pa.Array, day_first: bool | None) -> Stamps:
 
 
 def clock_seconds(clock: str) -> float:
-    """The seconds since midnight of "13:30", "1:30 PM", "24:00" or "13"; NaN for anything else."""
+    """Return the seconds since midnight of "13:30", "1:30 PM", "24:00" or "13"; NaN for anything else."""
     match = re.fullmatch(
         r"(?i)(\d\d?)(?:[:.h](\d\d))?(?:[:.](\d\d(?:[.,]\d+)?))?\s?(?:([AP])\.?M\.?)?", clock
     )
@@ -138,7 +144,7 @@ def clock_seconds(clock: str) -> float:
 
 
 def offset_seconds(match: re.Match[str]) -> int:
-    """A UTC offset from the groups of its sign, its hours and any minutes."""
+    """Return a UTC offset from the groups of its sign, its hours and any minutes."""
     return (-1 if match[1] == "-" else 1) * (int(match[2]) * HOUR + int(match[3] or 0) * 60)
 
 
@@ -151,7 +157,7 @@ def _offset(zone: str) -> float:
 def calendar_seconds(
     year: Floats, month: Floats, day: Floats, hour: Floats | float = 0, minute: Floats | float = 0
 ) -> Floats:
-    """Seconds since 1970, or NaN where the parts make no date."""
+    """Return the seconds since 1970, or NaN where the parts make no date."""
     valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
     first, following = ((months + n).astype("M8[M]").astype("M8[s]").astype(np.int64) for n in (0, 1))
@@ -160,7 +166,7 @@ def calendar_seconds(
 
 
 def _midnights(sheet: Sheet, dates: list[str], day_first: bool | None) -> Floats:
-    """The start of each distinct date."""
+    """Return the start of each distinct date."""
     fields = [_fields(date) for date in dates]
     year, month, day, is_open = np.array(fields, float).T
     open_order = {date: (d, m) for date, (_, m, d, either) in zip(dates, fields, strict=True) if either}
@@ -170,7 +176,7 @@ def _midnights(sheet: Sheet, dates: list[str], day_first: bool | None) -> Floats
 
 
 def _fields(date: str) -> tuple[int, int, int, bool]:
-    """Year, month and day (zeros for no date), and whether month and day could be the other way round."""
+    """Return the year, month and day (zeros for no date), and whether month and day could be the other way round."""
     text = _WEEKDAY.sub(" ", unicodedata.normalize("NFKC", date[:60]).lower())
     tokens = re.findall(r"[0-9]+|[a-z]+", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text))
     numbers = [token for token in tokens if token.isdigit()]
@@ -189,13 +195,18 @@ def _fields(date: str) -> tuple[int, int, int, bool]:
 
 
 def _year(digits: str) -> int:
-    """Zero unless there are two or four digits."""
+    """Return the year that two or four digits stand for, and zero for any other number of digits."""
     year = int(digits)
-    return year + (2000 if year < 70 else 1900) if len(digits) == 2 else year * (len(digits) == 4)
+    if len(digits) == 2:
+        return year + (2000 if year < 70 else 1900)
+    return year if len(digits) == 4 else 0
 
 
 def _is_day_first(sheet: Sheet, dates: dict[str, tuple[int, int]], habit: bool | None) -> bool:
-    """`dates` holds the first two numbers of each date that ends in its year."""
+    """Decide whether dates have their day first, from the dates, the settings or the format's habit.
+
+    `dates` holds the first two numbers of each date that ends in its year.
+    """
     day_first = next((date for date, (first, second) in dates.items() if first > 12 >= second), None)
     month_first = next((date for date, (first, second) in dates.items() if second > 12 >= first), None)
     if day_first and month_first:

@@ -1,4 +1,4 @@
-"""Units: their spellings, their conversion, and whether the values fit them."""
+"""This module knows the units: their spellings, their conversion, and whether values fit them."""
 
 import re
 from typing import NamedTuple
@@ -13,6 +13,8 @@ from .sheet import words
 
 
 class Unit(NamedTuple):
+    """A `Unit` is one unit in which a file may give a signal."""
+
     pattern: str
     """Its spellings, as a header's `words`."""
 
@@ -91,11 +93,24 @@ RANGES = {
 }
 """No real value lies outside these."""
 
-_USUAL = dict(zip(RANGES, (10.0, 120.0, 70.0, 20.0, 10.0, 200.0, 0.4, 0.4, 20.0, 2.0, 0.7), strict=True))
+_USUAL = {
+    "temperature_c": 10.0,
+    "irradiance_w_m2": 120.0,
+    "wholesale_gbp_per_mwh": 70.0,
+    "import_p_per_kwh": 20.0,
+    "export_p_per_kwh": 10.0,
+    "carbon_g_per_kwh": 200.0,
+    "load_kw": 0.4,
+    "pv_kw": 0.4,
+    "indoor_c": 20.0,
+    "heat_kw": 2.0,
+    "heat_pump_kw": 0.7,
+}
+"""The usual size of each signal's values, by which a likelier unit is chosen."""
 
 
 def unit_in(key: str, signal: str) -> tuple[str | None, str]:
-    """The unit of this signal that a header's `words` name, and the other words."""
+    """Return the unit of this signal that a header's `words` name, and the other words."""
     for name, unit in UNITS[signal].items():
         rest, found = re.subn(rf"\b(?:{unit.pattern})\b", " ", key)
         if found:
@@ -104,6 +119,7 @@ def unit_in(key: str, signal: str) -> tuple[str | None, str]:
 
 
 def parse_unit(text: str, signal: str) -> str:
+    """Return the name of the unit that a user wrote under `data.units`."""
     unit, rest = unit_in(words(text), signal)
     if unit is None or rest.strip():
         raise InputError(
@@ -113,7 +129,7 @@ def parse_unit(text: str, signal: str) -> str:
 
 
 def convert(values: Floats, signal: str, unit: str, seconds: Ints, gbp_per_eur: float) -> Floats:
-    """Values in the signal's native unit. An amount per interval becomes the mean rate over its `seconds`."""
+    """Return values in the signal's native unit. An amount per interval becomes the mean rate over its `seconds`."""
     if unit in ("K", "F"):
         return values - 273.15 if unit == "K" else (values - 32) / 1.8
     given, native = UNITS[signal][unit], UNITS[signal][NATIVE_UNITS[signal]]
@@ -123,7 +139,7 @@ def convert(values: Floats, signal: str, unit: str, seconds: Ints, gbp_per_eur: 
 
 
 def is_implausible(values: Floats, signal: str, seconds: int) -> bool:
-    """Whether converted values, which cover `seconds`, are of the wrong size as a whole."""
+    """Return whether converted values, which cover `seconds`, are of the wrong size as a whole."""
     if not values.any():
         return False
     middle, high, top = np.quantile(np.abs(values), (0.5, 0.95, 1.0))
@@ -145,7 +161,7 @@ def is_implausible(values: Floats, signal: str, seconds: int) -> bool:
 
 
 def likelier_unit(raw: Floats, signal: str, unit: str, seconds: Ints) -> str | None:
-    """Another unit in which the file's values are plausible: of those, the one that makes them most usual."""
+    """Return another unit in which the file's values are plausible: of those, the one that makes them most usual."""
     misfits, given = {}, UNITS[signal][unit]
     for other, kind in UNITS[signal].items():
         same_kind = kind.euro == given.euro and kind.per_interval == given.per_interval

@@ -1,4 +1,4 @@
-"""Carbon intensity: the Carbon Intensity service's JSON and CSV, and NESO's historic generation mix."""
+"""This module recognises carbon intensity from the Carbon Intensity service and from NESO's generation mix."""
 
 import numpy as np
 
@@ -13,6 +13,7 @@ CARBON = "carbon_g_per_kwh"
 
 
 def national(sheet: Sheet) -> Layout | None:
+    """Return the layout of the national intensity, in which the forecast stands in for missing actual values."""
     start = sheet.find("from", "date ?time utc")
     actual = sheet.find("intensity actual", "actual carbon intensity.*")
     forecast = sheet.find("intensity forecast", "forecast carbon intensity.*")
@@ -44,6 +45,7 @@ def national(sheet: Sheet) -> Layout | None:
 
 
 def regional(sheet: Sheet) -> Layout | None:
+    """Return the layout of the regional forecasts, of which the user must choose one."""
     start = sheet.find("date ?time utc")
     if start is None or sheet.find("north scotland") is None or sheet.find("london") is None:
         return None
@@ -60,6 +62,7 @@ def regional(sheet: Sheet) -> Layout | None:
 
 
 def generation_mix(sheet: Sheet) -> Layout | None:
+    """Return the layout of NESO's historic generation mix."""
     start, intensity = sheet.find("date ?time"), sheet.find("carbon intensity")
     if start is None or intensity is None or sheet.find("generation") is None:
         return None

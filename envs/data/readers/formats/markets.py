@@ -1,4 +1,4 @@
-"""Wholesale prices: Elexon's market index in its three layouts, and ENTSO-E's day-ahead prices."""
+"""This module recognises wholesale prices: Elexon's market index and ENTSO-E's day-ahead prices."""
 
 from dataclasses import replace
 
@@ -17,6 +17,7 @@ WHOLESALE = "wholesale_gbp_per_mwh"
 
 
 def elexon(sheet: Sheet) -> Layout | None:
+    """Return the layout of Elexon's market index, from BMRS, Insights or the portal."""
     provider = sheet.find("(market index )?data ?provider( id)?")
     price, volume = sheet.find("(market index )?price.*"), sheet.find("(market index )?volume.*")
     start, date, period = map(sheet.find, ("start ?time", "settlement ?date", "settlement ?period"))
@@ -34,7 +35,7 @@ def _market_index(
     sheet: Sheet, kind: str, clock: Clock, provider: int, price: int, volume: int | None
 ) -> Layout:
     def traded(values: Floats, times: Times) -> Floats:
-        """APX's price where it traded, else the other provider's. Untraded periods are published as 0."""
+        """Return APX's price where it traded, else the other provider's. Untraded periods are published as 0."""
         amounts = values if volume is None else read_numbers(sheet, volume)[times.rows]
         values = np.where((amounts == 0) | (np.isnan(amounts) & (values == 0)), np.nan, values)
         is_apx = pc.starts_with(sheet.text(provider), "APX", ignore_case=True).to_numpy(False)[times.rows]
@@ -62,6 +63,7 @@ def _market_index(
 
 
 def entsoe(sheet: Sheet) -> Layout | None:
+    """Return the layout of ENTSO-E's day-ahead prices."""
     time, price = sheet.find("mtu.*"), sheet.find("day ahead price.*")
     if time is None or price is None:
         return None

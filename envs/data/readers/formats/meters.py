@@ -1,4 +1,4 @@
-"""Smart meters: Britain's n3rgy, Australia's NEM12 and North America's Green Button."""
+"""This module recognises smart meters' files: Britain's n3rgy, Australia's NEM12 and America's Green Button."""
 
 import re
 from dataclasses import replace
@@ -26,7 +26,10 @@ _WATT_HOURS, _DELIVERED = "72", "1"
 
 
 def n3rgy(sheet: Sheet) -> Layout | None:
-    """Its stamps are ends. Unless its header is spelled as n3rgy spells it, the stamps must look like ends too."""
+    """Return the layout of n3rgy's consumption, whose stamps are ends.
+
+    Unless its header is spelled as n3rgy spells it, the stamps must look like ends too.
+    """
     time, used = sheet.find("timestamp utc"), sheet.find("energy ?consumption kwh")
     if time is None or used is None or sheet.settings.stamps:
         return None
@@ -42,7 +45,10 @@ def n3rgy(sheet: Sheet) -> Layout | None:
 
 
 def nem12(text: str, name: str, settings: DataSettings) -> Sheet | None:
-    """A 200 record names a channel, and each 300 record below it holds a day, in UTC+10 all year."""
+    """Make a sheet from NEM12 records.
+
+    A 200 record names a channel, and each 300 record below it holds a day, in UTC+10 all year.
+    """
     if not re.search(r"(?im)^\W*100\W+NEM12\b|^\W*200\W.*\Wk?wh\W+\d+\W.*\s+\W*300\W+\d{8}\W", text[:2000]):
         return None
     check_shape(name, sum(map(text.count, ",;\t|")), 1)
@@ -71,6 +77,7 @@ def nem12(text: str, name: str, settings: DataSettings) -> Sheet | None:
 
 
 def green_button(text: str, name: str, settings: DataSettings) -> Sheet | None:
+    """Make a sheet from a Green Button feed that holds one meter's use of electricity."""
     if not re.match(r"\s*<", text) or "naesb.org/espi" not in text:
         return None
     check_size(name, len(text), limits.NESTED_FILE_BYTES)

@@ -1,4 +1,4 @@
-"""The native table: `time` and the signals under their own names."""
+"""This module recognises codwell's native table, which has `time` and the signals under their own names."""
 
 from dataclasses import replace
 
@@ -15,6 +15,7 @@ FORMAT_VERSION = 1
 
 
 def native(sheet: Sheet) -> Layout | None:
+    """Return the layout of a native table."""
     time = sheet.find("time")
     signals = sheet.settings.signals
     found = {signal: number for signal in signals if (number := sheet.find(words(signal))) is not None}
@@ -35,7 +36,7 @@ def native(sheet: Sheet) -> Layout | None:
 
 
 def _fact(sheet: Sheet, key: str) -> float | None:
-    """The largest value of a column that describes the whole table."""
+    """Return the largest value of a column that describes the whole table."""
     column = sheet.find(key)
     if column is None:
         return None

@@ -1,4 +1,4 @@
-"""Octopus Energy: unit rates from its API and from two sites that publish them, and consumption."""
+"""This module recognises Octopus Energy's consumption, and its unit rates from its API and two other sites."""
 
 import re
 from dataclasses import replace
@@ -22,6 +22,7 @@ _VAT_UNTIL = int(np.datetime64("2026-09-30T23:00", "s").astype(np.int64))
 
 
 def api_rates(sheet: Sheet) -> Layout | None:
+    """Return the layout of the unit rates that Octopus's API gives."""
     rate, start = sheet.find("value inc vat"), sheet.find("valid from")
     if rate is None or start is None:
         return None
@@ -40,7 +41,7 @@ def api_rates(sheet: Sheet) -> Layout | None:
 
 
 def _direction(sheet: Sheet, rate: int, start: int) -> str:
-    """Import or export: by the tariff's code in a link, by VAT, which exports lack, or by the file's name."""
+    """Tell import from export: by the tariff's code in a link, by VAT, which exports lack, or by the file's name."""
     links = " ".join(sheet.fact("next") + sheet.fact("previous")).upper()
     if "/ELECTRICITY-TARIFFS/" in links:
         return EXPORT if re.search("OUTGOING|EXPORT", links) else IMPORT
@@ -76,10 +77,13 @@ def _direction(sheet: Sheet, rate: int, start: int) -> str:
 
 def _named_direction(sheet: Sheet) -> str | None:
     name = words(Path(sheet.name).name)
-    return IMPORT if "import" in name else EXPORT if re.search("export|outgoing", name) else None
+    if "import" in name:
+        return IMPORT
+    return EXPORT if re.search("export|outgoing", name) else None
 
 
 def octopushome_rates(sheet: Sheet) -> Layout | None:
+    """Return the layout of the Agile rates from agile.octopushome.net."""
     start = sheet.find("period from")
     rates = {IMPORT: sheet.find("agile import price.*"), EXPORT: sheet.find("agile export price.*")}
     columns = {signal: FileColumn(number, "p/kWh") for signal, number in rates.items() if number is not None}
@@ -90,7 +94,10 @@ def octopushome_rates(sheet: Sheet) -> Layout | None:
 
 
 def energy_stats_rates(sheet: Sheet) -> Layout | None:
-    """No header: the UTC start, the local time, the region's letter and name, and the rate."""
+    """Return the layout of the Agile rates from energy-stats.uk.
+
+    They have no header. The columns are the UTC start, the local time, the region's letter and name, and the rate.
+    """
     if any(sheet.header) or len(sheet.header) < 5:
         return None
     if not (re.fullmatch(r"\d\d?:\d\d(:00)?", sheet.cell(0, 1)) and re.fullmatch("[A-P]", sheet.cell(0, 2))):
@@ -100,11 +107,11 @@ def energy_stats_rates(sheet: Sheet) -> Layout | None:
 
 
 def consumption(sheet: Sheet) -> Layout | None:
-    """The export from the account page, or the API's response."""
+    """Return the layout of consumption, as the account page exports it or as the API gives it."""
     start, end = sheet.find("(interval )?start"), sheet.find("(interval )?end")
-    used = sheet.find(
-        "consumption kwh", "consumption" if sheet.find("interval start") is not None else "(?!)"
-    )
+    used = sheet.find("consumption kwh")
+    if used is None and sheet.find("interval start") is not None:
+        used = sheet.find("consumption")
     if start is None or end is None or used is None:
         return None
     if "gas" in words(Path(sheet.name).name).split():

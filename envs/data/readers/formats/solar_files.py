@@ -1,4 +1,4 @@
-"""Weather for solar and building design: PVGIS and EnergyPlus (EPW)."""
+"""This module recognises weather for solar and building design: PVGIS and EnergyPlus (EPW)."""
 
 import calendar
 import re
@@ -21,7 +21,9 @@ _DRY_BULB, _GLOBAL, _DIRECT_NORMAL, _DIFFUSE = 6, 13, 14, 15
 
 
 def pvgis(sheet: Sheet) -> Layout | None:
-    """Hourly series on a plane, or a typical year on the horizontal. A row belongs to its UTC hour.
+    """Return the layout of PVGIS's hourly series on a plane, or of its typical year on the horizontal.
+
+    A row belongs to its UTC hour.
 
     Satellites read irradiance off at one minute of the hour, which the stamps or the header give.
     """
@@ -69,7 +71,7 @@ def pvgis(sheet: Sheet) -> Layout | None:
 def _instant_of_light(
     sheet: Sheet, hours: Floats, location: tuple[float, float] | None, columns: tuple[int | None, ...]
 ) -> float | None:
-    """The moment, as a share of these hours, at which the sun's height makes direct and diffuse add up to global.
+    """Find the moment, as a share of these hours, at which global = direct × cos(zenith) + diffuse fits best.
 
     Older typical years of PVGIS do not state it.
     """
@@ -92,6 +94,7 @@ def _instant_of_light(
 
 
 def _with_scattered(sheet: Sheet, beam: Floats, times: Times) -> Floats:
+    """Add the diffuse and the reflected irradiance on the plane to the beam."""
     diffuse, reflected = sheet.find("gd i"), sheet.find("gr i")
     if diffuse is None or reflected is None:
         raise sheet.error("has Gb(i) without Gd(i) and Gr(i). Download it again with all three.")
@@ -99,7 +102,7 @@ def _with_scattered(sheet: Sheet, beam: Floats, times: Times) -> Floats:
 
 
 def into_one_year(times: Times, wall: Ints) -> Times:
-    """A typical year takes each month from another year. Date them all in the first row's year.
+    """Date all months of a typical year, which come from different years, in the first row's year.
 
     `wall` is a local time within each row. The year moves on by one if it has a leap day that the rows lack.
     """
@@ -117,7 +120,10 @@ def into_one_year(times: Times, wall: Ints) -> Times:
 
 
 def epw(sheet: Sheet) -> Layout | None:
-    """Hour 1 ends at 01:00 local standard time. Temperature is read off then; radiation is of that hour."""
+    """Return the layout of an EPW file.
+
+    Hour 1 ends at 01:00 local standard time. Temperature is read off then; radiation is of that hour.
+    """
     place = sheet.fact("location")
     if not place or not sheet.fact("data periods"):
         return None
@@ -137,7 +143,7 @@ def epw(sheet: Sheet) -> Layout | None:
         instant = _instant_of_light(sheet, wall_times(sheet, clock) - HOUR, location, parts)
 
     def in_hour(times: Times) -> Times:
-        """Files with several rows an hour number them by the minute at which they end."""
+        """Place each row within its hour by the minute at which it ends, where an hour has several."""
         minutes = read_numbers(sheet, 4)[times.rows]
         if (number_in(sheet.fact("data periods"), 1) or 1) > 1 and np.isfinite(minutes).all():
             times = replace(times, stamp=times.stamp - HOUR + 60 * minutes.astype(np.int64))
@@ -174,7 +180,7 @@ def epw(sheet: Sheet) -> Layout | None:
 
 
 def _sun_height(times: Ints, location: tuple[float, float]) -> Floats:
-    """The cosine of the sun's zenith angle, and zero at night."""
+    """Return the cosine of the sun's zenith angle, and zero at night."""
     from pvlib.solarposition import get_solarposition
 
     sun = get_solarposition(pd.DatetimeIndex(times.astype("M8[s]").astype("M8[ns]"), tz="UTC"), *location)

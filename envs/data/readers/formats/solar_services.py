@@ -1,4 +1,4 @@
-"""Weather from solar resource services: NSRDB, TMY2, TMY3, SolarAnywhere, NASA POWER and CAMS.
+"""This module recognises weather from NSRDB, TMY2, TMY3, SolarAnywhere, NASA POWER and CAMS.
 
 pvlib parses those that are no plain tables. The others pass through the same code as any table, so that they
 survive a spreadsheet, and a bad value is named by its line.
@@ -34,14 +34,17 @@ def _columns(sheet: Sheet, light: str, air: str, instant: float | None = None) -
 
 
 def _is_typical(sheet: Sheet, wall: Ints) -> bool:
-    """Whether twelve months at most come from scattered years."""
+    """Return whether twelve months at most come from scattered years."""
     months = distinct(wall.astype("M8[s]").astype("M8[M]").astype(np.int64))
     is_scattered = len(months) == len(set((months % 12).tolist())) > 1 and np.ptp(months) >= 12
     return bool(is_scattered) and sheet.settings.typical_year is not False
 
 
 def nsrdb(sheet: Sheet) -> Layout | None:
-    """Values are read off at their stamps. Hourly ones are usually stamped at half past."""
+    """Return the layout of an NSRDB file.
+
+    Values are read off at their stamps. Hourly ones are usually stamped at half past.
+    """
     if not {"location id", "time zone"} <= stated.facts(sheet).keys():
         return None
     clock = stated.with_zone(sheet, replace(find_clock(sheet), mark="start"))
@@ -59,7 +62,10 @@ def nsrdb(sheet: Sheet) -> Layout | None:
 
 
 def tmy3(sheet: Sheet) -> Layout | None:
-    """SolarAnywhere too. The first line gives the station, and a stamp ends its interval in standard time."""
+    """Return the layout of a TMY3 or SolarAnywhere file.
+
+    The first line gives the station, and a stamp ends its interval in standard time.
+    """
     station = next((row for row in sheet.preamble if len(row) >= 7 and row[0].isdecimal()), [])
     zone, place = number_in(station, 3), location_from(number_in(station, 4), number_in(station, 5))
     columns = _columns(
@@ -81,7 +87,10 @@ def tmy3(sheet: Sheet) -> Layout | None:
 
 
 def nasa_power(sheet: Sheet) -> Layout | None:
-    """An hour is stamped at its start: in UTC, or in the time of the nearest multiple of 15° of longitude."""
+    """Return the layout of a NASA POWER file.
+
+    An hour is stamped at its start: in UTC, or in the time of the nearest multiple of 15° of longitude.
+    """
     text = "\n".join(stated.lines(sheet))
     if "NASA/POWER" not in text.upper():
         return None
@@ -104,10 +113,12 @@ def nasa_power(sheet: Sheet) -> Layout | None:
 
 
 def by_pvlib(text: str, name: str, settings: DataSettings) -> Sheet | None:
-    kind = (
-        "TMY2" if re.match(_TMY2, text) else "CAMS" if re.search("(?m)^# Title: CAMS", text[:2000]) else None
-    )
-    if kind is None:
+    """Make a sheet from a TMY2 or CAMS file, which pvlib parses."""
+    if re.match(_TMY2, text):
+        kind = "TMY2"
+    elif re.search("(?m)^# Title: CAMS", text[:2000]):
+        kind = "CAMS"
+    else:
         return None
     if kind == "CAMS" and (
         "Clear sky GHI" not in text or not re.search(r"(?m)^# Observation period;.*;GHI;", text)

@@ -1,4 +1,4 @@
-"""The Met Office's MIDAS Open: hourly weather, and hourly radiation. Its times are UTC."""
+"""This module recognises hourly weather from the Met Office's MIDAS Open and from Open-Meteo."""
 
 from dataclasses import replace
 
@@ -16,6 +16,7 @@ from ..values.layout import Layout, keep_best
 
 
 def midas(sheet: Sheet) -> Layout | None:
+    """Return the layout of MIDAS Open's hourly weather or hourly radiation. Its times are UTC."""
     instant, end = sheet.find("ob time"), sheet.find("ob end time", "ob date")
     time = end if instant is None else instant
     if time is None or sheet.find("met domain name", "src id", "glbl irad amt") is None:
@@ -45,12 +46,15 @@ def midas(sheet: Sheet) -> Layout | None:
 
 
 def _hourly(times: Times) -> Times:
-    """The hour that ends at midnight may be stamped 23:59."""
+    """Make each row last a whole hour. The hour that ends at midnight may be stamped 23:59."""
     return replace(times, stamp=times.stamp + 60 * (times.stamp % HOUR == HOUR - 60), length=HOUR)
 
 
 def _rank(sheet: Sheet) -> Floats:
-    """Of several reports for one hour, the checked version comes first, then the hourly climate message."""
+    """Rank the rows for `keep_best`.
+
+    Of several reports for one hour, the checked version comes first, then the hourly climate message.
+    """
     rank = np.zeros(len(sheet.cells))
     if (version := sheet.find("version num")) is not None:
         rank += 2 * (read_numbers(sheet, version) != 1)
@@ -60,6 +64,11 @@ def _rank(sheet: Sheet) -> Floats:
 
 
 def open_meteo(sheet: Sheet) -> Layout | None:
+    """Return the layout of Open-Meteo's JSON or CSV, even if it was saved without the lines above its header.
+
+    Temperature is read off at the stamp, and radiation is the mean of the interval before it. One UTC offset
+    holds for the whole file, whatever zone it names.
+    """
     time = sheet.find("time( iso8601| unixtime)?", "date")
     facts = stated.facts(sheet)
     named = sheet.find(r"temperature 2m.*|(shortwave|direct) radiation.*|global tilted irradiance.*")

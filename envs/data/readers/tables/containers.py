@@ -1,4 +1,4 @@
-"""Sheets from data frames, Parquet files, workbooks and JSON."""
+"""This module makes sheets from data frames, Parquet files, workbooks and JSON."""
 
 import csv
 import datetime as dt
@@ -29,7 +29,7 @@ _EMPTY_CELL = re.compile(
 
 
 def sheet_from_frame(frame: pd.DataFrame, name: str, settings: DataSettings, row_noun: str = "row") -> Sheet:
-    """A frame's columns, after its index where that holds the times."""
+    """Make a sheet of a frame's columns, after its index where that holds the times."""
     check_shape(name, *frame.shape)
     if frame.empty:
         raise NoSignalsError(f"{name}: has no rows of data. Export it again.")
@@ -48,6 +48,7 @@ def sheet_from_frame(frame: pd.DataFrame, name: str, settings: DataSettings, row
 
 
 def sheet_from_parquet(content: bytes, name: str, settings: DataSettings) -> Sheet:
+    """Make a sheet from a Parquet file, within the limits of size."""
     import pyarrow.parquet as pq
 
     try:
@@ -68,7 +69,7 @@ def sheet_from_parquet(content: bytes, name: str, settings: DataSettings) -> She
 
 
 def workbook_texts(archive: zipfile.ZipFile, name: str, settings: DataSettings) -> Iterator[tuple[str, str]]:
-    """The name of each chosen sheet, and its cells as comma-separated text."""
+    """Yield the name of each chosen sheet, and its cells as comma-separated text."""
     import openpyxl
 
     try:
@@ -91,7 +92,10 @@ def workbook_texts(archive: zipfile.ZipFile, name: str, settings: DataSettings) 
 
 
 def _without_empty_cells(archive: zipfile.ZipFile) -> io.BytesIO:
-    """openpyxl pads each row up to its last cell, even if that has only a format and stands in column 16,384."""
+    """Return a copy of a workbook without the empty cells beyond column Z.
+
+    openpyxl pads each row up to its last cell, even if that has only a format and stands in column 16,384.
+    """
     lean = io.BytesIO()
     with zipfile.ZipFile(lean, "w") as copy:
         for member in dict.fromkeys(archive.namelist()):
@@ -128,7 +132,10 @@ def _cell_text(value: Any) -> str:
 
 
 def sheet_from_json(text: str, name: str, settings: DataSettings) -> Sheet:
-    """The longest table anywhere in the document, as a list of records or of rows, or as an object of columns."""
+    """Make a sheet of the longest table anywhere in a JSON document.
+
+    A table is a list of records, a list of rows, or an object of columns.
+    """
     check_size(name, len(text), limits.NESTED_FILE_BYTES)
     check_shape(name, text.count("{") + text.count("["), 1)
     document = _parse_json(text, name)
@@ -158,10 +165,13 @@ def _frame(table: Any, name: str) -> pd.DataFrame:
         return pd.DataFrame(records)
     check_shape(name, len(table), len(table[0]))
     has_header = all(isinstance(cell, str) and not cell[:1].isdigit() for cell in table[0])
-    return pd.DataFrame(table[has_header:], columns=table[0] if has_header else [""] * len(table[0]))
+    if has_header:
+        return pd.DataFrame(table[1:], columns=table[0])
+    return pd.DataFrame(table, columns=[""] * len(table[0]))
 
 
 def _parse_json(text: str, name: str) -> Any:
+    """Parse one JSON document, or one on each line."""
     try:
         try:
             return json.loads(text)
@@ -178,6 +188,7 @@ def _parse_json(text: str, name: str) -> Any:
 
 
 def _tables(node: Any, depth: int) -> Iterator[Any]:
+    """Yield each part of a JSON document that could be a table."""
     if depth > _MAX_DEPTH:
         return
     if isinstance(node, list) and node and all(isinstance(record, dict) for record in node):
@@ -211,7 +222,7 @@ def _holds_list(record: dict[str, Any]) -> bool:
 
 
 def _flat(record: dict[str, Any], prefix: str = "", depth: int = 0) -> dict[str, Any]:
-    """A record's scalars, with nested keys joined by dots."""
+    """Return a record's scalars, with nested keys joined by dots."""
     flat = {}
     for key, value in record.items():
         if isinstance(value, dict) and depth < _MAX_DEPTH:

@@ -1,4 +1,4 @@
-"""Finds the table in delimited text: its separator, the rows above it, its header and its data."""
+"""This module finds the table in delimited text: its separator, the rows above it, its header and its data."""
 
 import csv
 import io
@@ -26,9 +26,11 @@ HEAD_LINES = 400
 """The header must lie within these. MIDAS Open has 280 lines above it."""
 
 SplitLines = list[list[str]]
+"""The first lines of a file, each split into its cells."""
 
 
 def sheet_from_text(text: str, name: str, settings: DataSettings, delimiter: str | None = None) -> Sheet:
+    """Make a sheet from CSV or similar text. Without a `delimiter`, the likeliest is taken."""
     lines = text[: 4 * limits.LINE_BYTES].split("\n", HEAD_LINES)[:HEAD_LINES]
     half = limits.LINE_BYTES // 2  # Any longer line covers one of these blocks whole.
     if any(text.find("\n", start, start + half) < 0 for start in range(0, len(text) - half, half)):
@@ -65,14 +67,14 @@ def sheet_from_text(text: str, name: str, settings: DataSettings, delimiter: str
 
 
 def rows_of(text: str) -> Iterator[list[str]]:
-    """The cells of each line, for a file that is not one table."""
+    """Return the cells of each line, for a file that is not one table."""
     lines = text.split("\n")
     delimiter = _delimiter(lines[:HEAD_LINES])
     return (_split(line, delimiter) for line in lines)
 
 
 def _with_stamps_across(rows: SplitLines, name: str, settings: DataSettings, delimiter: str) -> Sheet | None:
-    """A few rows under a header of time stamps, which may be wider than any other table."""
+    """Make a sheet of a few rows under a header of time stamps, which may be wider than any other table."""
     stamped = list(islice((number for number, row in enumerate(rows) if is_row_of_stamps(row)), 2))
     if len(stamped) != 1:
         return None
@@ -90,7 +92,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The separator that frees the most time stamps, or failing that splits the most lines."""
+    """Return the separator that frees the most time stamps, or failing that splits the most lines."""
     sample = [line for line in lines if line.strip()][-40:]
 
     def merit(delimiter: str) -> tuple[int, int]:
@@ -113,7 +115,7 @@ def _unix_column(row: list[str]) -> int | None:
 
 
 def _find_header(rows: SplitLines, settings: DataSettings) -> tuple[int, list[str], int] | None:
-    """The header's row, its names and the first data row, where a header names the time column.
+    """Return the header's row, its names and the first data row, where a header names the time column.
 
     Titles may look like a small table of their own, so the row with the most known names counts.
     """
@@ -136,7 +138,7 @@ def _find_header(rows: SplitLines, settings: DataSettings) -> tuple[int, list[st
 
 
 def _time_columns(row: list[str], settings: DataSettings) -> list[int]:
-    """The cells that name a time column, if this row could be a header."""
+    """Return the cells that name a time column, if this row could be a header."""
     if _stamp_column(row) is not None:
         return []
     chosen = settings.columns.time or ""
@@ -158,7 +160,7 @@ def _known_names(row: list[str], settings: DataSettings) -> int:
 
 
 def _with_units(rows: SplitLines, number: int, first: int) -> tuple[list[str], int]:
-    """The header with any row of units below it joined on, and the first row after those."""
+    """Return the header with any row of units below it joined on, and the first row after those."""
     header = list(rows[number])
     for below in range(number + 1, first):
         if any(re.match(r"[-+]?\d", cell) for cell in rows[below]):
@@ -170,7 +172,7 @@ def _with_units(rows: SplitLines, number: int, first: int) -> tuple[list[str], i
 
 
 def _find_data(rows: SplitLines, name: str, settings: DataSettings) -> tuple[int, list[str], int]:
-    """As `_find_header`, but from the first run of rows that hold stamps. There may be no header."""
+    """Return what `_find_header` does, but from the first run of rows that hold stamps. There may be no header."""
     filled = [number for number, row in enumerate(rows) if any(row)]
     columns = [_stamp_column(rows[number]) if len(rows[number]) > 1 else None for number in filled]
     if all(column is None for column in columns):
@@ -193,7 +195,7 @@ def _find_data(rows: SplitLines, name: str, settings: DataSettings) -> tuple[int
 
 
 def _second_table(body: str, header: list[str], delimiter: str) -> int | None:
-    """Where another header follows an empty line, as Open-Meteo's daily values follow its hourly ones."""
+    """Find where another header follows an empty line, as Open-Meteo's daily values follow its hourly ones."""
     if header and header[0]:
         for match in re.finditer(rf"\n\n({re.escape(header[0] + delimiter)}.*)", body):
             if _split(match[1], delimiter) != header:
@@ -209,7 +211,7 @@ def _read_cells(content: bytes, name: str, delimiter: str, width: int, first: in
 
 
 def _read_regular(content: bytes, delimiter: str, width: int) -> pd.DataFrame | None:
-    """The fast way, for rows of equal length without quotation marks."""
+    """Read rows of equal length without quotation marks the fast way, or else return None."""
     if b'"' in content:
         return None
     names = [str(number) for number in range(width)]
@@ -227,6 +229,7 @@ def _read_regular(content: bytes, delimiter: str, width: int) -> pd.DataFrame | 
 
 
 def _read_ragged(content: bytes, name: str, delimiter: str, width: int, first: int) -> pd.DataFrame:
+    """Read rows that differ in length or hold quotation marks."""
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
             return pd.read_csv(

@@ -1,4 +1,4 @@
-"""Tables with a column for each time of day, or for each time stamp, unfolded to a row for each value."""
+"""This module unfolds a table with a column for each time of day or time stamp, to a row for each value."""
 
 import re
 from dataclasses import replace
@@ -15,11 +15,12 @@ _FEWEST = 8
 
 
 def is_row_of_stamps(row: list[str]) -> bool:
+    """Return whether a row is mostly time stamps, and has enough to be a wide table's header."""
     return len(row) >= _FEWEST and sum(map(looks_like_stamp, row)) >= max(_FEWEST, len(row) - _FEWEST)
 
 
 def unfolded(sheet: Sheet) -> Sheet:
-    """Any other sheet is returned as it is."""
+    """Return a wide sheet with a row for each value. Any other sheet is returned as it is."""
     if len(sheet.header) < _FEWEST:
         return sheet
     if is_row_of_stamps(sheet.header):
@@ -53,7 +54,7 @@ def unfolded(sheet: Sheet) -> Sheet:
 
 
 def _has_clock_times(sheet: Sheet) -> bool:
-    """Then numbered columns are homes or circuits, and not the parts of a day."""
+    """Return whether the rows have clock times. Then numbered columns are homes or circuits, not parts of a day."""
     times = (n for n, key in enumerate(sheet.keys) if n == 0 or names_time(key))
     clocks = (sheet.cells[n].iloc[:50].astype(str).str.extract(r"(\d\d?:\d\d)")[0] for n in times)
     return any(own.nunique() > 2 for own in clocks)
@@ -64,7 +65,10 @@ def _clock(seconds: int) -> str:
 
 
 def _unfold(sheet: Sheet, times: dict[int, str], title: str, noun: str) -> Sheet:
-    """Each value keeps its row's number and names. A row's total goes, and so do empty cells."""
+    """Make a row of each cell in the columns that `times` names.
+
+    Each value keeps its row's number and names. A row's total goes, and so do empty cells.
+    """
     others = [n for n, key in enumerate(sheet.keys) if n not in times and not re.search(r"total|\bsum", key)]
     values = np.column_stack([sheet.text(n).to_numpy(False) for n in times])
     row, column = np.nonzero(values != "")

@@ -1,4 +1,4 @@
-"""When each row of a sheet applies."""
+"""This module finds a sheet's time columns, and reads from them the interval to which each row applies."""
 
 import re
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ _STEADY_RUN = 6
 
 @dataclass(frozen=True)
 class Clock:
-    """Where a sheet keeps its times, and what its format says about them."""
+    """A `Clock` says where a sheet keeps its times, and what its format says about them."""
 
     column: int
     end: int | None = None
@@ -63,6 +63,8 @@ class Clock:
 
 @dataclass(frozen=True)
 class Times:
+    """`Times` say when each data row of a sheet applies, in seconds since 1970 (UTC)."""
+
     rows: Ints
     """The positions of the sheet's data rows, without blank rows and footers."""
 
@@ -82,7 +84,7 @@ class Times:
     """Whether the header says that a row is written when a value changes."""
 
     def intervals(self, mark: Edge | None = None) -> tuple[Ints, Ints]:
-        """The start and end of each row's interval. `mark` overrides which edge the stamps are."""
+        """Return the start and end of each row's interval. `mark` overrides which edge the stamps are."""
         sign = 1 if (mark or self.mark) == "start" else -1
         lengths = (
             self.length if self.length is not None else lengths_from(sign * self.stamp, ~self.impossible)
@@ -91,7 +93,10 @@ class Times:
 
 
 def lengths_from(stamps: Ints, real: Mask) -> Ints:
-    """Each row lasts until the next, unless that is much longer than the step in force: that is a gap."""
+    """Return the length of each row's interval.
+
+    Each row lasts until the next, unless that is much longer than the step in force: that is a gap.
+    """
     starts = distinct(stamps[real])
     if len(starts) < 2:
         return np.zeros(len(stamps), np.int64)
@@ -111,7 +116,7 @@ def lengths_from(stamps: Ints, real: Mask) -> Ints:
 
 
 def find_clock(sheet: Sheet) -> Clock:
-    """The time columns, by their headers or else by their cells."""
+    """Find the time columns, by their headers or else by their cells."""
     keys = [headers.without_zone(key) for key in sheet.keys]
 
     def named(pattern: str) -> int | None:
@@ -153,7 +158,7 @@ def find_clock(sheet: Sheet) -> Clock:
 
 
 def clock_at(sheet: Sheet, column: int) -> Clock:
-    """A clock of one column, with the zone and the edge that its header names."""
+    """Return a clock of one column, with the zone and the edge that its header names."""
     key = sheet.keys[column]
     offset = re.search(r"(?i)(?:UTC|GMT) ?([+-])(\d\d?)(?::?(\d\d))?", sheet.header[column])
     seconds = offset_seconds(offset) if offset else None
@@ -162,6 +167,7 @@ def clock_at(sheet: Sheet, column: int) -> Clock:
 
 
 def _mostly(sheet: Sheet, column: int, kind: str) -> bool:
+    """Return whether enough of a column's first cells look like this kind of time."""
     tests = {
         "stamp": looks_like_stamp,
         "timed": lambda cell: re.search(r"\d:\d\d|\s\d\d?[.h]\d\d|\d{9}|T\d{4}|^\d{5}[.,]\d", cell),
@@ -178,18 +184,19 @@ def _mostly(sheet: Sheet, column: int, kind: str) -> bool:
 
 
 def wall_times(sheet: Sheet, clock: Clock) -> Floats:
-    """Each row's time before any zone is applied, or NaN: enough to tell which rows share a time."""
+    """Return each row's time before any zone is applied, or NaN: enough to tell which rows share a time."""
     wall = _stamps(replace(sheet), clock)[0].wall  # On a copy, whose notices are not kept.
     return wall if clock.period is None else wall + read_numbers(sheet, clock.period) * (HOUR // 2)
 
 
 def known_times(sheet: Sheet, clock: Clock) -> Ints:
-    """The `wall_times` of the rows that have one."""
+    """Return the `wall_times` of the rows that have one."""
     wall = wall_times(sheet, clock)
     return wall[np.isfinite(wall)].astype(np.int64)
 
 
 def read_times(sheet: Sheet, clock: Clock) -> Times:
+    """Read each data row's time, and convert it to UTC."""
     stamps, ends = _stamps(sheet, clock)
     rows = _data_rows(sheet, clock, np.isfinite(stamps.wall))
     wall, offset = stamps.wall[rows].astype(np.int64), stamps.offset[rows]
@@ -229,15 +236,26 @@ def read_times(sheet: Sheet, clock: Clock) -> Times:
     length = None if ends is None else _stated_lengths(stamps, ends, rows, utc, impossible)
     at_changes = bool(re.search("changed|updated", sheet.keys[clock.column]))
     zone_is_open = clock.zone_is_open or (bool(local.any()) and not clock.zone)
-    return Times(rows, utc, mark, impossible, why, length, zone_is_open, at_changes)
+    return Times(
+        rows=rows,
+        stamp=utc,
+        mark=mark,
+        impossible=impossible,
+        why_impossible=why,
+        length=length,
+        zone_is_open=zone_is_open,
+        at_changes=at_changes,
+    )
 
 
 def closes_whole_days(wall: Ints) -> bool:
+    """Return whether stamps run from just after one midnight up to another, as ends of intervals do."""
     first, last = wall.min(), wall.max()
     return bool(last % DAY == 0 and 0 < first % DAY <= HOUR and (wall == first + first % DAY).any())
 
 
 def _stamps(sheet: Sheet, clock: Clock) -> tuple[Stamps, Stamps | None]:
+    """Return the stamps of all rows, and their ends if the sheet has those."""
     if clock.date_parts:
         wall = calendar_seconds(*(read_numbers(sheet, column) for column in clock.date_parts))
         return Stamps(wall, np.full(len(wall), np.nan)), None
@@ -259,7 +277,7 @@ def _stamps(sheet: Sheet, clock: Clock) -> tuple[Stamps, Stamps | None]:
 
 
 def _elapsed_seconds(sheet: Sheet, column: int) -> Floats | None:
-    """A column that counts from 0, if its header says seconds or its steps would be too long as minutes."""
+    """Read a column that counts from 0, if its header says seconds or its steps would be too long as minutes."""
     if sheet.settings.needs_dates or len(sheet.cells) < 2:
         return None
     if not re.fullmatch(r"0([.,]0*)?", sheet.cell(0, column)):
@@ -270,7 +288,7 @@ def _elapsed_seconds(sheet: Sheet, column: int) -> Floats | None:
 
 
 def _data_rows(sheet: Sheet, clock: Clock, stamped: Mask) -> Ints:
-    """The rows with stamps. Any other row must be blank, a comment, a repeated header or a footer."""
+    """Return the rows with stamps. Any other row must be blank, a comment, a repeated header or a footer."""
     rows = np.flatnonzero(stamped)
     if len(rows) and stamped.all():
         return rows
@@ -315,15 +333,21 @@ def _check_span(sheet: Sheet, rows: Ints, wall: Ints) -> None:
 
 
 def _settlement_times(sheet: Sheet, column: int, rows: Ints, dates: Ints) -> Times:
+    """Return the times of rows that give a date and a British settlement period."""
     periods = read_numbers(sheet, column)[rows]
     whole = np.where((np.abs(periods) < 100) & (periods == np.round(periods)), periods, 0).astype(np.int64)
     starts, impossible = zones.settlement_starts(dates - dates % DAY, whole)
     why = "this day has no such settlement period. Periods run from 1 to 48, or to 46 or 50 at a clock change"
-    return Times(rows, starts, "start", impossible, why, HOUR // 2)
+    return Times(
+        rows, stamp=starts, mark="start", impossible=impossible, why_impossible=why, length=HOUR // 2
+    )
 
 
 def _stated_lengths(starts: Stamps, ends: Stamps, rows: Ints, utc: Ints, impossible: Mask) -> Ints:
-    """End minus start. Without offsets, that is an hour out where the clocks change in between."""
+    """Return each row's end less its start.
+
+    Without offsets, that is an hour out where the clocks change in between.
+    """
     shift = (ends.offset - starts.offset)[rows]
     stated = np.nan_to_num((ends.wall - starts.wall)[rows] - np.nan_to_num(shift)).astype(np.int64)
     real = distinct(utc[~impossible])

@@ -1,4 +1,4 @@
-"""From local clock readings to UTC, across the clock changes."""
+"""This module converts local clock readings to UTC, across the clock changes."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ LONDON = "Europe/London"
 
 
 def _both_ways(wall: Ints, zone: str) -> tuple[Ints, Ints, Mask]:
-    """The earlier and the later UTC time of each reading, and which readings the clock skipped."""
+    """Return the earlier and the later UTC time of each reading, and which readings the clock skipped."""
     index = pd.DatetimeIndex(wall.astype("M8[s]"))
     summer, winter = (
         index.tz_localize(zone, ambiguous=np.full(len(wall), dst), nonexistent="NaT").tz_convert(None)
@@ -23,7 +23,7 @@ def _both_ways(wall: Ints, zone: str) -> tuple[Ints, Ints, Mask]:
 
 
 def infer_zone(wall: Ints, mark: Edge, usual: str | None, sheet: Sheet) -> str:
-    """The zone of stamps that name none, from what they do at the British clock changes.
+    """Infer the zone of stamps that name none, from what they do at the British clock changes.
 
     `usual` is the format's zone, which serves where the stamps show nothing.
     """
@@ -58,13 +58,13 @@ def infer_zone(wall: Ints, mark: Edge, usual: str | None, sheet: Sheet) -> str:
 
 
 def _spring_changes(wall: Ints) -> list[int]:
-    """The readings at which British clocks jump forward, within the span of these readings."""
+    """Return the readings at which British clocks jump forward, within the span of these readings."""
     one_o_clock = np.arange(wall.min() // DAY, wall.max() // DAY + 1) * DAY + HOUR
     return one_o_clock[_both_ways(one_o_clock, LONDON)[2]].tolist()
 
 
 def _lacks_hour(wall: Ints, start: int, mark: Edge) -> bool:
-    """Whether there are stamps just before and just after an hour, and none in it."""
+    """Return whether there are stamps just before and just after an hour, and none in it."""
     near = wall[(wall >= start - HOUR) & (wall < start + 2 * HOUR)] - start
     if mark == "end" and (near % HOUR != 0).any():
         near = near[near % HOUR != 0]
@@ -72,7 +72,10 @@ def _lacks_hour(wall: Ints, start: int, mark: Edge) -> bool:
 
 
 def to_utc(wall: Ints, zone: str, mark: Edge, sheet: Sheet, rows: Ints) -> tuple[Ints, Mask]:
-    """UTC times, and which readings never showed on the clock. `rows` are their positions in the sheet."""
+    """Return the readings in UTC, and which of them never showed on the clock.
+
+    `rows` are their positions in the sheet.
+    """
     if zone == "UTC":
         return wall, np.zeros(len(wall), bool)
     if mark == "end" and _ends_on_old_clock(wall, zone):
@@ -98,7 +101,7 @@ def to_utc(wall: Ints, zone: str, mark: Edge, sheet: Sheet, rows: Ints) -> tuple
 
 
 def _ends_on_old_clock(wall: Ints, zone: str) -> bool:
-    """Whether an interval that ends at a clock change carries the time from before the change."""
+    """Return whether an interval that ends at a clock change carries the time from before the change."""
     earlier, later, skipped = _both_ways(wall, zone)
     just_earlier, just_later, just_skipped = _both_ways(wall - 1, zone)
     closing = wall[(earlier == later) & (just_earlier != just_later)]
@@ -106,7 +109,7 @@ def _ends_on_old_clock(wall: Ints, zone: str) -> bool:
 
 
 def _second_pass(sheet: Sheet, rows: Ints, positions: list[int]) -> list[int]:
-    """Of the rows that share a reading in the repeated hour, those after the clocks went back."""
+    """Of the rows that share a reading in the repeated hour, return those after the clocks went back."""
     if len(positions) <= 2:
         return positions[1:]
     contents = sheet.cells.iloc[rows[positions]].astype(str).to_numpy().tolist()
@@ -115,7 +118,7 @@ def _second_pass(sheet: Sheet, rows: Ints, positions: list[int]) -> list[int]:
 
 
 def settlement_starts(dates: Ints, periods: Ints) -> tuple[Ints, Mask]:
-    """The UTC start of each settlement period, and which periods their day lacks.
+    """Return the UTC start of each settlement period, and which periods their day lacks.
 
     Period 1 starts at local midnight, so a day has 46, 48 or 50 of them.
     """

@@ -1,4 +1,4 @@
-"""From the columns of one signal to a `Reading`: converted, checked, sorted and free of duplicates."""
+"""This module makes a `Reading` of one signal's columns: converted, checked, sorted and free of duplicates."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -25,7 +25,7 @@ _MISSING_FLAGS = (-99.9, -999.0, -999.9, -9999.0, 9999.0)
 
 @dataclass(frozen=True)
 class FileColumn:
-    """Where a signal stands, and what its format says about it."""
+    """A `FileColumn` says where a signal stands in a sheet, and what the sheet's format says about it."""
 
     number: int
     unit: str | None = None
@@ -47,7 +47,7 @@ class FileColumn:
 
 
 def read_signal(signal: str, parts: Sequence[tuple[Sheet, Times, FileColumn]]) -> Reading | None:
-    """The sum of these columns, of which there is usually one."""
+    """Read the sum of these columns, of which there is usually one."""
     found = [rows for sheet, times, column in parts if (rows := _rows(sheet, times, signal, column))]
     if len(found) < len(parts):
         return None
@@ -70,11 +70,11 @@ def read_signal(signal: str, parts: Sequence[tuple[Sheet, Times, FileColumn]]) -
     )
     titles = (sheet.header[own.number] or f"column {own.number + 1}" for _, _, own in parts)
     return Reading(
-        signal,
-        sheet.name,
-        rows.start,
-        rows.end,
-        rows.values,
+        signal=signal,
+        file=sheet.name,
+        start=rows.start,
+        end=rows.end,
+        values=rows.values,
         column=" + ".join(dict.fromkeys(titles)),
         unit=unit,
         instant=column.instant,
@@ -84,12 +84,13 @@ def read_signal(signal: str, parts: Sequence[tuple[Sheet, Times, FileColumn]]) -
 
 
 def _rows(sheet: Sheet, times: Times, signal: str, column: FileColumn) -> ColumnRows | None:
-    """A column's numbers as the file has them, if it has any."""
+    """Return a column's numbers as the file has them, if it has any."""
     values = read_numbers(sheet, column.number)[times.rows]
     if column.derive:
         values = column.derive(values, times)
     values[np.isin(values, () if signal in PRICE_SIGNALS else _MISSING_FLAGS)] = np.nan
-    rows = ColumnRows(sheet, column.number, times.rows, *times.intervals(column.mark), values)
+    start, end = times.intervals(column.mark)
+    rows = ColumnRows(sheet, column.number, position=times.rows, start=start, end=end, values=values)
     if (missing := np.isnan(values)).all():
         sheet.notify(
             "empty_column", f"column {sheet.title(column.number)} holds no values of {signal}.", times.stamp
@@ -107,7 +108,7 @@ def _rows(sheet: Sheet, times: Times, signal: str, column: FileColumn) -> Column
 def _read_column(
     rows: ColumnRows, times: Times, signal: str, column: FileColumn, beside_total: bool
 ) -> tuple[ColumnRows, str] | None:
-    """Sorted rows in the native unit, and the file's unit."""
+    """Return the sorted rows in the native unit, and the file's unit."""
     sheet = rows.sheet
     chosen = getattr(sheet.settings.units, signal)
     named = (
@@ -177,13 +178,14 @@ def _check_steps(rows: ColumnRows, signal: str, may_be_long: bool) -> None:
         step = commonest(rows.end - rows.start)
         if step > LONGEST_STEP:
             kind = "daily values" if abs(step - DAY) <= HOUR else f"one value in {how_long(step)}"
-            raise rows.sheet.no_signals(
+            text = (
                 f"has {kind} of {signal}, which cannot show the course of a day. "
                 "Download hourly or half-hourly data. If the clock times have a column of their own, "
                 "name it with data.columns.time_of_day."
-                + f" If each holds until the next, set data.series.{signal}=changes."
-                * (signal in PRICE_SIGNALS)
             )
+            if signal in PRICE_SIGNALS:
+                text += f" If each holds until the next, set data.series.{signal}=changes."
+            raise rows.sheet.no_signals(text)
 
 
 def _convert(rows: ColumnRows, signal: str, column: FileColumn, unit: str, kind: Series) -> None:
@@ -205,9 +207,13 @@ def _convert(rows: ColumnRows, signal: str, column: FileColumn, unit: str, kind:
     if (trusted and possible.any()) or not units.is_implausible(rows.values, signal, seconds.sum()):
         return
     likelier = units.likelier_unit(raw, signal, unit, seconds)
-    fixes = [f"If they are a meter's running total, set data.series.{signal}=total."] * bool(may_be_total)
-    fixes += [f"If they are in {likelier}, set data.units.{signal}={likelier}."] * bool(likelier)
-    fixes += [f"To insist, set data.units.{signal}={unit}."] * bool(possible.all())
+    fixes = []
+    if may_be_total:
+        fixes.append(f"If they are a meter's running total, set data.series.{signal}=total.")
+    if likelier:
+        fixes.append(f"If they are in {likelier}, set data.units.{signal}={likelier}.")
+    if possible.all():
+        fixes.append(f"To insist, set data.units.{signal}={unit}.")
     sheet.source.fault(
         "implausible_values",
         f"{sheet.name}: the {'rises' if kind == 'total' else 'values'} in column {sheet.title(column.number)} "
@@ -218,7 +224,7 @@ def _convert(rows: ColumnRows, signal: str, column: FileColumn, unit: str, kind:
 
 
 def _assumed_unit(sheet: Sheet, signal: str, column: FileColumn) -> str:
-    """For a column of which nothing states the unit."""
+    """Return the native unit for a column that states none, or refuse where a guess would be unsafe."""
     problem = f"column {sheet.title(column.number)} names no unit"
     first, *others = units.UNITS[signal]
     choices = f"data.units.{signal}={first}, or one of {', '.join(others)}"

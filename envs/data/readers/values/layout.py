@@ -1,4 +1,7 @@
-"""Reads any table, given where its times and signals stand. A format's module says only where that is."""
+"""This module reads any table, given the `Layout` that says where its times and signals stand.
+
+A format's module says only where that is.
+"""
 
 import difflib
 from collections.abc import Callable, Mapping
@@ -21,7 +24,7 @@ from .sensors import Sensors, find_sensors
 
 @dataclass(frozen=True)
 class Layout:
-    """What a format knows about one of its files."""
+    """A `Layout` is what a format knows about one of its files, above all where the times and signals stand."""
 
     format: str
     clock: Clock | None = None
@@ -52,7 +55,7 @@ _UNREAD_PV = (
 
 
 def read_table(sheet: Sheet, layout: Layout) -> None:
-    """Fill the sheet's source."""
+    """Read each signal of a sheet into the sheet's source."""
     sheet.source.format = f"{layout.format} with {sheet.shape}" if sheet.shape else layout.format
     sheet.source.synthetic = layout.synthetic
     mapped = _mapped(sheet, layout)
@@ -84,7 +87,7 @@ def read_table(sheet: Sheet, layout: Layout) -> None:
 
 
 def _mapped(sheet: Sheet, layout: Layout) -> dict[str, list[int]]:
-    """The columns of this sheet that `data.columns` names.
+    """Return the columns of this sheet that `data.columns` names.
 
     Any file has a column 2, so a number applies to a known format only to rename a column without a header.
     """
@@ -114,7 +117,10 @@ def _clock(sheet: Sheet, layout: Layout, mapped: dict[str, list[int]]) -> Clock:
 
 
 def _with_stated_zone(sheet: Sheet, clock: Clock) -> Clock:
-    """`data.timezone` comes first, since a line such as "Time zone: GMT" often stands above local times."""
+    """Return the clock with any zone that the lines above the table state.
+
+    `data.timezone` comes first, since a line such as "Time zone: GMT" often stands above local times.
+    """
     told, chosen = stated.with_zone(sheet, clock), sheet.settings.timezone
     if told == clock or told.unclear_zone:
         return told
@@ -132,6 +138,7 @@ def _with_stated_zone(sheet: Sheet, clock: Clock) -> Clock:
 def _columns(
     sheet: Sheet, layout: Layout, clock: Clock, mapped: dict[str, list[int]], sensors: Sensors
 ) -> dict[str, list[FileColumn]]:
+    """Return the columns of each signal. The user's choice comes first, then the format's, then the headers."""
     signals = sheet.settings.signals
     chosen = {signal: numbers for signal, numbers in mapped.items() if signal in signals}
     used = {number for numbers in chosen.values() for number in numbers}
@@ -155,17 +162,20 @@ def _columns(
             )
     named = [headers.signal_of(key, signals) for key in sheet.keys]
     has_pv = "pv_kw" in columns or (layout.by_headers and "pv_kw" in named)
-    unread_pv = [_UNREAD_PV] * (has_pv and "pv_kw" in ignored)
+    unread_pv = has_pv and "pv_kw" in ignored
     if not columns.keys() - ignored and ignored <= {"pv_kw"}:
         why = layout.lacks or _why_no_signals(sheet, clock, sensors, ignored if unread_pv else set())
-        raise sheet.no_signals(" Otherwise, ".join([*unread_pv, why]))
+        raise sheet.no_signals(f"{_UNREAD_PV} Otherwise, {why}" if unread_pv else why)
     if unread_pv:
         sheet.notify("unread_column", _UNREAD_PV)
     return {signal: columns[signal] for signal in signals if signal in columns and signal not in ignored}
 
 
 def _by_rows(sheet: Sheet, clock: Clock, sensors: Sensors, used: set[int]) -> dict[str, FileColumn]:
-    """The signals in a column of bare values. The sensors' names tell them, or in an unfolded table `data.units`."""
+    """Find the signals in a column of bare values.
+
+    The sensors' names tell them, or in an unfolded table `data.units`.
+    """
     if not (sensors.rows or sheet.shape):
         return {}
     bare = next((n for n, key in enumerate(sheet.keys) if headers.is_value(key)), None)
@@ -216,7 +226,7 @@ def _notify_unread(sheet: Sheet, layout: Layout, clock: Clock, sensors: Sensors,
 
 
 def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors, unwanted: set[str]) -> str:
-    """The advice names no signal that is `unwanted`."""
+    """Explain why a sheet has no signal, and how to name one. The advice names no signal that is `unwanted`."""
     for title in sheet.header:
         for _, name in sheet.settings.columns.named():
             if difflib.get_close_matches(words(name), [words(title)], cutoff=0.75):
@@ -229,7 +239,9 @@ def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors, unwanted: set[
     is_export = {number: headers.names_export(sheet.keys[number], signals) for number in numeric}
     guesses = [(_likeliest(sheet, number, sensors), number) for number in numeric if not is_export[number]]
     if not (guesses := [(own, n) for own, n in guesses if own not in unwanted]):
-        export = " Exported energy is never read, as the simulation works it out." * any(is_export.values())
+        export = ""
+        if any(is_export.values()):
+            export = " Exported energy is never read, as the simulation works it out."
         return f"no column of it is used; {listing}.{export} Leave this file out."
     signal, number = next(((own, n) for own, n in guesses if own), guesses[0])
     signal = signal or ("load_kw" if "load_kw" in signals else signals[0])
@@ -248,7 +260,7 @@ def _why_no_signals(sheet: Sheet, clock: Clock, sensors: Sensors, unwanted: set[
 
 
 def _likeliest(sheet: Sheet, column: int, sensors: Sensors) -> str | None:
-    """The signal to show in advice: the one that a column's words suggest, or else the file's name."""
+    """Return the signal to show in advice: the one that a column's words suggest, or else the file's name."""
     others = [] if units.unit_in(sheet.keys[column], "load_kw")[0] else [*sensors.rows, sheet.name]
     for key in (sheet.keys[column], *map(words, others)):
         if signal := headers.suggested_signal(key, sheet.settings.signals):
@@ -257,6 +269,7 @@ def _likeliest(sheet: Sheet, column: int, sensors: Sensors) -> str | None:
 
 
 def _by_headers(sheet: Sheet, taken: set[int], chosen: set[str], ignored: set[str]) -> dict[str, FileColumn]:
+    """Find the signals that the headers name, among the columns that are not yet taken."""
     found: dict[str, list[int]] = {}
     for number, key in enumerate(sheet.keys):
         signal = _signal_of(sheet, number) if key else None
@@ -276,7 +289,7 @@ def _by_headers(sheet: Sheet, taken: set[int], chosen: set[str], ignored: set[st
 
 
 def _signal_of(sheet: Sheet, column: int) -> str | None:
-    """By a column's header, or by that with a unit which is stated above the table."""
+    """Return the signal that a column's header names, alone or with a unit that is stated above the table."""
     key, signals = sheet.keys[column], sheet.settings.signals
     named = headers.signal_of(key, signals)
     if named in (None, headers.PRICE) and sheet.preamble and not headers.is_value(key):
@@ -287,7 +300,10 @@ def _signal_of(sheet: Sheet, column: int) -> str | None:
 
 
 def _only(sheet: Sheet, signal: str, candidates: list[int]) -> int:
-    """The signal's own name comes first, and a counter last."""
+    """Choose one of the columns that could be a signal, or refuse.
+
+    The signal's own name comes first, and a counter last.
+    """
     candidates = [n for n in candidates if not headers.names_counter(sheet.keys[n])] or candidates
     exact = [number for number in candidates if sheet.keys[number] == words(signal)]
     if len(exact or candidates) > 1:
@@ -296,7 +312,7 @@ def _only(sheet: Sheet, signal: str, candidates: list[int]) -> int:
         if len(set(titles)) < len(titles):
             key = f"{file_key(sheet.name)}.columns.{signal}"
             first, all_of = str(candidates[0] + 1), as_value([str(number + 1) for number in candidates])
-        added = f", or add them up with {key}={all_of}" * (signal in units.POWER_SIGNALS)
+        added = f", or add them up with {key}={all_of}" if signal in units.POWER_SIGNALS else ""
         raise sheet.error(
             f"columns {' and '.join(map(sheet.title, candidates))} could each be {signal}. "
             f"Choose one by its header or number, as in {key}={first}{added}."
@@ -305,7 +321,7 @@ def _only(sheet: Sheet, signal: str, candidates: list[int]) -> int:
 
 
 def keep_best(values: Floats, times: Times, rank: Floats) -> Floats:
-    """The values, but NaN where another row has a value for the same time and a lower rank."""
+    """Return the values, but NaN where another row has a value for the same time and a lower rank."""
     rank = np.where(np.isnan(values), np.inf, rank)
     distinct, which = np.unique(times.stamp, return_inverse=True)
     best = np.full(len(distinct), np.inf)

@@ -1,4 +1,4 @@
-"""The rows of one column on their way to a `Reading`: kept, refused, freed of duplicates and added up."""
+"""This module holds a column's rows on their way to a `Reading`: it drops, refuses, sorts and adds them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from ..cells.sheet import Sheet
 
 @dataclass
 class ColumnRows:
-    """The rows of a column that still count."""
+    """`ColumnRows` are the rows of one column that still count: each one's position, interval and value."""
 
     sheet: Sheet
     column: int
@@ -21,6 +21,7 @@ class ColumnRows:
     values: Floats
 
     def keep(self, which: Mask | Ints | slice) -> None:
+        """Keep only these rows, in this order."""
         self.position, self.start, self.end = self.position[which], self.start[which], self.end[which]
         self.values = self.values[which]
 
@@ -35,14 +36,16 @@ class ColumnRows:
             self.keep(~bad)
 
     def cell(self, row: int) -> str:
+        """Return a row's cell and its column, for a message."""
         text = self.sheet.cell(self.position[row], self.column)
         return f"{text!r} in column {self.sheet.title(self.column)}"
 
     def number(self, row: int) -> int:
-        """As the file counts it."""
+        """Return a row's number as the file counts it."""
         return int(self.sheet.cells.index[self.position[row]])
 
     def listing(self, which: Mask) -> str:
+        """Return the numbers and times of the first few of these rows, for a message."""
         rows = np.flatnonzero(which)[:4].tolist()
         return first_few(
             [f"{self.sheet.row_noun} {self.number(n)} at {when(self.start[n])} UTC" for n in rows], 3
@@ -74,6 +77,7 @@ def deduplicate(rows: ColumnRows, signal: str, revised: bool, zone_is_open: bool
             f"The {policy} counts.",
             times,
         )
+    zone_advice = ". If the stamps are local time, set data.timezone" if zone_is_open else ""
     kept = ~again | (differs & (policy == "refuse"))
     earlier = rows.position[first][kept]
     rows.keep(kept)
@@ -81,9 +85,7 @@ def deduplicate(rows: ColumnRows, signal: str, revised: bool, zone_is_open: bool
         differs[kept],
         lambda row: (
             f"{signal} at {when(rows.start[row])} UTC differs from {rows.sheet.row_noun} "
-            f"{rows.sheet.cells.index[earlier[row]]}. Remove one, or set data.duplicates=first or last"
-            + ". If the stamps are local time, set data.timezone"
-            * zone_is_open
+            f"{rows.sheet.cells.index[earlier[row]]}. Remove one, or set data.duplicates=first or last{zone_advice}"
         ),
     )
     overlaps = rows.start < np.maximum.accumulate(np.append(rows.start[0], rows.end[:-1]))
@@ -93,7 +95,10 @@ def deduplicate(rows: ColumnRows, signal: str, revised: bool, zone_is_open: bool
 
 
 def added_up(parts: Sequence[ColumnRows]) -> ColumnRows:
-    """The sum of sorted rates wherever all are known. Parts that take turns, as day and night do, are joined."""
+    """Return the sum of sorted rates wherever all are known.
+
+    Parts that take turns, as day and night do, are joined.
+    """
     if len(parts) == 1:
         return parts[0]
     edges = distinct(np.concatenate([edge for part in parts for edge in (part.start, part.end)]))
@@ -104,6 +109,8 @@ def added_up(parts: Sequence[ColumnRows]) -> ColumnRows:
         covers = (part.start[row] <= start) & (start < part.end[row])
         total += np.where(covers, part.values[row], 0.0)
         known += covers
-    rows = ColumnRows(part.sheet, part.column, part.position[row], start, end, total)
+    rows = ColumnRows(
+        part.sheet, part.column, position=part.position[row], start=start, end=end, values=total
+    )
     rows.keep(known == (1 if known.max() == 1 else len(parts)))
     return rows

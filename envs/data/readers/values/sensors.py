@@ -1,4 +1,4 @@
-"""Tables whose rows belong to several sensors, which a column of names tells apart."""
+"""This module splits a table whose rows belong to several sensors, which a column of names tells apart."""
 
 import re
 from dataclasses import dataclass, field
@@ -27,6 +27,8 @@ _MOST = 500
 
 @dataclass
 class Sensors:
+    """`Sensors` are the named series that share one sheet. A sheet of one series has none."""
+
     sheet: Sheet
     columns: tuple[int, ...] = ()
     """Those that hold the names."""
@@ -35,10 +37,11 @@ class Sensors:
     """The positions of each sensor's rows, by its name."""
 
     def part(self, name: str | None) -> Sheet:
+        """Return the sheet of one sensor's rows, or for None the whole sheet."""
         return self.sheet if name is None else self.sheet.part(self.rows[name])
 
     def chosen(self, signal: str) -> list[str | None]:
-        """The sensors here that `data.rows` names for a signal. None stands for all rows."""
+        """Return the sensors here that `data.rows` names for a signal. None stands for all rows."""
         wanted = listed(self.sheet.settings.rows.get(signal, ()))
         if wanted == (ALL,):
             return [None]
@@ -46,11 +49,12 @@ class Sensors:
         for text in wanted:
             names = [text] if text in self.rows else [name for name in self.rows if same_name(name, text)]
             found += names[:1]
-            self.sheet.source.mapped.update([text] * len(names))
+            if names:
+                self.sheet.source.mapped.add(text)
         return found
 
     def named_as(self, signal: str, column: int) -> list[str]:
-        """The sensors whose names and units say that they are this signal."""
+        """Return the sensors whose names and units say that they are this signal."""
         settings = self.sheet.settings
 
         def fits(name: str, unit: str | None) -> bool:
@@ -63,7 +67,7 @@ class Sensors:
         return [name for name in possible if fits(name, None) or fits(name, unit(name))]
 
     def choose(self, signal: str, column: int) -> list[str | None]:
-        """The sensors whose sum is the signal."""
+        """Return the sensors whose sum is the signal."""
         if (chosen := self.chosen(signal)) or len(self.rows) < 2:
             return chosen or [None]
         named = self.named_as(signal, column)
@@ -78,7 +82,7 @@ class Sensors:
         likely = [name for name in self.rows if headers.suggested_signal(words(name), signals) == signal]
         names = likely or list(self.rows)
         may_add = signal in units.POWER_SIGNALS and len(names) > 1
-        both = f", or add several up, as in {key}={as_value(names[:2])}" * may_add
+        both = f", or add several up, as in {key}={as_value(names[:2])}" if may_add else ""
         raise self.sheet.error(
             f"{self}. Choose the rows of {signal}, as in {key}={as_value(names[0])}{both}. "
             f"If they are all one series, set {key}={as_value(ALL)}."
@@ -90,12 +94,16 @@ class Sensors:
 
 
 def _plain(name: str) -> str:
-    """Without Home Assistant's prefix, or the code of a meter's channel."""
+    """Return a name without Home Assistant's prefix, or the code of a meter's channel."""
     return re.sub(r"^sensor\.|^[A-Z]\d ", "", name)
 
 
 def find_sensors(sheet: Sheet, clock: Clock) -> Sensors:
-    """No sensors where the rows are one series, even if a column of remarks or tariff bands stands beside them."""
+    """Find the columns that tell a sheet's sensors apart.
+
+    Where the rows are one series there are no sensors, even if a column of remarks or tariff bands stands beside
+    them.
+    """
     columns = [n for n in range(len(sheet.header)) if n not in clock.columns and _holds_names(sheet, n)]
     if not columns:
         return Sensors(sheet)
@@ -153,12 +161,12 @@ def _holds_names(sheet: Sheet, column: int) -> bool:
 
 
 def _repeats(times: Ints, groups: Ints) -> int:
-    """How many rows have the time of an earlier row in their group."""
+    """Return how many rows have the time of an earlier row in their group."""
     return int(pd.DataFrame({"time": times, "group": groups}).duplicated().sum())
 
 
 def _run_side_by_side(times: Ints, groups: Ints, key: str) -> bool:
-    """Whether groups whose stamps differ are still series of their own, over the same time."""
+    """Return whether groups whose stamps differ are still series of their own, over the same time."""
     if re.fullmatch(_SENSOR, key):
         return True
     each = [own.to_numpy() for _, own in pd.Series(times).groupby(groups)]

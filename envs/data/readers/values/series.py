@@ -1,4 +1,4 @@
-"""What a column's numbers are: a value for each interval, a running total, or values that hold until they change.
+"""This module tells whether a column holds a value for each interval, a running total, or only changes.
 
 The last two are turned into the first here.
 """
@@ -26,7 +26,10 @@ def _in_order(rows: ColumnRows, stamps: Ints) -> Floats:
 
 
 def _looks(rows: ColumnRows, stamps: Ints) -> Literal["amounts", "unclear", "rising", "total"]:
-    """Amounts fall about as often as they rise. A total falls only when it is reset, so never twice in a row."""
+    """Judge whether a column of energy holds amounts or a running total.
+
+    Amounts fall about as often as they rise. A total falls only when it is reset, so never twice in a row.
+    """
     values = _in_order(rows, stamps)
     moves = np.diff(values)
     falling = moves[moves != 0] < 0
@@ -47,7 +50,7 @@ def _looks(rows: ColumnRows, stamps: Ints) -> Literal["amounts", "unclear", "ris
 
 
 def _is_profile(rows: ColumnRows, stamps: Ints, unit: str) -> bool:
-    """Whether rising amounts are a home's usual load, and no total: that grows in most rows, from about zero."""
+    """Return whether rising amounts are a home's usual load, and no total: that grows in most rows, from about zero."""
     values = _in_order(rows, stamps)
     if values.mean() * UNITS["load_kw"][unit].size > _USUAL_KW * np.ptp(stamps) / len(stamps):
         return False
@@ -56,11 +59,15 @@ def _is_profile(rows: ColumnRows, stamps: Ints, unit: str) -> bool:
 
 
 def is_total(rows: ColumnRows) -> bool:
+    """Return whether a column looks like a running total."""
     return _looks(rows, rows.start) == "total"
 
 
 def energy_series(rows: ColumnRows, stamps: Ints, signal: str, unit: str, beside_total: bool) -> Series:
-    """`beside_total` says that the column is added to a running total, as a register that is seldom used may be."""
+    """Decide what kind of series a column of energy is, and tell the user of any doubt.
+
+    `beside_total` says that the column is added to a running total, as a register that is seldom used may be.
+    """
     looks, column, key = _looks(rows, stamps), rows.sheet.title(rows.column), f"data.series.{signal}"
     if beside_total and (np.diff(_in_order(rows, stamps)) >= 0).all():
         looks = "total"
@@ -89,6 +96,7 @@ def energy_series(rows: ColumnRows, stamps: Ints, signal: str, unit: str, beside
 
 
 def check_power(rows: ColumnRows, stamps: Ints, signal: str) -> None:
+    """Warn of a column of power that keeps rising, as a running total does."""
     if np.ptp(stamps) > DAY and is_total(rows):
         rows.sheet.notify(
             "possible_total",
@@ -98,7 +106,10 @@ def check_power(rows: ColumnRows, stamps: Ints, signal: str) -> None:
 
 
 def level_series(rows: ColumnRows, stamps: Ints, signal: str, by_header: bool) -> Series:
-    """Rows come at changes if the header says so, or if they are too uneven to be a step with some rows lost."""
+    """Decide whether a column of rates or levels has a row for each interval, or only for each change.
+
+    Rows come at changes if the header says so, or if they are too uneven to be a step with some rows lost.
+    """
     if not by_header and not np.diff(stamps, 2).any():
         return "intervals"
     times, first = np.unique(stamps[logged := _logged(rows)], return_index=True)
@@ -142,12 +153,15 @@ def level_series(rows: ColumnRows, stamps: Ints, signal: str, by_header: bool) -
 
 
 def is_off_grid(stamps: Ints) -> bool:
-    """Whether stamps fall at any moment, and not on the steps of a table."""
+    """Return whether stamps fall at any moment, and not on the steps of a table."""
     return bool((np.diff(stamps) % STEPS[-1]).any())
 
 
 def _logged(rows: ColumnRows) -> Mask:
-    """Where columns take turns to be filled, an empty cell says nothing. Any other missing value is a gap."""
+    """Return which rows say something about this column.
+
+    Where columns take turns to be filled, an empty cell says nothing. Any other missing value is a gap.
+    """
     missing = np.isnan(rows.values)
     if missing.mean() < 0.2:
         return np.ones(len(missing), bool)
@@ -155,7 +169,7 @@ def _logged(rows: ColumnRows) -> Mask:
 
 
 def at_instants(rows: ColumnRows, stamps: Ints, series: Series) -> None:
-    """Ready for `deduplicate`: each row lasts one second, and a later row was written later."""
+    """Prepare the rows for `deduplicate`: each lasts one second, and a later row was written later."""
     rows.start, rows.end = stamps, stamps + 1
     rows.keep(_logged(rows) if series == "changes" else ~np.isnan(rows.values))
     if np.sign(np.diff(rows.start)).sum() < 0:
@@ -163,7 +177,7 @@ def at_instants(rows: ColumnRows, stamps: Ints, series: Series) -> None:
 
 
 def hold(rows: ColumnRows, signal: str, is_chosen: bool) -> None:
-    """Each value lasts until the next row. Unless the user said so, a day's silence is a gap, except at zero."""
+    """Make each value last until the next row. Unless the user said so, a day's silence is a gap, except at zero."""
     spacing = np.diff(rows.start)
     last = min(int(np.median(spacing[-5:])), DAY) if len(spacing) else 0
     rows.end = np.append(rows.start[1:], rows.start[-1] + last)
@@ -187,7 +201,7 @@ def hold(rows: ColumnRows, signal: str, is_chosen: bool) -> None:
 
 
 def differences(rows: ColumnRows, signal: str) -> None:
-    """From a running total to the amount between each reading and the next."""
+    """Turn a running total into the amount between each reading and the next."""
     if len(rows.values) < 2:
         rows.end = rows.start
         return
@@ -214,7 +228,7 @@ def differences(rows: ColumnRows, signal: str) -> None:
 
 
 def _usual_rises(totals: Floats) -> Floats:
-    """The rise that nine in ten stay below, and the highest. Leaps back from a false zero do not count."""
+    """Return the rise that nine in ten stay below, and the highest. Leaps back from a false zero do not count."""
     moves = np.diff(totals)
     if not len(rises := moves[moves > 0]):
         return np.zeros(2)
@@ -222,7 +236,7 @@ def _usual_rises(totals: Floats) -> Floats:
 
 
 def _false_readings(totals: Floats, least: float) -> Mask:
-    """Lone readings, or runs of one value, that are out of line with a total that is too large to be a fresh one."""
+    """Find lone readings, or runs of one value, that are out of line with a total too large to be a fresh one."""
     heads = np.flatnonzero(np.diff(totals, prepend=np.nan) != 0)
     levels = totals[heads]
     before, own, after = levels[:-2], levels[1:-1], levels[2:]

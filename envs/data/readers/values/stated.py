@@ -1,4 +1,7 @@
-"""What a file states outside its headers: a zone, units and a place in the lines above, or a column of units."""
+"""This module reads what a file states outside its headers.
+
+That is a zone, units and a place in the lines above the table, or a column of units.
+"""
 
 import re
 from dataclasses import replace
@@ -20,7 +23,10 @@ _ZONE_KEY = r"(data )?(time ?zone|tz|utc offset|time (standard|reference))( h| h
 
 
 def facts(sheet: Sheet) -> dict[str, str]:
-    """By the `words` of their names: from "name: value", from "name,value", or from names above values."""
+    """Return the facts above the table, by the `words` of their names.
+
+    They may be written as "name: value", as "name,value", or as a row of names above a row of values.
+    """
     rows = [row for row in sheet.preamble if any(row)]
     found = {}
     for row in rows:
@@ -40,10 +46,12 @@ def facts(sheet: Sheet) -> dict[str, str]:
 
 
 def lines(sheet: Sheet) -> list[str]:
+    """Return the lines above the table as text."""
     return [" ".join(filter(None, row)) for row in sheet.preamble if any(row)]
 
 
 def location(sheet: Sheet) -> tuple[float, float] | None:
+    """Return the latitude and longitude that are stated above the table, if both are."""
     known, text = facts(sheet), "\n".join(lines(sheet))
 
     def degrees(name: str) -> float | None:
@@ -56,7 +64,7 @@ def location(sheet: Sheet) -> tuple[float, float] | None:
 
 
 def with_zone(sheet: Sheet, clock: Clock) -> Clock:
-    """The clock with the zone that is stated above the table, unless its header or format has one."""
+    """Return the clock with the zone that is stated above the table, unless its header or format has one."""
     if clock.zone or clock.offset_seconds is not None or not sheet.preamble:
         return clock
     zone = next((value for key, value in facts(sheet).items() if re.fullmatch(_ZONE_KEY, key)), "").strip()
@@ -84,7 +92,10 @@ def with_zone(sheet: Sheet, clock: Clock) -> Clock:
 
 
 def unit(sheet: Sheet, column: int, signal: str) -> str | None:
-    """The unit of a column, if this holds the signal. What is said of that column comes before what is said of all."""
+    """Return the unit of a column, if this holds the signal.
+
+    What is said of that column comes before what is said of all.
+    """
     if own := unit_in(sheet.keys[column], signal)[0]:
         return own
     if (beside := sheet.find(UNIT_COLUMN)) is not None:

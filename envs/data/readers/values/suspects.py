@@ -1,4 +1,4 @@
-"""Values that are probably false: impossible ones, spikes, and days on which a sensor was dead."""
+"""This module finds values that are probably false: impossible ones, spikes, and days of a dead sensor."""
 
 import numpy as np
 
@@ -43,6 +43,7 @@ def _report(rows: ColumnRows, which: Mask, what: str, drop: bool, otherwise: str
 
 
 def _spikes(rows: ColumnRows, signal: str) -> None:
+    """Report powers far above the usual ones, and by default drop those that no supply could give."""
     high = np.quantile(rows.values, 0.98, method="lower")
     spikes = rows.values > max(_SPIKE_KW, 5 * high)
     if spikes.any():
@@ -50,7 +51,7 @@ def _spikes(rows: ColumnRows, signal: str) -> None:
         if choice is None and top > _SUPPLY_KW:
             which = spikes & (rows.values > _SUPPLY_KW)
             what = f"{count(which.sum(), 'spike')} of {signal}, up to {top:.4g} kW: {rows.listing(which)}"
-            _report(rows, which, what, True, f" If a supply gave that much, set {_KEY}=keep.")
+            _report(rows, which, what, drop=True, otherwise=f" If a supply gave that much, set {_KEY}=keep.")
             spikes = spikes[~which]
         if spikes.any():
             size = f"up to {rows.values.max():.4g} kW"
@@ -59,18 +60,23 @@ def _spikes(rows: ColumnRows, signal: str) -> None:
 
 
 def _impossible(rows: ColumnRows, signal: str, unit: str) -> None:
+    """Refuse or drop the values outside the signal's range."""
     low, high = units.RANGES[signal]
     outside = (rows.values < low) | (rows.values > high)
     if not outside.any():
         return
     is_negative = signal in ("load_kw", "pv_kw") and bool((rows.values[outside] < 0).all())
-    net = " A load that is net of PV or a battery is not the household's use." * (
-        is_negative and signal == "load_kw"
-    )
+    net = ""
+    if is_negative and signal == "load_kw":
+        net = " A load that is net of PV or a battery is not the household's use."
     if rows.sheet.settings.suspect == "gap" or (is_negative and outside.mean() <= _FEW):
         kind = "negative value" if is_negative else "impossible value"
         _report(
-            rows, outside, f"{count(outside.sum(), kind)} of {signal}: {rows.listing(outside)}", True, net
+            rows,
+            outside,
+            f"{count(outside.sum(), kind)} of {signal}: {rows.listing(outside)}",
+            drop=True,
+            otherwise=net,
         )
         return
     other_unit = "" if is_negative else f" If the unit is not {unit}, name it with data.units.{signal}."
@@ -84,7 +90,10 @@ def _impossible(rows: ColumnRows, signal: str, unit: str) -> None:
 
 
 def _dead_days(rows: ColumnRows, signal: str) -> None:
-    """One value for a day or more. A series that is mostly made of such days was written so, unless they are zero."""
+    """Report where a signal keeps one value for a day or more.
+
+    A series that is mostly made of such days was written so, unless they are zero.
+    """
     heads = np.flatnonzero(np.diff(rows.values, prepend=np.nan) != 0)
     seconds = np.add.reduceat(rows.end - rows.start, heads)
     dead = seconds >= DAY
