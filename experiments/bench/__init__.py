@@ -1,1 +1,1 @@
-"""Benchmarks against other solvers and simulators, and the soak test of the network simplex."""
+"""This package is `codwell bench`, which times codwell beside other software and stresses the network simplex."""

@@ -1,4 +1,4 @@
-"""Steps per second of the environments, made as a user makes them, under random actions."""
+"""This module times the environments, made as a user makes them, under random actions."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ _STEPS, _COPIES, _UNIT, _US = 10_000, 1024, "steps/s", 1e6
 
 
 def environments(world: World, peers: Path | None) -> Iterator[Figure]:
-    """Each ratio is the single environment's speed over the other's."""
+    """Time one environment, its peers and many copies. Each ratio is one environment's speed over the other's."""
     days = min(7, longest_episode(world).days // 1)
     parameters: dict[str, Any] = {**DESIGN._asdict(), "world": world, "days": days}
     singles = gymnasium.make(_ID, **parameters), gymnasium.make("Pendulum-v1")
@@ -41,7 +41,10 @@ def environments(world: World, peers: Path | None) -> Iterator[Figure]:
 
 
 def _experts(parameters: dict[str, Any], env: Any) -> Iterator[Figure]:
-    """Each ratio is a time over that of the step named in its note."""
+    """Time what a planning agent needs: saving a state, and the EMPC in many copies.
+
+    Each ratio is a time over that of the step named in its note.
+    """
     world, own = parameters["world"], env.unwrapped
     env.reset(seed=0)
     work = _single(env), lambda: [own.set_state(own.get_state()) for _ in range(_STEPS)]

@@ -1,4 +1,4 @@
-"""The fast EMPC against HiGHS on the exact LP, for the family home with its two masses."""
+"""This module holds the fast EMPC against HiGHS on the exact LP, for the family home with its two masses."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ _WEEKS = {"winter": "01-21", "spring": "04-08", "summer": "07-08"}
 
 
 def family(signals: Signals) -> Iterator[Figure]:
-    """In the last year that has all three weeks, with each size in the middle of its range."""
+    """Compare cost and speed on three weeks of the last year that has them all, with each size in mid-range."""
     world = World(Home.among(CASES["family"].sections), signals, Forecast(), QUARTER)
     design = world.assembly.sizes.design(
         [size.values[len(size.values) // 2] for size in world.assembly.sizes]

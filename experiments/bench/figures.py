@@ -1,4 +1,4 @@
-"""What a benchmark measures, how it is timed, and the table that shows it."""
+"""This module says what a benchmark measures, times it, and writes the table that shows it."""
 
 import math
 import time
@@ -18,7 +18,7 @@ REPEATS = 3
 
 @dataclass(frozen=True)
 class Figure:
-    """A target applies to the ratio, or to the value if there is no ratio."""
+    """A `Figure` is one measurement. Its target applies to the ratio, or to the value if there is no ratio."""
 
     name: str
     value: float | None
@@ -31,6 +31,7 @@ class Figure:
 
     @property
     def met(self) -> bool | None:
+        """Say whether the target is met. That is None without a target or a measurement."""
         judged = self.value if self.ratio is None else self.ratio
         if judged is None or (self.at_least is None and self.at_most is None):
             return None
@@ -42,7 +43,7 @@ class Figure:
 
 
 def least_seconds(*works: Callable[[], object], repeats: int = REPEATS) -> list[float]:
-    """The least CPU time of each work. They take turns, so that a busy spell falls on all of them alike."""
+    """Return the least CPU time of each work. They take turns, so that a busy spell falls on all of them alike."""
     least = [math.inf] * len(works)
     for _ in range(repeats):
         for place, work in enumerate(works):
@@ -53,19 +54,21 @@ def least_seconds(*works: Callable[[], object], repeats: int = REPEATS) -> list[
 
 
 def longest_episode(world: World, most_days: float = math.inf) -> Episode:
+    """Return the longest unbroken stretch of the data, cut to `most_days`."""
     start, end = max(world.spans, key=lambda span: span[1] - span[0])
     return Episode(start, int(min(end, start + most_days * DAY)))
 
 
 def spread(episode: Episode, count: int, seconds: int) -> list[Episode]:
-    """Equally long episodes, spread evenly over a longer one and starting on whole hours."""
-    room = max(episode.end - episode.start - seconds, 0)
-    starts = [episode.start + room * place // max(count - 1, 1) // HOUR * HOUR for place in range(count)]
+    """Return equally long episodes that are spread evenly over a longer one, and start on whole hours."""
+    slack = max(episode.end - episode.start - seconds, 0)
+    starts = [episode.start + slack * place // max(count - 1, 1) // HOUR * HOUR for place in range(count)]
     return [Episode(start, min(start + seconds, episode.end)) for start in starts]
 
 
 def as_text(title: str, figures: Iterable[Figure]) -> str:
-    rows, notes = [[title, "measured", "ratio", "target", ""]], []
+    """Return the figures as a table, with their notes below it."""
+    rows, footnotes = [[title, "measured", "ratio", "target", ""]], []
     for figure in figures:
         value = "not measured" if figure.value is None else f"{_number(figure.value)} {figure.unit}".rstrip()
         limits = {">=": figure.at_least, "<=": figure.at_most}
@@ -73,12 +76,13 @@ def as_text(title: str, figures: Iterable[Figure]) -> str:
         verdict = {None: "", True: "met", False: "MISSED"}[figure.met]
         ratio = "" if figure.ratio is None else _number(figure.ratio)
         rows.append([f"  {figure.name}", value, ratio, target, verdict])
-        notes += [f"  Note: {figure.note}"] if figure.note else []
-    return "\n".join([aligned(rows, 1), *notes])
+        if figure.note:
+            footnotes.append(f"  Note: {figure.note}")
+    return "\n".join([aligned(rows, 1), *footnotes])
 
 
 def _number(value: float) -> str:
-    """Counts in full, and anything else to three figures."""
+    """Write a count in full, and anything else to three figures."""
     if isinstance(value, int):
         return f"{value:,}"
     return f"{float(f'{value:.3g}'):,.0f}" if abs(value) >= 1000 else f"{value:.3g}"

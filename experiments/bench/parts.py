@@ -1,4 +1,4 @@
-"""The parts of `codwell bench`, by name."""
+"""This module lists the parts of `codwell bench`, and runs one by name."""
 
 import os
 import platform
@@ -13,7 +13,7 @@ from ...controllers.simulator import Simulator
 from ...envs.model.world import World
 from ..studies.provenance import data_facts, versions
 from ..studies.study import Study
-from . import environments, family, release, scaling, soak, solvers
+from . import environments, family, peers, scaling, soak, solvers
 from .figures import Figure
 
 RESELLING: dict[str, Any] = {"tariff": {"preset": "go"}, "finance": {"carbon_gbp_per_tonne": 0}}
@@ -22,6 +22,8 @@ RESELLING: dict[str, Any] = {"tariff": {"preset": "go"}, "finance": {"carbon_gbp
 
 @dataclass
 class Bench:
+    """A `Bench` holds the options of one `codwell bench`, and measures its parts."""
+
     study: Study
     peers: Path | None
     plans: int
@@ -33,7 +35,7 @@ class Bench:
         return self.study.simulator()
 
     def measure(self, part: str) -> tuple[str, list[Figure]]:
-        """A part's title and figures. The data are loaded only if it reads them."""
+        """Return a part's title and figures. The data are loaded only if it reads them."""
 
         def world() -> World:
             return self.simulator.world()
@@ -54,7 +56,7 @@ class Bench:
             "projection": ("Many homes", lambda: scaling.projection(self.study, self.simulator)),
             "release": (
                 "Beside an earlier release",
-                lambda: release.release(world(), self.study.data, self.release),
+                lambda: peers.release(world(), self.study.data, self.release),
             ),
             "soak": ("Hard cases against HiGHS", lambda: soak.soak(self.plans, self.seed)),
             "drift": ("One long synthetic episode", lambda: soak.long_episode(years=110)),
@@ -63,7 +65,7 @@ class Bench:
         return title, list(figures())
 
     def setting(self, parts: Iterable[str]) -> dict[str, Any]:
-        """The machine, the software, and the data if any part reads them."""
+        """Describe the machine, the software, and the data if any part reads them."""
         load = os.getloadavg()[0] if hasattr(os, "getloadavg") else None
         machine = {"processor": _processor(), "cores": usable_cores(), "load_before": load}
         data = data_facts(self.simulator) if set(parts) - {"soak", "drift"} else None

@@ -1,4 +1,4 @@
-"""Times one peer, without codwell: reads a request as JSON, and prints the answer as the last line."""
+"""This script times one peer, without codwell. It reads a request as JSON, and prints the answer as its last line."""
 
 import json
 import sys
@@ -13,6 +13,7 @@ _REPEATS = 3
 
 
 def time_microgrid(request: dict[str, Any]) -> dict[str, Any]:
+    """Return the least time of a step in python-microgrid's first scenario."""
     from pymgrid.envs import ContinuousMicrogridEnv
 
     env, times = ContinuousMicrogridEnv.from_scenario(0), []
@@ -28,7 +29,7 @@ def time_microgrid(request: dict[str, Any]) -> dict[str, Any]:
 
 
 def time_do_mpc(request: dict[str, Any]) -> dict[str, Any]:
-    """The mean time of `make_step`, which starts from its last solution. A window's first plan only warms it."""
+    """Return the mean time of `make_step`, which starts from its last solution. A window's first plan only warms it."""
     example = request["windows"][0][0]["steps"]
     mpc = _controller(request["plant"], list(example[0]), len(example))
     forecast = mpc.get_tvp_template()
@@ -42,12 +43,14 @@ def time_do_mpc(request: dict[str, Any]) -> dict[str, Any]:
                 forecast["_tvp", step] = list(now.values())
             started = time.process_time()
             mpc.make_step(np.array(problem["state"]))
-            times += [time.process_time() - started] if place else []
+            if place > 0:
+                times.append(time.process_time() - started)
             costs.append(float(mpc.S.get_function("nlp_f")(mpc.opt_x_num, mpc.opt_p_num)))
     return {"seconds": sum(times) / len(times), "costs_gbp": costs}
 
 
 def _controller(plant: dict[str, float], conditions: list[str], horizon_steps: int) -> Any:
+    """Write the paper's home as a do-mpc controller."""
     import casadi
     import do_mpc
 

@@ -1,20 +1,30 @@
-"""Other projects' software, timed in another Python, as python-microgrid needs an older NumPy than codwell."""
+"""This module times software that another Python has installed: other projects, and an earlier release of codwell.
+
+The other projects need one, as python-microgrid needs an older NumPy than codwell.
+"""
 
 import json
 import subprocess
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+from ...envs.data import DataSettings
+from ...envs.model.world import World
+from ...envs.settings import format_years
+from .figures import Figure, longest_episode
 
 INSTALL = "python -m venv peers && peers/bin/pip install 'numpy<2' do-mpc python-microgrid"
 _TIMEOUT_S = 600
 
 
 class NotMeasured(Exception):
-    """Says why, and what to do."""
+    """A `NotMeasured` says why a figure could not be measured, and what to do about it."""
 
 
 def ask_peer(python: Path | None, peer: str, request: dict[str, Any]) -> dict[str, Any]:
+    """Return another project's answer to a request, or raise `NotMeasured` with how to install it."""
     try:
         return ask(python, "peer_script.py", peer, request)
     except NotMeasured as cause:
@@ -23,7 +33,7 @@ def ask_peer(python: Path | None, peer: str, request: dict[str, Any]) -> dict[st
 
 
 def ask(python: Path | None, script: str, what: str, request: dict[str, Any]) -> dict[str, Any]:
-    """The answer of a script beside this file, run by another Python or by this one."""
+    """Return the answer of a script beside this file, run by another Python or by this one."""
     command = [str(python or sys.executable), str(Path(__file__).with_name(script)), what]
     try:
         done = subprocess.run(
@@ -35,3 +45,50 @@ def ask(python: Path | None, script: str, what: str, request: dict[str, Any]) ->
     except (OSError, ValueError, subprocess.TimeoutExpired) as error:
         cause = str(error)
     raise NotMeasured(cause)
+
+
+_STEPS = {
+    "perfect": ("a step, perfect forecast", 1),
+    "realistic": ("a step, realistic forecasts", 2),
+    "vector": ("a step in 1,024 copies", 1),
+}
+_HINT = "Install the earlier codwell in a venv of its own, and add `--release THAT/bin/python`."
+
+
+def release(world: World, data: DataSettings, python: Path | None) -> Iterator[Figure]:
+    """Time this codwell and an earlier release in turns. Each ratio is the release's time over this one's."""
+    if python is None:
+        yield Figure("an earlier release", None, "", note=_HINT)
+        return
+    flags = [f"--data={path}" for path in data.paths]
+    if data.years:
+        flags.append(f"--years={format_years(data.years)}")
+    request = {
+        "data": data.model_dump(mode="json", exclude_unset=True),
+        "days": int(longest_episode(world, 364).days),
+    }
+    try:
+        steps = _in_turns(python, "steps", request, 2)
+        jobs = _in_turns(python, "job", {"flags": flags}, 3)  # The first of each may have to compile.
+    except NotMeasured as reason:
+        yield Figure("an earlier release", None, "", note=f"It did not run ({reason}). {_HINT}")
+        return
+    for key, (name, target) in _STEPS.items():
+        ours, theirs = (min(answer[key] for answer in answers) for answers in steps)
+        yield Figure(name, 1e6 * ours, "µs", theirs / ours, at_least=target)
+    new, old = (min(answers, key=lambda answer: answer["seconds"]) for answers in jobs)
+    note = f"Release {old['version']} chose {old['design']} in {old['seconds']:.1f} s, and this one {new['design']}."
+    yield Figure(
+        "the main job", new["seconds"], "s", old["seconds"] / new["seconds"], at_least=1.8, note=note
+    )
+    apart = 100 * abs(new["cost_gbp"] / old["cost_gbp"] - 1)
+    yield Figure("  its cost, from the release's", apart, "%", at_most=0.05)
+
+
+def _in_turns(python: Path, what: str, request: dict[str, Any], rounds: int) -> tuple[list[Any], list[Any]]:
+    """Return this codwell's answers, and the release's."""
+    ours, theirs = [], []
+    for _ in range(rounds):
+        theirs.append(ask(python, "release_script.py", what, request))
+        ours.append(ask(None, "release_script.py", what, request))
+    return ours, theirs

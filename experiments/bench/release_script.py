@@ -1,4 +1,4 @@
-"""Times whichever codwell its Python has, through public names alone. It reads a request as JSON, and prints one."""
+"""This script times whichever codwell its Python has, through public names alone. It reads and prints JSON."""
 
 import json
 import subprocess
@@ -18,7 +18,7 @@ _COPIES, _REPEATS = 1024, 5
 
 
 def steps(request: dict[str, Any]) -> dict[str, Any]:
-    """The least seconds for a step of each kind."""
+    """Return the least seconds for a step of each kind."""
     from codwell.experiments import Study, simulate
 
     data, days, found = request["data"], request["days"], {}
@@ -39,7 +39,7 @@ def steps(request: dict[str, Any]) -> dict[str, Any]:
 
 
 def job(request: dict[str, Any]) -> dict[str, Any]:
-    """`codwell run` as a user starts it, in a new folder."""
+    """Time `codwell run` as a user starts it, in a new folder."""
     with tempfile.TemporaryDirectory() as folder:
         program = [sys.executable, "-P", "-c", "from codwell.experiments.cli import main; main()"]
         started = time.perf_counter()

@@ -1,4 +1,7 @@
-"""How time and memory grow with the horizon, the episode, the workers and the homes, and what starting costs."""
+"""This module measures how time and memory grow with the horizon, the episode, the workers and the homes.
+
+It also measures what starting costs.
+"""
 
 import functools
 import math
@@ -39,7 +42,7 @@ print(time.process_time() - started)
 
 
 def scaling(world: World) -> Iterator[Figure]:
-    """Each ratio is to the row above."""
+    """Measure time and memory for two horizons and two lengths of episode. Each ratio is to the row above."""
     whole = longest_episode(world, 3650)
     steps = (whole.end - whole.start) // world.step_seconds
     tenths = spread(whole, 10, max((whole.end - whole.start) // 10 // HOUR, 1) * HOUR)
@@ -63,7 +66,7 @@ def scaling(world: World) -> Iterator[Figure]:
 
 
 def _peak_kib(world: World, horizon_hours: int, episode: Episode) -> float:
-    """All that a new controller and its rollout allocate. The kernels cannot allocate, so Python sees it all."""
+    """Return all that a new controller and its rollout allocate. Kernels cannot allocate, so Python sees it all."""
     tracemalloc.start()
     try:
         rollout(EMPC(horizon_hours=horizon_hours), world, DESIGN, episode)
@@ -73,6 +76,7 @@ def _peak_kib(world: World, horizon_hours: int, episode: Episode) -> float:
 
 
 def startup(world: World) -> Iterator[Figure]:
+    """Time the first rollout of a process, with and without compiling, and the overhead of a rollout."""
     with tempfile.TemporaryDirectory() as cache:
         command, variables = [sys.executable, "-c", _FIRST_ROLLOUT], os.environ | {"NUMBA_CACHE_DIR": cache}
         for name in ("first rollout ever: compiling", "first rollout of a later process"):
@@ -93,7 +97,7 @@ def _mean_seconds(work: Callable[[], object], count: int = 500) -> float:
 
 
 def workers(simulator: Simulator) -> Iterator[Figure]:
-    """Wall time of a sweep of rollouts, once the workers have started and have their data."""
+    """Measure the wall time of a sweep of rollouts, once the workers have started and have their data."""
     if usable_cores() < 2:
         yield Figure("two workers", None, "s", at_least=1.8, note="This needs two cores.")
         return
@@ -113,7 +117,7 @@ def workers(simulator: Simulator) -> Iterator[Figure]:
 def _sweep(
     simulator: Simulator, items: list[tuple[Design, Episode]], size: int
 ) -> tuple[float, float, list[float]]:
-    """The seconds to start, the seconds of the sweep, and its results."""
+    """Return the seconds to start, the seconds of the sweep, and its results."""
     started = time.perf_counter()
     with Workers(size) as pool:
         pool.expect_heavy_work()
@@ -131,7 +135,7 @@ def _cost_gbp(simulator: Simulator, item: tuple[Design, Episode]) -> float:
 
 
 def projection(study: Study, simulator: Simulator) -> Iterator[Figure]:
-    """A sweep of many homes on a cluster, projected from what one home costs here."""
+    """Project a sweep of many homes on a cluster from what one home costs here."""
     simulator.warm_up(study.controller)
     started = time.perf_counter()
     with Workers(1) as pool:

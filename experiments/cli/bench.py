@@ -1,4 +1,4 @@
-"""`codwell bench`."""
+"""This module defines the command `codwell bench`."""
 
 import enum
 import json
@@ -67,8 +67,11 @@ def bench(
     for name, python in ("peers", peers), ("release", release):
         if python is not None and shutil.which(python) is None:
             raise InputError(f"--{name} {python} is not a program. Give a Python, such as {name}/bin/python.")
-    chosen = list(dict.fromkeys([*map(str, parts or _SPEED), *["release"] * bool(release)]))
-    runner, measured = Bench(load_study(None, data, years), peers, plans, seed, release), {}
+    chosen = list(dict.fromkeys(map(str, parts or _SPEED)))
+    if release and "release" not in chosen:
+        chosen.append("release")
+    runner = Bench(study=load_study(None, data, years), peers=peers, plans=plans, seed=seed, release=release)
+    measured = {}
     setting = runner.setting(chosen)
     if not as_json:
         print(_heading(setting))

@@ -1,4 +1,4 @@
-"""`codwell fit`."""
+"""This module defines the command `codwell fit`."""
 
 import json
 import sys

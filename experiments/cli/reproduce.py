@@ -1,4 +1,4 @@
-"""`codwell reproduce`."""
+"""This module defines the command `codwell reproduce`."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`codwell train`."""
+"""This module defines the command `codwell train`, and the options that `codwell compare` shares with it."""
 
 from __future__ import annotations
 
@@ -53,6 +53,7 @@ def train(
 ) -> None:
     """Train a policy with PPO or SAC."""
     from ...controllers.learned.saved import FILE_NAME
+    from ...envs.notices import Notice
     from ...envs.settings import format_years
     from ..learning.running import train_loaded
     from ..studies.scenarios import in_scenario
@@ -77,12 +78,15 @@ def train(
         result = train_loaded(study, simulator, space)
     held_out = [year for year in result.years.test if year not in result.years.train]
     if result.cut_short:
-        warn([f"The time limit ended the training before its {study.training.budget_steps:,} steps."])
+        text = f"The time limit ended the training before its {study.training.budget_steps:,} steps."
+        warn([Notice("time_limit", text)])
     if not held_out:
-        warn(["No year is held out, so a comparison on these data may flatter the policy."])
+        text = "No year is held out, so a comparison on these data may flatter the policy."
+        warn([Notice("tested_on_training_years", text)])
+    synthetic = "synthetic " if simulator.signals.synthetic else ""
     summary = (
         f"Trained {study.training.algorithm.upper()} for {result.steps:,} steps in {result.cpu_seconds:,.0f} s of "
-        f"CPU time, on {'synthetic ' * simulator.signals.synthetic}{format_years(result.years.train)} with "
+        f"CPU time, on {synthetic}{format_years(result.years.train)} with "
         f"{result.policy.saved.trained.sizes}."
     )
     print(paragraphs([summary]))
@@ -96,5 +100,5 @@ def train(
 
 
 def with_training(study: Study, **flags: Any) -> Study:
-    """The study with those keys of [training] set whose flags were given."""
+    """Return the study with those keys of [training] set whose flags were given."""
     return study.with_keys({f"training.{key}": value for key, value in flags.items() if value is not None})

@@ -1,1 +1,1 @@
-"""`codwell fit`: a house identified from its own measurements."""
+"""This package is `codwell fit`, which identifies a house's RC model from a log of its temperatures and heating."""

@@ -1,4 +1,4 @@
-"""The charts of a fit."""
+"""This module draws the charts of a fit."""
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from .result import Findings
 
 
 def forecasts_chart(findings: Findings) -> Chart:
+    """Draw the forecasts of the held-out days, with their errors, the heat and the weather."""
     record, chosen = findings.record, findings.chosen
     (other,) = (model for model in findings.candidates if model is not chosen)
     times = record.times.strftime("%Y-%m-%d %H:%M").tolist()
@@ -33,7 +34,7 @@ def forecasts_chart(findings: Findings) -> Chart:
     forecast_c = record.indoor_c - chosen.held_out_k
     indoor = [line("Measured", record.indoor_c, INK), line("Forecast", forecast_c, ORANGE, 1.8)]
     misses = [
-        line(f"With {('one mass', 'two masses')[other.masses - 1]}", -other.held_out_k, GREY),
+        line("With one mass" if other.masses == 1 else "With two masses", -other.held_out_k, GREY),
         line("Error", -chosen.held_out_k, ORANGE) | {"showlegend": False},
     ]
     panels = [
@@ -51,6 +52,7 @@ def forecasts_chart(findings: Findings) -> Chart:
 
 
 def balance_chart(findings: Findings) -> Chart | None:
+    """Draw each day's heat against the temperature difference, if there are enough days."""
     if not findings.balance:
         return None
     days, estimates = findings.days, findings.estimates

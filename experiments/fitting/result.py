@@ -1,17 +1,23 @@
-"""From a log to what it tells of the house."""
+"""This module checks a log, fits it in each way, and decides what it tells of the house."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
 from ...envs.errors import InputError
-from .balance import LEAST_DAYS, daily_means, fit_balance
-from .dynamics import Dynamics, fit_dynamics, without_outliers
-from .intervals import Estimate
+from .estimation import (
+    LEAST_DAYS,
+    Dynamics,
+    Estimate,
+    daily_means,
+    fit_balance,
+    fit_dynamics,
+    without_outliers,
+)
 from .record import Record
 
 LEAST_GAIN = 0.15
-"""The share by which a second mass must lower the held-out error."""
+"""A second mass must lower the held-out error by this share."""
 _LEAST_LOG_DAYS = 3
 _LEAST_HEAT_KW = 0.05
 _LEAST_DIFFERENCE_K = 2
@@ -23,15 +29,17 @@ _WITHOUT_MASS = ("heat_loss_w_per_k", "aperture_m2", "gains_kw")
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """`Findings` holds the fits of one log, and says which of their figures can be trusted."""
+
     record: Record
     outliers: int
     candidates: tuple[Dynamics, Dynamics]
     chosen: Dynamics
     days: pd.DataFrame
     balance: dict[str, Estimate] | None
-    """From the daily means, if there are enough."""
+    """These estimates are from the daily means, if there are enough."""
     why_no_mass: str
-    """Empty if the log tells the mass."""
+    """This reason is empty if the log tells the mass."""
     given_gains_kw: float | None
 
     @property
@@ -44,6 +52,7 @@ class Findings:
 
     @property
     def estimates(self) -> dict[str, Estimate]:
+        """Return the figures that the log tells, within their physical limits."""
         found = self.balance if self.balance and self.by_daily_means else self.chosen.estimates
         return {
             name: figure.within(0.01, 0.99) if name == "air_loss_share" else figure.within(0)
@@ -62,7 +71,16 @@ def identify(table: pd.DataFrame, gains_kw: float | None) -> Findings:
     balance = fit_balance(days, gains_kw) if len(days) >= LEAST_DAYS else None
     outliers = int(whole.has_indoor.sum() - record.has_indoor.sum())
     why_no_mass = _why_no_mass(record, chosen)
-    findings = Findings(record, outliers, (one, two), chosen, days, balance, why_no_mass, gains_kw)
+    findings = Findings(
+        record=record,
+        outliers=outliers,
+        candidates=(one, two),
+        chosen=chosen,
+        days=days,
+        balance=balance,
+        why_no_mass=why_no_mass,
+        given_gains_kw=gains_kw,
+    )
     loss = findings.estimates["heat_loss_w_per_k"]
     if not loss.is_known_to(_LOSS_FACTOR) or (_is_steady(record) and not balance):
         ranges = (f"{name} from {values.min():.4g} to {values.max():.4g}" for name, values in table.items())

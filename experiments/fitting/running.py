@@ -1,4 +1,4 @@
-"""`fit` and its result."""
+"""This module holds `fit` and its result, `HouseFit`."""
 
 import math
 from collections.abc import Mapping
@@ -12,11 +12,12 @@ from ...envs.data import DataLike
 from ...envs.data.log import Log, LogSettings, read_log
 from ...envs.devices.building import Dwelling
 from ...envs.errors import InputError
+from ...envs.notices import Notice
 from ..report.blocks import Listing, Page
 from ..report.render import render
 from ..studies.study import Study
 from . import words
-from .intervals import CONFIDENCE, Estimate
+from .estimation import CONFIDENCE, Estimate
 from .page import balance_chart, forecasts_chart
 from .result import Findings, identify
 
@@ -26,7 +27,13 @@ _MOST_ROUNDS = 6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HouseFit:
-    """A house as its log tells it. `print` shows what `codwell fit` does."""
+    """A `HouseFit` is a house as its log tells it. `print` shows it as `codwell fit` does.
+
+    Example:
+        >>> from codwell.experiments import Study, fit
+        >>> house = fit(["house.csv", "weather.csv"])  # doctest: +SKIP
+        >>> study = Study.parse({"dwelling": house.dwelling})  # doctest: +SKIP
+    """
 
     _findings: Findings
     _log: Log
@@ -41,21 +48,24 @@ class HouseFit:
 
     @property
     def dwelling(self) -> dict[str, float]:
-        """The keys of a study's [dwelling] that the log tells."""
+        """Return the keys of a study's [dwelling] that the log tells."""
         keys = {name: words.rounded(figure.value) for name, figure in self._estimates.items()}
         keys.pop("gains_kw", None)
         if "coupling_w_per_k" in keys:  # Rounding must not take it down to the loss that passes through it.
             through = (1 - keys["air_loss_share"]) * keys["heat_loss_w_per_k"]
             keys["coupling_w_per_k"] = max(keys["coupling_w_per_k"], math.floor(through) + 1)
-        return keys | ({"window_gain": self._window_gain} if "window_m2" in keys else {})
+        if "window_m2" in keys:
+            keys["window_gain"] = self._window_gain
+        return keys
 
     @property
-    def warnings(self) -> list[str]:
-        return [*self._log.warnings, *words.cautions(self._findings)]
+    def warnings(self) -> list[Notice]:
+        """Return the notices about the log and the fit."""
+        return [*self._log.warnings, *words.notices(self._findings)]
 
     @property
     def summary(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return what `--json` prints."""
         findings, estimates = self._findings, self._estimates
         record, mass = findings.record, estimates.get("thermal_mass_kj_per_k")
         times, (one, two) = record.times[record.complete], findings.candidates
@@ -83,11 +93,11 @@ class HouseFit:
         return f"{answer}\n\n{words.figures(self._estimates)}\n\n{section}"
 
     def figures(self) -> dict[str, Figure]:
-        """The page's Plotly figures, by name."""
+        """Return the page's Plotly figures, by name."""
         return self._page().figures()
 
     def report_html(self) -> str:
-        """The page that `--plot` writes."""
+        """Return the page that `--plot` writes."""
         return render(self._page())
 
     def _page(self) -> Page:
@@ -126,6 +136,15 @@ def fit(
 
     Raises:
         InputError: The log cannot be read, is too short, or cannot tell the heat loss.
+
+    Example:
+        >>> from codwell.envs.data.synthetic import synthetic_table
+        >>> from codwell.experiments import fit
+        >>> log = synthetic_table([2015]).loc["2015-02", ["temperature_c"]].resample("2h").mean()
+        >>> log["indoor_c"] = 20.0
+        >>> log["heat_kw"] = 0.2 * (20 - log["temperature_c"])
+        >>> fit(log, gains_kw=0).dwelling
+        {'heat_loss_w_per_k': 200}
     """
     study = study or Study()
     window_gain = study.dwelling.window_gain
@@ -145,7 +164,7 @@ def fit(
 
 
 def _with_heat(log: Log, study: Study) -> Log:
-    """A log of electricity, as one of heat."""
+    """Turn a log of the heat pump's electricity into one of heat, with a notice that says so."""
     if "heat_kw" in log.table:
         return log
     table = log.table.copy()
@@ -156,9 +175,9 @@ def _with_heat(log: Log, study: Study) -> Log:
     table["heat_kw"] = heat_kw
     used_kw = electricity_kw[table["heat_kw"].notna()].sum()
     whose = "the study's" if study.heat_pump.model_fields_set else "the default"
-    note = (
+    text = (
         f"The log has electricity, not heat. With {whose} [heat_pump] the mean COP is "
         f"{table['heat_kw'].sum() / (used_kw or 1):.2f}, and the heat loss and the masses are only as good as that "
         "COP: if it is 10% too high, so are they. The intervals leave that out."
     )
-    return replace(log, table=table, warnings=(*log.warnings, note))
+    return replace(log, table=table, warnings=(*log.warnings, Notice("assumed_cop", text)))

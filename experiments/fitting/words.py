@@ -1,12 +1,13 @@
-"""What a fit says, in the terminal and on its page."""
+"""This module writes what a fit says, in the terminal and on its page."""
 
 from collections.abc import Mapping
 
 import tomli_w
 
 from ...envs.data.source import count
+from ...envs.notices import Notice
 from ..report.blocks import Listing
-from .intervals import CONFIDENCE, Estimate
+from .estimation import CONFIDENCE, Estimate
 from .result import LEAST_GAIN, Findings
 
 _LABELS = {
@@ -22,7 +23,7 @@ _ROUGH = 1.25
 
 
 def rounded(value: float) -> float:
-    """To three figures and at most three decimals, and whole where it can be."""
+    """Round to three figures and at most three decimals, and to a whole number where that is the same."""
     value = round(float(f"{value:.3g}"), 3)
     return int(value) if value.is_integer() else value
 
@@ -36,17 +37,20 @@ def with_interval(figure: Estimate, unit: str) -> str:
 
 
 def answer(findings: Findings) -> list[str]:
+    """Return the sentences that give the heat loss, the number of masses and what they rest on."""
     record, (one, two) = findings.record, findings.candidates
     days = record.complete.sum() / record.steps_per_day
     loss = findings.estimates["heat_loss_w_per_k"]
     first = f"The house loses {with_interval(loss, 'W/K')}."
     basis = f"The fit uses {days:.1f} days of readings, in steps of {record.step_hours * 60:g} minutes."
+    if findings.by_daily_means:
+        basis += " The heat loss comes from their daily means."
     if findings.why_no_mass:
         return [
             first,
             f"The log cannot tell the thermal mass, since {findings.why_no_mass}. That takes an unbroken "
             "log in which the heating is off for several hours on some nights.",
-            basis + " The heat loss comes from their daily means." * findings.by_daily_means,
+            basis,
         ]
     verdict = "Two masses fit best" if findings.chosen is two else "One mass is enough"
     return [
@@ -57,35 +61,43 @@ def answer(findings: Findings) -> list[str]:
     ]
 
 
-def cautions(findings: Findings) -> list[str]:
-    texts = []
+def notices(findings: Findings) -> list[Notice]:
+    """Return a notice for each reason to doubt the fit."""
+    found = []
     loss = findings.estimates["heat_loss_w_per_k"]
     if not loss.is_known_to(_ROUGH):
-        texts.append("The heat loss is only rough. A longer log, with both cold and mild days, narrows it.")
+        text = "The heat loss is only rough. A longer log, with both cold and mild days, narrows it."
+        found.append(Notice("rough_heat_loss", text))
     daily = findings.balance["heat_loss_w_per_k"] if findings.balance else loss
     if daily.low > loss.high or daily.high < loss.low:
-        texts.append(
+        text = (
             f"Daily means alone give a heat loss of {with_interval(daily, 'W/K')}, which disagrees. The house "
             "may have heating that the log lacks, or a sensor that does not stand for all rooms."
         )
+        found.append(Notice("conflicting_fits", text))
     if findings.record.sun_kw_per_m2 is None:
-        texts.append(
+        text = (
             "The log has no irradiance_w_m2, so the sun counts among the gains, and sunny days can bend the heat "
             "loss. Add a weather file for the same days."
         )
+        found.append(Notice("missing_irradiance", text))
     if findings.record.is_patchy:
-        texts.append("The log has so many short gaps that the heat loss may lie outside its interval.")
+        text = "The log has so many short gaps that the heat loss may lie outside its interval."
+        found.append(Notice("patchy_log", text))
     if findings.chosen.masses == 2 and (jump_kw := findings.record.coarse_heat_kw):
-        texts.append(
+        text = (
             f"The heat is logged in jumps of {shown(jump_kw)} kW. If that is the meter's rounding, as to whole kWh, "
             "the mass and the heat loss may lie above their intervals. Give finer readings, or two-hour means."
         )
+        found.append(Notice("coarse_heat", text))
     if findings.outliers:
-        texts.append(f"Left out {count(findings.outliers, 'indoor reading')} that no house would explain.")
-    return texts
+        text = f"Left out {count(findings.outliers, 'indoor reading')} that no house would explain."
+        found.append(Notice("outliers", text))
+    return found
 
 
 def figures(estimates: Mapping[str, Estimate]) -> Listing:
+    """Return the table of the fitted figures and their intervals."""
     rows = [[label, *map(shown, estimates[name])] for name, label in _LABELS.items() if name in estimates]
     caption = (
         f"From and To bound a {CONFIDENCE:.0%} interval. A meter that always reads high or low is not in it."
@@ -94,7 +106,7 @@ def figures(estimates: Mapping[str, Estimate]) -> Listing:
 
 
 def section(dwelling: Mapping[str, float], gains_kw: float) -> str:
-    """TOML for a study. The gains are a comment, since a study's [household] has other keys to keep."""
+    """Return TOML for a study. The gains are a comment, since a study's [household] has other keys to keep."""
     lines = ["# In place of the study's own section:", tomli_w.dumps({"dwelling": dwelling}).strip()]
     if "thermal_mass_kj_per_k" not in dwelling:
         lines.append("# Add thermal_mass_kj_per_k: 110 (light) to 260 (heavy) for each m2 of floor.")

@@ -1,1 +1,1 @@
-"""`codwell train`: learning a policy."""
+"""This package is `codwell train`, which learns a policy by reinforcement learning."""

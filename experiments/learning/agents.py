@@ -1,4 +1,4 @@
-"""PPO and SAC of Stable-Baselines3, set up for the training environment, and their networks as plain weights."""
+"""This module trains PPO or SAC of Stable-Baselines3, and returns the actor's network as plain weights."""
 
 import contextlib
 import math
@@ -41,7 +41,7 @@ def learn(
     margin_c: float,
     stages: Stages,
 ) -> tuple[list[Layer], int]:
-    """The trained actor's layers, and the steps that it took."""
+    """Train an agent, and return its actor's layers and the steps that it took."""
     copies = COPIES[settings.algorithm]
     steps = min(_EPISODE_DAYS * DAY, max(end - start for start, end in world.spans)) // world.step_seconds
     days = np.ceil(np.arange(1, copies + 1) * steps / copies) * world.step_seconds / DAY
@@ -73,7 +73,7 @@ def learn(
 
 
 class _Budget(BaseCallback):
-    """Reports progress, and ends the training at the time limit."""
+    """A `_Budget` is the callback that reports progress, and ends the training at the time limit."""
 
     def __init__(self, settings: Training, stages: Stages) -> None:
         super().__init__()
@@ -93,7 +93,7 @@ class _Budget(BaseCallback):
 
 
 def make_agent(settings: Training, envs: VecEnv, share_left: Callable[[], float]) -> PPO | SAC:
-    """The learning rate falls with `share_left`, the part of the budget that remains."""
+    """Return an untrained agent. Its learning rate falls with `share_left`, the part of the budget that remains."""
     network = {"net_arch": _HIDDEN, "activation_fn": torch.nn.ReLU}
     shared: dict[str, Any] = {"env": envs, "seed": settings.seed, "device": "cpu", "gamma": _GAMMA}
     if settings.algorithm == "ppo":
@@ -123,7 +123,7 @@ def make_agent(settings: Training, envs: VecEnv, share_left: Callable[[], float]
 
 
 def layers_of(agent: PPO | SAC) -> list[Layer]:
-    """The actor's layers, from its input to the mean of its action."""
+    """Return the actor's layers, from its input to the mean of its action."""
     policy: Any = agent.policy
     if isinstance(agent, PPO):
         modules = [*policy.mlp_extractor.policy_net, policy.action_net]
@@ -137,5 +137,5 @@ def layers_of(agent: PPO | SAC) -> list[Layer]:
 
 
 def _shortest(tensor: torch.Tensor) -> Any:
-    """Lists of the shortest decimals that give the same 32-bit numbers."""
+    """Return lists of the shortest decimals that give the same 32-bit numbers."""
     return tensor.detach().numpy().astype(str).astype(float).tolist()

@@ -1,4 +1,4 @@
-"""The vector environment as `codwell train` sees it: a policy's inputs and outputs, and a shaped reward.
+"""This module is the environment in which `codwell train` learns: a policy's inputs and outputs, and a shaped reward.
 
 A battery earns hours after it was charged, and the weather moves the bill far more than any one action does.
 So the reward counts stored heat and charge at their worth in the perfect-foresight plan of the training years,
@@ -43,9 +43,9 @@ _REWARD_PER_GBP = 10.0
 
 
 def worth_table(world: World, design: Design) -> Table:
-    """For each row, the worth in pounds of a unit in each store and of a kW at the meter, with hindsight.
+    """Return, for each row, the worth in pounds of a unit in each store and of a kW at the meter, with hindsight.
 
-    That is in the home as controllers believe it to be.
+    These are the duals of the perfect-foresight plan, in the home as controllers believe it to be.
     """
     world = world.with_home(world.believed.home)
     worth = np.zeros((len(world.table), len(world.assembly.stores) + 1))
@@ -65,9 +65,10 @@ def worth_table(world: World, design: Design) -> Table:
 
 
 class TrainingEnv(DwellingVectorEnv):
-    """Observations are a policy's inputs, and actions its outputs. With `worth` all zero, nothing is shaped.
+    """A `TrainingEnv` is a vector environment whose observations are a policy's inputs, and whose actions its outputs.
 
-    With an `empc`, the outputs steer that. `margin_c` is the guard's.
+    With `worth` all zero, the reward is not shaped. With an `empc`, the outputs steer that controller. `margin_c` is
+    the comfort guard's margin.
     """
 
     def __init__(
@@ -84,8 +85,8 @@ class TrainingEnv(DwellingVectorEnv):
 
     def _observe(self) -> Vector:
         out = np.empty((self.num_envs, len(self._scales)), np.float32)
-        room = self._world.forecast_scratch(FORECAST_HOURS)
-        _read(self._copies.batch, room, self._margin_c, self._scales, self._ranges_c, out)
+        scratch = self._world.forecast_scratch(FORECAST_HOURS)
+        _read(self._copies.batch, scratch, self._margin_c, self._scales, self._ranges_c, out)
         return out
 
     def _advance(self, outputs: Table) -> tuple[Table, Table]:
@@ -103,9 +104,11 @@ class TrainingEnv(DwellingVectorEnv):
 
 @direct
 @compiled
-def _read(batch: Batch, room: Table, margin_c: float, scales: Vector, ranges_c: Table, out: Vector) -> None:
+def _read(
+    batch: Batch, scratch: Table, margin_c: float, scales: Vector, ranges_c: Table, out: Vector
+) -> None:
     for copy in range(len(out)):
-        model, forecast = model_of(batch.beliefs, copy), forecast_of(batch, copy, room)
+        model, forecast = model_of(batch.beliefs, copy), forecast_of(batch, copy, scratch)
         narrow_band(model, forecast, margin_c)
         ranges_c[copy, 0], ranges_c[copy, 1] = read_inputs(
             model, forecast, batch.readings[copy], scales, out[copy]
@@ -150,13 +153,13 @@ def _subtract_best(before: Batch, worth: Table, rewards: Table) -> None:
 
 @inlined
 def _added_gbp(model: Model, index: int, worth: Table) -> float:
-    """The worth of a unit that a step adds to a store. What it adds to the air warms any structure too."""
+    """Return the worth of a unit that a step adds to a store. What it adds to the air warms any structure too."""
     return worth[index] + (index == HEAT) * model.structure.from_air_after * worth[model.structure.store]
 
 
 @inlined
 def _kept_gbp(model: Model, index: int, worth: Table) -> float:
-    """The worth, at a step's end, of a unit that a store held at its start."""
+    """Return the worth, at a step's end, of a unit that a store held at its start."""
     kept, structure = model.stores[index].retention * _added_gbp(model, index, worth), model.structure
     if index == HEAT:
         return kept + structure.from_air_before * worth[structure.store]
@@ -165,6 +168,6 @@ def _kept_gbp(model: Model, index: int, worth: Table) -> float:
 
 @inlined
 def _gain_gbp(model: Model, link: Record, now: Table, worth: Table) -> float:
-    """From running a link at its limit."""
+    """Return what running a link at its limit gains in one step."""
     cost = link.draw * worth[-1] + link.wear_gbp_per_kwh * model.step_hours
     return (_added_gbp(model, link.store, worth) * effect(link, now) - cost) * limit_kw(model, link, now)

@@ -1,4 +1,4 @@
-"""Training a policy, from a study to its saved file."""
+"""This module holds `train`, which goes from a study to a saved policy."""
 
 import dataclasses
 import json
@@ -28,6 +28,8 @@ from ..studies.study import Study
 
 @dataclass(frozen=True)
 class TrainResult:
+    """A `TrainResult` is a trained policy, with the years and the work that went into it."""
+
     policy: Policy
     years: YearSplit
     steps: int
@@ -48,12 +50,19 @@ def train(
         study: The home and every other setting. The default is `Study()`, the paper's home on synthetic years.
         data: Files, folders, DataFrames or `Signals`, in place of the study's `data.paths`.
         out: The folder in which to save it as `policy.json`.
+
+    Example:
+        >>> from codwell.experiments import Study, compare, train
+        >>> study = Study().with_keys({"training.steps": 100_000})
+        >>> policy = train(study).policy  # doctest: +SKIP
+        >>> print(compare({"mine": policy}, study))  # doctest: +SKIP
     """
     study = study or Study()
     return train_loaded(study, study.simulator(data), Workspace(out, workers=1))
 
 
 def train_loaded(study: Study, simulator: Simulator, space: Workspace) -> TrainResult:
+    """Train on data that are already loaded, and store the policy in the workspace."""
     from .agents import OUTPUT, learn
 
     settings, started = study.training, time.process_time()
@@ -62,7 +71,7 @@ def train_loaded(study: Study, simulator: Simulator, space: Workspace) -> TrainR
     world = dataclasses.replace(simulator, signals=signals).world()
     smallest, largest = _sizes(study)
     empc = _steered(study) if settings.method == "steering" else None
-    margin_c = study.controller.comfort_margin_c * (settings.method == "helped")
+    margin_c = study.controller.comfort_margin_c if settings.method == "helped" else 0.0
     used = study.controller if empc else Study().controller.replace(comfort_margin_c=margin_c or 0)
     own = identity(Study.parse(dict(study) | {"controller": used}), simulator)
     names = observation_names(world.believed, FORECAST_HOURS)
@@ -87,7 +96,14 @@ def train_loaded(study: Study, simulator: Simulator, space: Workspace) -> TrainR
             empc=empc and empc.settings,
         )
         seconds = time.process_time() - started
-        return space.kept(TrainResult(Policy(saved), years, steps, seconds, steps < settings.budget_steps))
+        result = TrainResult(
+            policy=Policy(saved),
+            years=years,
+            steps=steps,
+            cpu_seconds=seconds,
+            cut_short=steps < settings.budget_steps,
+        )
+        return space.kept(result)
 
 
 def _steered(study: Study) -> EMPC:
@@ -100,13 +116,13 @@ def _steered(study: Study) -> EMPC:
 
 
 def _sizes(study: Study) -> tuple[Design, Design]:
-    """A policy learns with all that is on offer of any further size."""
+    """Return the smallest and the largest design to learn with. They span all that is on offer of any further size."""
     usual, settings = study.sizes.usual, study.training
     battery_kwh = settings.battery_kwh or (usual.battery_kwh,) * 2
     pv_panels = settings.pv_panels or (usual.pv_panels,) * 2
-    return study.design(battery_kwh[0], pv_panels[0]), study.sizes.design(
-        [battery_kwh[1], pv_panels[1], *usual[2:]]
-    )
+    smallest = study.design(battery_kwh[0], pv_panels[0])
+    largest = study.sizes.design([battery_kwh[1], pv_panels[1], *usual[2:]])
+    return smallest, largest
 
 
 def _details(study: Study, simulator: Simulator, steps: int) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The page of `codwell reproduce`."""
+"""This module lays out the report of `codwell reproduce`."""
 
 from collections.abc import Callable, Iterator, Mapping
 
@@ -15,6 +15,7 @@ from .words import FORMULATIONS, SCALINGS, listings, with_pounds
 
 
 def paper_page(result: PaperRecord) -> Page:
+    """Return the report's page, with a section for each part that ran."""
     summary, tables = result.summary, result.tables
 
     def drawn(name: str, draw: Callable[[pd.DataFrame, PaperSummary], Iterator[Block]]) -> list[Block]:
@@ -61,7 +62,7 @@ def _answer(summary: PaperSummary, tables: Mapping[str, pd.DataFrame]) -> Iterat
 
 
 def _most(rows: pd.DataFrame, figure: str, decimals: int) -> str:
-    """The largest loss or error: in per cent or, where a cost is near zero, in money."""
+    """Describe the largest loss or error: in per cent or, where a cost is near zero, in money."""
     if rows[f"{figure}_percent"].isna().any():
         return f"{money(rows[f'{figure}_gbp'].abs().max())} a year"
     return f"{number(rows[f'{figure}_percent'].abs().max(), f',.{decimals}f')}%"

@@ -1,4 +1,4 @@
-"""The result of the paper's studies, and its stored form: `result.json` with a CSV file for each table."""
+"""This module defines the stored result of the paper's studies: `result.json`, and a CSV file for each table."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,21 +8,21 @@ from ..runs.result import Equipment
 
 
 class Optimum(Equipment):
-    """The design found on all the data, from which losses are measured."""
+    """An `Optimum` is the design found on all the data, from which losses are measured."""
 
     annual_cost_gbp: float
     lower_bound_gbp: float
 
 
 class PaperSummary(Frozen):
-    """The content of `result.json`. It holds no timings, so the same study gives the same file."""
+    """A `PaperSummary` is the content of `result.json`. It holds no timings, so the same study gives the same file."""
 
     format_version: int = FORMAT_VERSION
     parts: list[str]
-    """Those that ran."""
+    """These are the parts that ran."""
     years: list[str]
     optimum: Optimum | None
-    """None if no part needed it."""
+    """This is None if no part needed it."""
     solver_fallbacks: int
     warnings: Notices
     data: dict[str, Any]
@@ -33,6 +33,8 @@ class PaperSummary(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class PaperRecord(StoredResult):
+    """A `PaperRecord` is a reproduction's summary and tables, without the means to show them."""
+
     summary: PaperSummary
     KIND, COMMAND = "reproduction", "reproduce"
     TABLES = ("years", "formulations", "clusters", "spread", "seeds", "tuning", "timings", "solvers")

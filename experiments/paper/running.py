@@ -1,4 +1,4 @@
-"""Running the paper's studies, from a study's settings to the stored result."""
+"""This module holds `reproduce`, which runs the paper's studies and stores them as a `Reproduction`."""
 
 import os
 from collections.abc import Sequence
@@ -14,13 +14,14 @@ from ...controllers.simulator import Simulator
 from ...envs.data import DataLike
 from ...envs.errors import InputError
 from ...envs.model.episodes import scenarios
+from ...envs.notices import Notice
 from ..report.render import Reported
 from ..results.workspace import Workspace
 from ..studies.provenance import identity, origin, study_notices
 from ..studies.study import Study
-from .accountant import Accountant, compile_kernels
 from .designs import Designs
 from .page import paper_page
+from .profiling import ProfilingEvaluator, compile_kernels
 from .result import Optimum, PaperRecord, PaperSummary
 from .tables import compute_tables, has_subsamples
 from .words import paper_text
@@ -36,12 +37,17 @@ _UNUSED = {
 
 
 class Reproduction(PaperRecord, Reported):
-    """What `reproduce` found.
+    """A `Reproduction` is the result of `reproduce`. `print` shows its tables as `codwell reproduce` does.
 
     Args:
         summary: The facts of the run, as in `result.json`.
         tables: The DataFrames of the parts that ran, by name.
         reused: How many evaluations this call found in its folder, and so did not repeat.
+
+    Example:
+        >>> from codwell.experiments import Reproduction
+        >>> result = Reproduction.load("runs/my-reproduction")  # doctest: +SKIP
+        >>> result.tables["formulations"][["formulation", "loss_percent"]]  # doctest: +SKIP
     """
 
     _page, __str__ = paper_page, paper_text
@@ -65,13 +71,20 @@ def reproduce(
         out: The folder for the result and its report. The same call resumes there. Without it, nothing is stored.
         workers: The number of parallel workers. The default is one for each core, and 1 runs without Ray.
         ray_address: The `HOST:PORT` of a Ray cluster to join.
+
+    Example:
+        >>> from codwell.experiments import Study, reproduce
+        >>> study = Study().with_keys({"data.years": [2018, 2019]})
+        >>> result = reproduce(study, parts="years", workers=1)  # doctest: +SKIP
+        >>> result.summary.years  # doctest: +SKIP
+        ['2018', '2019']
     """
     study, chosen = study or Study(), choose_parts(parts)
     return reproduce_loaded(study, study.simulator(data), chosen, Workspace(out, workers, ray_address))
 
 
 def choose_parts(parts: Sequence[str] | str | None) -> list[str]:
-    """The named parts in their own order. The solvers' table projects that of the formulations, so needs it."""
+    """Return the named parts in their usual order. The solvers' table projects the formulations', so it adds that."""
     texts = [parts] if isinstance(parts, str) else parts or PARTS
     names = [name.strip() for text in texts for name in text.split(",")]
     if unknown := [name for name in names if name not in PARTS]:
@@ -82,50 +95,55 @@ def choose_parts(parts: Sequence[str] | str | None) -> list[str]:
 def reproduce_loaded(
     study: Study, simulator: Simulator, parts: Sequence[str], space: Workspace
 ) -> Reproduction:
+    """Run these parts on data that are already loaded, and store the result in the workspace."""
     study.sizes.check_count()
-    years, warnings = scenarios(simulator.signals)
+    years, notices = scenarios(simulator.signals)
     possible, left_out = _possible(Evaluator(simulator, years, study.risk, Workers(1)), study, parts)
-    warnings = [*study_notices(simulator, study.controller), *warnings, *_unused_keys(study), *left_out]
+    notices = [*study_notices(simulator, study.controller), *notices, *_unused_keys(study), *left_out]
     own = identity(study, simulator) | {"parts": list(parts)}
-    with space.opened(Reproduction.KIND, own, Reproduction.files(), warnings) as pool:
+    with space.opened(Reproduction.KIND, own, Reproduction.files(), notices) as pool:
         digest = simulator.digest(study.controller)
-        accountant = Accountant(simulator, years, study.risk, pool, Stages(space.progress), digest)
-        designs = _prepare(accountant, study)
+        evaluator = ProfilingEvaluator(simulator, years, study.risk, pool, Stages(space.progress), digest)
+        designs = _prepare(evaluator, study)
         tables = compute_tables(designs, possible)
-        summary = _summary(study, designs, possible, tables, warnings)
+        summary = _summary(study, designs, possible, tables, notices)
         space.tell_reuse(pool.reused, pool.mapped, study.controller.is_users)
         return space.kept(Reproduction(summary, tables, pool.reused))
 
 
-def _prepare(accountant: Accountant, study: Study) -> Designs:
-    with accountant.stage("Preparing the controller"):
-        controller = accountant.simulator.prepare(study.controller)
-        compile_kernels(accountant.simulator, controller)
+def _prepare(evaluator: ProfilingEvaluator, study: Study) -> Designs:
+    with evaluator.stage("Preparing the controller"):
+        controller = evaluator.simulator.prepare(study.controller)
+        compile_kernels(evaluator.simulator, controller)
     sections = {"controller": controller, "subsamples": study.subsamples.replace(max_distance=None)}
-    return Designs(accountant, study.model_copy(update=sections))
+    return Designs(evaluator, study.model_copy(update=sections))
 
 
 def _summary(
-    study: Study, designs: Designs, parts: list[str], tables: dict[str, pd.DataFrame], warnings: list[str]
+    study: Study,
+    designs: Designs,
+    parts: list[str],
+    tables: dict[str, pd.DataFrame],
+    notices: Sequence[Notice],
 ) -> PaperSummary:
-    optimum, accountant = None, designs.accountant
+    optimum, evaluator = None, designs.evaluator
     if {"years", "formulations", "seeds"} & set(parts):
         best = designs.optimum
         figures = {"annual_cost_gbp": designs.cost_gbp(best.design), "lower_bound_gbp": best.lower_bound_gbp}
         optimum = Optimum.model_validate(designs.sizes(best.design) | figures)
     return PaperSummary(
         parts=parts,
-        years=[scenario.name for scenario in accountant.scenarios],
+        years=[scenario.name for scenario in evaluator.scenarios],
         optimum=optimum,
-        solver_fallbacks=accountant.fallbacks,
-        warnings=warnings,
-        **origin(study, accountant.simulator),
+        solver_fallbacks=evaluator.fallbacks,
+        warnings=list(notices),
+        **origin(study, evaluator.simulator),
         tables=list(tables),
     )
 
 
-def _possible(evaluator: Evaluator, study: Study, parts: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The parts that this controller and these data allow, and a warning for each that they do not."""
+def _possible(evaluator: Evaluator, study: Study, parts: Sequence[str]) -> tuple[list[str], list[Notice]]:
+    """Return the parts that this controller and these data allow, and a notice for each that they do not."""
     causes: dict[str, str] = {}
     if not has_subsamples(evaluator, study):
         causes |= dict.fromkeys(("clusters", "seeds"), "the data are too short for subsamples")
@@ -136,13 +154,17 @@ def _possible(evaluator: Evaluator, study: Study, parts: Sequence[str]) -> tuple
         causes["tuning"] = f"the data hold no {study.tuning.days} days in a row"
     if study.controller.kind != "empc":
         causes |= dict.fromkeys(("tuning", "solvers"), "the controller is not the EMPC")
-    warnings = [f"The part {part} is left out: {causes[part]}." for part in parts if part in causes]
+    notices = [
+        Notice("skipped_step", f"The part {part} is left out: {causes[part]}.")
+        for part in parts
+        if part in causes
+    ]
     if set(parts) <= causes.keys():
-        raise InputError(f"{' '.join(warnings)} Choose other parts.")
-    return [part for part in parts if part not in causes], warnings
+        raise InputError(f"{' '.join(notices)} Choose other parts.")
+    return [part for part in parts if part not in causes], notices
 
 
-def _unused_keys(study: Study) -> list[str]:
+def _unused_keys(study: Study) -> list[Notice]:
     keys = [
         f"{name}.{key}"
         for name, section in study
@@ -150,4 +172,6 @@ def _unused_keys(study: Study) -> list[str]:
         if key in section.model_fields_set
         and getattr(section, key) != type(section).model_fields[key].default
     ]
-    return [f"The paper's studies do not use {', '.join(keys)}."] if keys else []
+    if not keys:
+        return []
+    return [Notice("unused_key", f"The paper's studies do not use {', '.join(keys)}.")]

@@ -1,4 +1,4 @@
-"""The stored tables of the paper's studies, with a function that computes each."""
+"""This module computes the stored tables of the paper's studies, with a function for each."""
 
 import itertools
 import math
@@ -23,7 +23,7 @@ from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Sizes
 from ...envs.model.episodes import Episode, Scenario
 from ..runs.findings import subsample_table
-from .designs import ESTIMATORS, Designs, Found
+from .designs import ESTIMATORS, Designs, SizedDesign
 
 SEEDS = 5
 CLUSTER_ROWS = {
@@ -43,13 +43,16 @@ _STRETCHES = 4
 
 
 class _Year(NamedTuple):
+    """A `_Year` asks a worker to size the home on one year alone."""
+
     controller: ControllerSettings
     scenario: Scenario
     search: SearchSettings
 
 
 def compute_tables(designs: Designs, parts: Sequence[str]) -> dict[str, pd.DataFrame]:
-    accountant, method, tables = designs.accountant, designs.method, {}
+    """Return the tables of these parts, by name."""
+    evaluator, method, tables = designs.evaluator, designs.method, {}
     if "years" in parts:
         tables["years"] = years_table(designs)
     if "formulations" in parts:
@@ -57,19 +60,20 @@ def compute_tables(designs: Designs, parts: Sequence[str]) -> dict[str, pd.DataF
     if "clusters" in parts:
         subsamples, _ = designs.importance("paper")
         assert subsamples.optima is not None
-        with accountant.stage("Clustering"):
-            tables["clusters"] = clusters_table(accountant.design_space.sizes, subsamples, method.subsamples)
+        with evaluator.stage("Clustering"):
+            tables["clusters"] = clusters_table(evaluator.design_space.sizes, subsamples, method.subsamples)
             tables["spread"] = spread_table(subsamples.optima, method.subsamples)
     if "seeds" in parts:
         tables["seeds"] = seeds_table(designs)
     if "tuning" in parts:
-        tables |= tuning_tables(accountant, method)
+        tables |= tuning_tables(evaluator, method)
     if "solvers" in parts:
         tables["solvers"] = solvers_table(designs, tables["formulations"])
     return tables
 
 
 def has_subsamples(evaluator: Evaluator, method: Method) -> bool:
+    """Say whether the data are long enough for a subsample in every year."""
     return cut_subsamples(evaluator, method.subsamples).cover_every_scenario
 
 
@@ -78,14 +82,14 @@ def _seeds(settings: SubsampleSettings) -> list[int]:
 
 
 def years_table(designs: Designs) -> pd.DataFrame:
-    """Each year's own best design, with its cost in that year and over all of them."""
-    accountant, years, best = designs.accountant, designs.accountant.scenarios, designs.optimum.design
-    with accountant.stage("Sizing on each year", len(years)):
+    """Tabulate each year's own best design, with its cost in that year and over all of them."""
+    evaluator, years, best = designs.evaluator, designs.evaluator.scenarios, designs.optimum.design
+    with evaluator.stage("Sizing on each year", len(years)):
         tasks = [_Year(designs.controller, year, designs.method.search) for year in years]
-        results = accountant.map(_size_on_year, tasks)
-    chosen = [accountant.design_space.sizes.design(result["design"]) for result in results]
-    with accountant.stage("Those designs on all the years"):
-        *costs, _ = accountant.simulate(designs.controller, [*chosen, best])
+        results = evaluator.map(_size_on_year, tasks)
+    chosen = [evaluator.design_space.sizes.design(result["design"]) for result in results]
+    with evaluator.stage("Those designs on all the years"):
+        *costs, _ = evaluator.simulate(designs.controller, [*chosen, best])
     return pd.DataFrame(
         {"year": year.name, **designs.sizes(design), "year_cost_gbp": result["cost"]}
         | {"effective_cost_gbp": cost, "loss_percent": designs.loss_percent(design)}
@@ -94,7 +98,7 @@ def years_table(designs: Designs) -> pd.DataFrame:
 
 
 def _size_on_year(simulator: Simulator, task: _Year) -> dict[str, Any]:
-    """A whole search is one item: a year's search tries one design at a time, and would leave workers idle."""
+    """Size on one year. The whole search is one task, as it tries one design at a time and would idle the workers."""
     evaluator = Evaluator(simulator, [task.scenario], Risk(), Workers(1))
     certificate = Certificate(evaluator, task.controller, evaluator.design_space.at_share(0))
     design = Sizing(evaluator, task.search).on_all_data(task.controller, certificate)
@@ -107,10 +111,10 @@ def _size_on_year(simulator: Simulator, task: _Year) -> dict[str, Any]:
 
 
 def formulations_table(designs: Designs) -> pd.DataFrame:
-    """The paper's four robust formulations, with the corrected estimator, the bound and the worst year."""
-    stage, worst = designs.accountant.stage, Risk(measure="worst")
+    """Tabulate the paper's four robust formulations, with the corrected estimator, the bound and the worst year."""
+    stage, worst = designs.evaluator.stage, Risk(measure="worst")
     found = {"direct": designs.direct, "direct_with_bound": designs.optimum}
-    if has_subsamples(designs.accountant, designs.method):
+    if has_subsamples(designs.evaluator, designs.method):
         with stage("Sizing on all the subsamples"):
             found["all_subsamples"] = designs.on_all_subsamples()
         for estimator in ESTIMATORS:
@@ -126,7 +130,7 @@ def formulations_table(designs: Designs) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _formulation(designs: Designs, name: str, sized: Found, risk: Risk) -> dict[str, Any]:
+def _formulation(designs: Designs, name: str, sized: SizedDesign, risk: Risk) -> dict[str, Any]:
     return {
         "formulation": name,
         "risk": risk.measure,
@@ -140,12 +144,12 @@ def _formulation(designs: Designs, name: str, sized: Found, risk: Risk) -> dict[
 
 
 def seeds_table(designs: Designs) -> pd.DataFrame:
-    """How much the design from the medoids alone loses, and how wrong its estimate is, for several seeds."""
+    """Tabulate, for several seeds, how much the design from the medoids loses, and how wrong its estimate is."""
     method, rows = designs.method, []
-    _ = designs.optimum  # Found first, because its stage cannot start inside another.
+    _ = designs.optimum  # SizedDesign first, because its stage cannot start inside another.
     for estimator in ESTIMATORS:
         designs.importance(estimator)
-        with designs.accountant.stage(f"Sizing for {SEEDS} seeds: {estimator}"):
+        with designs.evaluator.stage(f"Sizing for {SEEDS} seeds: {estimator}"):
             for seed in _seeds(method.subsamples):
                 sized = designs.on_medoids(estimator, method.subsamples.scale_cost, seed)
                 keys = {"estimator": estimator, "seed": seed, "subsamples": sized.subsamples}
@@ -153,8 +157,11 @@ def seeds_table(designs: Designs) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _judged(designs: Designs, sized: Found, risk: Risk) -> dict[str, Any]:
-    """The loss is always under the study's risk measure, so the worst year's row shows what caution costs."""
+def _judged(designs: Designs, sized: SizedDesign, risk: Risk) -> dict[str, Any]:
+    """Return a design's cost, loss and error.
+
+    The loss is always under the study's risk measure, so the worst year's row shows what caution costs.
+    """
     cost, estimate = designs.cost_gbp(sized.design, risk), sized.estimated_cost_gbp
     return {
         **designs.sizes(sized.design),
@@ -166,7 +173,7 @@ def _judged(designs: Designs, sized: Found, risk: Risk) -> dict[str, Any]:
 
 
 def clusters_table(sizes: Sizes, subsamples: Subsamples, settings: SubsampleSettings) -> pd.DataFrame:
-    """Every subsample's point and medoid, with the cost unscaled and scaled."""
+    """Tabulate every subsample's point and medoid, with the cost unscaled and scaled."""
     assert subsamples.optima is not None
     tables = []
     for scaled in (False, True):
@@ -176,7 +183,7 @@ def clusters_table(sizes: Sizes, subsamples: Subsamples, settings: SubsampleSett
 
 
 def spread_table(optima: Table, settings: SubsampleSettings) -> pd.DataFrame:
-    """The distances from points to their medoids, for each scaling, number of clusters and seed."""
+    """Tabulate the distances from points to their medoids, for each scaling, number of clusters and seed."""
     counts = sorted({min(count, len(optima)) for count in (*_CLUSTER_COUNTS, settings.clusters)})
     rows = []
     for scaled, count, seed in itertools.product((False, True), counts, _seeds(settings)):
@@ -194,7 +201,7 @@ def spread_table(optima: Table, settings: SubsampleSettings) -> pd.DataFrame:
 
 
 def tuning_tables(evaluator: Evaluator, method: Method) -> dict[str, pd.DataFrame]:
-    """Fronts for half and full size, and for the horizon alone, with Euler's model.
+    """Tabulate the Pareto fronts for half and full size, and for the horizon alone, with Euler's model.
 
     `tuning` has every controller tried. `timings` scores the two chosen and the two that the paper names.
     """
@@ -219,7 +226,7 @@ def tuning_tables(evaluator: Evaluator, method: Method) -> dict[str, pd.DataFram
 
 
 def _tuning(method: Method, variables: str) -> Method:
-    """A direct search does not limit the horizon to half a subsample."""
+    """Return the method that tunes these variables. Its search is direct, so subsamples do not limit the horizon."""
     sections = {
         "controller": method.controller.replace(model="euler"),
         "tuning": method.tuning.replace(variables=variables),
@@ -229,22 +236,22 @@ def _tuning(method: Method, variables: str) -> Method:
 
 
 def solvers_table(designs: Designs, formulations: pd.DataFrame) -> pd.DataFrame:
-    """The formulations on one core with each solver: counted steps times `step_us`, which alone is measured."""
-    accountant, rows = designs.accountant, []
-    design = accountant.home.sizes.usual
-    longest = max(accountant.episodes, key=lambda episode: episode.days)
-    with accountant.stage("Timing the solvers", _STRETCHES * len(_SECONDS_SIMULATED)):
+    """Project each formulation's time on one core with each solver: its counted steps times the measured `step_us`."""
+    evaluator, rows = designs.evaluator, []
+    design = evaluator.home.sizes.usual
+    longest = max(evaluator.episodes, key=lambda episode: episode.days)
+    with evaluator.stage("Timing the solvers", _STRETCHES * len(_SECONDS_SIMULATED)):
         for solver, seconds in _SECONDS_SIMULATED.items():
             controller = designs.controller.replace(solver=solver)
             rollouts = [Rollout(controller, design, stretch) for stretch in _stretches(longest, seconds)]
-            results = accountant.map(_time, rollouts)
+            results = evaluator.map(_time, rollouts)
             step_s = sum(result["seconds"] for result in results) / sum(result["steps"] for result in results)
             rows.append(_projected(formulations, step_s).assign(solver=solver, step_us=1e6 * step_s))
     return pd.concat(rows, ignore_index=True)
 
 
 def _projected(formulations: pd.DataFrame, step_s: float) -> pd.DataFrame:
-    """`sizing_seconds` is what remains if the importance stage is already paid for."""
+    """Project the times at this cost of a step. The sizing's time leaves out that of sizing each subsample alone."""
     sizing_steps = formulations["steps"] - formulations["importance_steps"]
     return formulations[["formulation"]].assign(
         projected_seconds=formulations["steps"] * step_s, projected_sizing_seconds=sizing_steps * step_s
@@ -252,7 +259,7 @@ def _projected(formulations: pd.DataFrame, step_s: float) -> pd.DataFrame:
 
 
 def _stretches(episode: Episode, seconds: int) -> list[Episode]:
-    """Stretches spread over the episode, and so over the seasons."""
+    """Return stretches that are spread over the episode, and so over the seasons."""
     starts = (episode.start + int(episode.days * at / _STRETCHES) * DAY for at in range(_STRETCHES))
     return [Episode(start, min(start + seconds, episode.end)) for start in starts]
 

@@ -1,4 +1,4 @@
-"""The paper's studies as tables, which their page shares, and as text for the terminal."""
+"""This module writes the paper's studies as text for the terminal, and as tables that their report shares."""
 
 from collections.abc import Iterator
 
@@ -29,8 +29,10 @@ _EFFORT = {"millions": ("Million steps", ",.2f"), "seconds": ("Time (s)", ",.1f"
 
 
 def paper_text(result: PaperRecord) -> str:
+    """Return the studies as they are printed in the terminal."""
     data, best = result.summary.data, result.summary.optimum
-    heading = f"The paper's studies on {'synthetic ' * data['synthetic']}data from {data['period']}."
+    kind = "synthetic data" if data["synthetic"] else "data"
+    heading = f"The paper's studies on {kind} from {data['period']}."
     if best is not None:
         heading += (
             f"\nThe best design is {sizes_of(result.summary).text(best)}, at "
@@ -41,7 +43,7 @@ def paper_text(result: PaperRecord) -> str:
 
 
 def listings(result: PaperRecord, name: str) -> list[Listing]:
-    """What shows the stored table of this name, if its part ran."""
+    """Return the listings that show the stored table of this name, if its part ran."""
     sizes = {size.name: (size.label, "g") for size in sizes_of(result.summary)}
     if name not in result.tables:
         return []
@@ -49,7 +51,7 @@ def listings(result: PaperRecord, name: str) -> list[Listing]:
 
 
 def with_pounds(table: pd.DataFrame, summary: PaperSummary) -> pd.DataFrame:
-    """Its losses and errors in money too. A cost under another risk measure than the best design's has no loss."""
+    """Add the losses and errors in money. A cost under another risk measure than the best design's has no loss."""
     if summary.optimum is None or "effective_cost_gbp" not in table:
         return table
     cost, risk = table["effective_cost_gbp"], summary.study["risk"]["measure"]
@@ -60,7 +62,10 @@ def with_pounds(table: pd.DataFrame, summary: PaperSummary) -> pd.DataFrame:
 
 
 def _judged(table: pd.DataFrame) -> Headings:
-    """The cost with its loss, and any estimate with its error. Where a cost is near zero they are in money."""
+    """Return the headings of the cost and its loss, and of any estimate and its error.
+
+    Where a cost is near zero, the loss and the error are in money and not in per cent.
+    """
     columns = {}
     for cost, heading, figure in _JUDGED:
         if cost in table:
@@ -133,8 +138,11 @@ def _solvers(table: pd.DataFrame, sizes: Headings) -> Iterator[Listing]:
 
 
 def _duration(seconds: float) -> str:
-    size, unit = (3600, "h") if seconds >= 3600 else (60, "min") if seconds >= 120 else (1, "s")
-    return f"{seconds / size:,.1f} {unit}"
+    if seconds >= 3600:
+        return f"{seconds / 3600:,.1f} h"
+    if seconds >= 120:
+        return f"{seconds / 60:,.1f} min"
+    return f"{seconds:,.1f} s"
 
 
 _LISTINGS = {

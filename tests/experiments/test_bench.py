@@ -12,7 +12,7 @@ from codwell.controllers.mpc.solvers.network.solver import NetworkSolver
 from codwell.envs import Episode, InputError
 from codwell.envs.data import DataSettings
 from codwell.envs.gym.parameters import make_world
-from codwell.experiments.bench import family, parts, release, soak, solvers
+from codwell.experiments.bench import family, parts, peers, soak, solvers
 from codwell.experiments.bench.figures import Figure, as_text
 from codwell.experiments.bench.peers import NotMeasured, ask_peer
 from codwell.experiments.cli import app
@@ -90,10 +90,10 @@ def test_a_release_is_set_beside_this_one_by_the_least_of_each_ones_times(spring
         return times | {"design": {}, "version": "0.1", "cost_gbp": 100 + bool(python)}
 
     world = make_world(spring_weeks)
-    assert next(release.release(world, DataSettings(), None)).value is None
-    assert "did not run" in next(release.release(world, DataSettings(), Path("/bin/false"))).note
-    monkeypatch.setattr(release, "ask", ask)
-    figures = list(release.release(world, DataSettings(), Path("old")))
+    assert next(peers.release(world, DataSettings(), None)).value is None
+    assert "did not run" in next(peers.release(world, DataSettings(), Path("/bin/false"))).note
+    monkeypatch.setattr(peers, "ask", ask)
+    figures = list(peers.release(world, DataSettings(), Path("old")))
     assert [(each.ratio, each.met) for each in figures] == [(3, True)] * 3 + [(1.5, False), (None, False)]
 
 
