@@ -39,7 +39,7 @@ class UserController(Controller):
     digest = NO_DIGEST
 
     def __init__(self, name: str, given: Any = None) -> None:
-        """`given` is the function or object itself, which `name` then only describes."""
+        """Import the controller that `name` names, or wrap the function or object that is `given` under that name."""
         self.name, self._own = name, OwnModules(name.partition(":")[0])
         with _as_input_error(f"{name} cannot be imported"):
             self._own.reload_edited()

@@ -97,9 +97,9 @@ def reproduce_loaded(
 ) -> Reproduction:
     """Run these parts on data that are already loaded, and store the result in the workspace."""
     study.sizes.check_count()
-    years, notices = scenarios(simulator.signals)
+    years, about_years = scenarios(simulator.signals)
     possible, left_out = _possible(Evaluator(simulator, years, study.risk, Workers(1)), study, parts)
-    notices = [*study_notices(simulator, study.controller), *notices, *_unused_keys(study), *left_out]
+    notices = [*study_notices(simulator, study.controller), *about_years, *_unused_keys(study), *left_out]
     own = identity(study, simulator) | {"parts": list(parts)}
     with space.opened(Reproduction.KIND, own, Reproduction.files(), notices) as pool:
         digest = simulator.digest(study.controller)
@@ -124,7 +124,7 @@ def _summary(
     designs: Designs,
     parts: list[str],
     tables: dict[str, pd.DataFrame],
-    notices: Sequence[Notice],
+    notices: Sequence[str],
 ) -> PaperSummary:
     optimum, evaluator = None, designs.evaluator
     if {"years", "formulations", "seeds"} & set(parts):

@@ -188,7 +188,7 @@ def test_validation_adds_clusters_until_its_rounds_run_out_and_then_warns(evalua
     strict = {"tolerance_percent": 0, "tolerance_gbp": 0, "added_clusters": 3, "max_rounds": 2}
     found = CoDesign(evaluator, STUDY.with_keys({"validation": strict})).run()
     assert [(check.clusters, check.passed) for check in found.checks] == [(4, False), (7, False), (10, False)]
-    assert "all the data give" in found.notices[0]
+    assert "all the data give" in found.notices[0] and found.notices[0].code == "failed_validation"
 
 
 def test_the_surface_is_close_to_the_simulated_costs(evaluator, costs):

@@ -88,6 +88,7 @@ def test_a_patchy_log_gives_no_mass(weather):
     result = fit(plant_log(weather, TWO_MASSES, {}).sample(frac=0.7, random_state=0).sort_index())
     assert result.summary["thermal_mass_kj_per_k"] is None
     assert any("many short gaps" in text for text in result.warnings)
+    assert "patchy_log" in [notice.code for notice in result.warnings]
 
 
 @pytest.mark.parametrize(

@@ -121,6 +121,7 @@ def test_single_years_are_costed_over_all_years():
     assert years["year_cost_gbp"].mean() <= result.summary.optimum.annual_cost_gbp + 1e-9
     assert (years["loss_percent"] >= 0).all() and "synthetic" in str(result)
     assert result.summary.parts == ["years"] and "not the EMPC" in result.summary.warnings[-1]
+    assert result.summary.warnings[-1].code == "skipped_step"
 
 
 def test_the_command_on_one_day_says_what_it_leaves_out(codwell, data, tmp_path):
