@@ -107,7 +107,7 @@ def _describe(value: Any, callees: list[FunctionType]) -> str:
 def _describe_type(numba_type: Any, callees: list[FunctionType]) -> str:
     """Return a text for a Numba type. Numba's own name for a named tuple leaves out the names of its fields."""
     if isinstance(numba_type, numba.types.BaseTuple):
-        return _describe((getattr(numba_type, "instance_class", tuple), *numba_type), callees)
+        return _describe((getattr(numba_type, "instance_class", tuple), *cast(Any, numba_type)), callees)
     if isinstance(numba_type, numba.types.Dispatcher):
         return _describe(numba_type.dispatcher, callees)
     if isinstance(numba_type, numba.types.EnumMember):
