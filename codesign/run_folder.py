@@ -15,6 +15,8 @@ import numpy as np
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
+from ..envs.devices import OPTIONAL
+from ..envs.devices.registry import is_registered
 from ..envs.errors import InputError
 from ..envs.nesting import shallow
 from ..envs.version import NO_DIGEST, code_version
@@ -205,8 +207,12 @@ def _differences(key: str, stored: Any, value: Any, default: Any) -> Iterator[st
 
     Code without a digest may have changed, but nothing stored of it is used, so it makes no other study.
     """
-    if (stored is _UNSET and _is_default(value, default)) or (isinstance(value, str) and value == NO_DIGEST):
+    if isinstance(value, str) and value == NO_DIGEST:
         return
+    if stored is _UNSET and _is_default(value, default):
+        adds_a_device = isinstance(value, BaseModel) and (key in OPTIONAL or is_registered(key))
+        if not adds_a_device:
+            return
     if isinstance(stored, dict) and isinstance(value, BaseModel | Mapping):
         parts = {str(name): part for name, part in dict(value).items()}
         for name in parts | stored:

@@ -1,9 +1,12 @@
 """The native vector environment."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
+import psutil
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
@@ -22,6 +25,11 @@ from .gym.vector_view import VectorView
 from .model.indices import COST
 
 Infos = dict[str, Any]
+
+_BYTES_PER_COPY = 2000
+"""This is about what a copy's random generator, episode and flows take."""
+_ARRAYS_PER_OBSERVATION = 4
+"""Beside each observation stand its forecast and the bounds of its space."""
 
 
 class DwellingVectorEnv(VectorEnv):
@@ -53,8 +61,9 @@ class DwellingVectorEnv(VectorEnv):
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = DwellingEnv.metadata | {"autoreset_mode": self.autoreset_mode}
         own = {key: found for key, given in parameters.items() if len(found := _arrays_in(key, given))}
-        self._own = self._per_copy(own)
-        single = DwellingEnv(**_for_all(parameters, own, self._own[0]))
+        single = DwellingEnv(**_for_all(parameters, own, self._per_copy(own, 1)[0]))
+        _check_memory(self.num_envs, len(single.observation_names))
+        self._own = self._per_copy(own, self.num_envs)
         self.render_mode, self.forecast_hours = single.render_mode, single.forecast_hours
         self.observation_names = single.observation_names
         self._world, self._sampler = single._world, single._sampler
@@ -106,7 +115,7 @@ class DwellingVectorEnv(VectorEnv):
         chosen = self._checked_mask(options.pop("reset_mask", None))
         self._seed(chosen, seed)
         super().reset(seed=self._seeds(seed)[0])
-        self._begin(chosen, self._per_copy(options))
+        self._begin(chosen, self._per_copy(options, self.num_envs))
         return self._observe(), self._infos(self._copies.resting_flows(slice(None)), chosen)
 
     def step(self, actions: Any) -> tuple[Observation, Table, np.ndarray, np.ndarray, Infos]:
@@ -280,7 +289,8 @@ class DwellingVectorEnv(VectorEnv):
             raise InputError(f"seed: give one number, or one for each of the {self.num_envs} copies.")
         return [None if own is None else int(own) for own in seeds]
 
-    def _per_copy(self, keys: Mapping[str, Any]) -> list[dict[str, Any]]:
+    def _per_copy(self, keys: Mapping[str, Any], count: int) -> list[dict[str, Any]]:
+        """Return the keys of each of the first `count` copies. An array gives each copy its own value."""
         columns = {}
         for key, value in keys.items():
             if isinstance(value, np.ndarray) and value.shape != (self.num_envs,):
@@ -288,10 +298,27 @@ class DwellingVectorEnv(VectorEnv):
                     f"{key}: an array gives each copy its value, so its shape must be ({self.num_envs},)."
                 )
             if isinstance(value, Mapping):
-                columns[key] = self._per_copy(value)
+                columns[key] = self._per_copy(value, count)
             else:
-                columns[key] = list(value) if isinstance(value, np.ndarray) else [value] * self.num_envs
-        return [{key: column[copy] for key, column in columns.items()} for copy in range(self.num_envs)]
+                columns[key] = list(value[:count]) if isinstance(value, np.ndarray) else [value] * count
+        return [{key: column[copy] for key, column in columns.items()} for copy in range(count)]
+
+
+def _check_memory(num_envs: int, observation_size: int) -> None:
+    """Refuse a number of copies that cannot fit in this machine's memory, before any of it is taken."""
+    per_copy = _BYTES_PER_COPY + _ARRAYS_PER_OBSERVATION * observation_size * np.dtype(np.float32).itemsize
+    memory = psutil.virtual_memory().total
+    with contextlib.suppress(
+        OSError, ValueError
+    ):  # Outside a limited container, it is missing or holds "max".
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if num_envs * per_copy > memory:
+        needed_gb = num_envs * per_copy // 10**9 + 1
+        raise InputError(
+            f"num_envs = {num_envs:,}: each copy takes about {per_copy / 1e3:.1f} kB, so they need "
+            f"about {needed_gb:,} GB, and this machine has {memory / 1e9:,.1f} GB of memory. "
+            f"Give well under {memory // per_copy:,} copies, or lower forecast_hours."
+        )
 
 
 def _arrays_in(key: str, given: Any) -> Any:

@@ -78,7 +78,7 @@ class Evaluator:
         operation = self._money if key else [home.operating_key() for home in homes]
         identity = operation, simulator.signals.fingerprint, simulator.forecast, simulator.step_minutes, key
         self._workers, self._shared = workers, workers.share(simulator, key=fingerprint(identity))
-        self._keep = key != NO_DIGEST
+        self._keep = key != NO_DIGEST and not simulator.home.registered_devices
         self._results: dict[tuple[Any, Hashable], Result] = {}
 
     def on(self, scenarios: Sequence[Scenario] | None = None, risk: Risk | None = None) -> Self:

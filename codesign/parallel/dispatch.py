@@ -15,12 +15,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import ray
 from ray import exceptions
 
 from ...envs.errors import InputError
 from ...envs.version import code_version
+from .devices import ScriptDevices
 from .job import Job, Shared
 from .ray_head import ONE_THREAD, disabled
 from .tasks import Failure, Raised
@@ -83,12 +83,13 @@ class Dispatcher:
         running: dict[Any, list[int]] = {}
         suspects: deque[int] = deque()
         deaths: Counter[int] = Counter()
+        devices = ScriptDevices()
         try:
             while job.pending or suspects or running:
                 # Twice the cores, so that a worker's next batch is queued before it ends the last.
                 while (job.pending or suspects) and len(running) < (self._limit or 2 * self.count_cores()):
                     batch = [suspects.popleft()] if suspects else self._take_batch(job)
-                    running[self._submit(job, batch)] = batch
+                    running[self._submit(job, batch, devices)] = batch
                 for reference in ray.wait(list(running), timeout=_RECOUNT_CORES_S)[0]:
                     batch = running.pop(reference)
                     try:
@@ -126,13 +127,14 @@ class Dispatcher:
             size = min(self._batch_s() / seconds, max(share, worth_a_task))
         return [job.pending.popleft() for _ in range(min(math.ceil(size), len(job.pending)))]
 
-    def _submit(self, job: Job, batch: list[int]) -> Any:
+    def _submit(self, job: Job, batch: list[int], devices: ScriptDevices) -> Any:
+        """Start a task for some items, and return Ray's reference to its outcomes."""
         if job.shared not in self._references:
-            self._references[job.shared] = ray.put(cloudpickle.dumps(job.shared.obj))
-        work = cloudpickle.dumps((job.fn, [job.items[index] for index in batch]))
+            self._references[job.shared] = ray.put(devices.dumps(job.shared.obj))
+        work = devices.dumps((job.fn, [job.items[index] for index in batch]))
         paths = [str(Path.cwd()), *filter(None, map(os.fspath, sys.path))] if self._own else []
         shared = [self._references[job.shared]]
-        return self._task.remote(work, shared, paths, job.raises, _OVERRUN * self._batch_s())
+        return self._task.remote(work, shared, devices.pickled, paths, job.raises, _OVERRUN * self._batch_s())
 
 
 def _collect(job: Job, batch: list[int], outcomes: list[tuple[Any, float]] | str) -> None:

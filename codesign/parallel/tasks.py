@@ -11,6 +11,7 @@ from typing import Any, Self
 import cloudpickle
 
 from ...envs.errors import InputError
+from .devices import register_on_worker
 
 _SHARED_OBJECTS_KEPT = 4
 
@@ -55,7 +56,12 @@ class Raised:
 
 
 def run_batch(
-    work: bytes, shared: list[Any], paths: list[str], stop_at_error: bool, longest_s: float
+    work: bytes,
+    shared: list[Any],
+    devices: dict[str, bytes],
+    paths: list[str],
+    stop_at_error: bool,
+    longest_s: float,
 ) -> list[tuple[Any, float]]:
     """The result and the seconds of each item.
 
@@ -64,6 +70,7 @@ def run_batch(
     `shared` is a list of one object reference, because Ray would fetch a bare reference for every task.
     """
     sys.path.extend(path for path in paths if path not in sys.path)
+    unloaded = register_on_worker(devices)
     try:
         fn, items = pickle.loads(work)
         obj = _shared_object(shared[0])
@@ -77,11 +84,22 @@ def run_batch(
         try:
             result = fn(obj, item)
         except Exception as error:
-            result = Raised(error)
+            result = Raised(_with_unloaded_devices(error, unloaded))
         outcomes.append((result, time.perf_counter() - start))
         if time.perf_counter() > deadline or (stop_at_error and isinstance(result, Raised)):
             break
     return outcomes
+
+
+def _with_unloaded_devices(error: Exception, unloaded: dict[str, Exception]) -> Exception:
+    """Add to an error about input that this worker lacks some of the driver's devices, which may be its cause."""
+    if not unloaded or not isinstance(error, InputError):
+        return error
+    lines = [
+        f"A worker cannot load the device {section} ({Failure.of(cause).cause}). Install what it imports on every node."
+        for section, cause in unloaded.items()
+    ]
+    return InputError("\n".join([str(error), *lines]))
 
 
 @functools.lru_cache(_SHARED_OBJECTS_KEPT)

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..model.home import Home
+from ..model.home import Home, section_class
 
 VARIED_SECTIONS = ("dwelling", "heat_pump", "battery", "mismatch", "sensors")
 """No number of theirs changes the conditions, whose table all episodes and copies share."""
@@ -60,7 +60,9 @@ def split_ranges(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], dict[st
     """The parameters with each range of a home's key at its middle, and those ranges by SECTION.KEY."""
     plain, ranges = dict(parameters), {}
     for section, keys in parameters.items():
-        for key, value in keys.items() if section in Home.model_fields and isinstance(keys, Mapping) else ():
+        if not isinstance(keys, Mapping):
+            continue
+        for key, value in keys.items():
             if is_range(value) and _is_number(section, key):
                 if section not in VARIED_SECTIONS:
                     raise InputError(
@@ -84,6 +86,7 @@ def home_with(home: Home, numbers: Mapping[str, float]) -> Home:
 
 
 def _is_number(section: str, key: str) -> bool:
-    kind: Any = Home.model_fields[section].annotation
-    field = next(iter(get_args(kind)), kind).model_fields.get(key)
+    """Tell whether a key of one of a home's sections takes a real number."""
+    settings = section_class(section)
+    field = None if settings is None else settings.model_fields.get(key)
     return field is not None and field.annotation in (float, float | None)

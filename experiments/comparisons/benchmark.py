@@ -164,6 +164,8 @@ class Runner:
 
     def _may_keep(self, who: Any) -> bool:
         """Say whether results may be stored. Those of a user's own code may not, as it can change unseen."""
+        if self._benchmark.study.registered_devices:
+            return False
         simulators = self._benchmark.simulators
         return not isinstance(who, Entry) or simulators[who.forecast].digest(who.controller) != NO_DIGEST
 

@@ -43,8 +43,9 @@ def learned_rows(benchmark: Benchmark, seeds: int, space: Workspace) -> tuple[li
         pool.expect_heavy_work()
         with Stages(space.progress)("Training", len(jobs)):
             shared = pool.share(benchmark, key=fingerprint(own))
+            keep = not study.registered_devices
             results = pool.map(
-                _train, shared, jobs, on_done=space.progress.advance, keep=True, errors="return"
+                _train, shared, jobs, on_done=space.progress.advance, keep=keep, errors="return"
             )
         rows, loaded = [], Loaded()
         for (method, seed), file, result in zip(jobs, files, results, strict=True):

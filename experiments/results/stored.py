@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError, WrapValidator, model_serializer
 
 from ...codesign.run_folder import RunFolder
+from ...envs.devices import registry
 from ...envs.errors import InputError
 from ...envs.nesting import shallow
 from ...envs.notices import Notice
@@ -101,6 +102,7 @@ class StoredResult:
             folder: The `--out` folder of that command.
         """
         summary, rows = _read_summary(typing.get_type_hints(cls)["summary"], folder, cls.COMMAND)
+        _check_devices(summary.study, folder)
         names = getattr(summary, "tables", cls.TABLES)
         files = {name: Path(folder) / f"{name}.csv" for name in cls.TABLES if name in names}
         tables = {name: read_csv(file, cls._text_columns(summary)) for name, file in files.items()}
@@ -143,6 +145,15 @@ class StoredResult:
 def of_other_length(tables: dict[str, pd.DataFrame], rows: dict[str, Any]) -> list[str]:
     """Return the names of the tables whose lengths differ from those given."""
     return [name for name, table in tables.items() if len(table) != rows.get(name, len(table))]
+
+
+def _check_devices(study: dict[str, Any], folder: str | os.PathLike[str]) -> None:
+    """Refuse a result whose home has a device that this process cannot load, as it would be described wrongly."""
+    for section, keys in study.items():
+        if isinstance(keys, dict) and section not in Study.model_fields and not registry.find_device(section):
+            raise InputError(
+                f"{folder}: its study has the device [{section}], which is not known here. {registry.HOW_TO_ADD}"
+            )
 
 
 def _read_summary(

@@ -1,16 +1,17 @@
-"""Commented study files, written from the settings themselves: a case's own keys, or every key."""
+"""This module writes commented study files from the settings themselves, with a case's own keys or with every key."""
 
 import inspect
 import re
 import textwrap
 from collections.abc import Iterator, Mapping
-from typing import Any, get_args
+from typing import Any
 
 import tomli_w
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from ...envs.devices import OPTIONAL
+from ...envs.devices import registry
+from ...envs.errors import InputError
 from .cases import CASES
 from .study import FORMAT_VERSION, Study
 
@@ -21,57 +22,89 @@ _WIDTH, _NOTE_COLUMN = 110, 30
 
 
 def study_text(case: str, name: str, full: bool = False) -> str:
-    """The study file of one of `CASES`, to be saved under `name`. A case that sets no key is always in full."""
+    """Return the study file of one of `CASES`, to be saved under `name`. A case that sets no key is always in full."""
     introduction, chosen = CASES[case]
     full = full or not chosen
     head = introduction, _USAGE.format(name=name), _FULL if full else _SHORT
     lines = [*(line for text in head for line in _comment(text)), "", f"format_version = {FORMAT_VERSION}"]
-    optional = {section: get_args(Study.model_fields[section].annotation)[0] for section in OPTIONAL}
+    optional = registry.built_in_devices()
     models = _sections(Study) | optional
-    for section in chosen | models if full else chosen:
-        listing = (_section if full else _short_section)(section, models[section], chosen.get(section, {}))
-        if section in optional and section not in chosen:
-            note = "  # Uncomment this line to add the device."
-            listing = (f"# {line}{note}" if line.startswith("[") else line for line in listing)
-        lines += listing
+    for section, keys in chosen.items():
+        if full:
+            lines += _section(section, models[section], keys)
+        else:
+            lines += _short_section(section, models[section], keys)
+    if full:
+        for section, model in models.items():
+            if section not in chosen:
+                lines += (
+                    _absent_device(section, model) if section in optional else _section(section, model, {})
+                )
+        lines += _registered_devices()
     return "\n".join(lines) + "\n"
 
 
+def _registered_devices() -> Iterator[str]:
+    """Yield the lines of each device from outside codwell, or a comment on why it cannot be loaded."""
+    for section in registry.registered_sections():
+        try:
+            device = registry.find_device(section)
+        except InputError as error:
+            yield from ("", *_comment(str(error)))
+        else:
+            assert device is not None
+            yield from _absent_device(section, device)
+
+
+def _absent_device(name: str, model: type[BaseModel]) -> Iterator[str]:
+    """Yield the lines of an optional section, with its heading commented out."""
+    for line in _section(name, model, {}):
+        yield f"# {line}  # Uncomment this line to add the device." if line.startswith("[") else line
+
+
 def _short_section(name: str, model: type[BaseModel], chosen: Mapping[str, Any]) -> Iterator[str]:
-    """The chosen keys, each with the first sentence about it."""
+    """Yield the lines of a section's chosen keys, each with the first sentence about it."""
     yield from ("", f"[{name}]")
     for key, value in chosen.items():
         about = re.split(r"(?<=\.)\s|, as in\s+`", model.model_fields[key].description or "")[0]
         assignment = _assignment(key, value)
         line = f"{assignment:{_NOTE_COLUMN}}  # {' '.join(about.split())}"
-        yield from [line] if len(line) <= _WIDTH else [*_comment(about, "# "), assignment]
+        if len(line) <= _WIDTH:
+            yield line
+        else:
+            yield from (*_comment(about, "# "), assignment)
 
 
 def _sections(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    """Return the class of each section that a model has by default."""
     defaults = {key: field.default for key, field in model.model_fields.items()}
     return {key: type(default) for key, default in defaults.items() if isinstance(default, BaseModel)}
 
 
 def _section(name: str, model: type[BaseModel], chosen: Mapping[str, Any]) -> Iterator[str]:
-    """The chosen keys come first, then the section's own, then those that it inherits."""
+    """Yield the lines of a whole section: first the chosen keys, then its own, then those that it inherits."""
     yield from ("", f"[{name}]", *_comment(model.__doc__ or ""), "")
     inner, own = _sections(model), inspect.get_annotations(model)
     for key in {**chosen, **own, **model.model_fields}:
         if key in model.model_fields and key not in inner:
             field = model.model_fields[key]
             yield from _comment(field.description or "")
-            value = chosen.get(key, field.get_default(call_default_factory=True))
-            yield ("" if key in chosen else "# ") + _assignment(key, value)
+            if key in chosen:
+                yield _assignment(key, chosen[key])
+            else:
+                default = None if field.is_required() else field.get_default(call_default_factory=True)
+                yield f"# {_assignment(key, default)}"
     for key, section in inner.items():
         yield from _section(f"{name}.{key}", section, {})
 
 
 def _assignment(key: str, value: Any) -> str:
+    """Return a key and its value as TOML. The value is left blank if it is None."""
     return f"{key} =" if value is None else f"{key} = {_inline(to_jsonable_python(value))}"
 
 
 def _inline(value: Any) -> str:
-    """TOML on one line."""
+    """Return a value as TOML on one line."""
     if isinstance(value, dict):
         return "{" + ", ".join(_assignment(key, part) for key, part in value.items()) + "}"
     if isinstance(value, list):
@@ -80,4 +113,5 @@ def _inline(value: Any) -> str:
 
 
 def _comment(text: str, mark: str = "## ") -> list[str]:
+    """Wrap a text into the lines of a comment."""
     return textwrap.wrap(" ".join(text.split()), _WIDTH, initial_indent=mark, subsequent_indent=mark)

@@ -16,6 +16,7 @@ from ...controllers.mpc.settings import EmpcSettings
 from ...controllers.settings import ControllerSettings, make_controller
 from ...envs.data import DataLike, Signals
 from ...envs.data.load import lacking
+from ...envs.devices import registry
 from ...envs.devices.sizes import Design, listed
 from ...envs.errors import InputError
 from ...envs.model.episodes import Scenario, scenarios
@@ -32,7 +33,6 @@ from .quotes import PRICE, check_design
 
 # Data beyond this wait in a temporary file and travel with their cells, so a sweep may cover any number of homes.
 _SHARED_BYTES = 64 << 20
-_SECTIONS = frozenset(Study.model_fields)
 
 
 class _Loaded(NamedTuple):
@@ -132,7 +132,7 @@ class SweepPlan:
         price_gbp = keys.cell.pop(PRICE) if is_quote else None
         study = Study.parse(_sections(keys.cell))
         sizes = {name: keys.cell[name] for name in study.sizes.names if name in keys.cell}
-        if unknown := keys.cell.keys() - {*_SECTIONS, *NAMED, *sizes}:
+        if unknown := keys.cell.keys() - {*_sections(keys.cell), *NAMED, *sizes}:
             _refuse(min(unknown), study)
         if is_quote and (unpriced := [name for name in sizes if grid.varies_beside_quotes(name)]):
             raise InputError(
@@ -192,7 +192,7 @@ class SweepPlan:
             design=design,
             price_gbp=price,
             data=loaded.data_set,
-            keep=digest != NO_DIGEST,
+            keep=digest != NO_DIGEST and not home.registered_devices,
         )
 
     def _load(self, study: Study) -> _Loaded:
@@ -237,15 +237,23 @@ class SweepPlan:
 
 
 def _sections(keys: Keys) -> Keys:
-    return {name: part for name, part in keys.items() if name in _SECTIONS}
+    return {
+        name: part
+        for name, part in keys.items()
+        if name in Study.model_fields or registry.is_registered(name)
+    }
 
 
 def _refuse(name: str, study: Study) -> None:
     """Refuse a key that is neither a section nor a size."""
     sizes = study.sizes.names
-    close = difflib.get_close_matches(name, [*sizes, *_SECTIONS], n=1)
+    close = difflib.get_close_matches(
+        name, [*sizes, *Study.model_fields, *registry.registered_sections()], n=1
+    )
     fix = f"Did you mean {close[0]}? " if close else ""
-    raise InputError(f"{name}: unknown key. {fix}Use a size ({', '.join(sizes)}) or a study's SECTION.KEY.")
+    raise InputError(
+        f"{name}: unknown key. {fix}Use a size ({', '.join(sizes)}) or a study's SECTION.KEY. {registry.HOW_TO_ADD}"
+    )
 
 
 def _range_advice(varied: Keys, error: InputError) -> str:
