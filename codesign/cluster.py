@@ -1,4 +1,4 @@
-"""Starting a local Ray on loopback, and joining a cluster. Ray is imported only when it is needed."""
+"""This module starts a local Ray on loopback, or joins a cluster. Ray is imported only when it is needed."""
 
 import contextlib
 import logging
@@ -32,7 +32,12 @@ _LONGEST_TEMP_ROOT = 16
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, given its affinity and its container's quota."""
+    """Return the number of cores that this process may use, given its affinity and its container's quota.
+
+    Example:
+        >>> usable_cores() >= 1
+        True
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with contextlib.suppress(OSError, ValueError):
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
@@ -41,7 +46,7 @@ def usable_cores() -> int:
 
 
 def ray_is_running() -> bool:
-    """Whether this process is connected to Ray."""
+    """Tell whether this process is connected to Ray."""
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
@@ -54,6 +59,11 @@ def local_ray(cpus: int) -> Iterator[None]:
 
     Args:
         cpus: The number of cores that Ray may use.
+
+    Example:
+        >>> from codwell.experiments import run
+        >>> with local_ray(4):  # doctest: +SKIP
+        ...     result = run()
     """
     if ray_is_running():
         yield
@@ -64,12 +74,17 @@ def local_ray(cpus: int) -> Iterator[None]:
 
 @contextlib.contextmanager
 def local_cluster(cpus: Sequence[int]) -> Iterator[Any]:
-    """For tests: a `ray.cluster_utils.Cluster` on loopback with a node for each entry, the head first.
+    """Run a `ray.cluster_utils.Cluster` on loopback for a test, with a node for each entry and the head first.
 
     Nothing is connected to it: pass its `address` to `Workers`. Nodes can be added and removed in the block.
 
     Args:
         cpus: The number of cores of each node.
+
+    Example:
+        >>> from codwell.experiments import run
+        >>> with local_cluster([0, 2, 2]) as nodes:  # doctest: +SKIP
+        ...     result = run(ray_address=nodes.address)
     """
     with contextlib.ExitStack() as stack:
         folder = _temp_folder()
@@ -90,7 +105,7 @@ def local_cluster(cpus: Sequence[int]) -> Iterator[Any]:
 
 
 class Head:
-    """A local Ray that starts in another process while this one works, and that cannot outlive this one."""
+    """A `Head` is a local Ray that starts in another process while this one works, and cannot outlive this one."""
 
     def __init__(self, cpus: int) -> None:
         _provide_token()
@@ -108,12 +123,13 @@ class Head:
         threading.Thread(target=self._read_address, daemon=True).start()
 
     def _read_address(self) -> None:
+        """Wait for the line in which the other process gives Ray's address. It is empty if Ray did not start."""
         with self._process.stdout as answers:
             self._address.set_result(answers.readline().decode().strip())
 
     @property
     def ready(self) -> bool:
-        """Whether `connected` would not have to wait."""
+        """This is true if `connected` would not have to wait."""
         return self._address.done()
 
     @contextlib.contextmanager
@@ -162,7 +178,7 @@ def joined(address: str) -> Iterator[None]:
 
 
 def _provide_token() -> None:
-    """Without one, Ray would write a token to the home folder and leave it there.
+    """Give Ray a token if it has none, as it would otherwise write one to the home folder and leave it there.
 
     The variable stays set, because Ray keeps the first token that it reads for as long as the process lives.
     """
@@ -172,12 +188,12 @@ def _provide_token() -> None:
 
 
 def _auth_mode() -> dict[str, str]:
-    """Both ends are told, as in some versions the default for starting Ray is not that for joining it."""
+    """Return the variable that both ends need, as in some versions the defaults for starting and joining Ray differ."""
     return {"RAY_AUTH_MODE": os.environ.get("RAY_AUTH_MODE", "token")}
 
 
 def _reachable_host(address: str) -> str:
-    """Fail in seconds where Ray would retry for minutes."""
+    """Return the host of a cluster's address, or fail in seconds where Ray would retry for minutes."""
     fix = "Give the head node's HOST:PORT, as `ray start --head` prints it, in --ray-address or RAY_ADDRESS."
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
@@ -195,6 +211,7 @@ def _reachable_host(address: str) -> str:
 
 @contextlib.contextmanager
 def _connection(address: str, **options: Any) -> Iterator[None]:
+    """Connect this process to Ray for the block, and keep the program's own handling of SIGTERM."""
     import ray
 
     on_sigterm = signal.getsignal(signal.SIGTERM)
@@ -212,7 +229,7 @@ def _connection(address: str, **options: Any) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _ctrl_c_deferred() -> Iterator[None]:
-    """An interrupt while Ray is being imported would come out as an ImportError."""
+    """Hold back Ctrl-C until the block ends, since during Ray's import it would come out as an ImportError."""
     pressed: list[int] = []
     handler = signal.getsignal(signal.SIGINT)
     _set_handler(signal.SIGINT, lambda number, _: pressed.append(number))
@@ -225,15 +242,17 @@ def _ctrl_c_deferred() -> Iterator[None]:
 
 
 def _set_handler(number: int, handler: Any) -> None:
-    """Only the main thread can. A handler of None was not set from Python, and cannot be put back."""
+    """Set a signal's handler, if this is the main thread. None is one from outside Python, which cannot be put back."""
     if handler is not None and threading.current_thread() is threading.main_thread():
         signal.signal(number, handler)
 
 
 def _exit_in_order(number: int, _: object) -> None:
+    """Exit on a signal as the shell would report it, but run the program's clean-up first."""
     sys.exit(128 + number)
 
 
 def _temp_folder() -> str:
+    """Make a folder for Ray's files, whose path is short enough for its sockets."""
     too_long = os.name == "posix" and len(tempfile.gettempdir()) > _LONGEST_TEMP_ROOT
     return tempfile.mkdtemp(prefix="ray-", dir="/tmp" if too_long else None)

@@ -1,4 +1,4 @@
-"""A parallel map that starts Ray only when it pays, and that can keep its results for a later run."""
+"""This module has a parallel map that starts Ray only when it pays, and that can keep its results for a later run."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _SHORT_ITEM_S = 3.0
 
 
 class Workers:
-    """A context manager that maps functions over items, in this process or on Ray, with the same results.
+    """`Workers` maps functions over items, in this process or on Ray, with the same results. It is a context manager.
 
     If the program has initialised Ray itself, that Ray is used and left running. If a Ray of its own cannot
     start, or would not stay on loopback, it warns and works in this process. On a few cores, `codwell run` has
@@ -43,6 +43,12 @@ class Workers:
             Ray is never imported.
         address: The `HOST:PORT` of an existing cluster to join.
         store: Holds the results of maps with `keep=True`.
+
+    Example:
+        >>> import operator
+        >>> with Workers(1) as workers:
+        ...     workers.map(operator.mul, workers.share(10, key="ten"), [1, 2, 3])
+        [10, 20, 30]
     """
 
     def __init__(
@@ -53,7 +59,7 @@ class Workers:
         self.count = count or cluster.usable_cores()
         self.store = store
         self.mapped = self.reused = 0
-        """The items of all maps so far, and those among them whose results came from the store."""
+        """These count the items of all maps so far, and those among them whose results came from the store."""
         self._limit = count
         self._address = None if address in ("", "local") else address
         self._item_times: defaultdict[Any, ItemTime] = defaultdict(ItemTime)
@@ -73,8 +79,10 @@ class Workers:
 
     @property
     def at_once(self) -> int:
-        """How many items can run at the same time. On a cluster that may be more than `count`."""
-        return self.count if self._dispatcher is None else self._limit or self._dispatcher.count_cores()
+        """This many items can run at the same time. On a cluster that may be more than `count`."""
+        if self._dispatcher is None:
+            return self.count
+        return self._limit or self._dispatcher.count_cores()
 
     def share(self, obj: Any, *, key: str) -> Shared:
         """Wrap a large read-only object, which is then sent to each worker once.
@@ -86,7 +94,7 @@ class Workers:
         return Shared(obj, key)
 
     def _use_threads(self) -> bool:
-        """For work that is nearly all in kernels, which release Python's lock. Returns whether threads will do it.
+        """Use threads if they suit, and say whether they do. The work must be mostly in kernels, which free the GIL.
 
         On a few cores they are as quick as Ray's workers, and take no time to start.
         """
@@ -112,7 +120,7 @@ class Workers:
         key: str = "",
         errors: Literal["raise", "return"] = "raise",
     ) -> list[Any]:
-        """`fn(shared.obj, item)` for each item, in order.
+        """Return `fn(shared.obj, item)` for each item, in order.
 
         Args:
             fn: A module-level function.
@@ -128,7 +136,16 @@ class Workers:
         if errors not in ("raise", "return"):
             raise ValueError(f"errors = {errors!r}: use 'raise' or 'return'.")
         store = self.store if keep else None
-        job = Job(fn, shared, list(items), self._item_times[fn], errors == "raise", store, on_done, key)
+        job = Job(
+            fn=fn,
+            shared=shared,
+            items=list(items),
+            item_time=self._item_times[fn],
+            raises=errors == "raise",
+            store=store,
+            on_done=on_done,
+            key=key,
+        )
         self.mapped += len(job.items)
         self.reused += len(job.items) - len(job.pending)
         self._join_existing_ray()
@@ -142,6 +159,7 @@ class Workers:
         return job.results
 
     def _join_existing_ray(self) -> None:
+        """Use the cluster at the given address, or a Ray that the program has started itself."""
         if self._limit == 1 or self._dispatcher is not None:
             return
         if self._address is not None and not cluster.ray_is_running():
@@ -152,7 +170,7 @@ class Workers:
             self._dispatcher = Dispatcher(self._limit, own=False)
 
     def _works_here(self, job: Job) -> bool:
-        """Whether the next item runs in this process. Starts Ray once the job proves long."""
+        """Tell whether the next item runs in this process, and start Ray once the job proves long."""
         if self._dispatcher is not None:
             return False
         if self._head is None:
@@ -165,6 +183,7 @@ class Workers:
         return job.raises and not self._head.ready and job.item_time.seconds < _SHORT_ITEM_S
 
     def _run_next_here(self, job: Job) -> None:
+        """Run the next pending item in this process, and time it."""
         index, start = job.pending.popleft(), time.perf_counter()
         try:
             result = job.fn(job.shared.obj, job.items[index])
@@ -173,11 +192,14 @@ class Workers:
                 raise
             result = Failure.of(error)
         else:
-            job.item_time.add(seconds := time.perf_counter() - start)
-            self._worked_s += seconds if job.item_time.samples > 1 else 0.0
+            seconds = time.perf_counter() - start
+            job.item_time.add(seconds)
+            if job.item_time.samples > 1:  # The first item may have compiled something.
+                self._worked_s += seconds
         job.finish({index: result})
 
     def _connect(self) -> Dispatcher | None:
+        """Wait for the local Ray and return its dispatcher, or fall back to one core if it did not start."""
         if self._dispatcher is None:
             assert self._head is not None
             try:

@@ -87,7 +87,7 @@ class Settings(BaseModel, metaclass=_SettingsType):
         Example:
             >>> from codwell.envs import Home
             >>> Home().replace(battery={"max_kwh": 10}).battery.max_kwh
-            10.0
+            10
         """
         return self.parse({name: getattr(self, name) for name in self.model_fields_set} | changes)
 

@@ -1,4 +1,4 @@
-"""The native vector environment."""
+"""This module has the native vector environment."""
 
 import contextlib
 from collections.abc import Mapping, Sequence
@@ -33,16 +33,24 @@ _ARRAYS_PER_OBSERVATION = 4
 
 
 class DwellingVectorEnv(VectorEnv):
-    """Many copies of `DwellingEnv` in one compiled step, with the results of as many single environments.
+    """A `DwellingVectorEnv` steps many copies of `DwellingEnv` in one compiled call, with the same results.
 
     It takes the same `parameters`. Among them and among reset options, a NumPy array gives each copy its own
     value. Each copy draws from its own generator: `reset(seed=s)` seeds them with s, s + 1 and so on.
 
     Args:
-        num_envs: The number of copies.
+        num_envs: The number of copies. A number that cannot fit in memory is refused.
         autoreset_mode: When a finished copy starts again: `"NextStep"`, `"SameStep"` or `"Disabled"`.
         max_episode_steps: The most steps in an episode. Without `days`, it sets the episodes' length.
         **parameters: Those of `DwellingEnv`.
+
+    Example:
+        >>> import numpy as np
+        >>> envs = DwellingVectorEnv(3, years=2015, battery_kwh=np.array([0, 5, 10]))
+        >>> observations, infos = envs.reset(seed=0)
+        >>> observations, rewards, terminated, truncated, infos = envs.step(np.zeros((3, 2)))
+        >>> rewards.shape
+        (3,)
     """
 
     metadata: dict[str, Any] = DwellingEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -60,7 +68,8 @@ class DwellingVectorEnv(VectorEnv):
         self.num_envs = int(num_envs)
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = DwellingEnv.metadata | {"autoreset_mode": self.autoreset_mode}
-        own = {key: found for key, given in parameters.items() if len(found := _arrays_in(key, given))}
+        arrays = {key: _arrays_in(key, given) for key, given in parameters.items()}
+        own = {key: found for key, found in arrays.items() if len(found)}
         single = DwellingEnv(**_for_all(parameters, own, self._per_copy(own, 1)[0]))
         _check_memory(self.num_envs, len(single.observation_names))
         self._own = self._per_copy(own, self.num_envs)
@@ -81,7 +90,7 @@ class DwellingVectorEnv(VectorEnv):
         self._mask_keys: list[str] = []
 
     def _limit_episodes(self, steps: int | None, has_days: bool) -> None:
-        """Without `days`, `steps` is the episodes' length. With it, the shorter holds."""
+        """Apply `max_episode_steps`. Without `days` it is the episodes' length, and with `days` the shorter holds."""
         step_seconds, given = self._world.step_seconds, self._sampler.given
         lengths = [own.get("days", given["days"]) for own in self._own]
         if steps is not None:
@@ -96,6 +105,7 @@ class DwellingVectorEnv(VectorEnv):
 
     @property
     def spec(self) -> EnvSpec | None:
+        """This is Gymnasium's spec, completed with the length of an episode."""
         return self._spec
 
     @spec.setter
@@ -119,7 +129,7 @@ class DwellingVectorEnv(VectorEnv):
         return self._observe(), self._infos(self._copies.resting_flows(slice(None)), chosen)
 
     def step(self, actions: Any) -> tuple[Observation, Table, np.ndarray, np.ndarray, Infos]:
-        """Advance every copy by one step. Returns what `DwellingEnv.step` does, with a first axis of copies.
+        """Advance every copy by one step, and return what `DwellingEnv.step` does, with a first axis of copies.
 
         Args:
             actions: A row for each copy.
@@ -130,7 +140,8 @@ class DwellingVectorEnv(VectorEnv):
             raise ResetNeeded(
                 f"Copy {waiting.argmax()} has ended: reset it with options={{'reset_mask': ...}}."
             )
-        (flows, rewards), final = self._advance(actions), {}
+        flows, rewards = self._advance(actions)
+        final: Infos = {}
         truncated = ~waiting & (batch.rows == batch.ends)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             final, waiting = self._final_infos(flows, truncated), waiting | truncated
@@ -140,19 +151,19 @@ class DwellingVectorEnv(VectorEnv):
         return self._observe(), rewards, np.zeros(self.num_envs, bool), truncated, self._infos(flows) | final
 
     def render(self) -> Any:
-        """One frame for each copy."""
+        """Return one frame for each copy."""
         return self._copies.frames() or None
 
     def view(self) -> VectorView:
-        """What a controller may know now of every copy. A built-in one acts on it in one compiled call."""
+        """Return what a controller may know now of every copy. A built-in one acts on it in one compiled call."""
         return self._copies.vector_view()
 
     def get_state(self) -> State:
-        """This moment of every copy, to come back to with `set_state`."""
+        """Return this moment of every copy, to come back to with `set_state`."""
         return self._copies.state()
 
     def set_state(self, state: State) -> Observation:
-        """Go on from a moment. That of a single environment goes to every copy. Returns the observations.
+        """Go on from a moment, and return the observations. The state of a single environment goes to every copy.
 
         Args:
             state: What `get_state` returned, here or in a single environment.
@@ -161,13 +172,14 @@ class DwellingVectorEnv(VectorEnv):
         self._note(list(moved))
         if moved:
             self._seed(np.ones(self.num_envs, bool), None)
-        for copy, start in moved.items() if len(state.starts) == self.num_envs else ():
-            if start.generator_state:
-                self._generators[copy].bit_generator.state = start.generator_state
+        if len(state.starts) == self.num_envs:
+            for copy, start in moved.items():
+                if start.generator_state:
+                    self._generators[copy].bit_generator.state = start.generator_state
         return self._observe()
 
     def call(self, name: str) -> tuple[Any, ...]:
-        """As `SyncVectorEnv.call`: each copy's `view`, `render` or `get_state`, or its value of an attribute.
+        """Return each copy's `view`, `render`, `get_state` or attribute, as `SyncVectorEnv.call` does.
 
         Args:
             name: The name of the method or attribute.
@@ -192,17 +204,20 @@ class DwellingVectorEnv(VectorEnv):
     get_attr = call
 
     def _advance(self, actions: Table) -> tuple[Table, Table]:
-        """The flows and the rewards."""
+        """Step the plants, and return the flows and the rewards."""
         flows = self._copies.advance(actions)
         return flows, -flows[:, COST]
 
     def _observe(self) -> Observation:
+        """Return the observation of every copy."""
         return self._copies.observe()
 
     def _guarded(self, actions: Any) -> Table:
+        """Return the actions as the comfort guard changes them."""
         return self._copies.guard(self._checked(actions))
 
     def _seed(self, chosen: np.ndarray, seed: Any) -> None:
+        """Seed the generator of each chosen copy that is given a seed or has no generator yet."""
         for copy, own_seed in enumerate(self._seeds(seed)):
             if chosen[copy] and (own_seed is not None or self._generators[copy] is None):
                 self._generators[copy], self._seeds_used[copy] = seeding.np_random(own_seed)
@@ -222,16 +237,16 @@ class DwellingVectorEnv(VectorEnv):
     def _note(self, copies: list[int]) -> None:
         """Keep the facts of these copies' new episodes, as columns."""
         facts = [self._copies.facts(copy) for copy in copies]
-        for key, value in {key: value for own in facts for key, value in own.items()}.items():
+        examples = {key: value for own in facts for key, value in own.items()}
+        for key, value in examples.items():
             if key not in self._facts:
-                blank = None if key == "start" else np.nan if isinstance(value, float) else 0
-                self._facts[key] = np.full(self.num_envs, blank)
+                self._facts[key] = np.full(self.num_envs, _blank_fact(key, value))
         for key, values in self._facts.items():  # A state from elsewhere may lack a key that is drawn here.
             values[copies] = [own.get(key, np.nan) for own in facts]
         self._mask_keys = [f"_{key}" for key in (*self._world.assembly.flow_names, *self._facts, "time")]
 
     def _infos(self, flows: Table, chosen: np.ndarray | None = None) -> Infos:
-        """Those of all copies, or of the chosen ones."""
+        """Return the infos of all copies, or of the chosen ones, with Gymnasium's mask for each key."""
         infos = dict(zip(self._world.assembly.flow_names, flows.T, strict=True))
         infos |= {key: values.copy() for key, values in self._facts.items()}
         infos["time"] = self._world.start + self._copies.batch.rows * self._world.step_seconds
@@ -242,6 +257,7 @@ class DwellingVectorEnv(VectorEnv):
         return infos | dict(zip(self._mask_keys, masks, strict=True))
 
     def _final_infos(self, flows: Table, ended: np.ndarray) -> Infos:
+        """Return the last observations and infos of the copies whose episodes have ended."""
         last, observations = np.full(self.num_envs, None), self._observe()
         for copy in np.flatnonzero(ended):
             last[copy] = observations[copy].copy()
@@ -254,7 +270,7 @@ class DwellingVectorEnv(VectorEnv):
         }
 
     def _checked(self, actions: Any) -> Table:
-        """A copy of the actions, as floats."""
+        """Return a copy of the actions as floats, or refuse them."""
         self._copies.require_start("step")
         try:
             array = np.array(actions, np.float64, order="C")
@@ -274,6 +290,7 @@ class DwellingVectorEnv(VectorEnv):
         return array
 
     def _checked_mask(self, mask: Any) -> np.ndarray:
+        """Return `reset_mask` as a boolean array, or refuse it."""
         mask = np.ones(self.num_envs, bool) if mask is None else np.asarray(mask)
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask: give a boolean array of shape ({self.num_envs},).")
@@ -282,6 +299,7 @@ class DwellingVectorEnv(VectorEnv):
         return mask
 
     def _seeds(self, seed: Any) -> list[int | None]:
+        """Return a seed for each copy."""
         if seed is None:
             return [None] * self.num_envs
         seeds = range(int(seed), int(seed) + self.num_envs) if isinstance(seed, int | np.integer) else seed
@@ -304,6 +322,13 @@ class DwellingVectorEnv(VectorEnv):
         return [{key: column[copy] for key, column in columns.items()} for copy in range(count)]
 
 
+def _blank_fact(key: str, example: Any) -> float | None:
+    """Return the value with which a new column of facts is filled, which also sets its type."""
+    if key == "start":
+        return None
+    return np.nan if isinstance(example, float) else 0
+
+
 def _check_memory(num_envs: int, observation_size: int) -> None:
     """Refuse a number of copies that cannot fit in this machine's memory, before any of it is taken."""
     per_copy = _BYTES_PER_COPY + _ARRAYS_PER_OBSERVATION * observation_size * np.dtype(np.float32).itemsize
@@ -322,20 +347,21 @@ def _check_memory(num_envs: int, observation_size: int) -> None:
 
 
 def _arrays_in(key: str, given: Any) -> Any:
-    """A parameter if it is an array with a value for each copy, or else those of a section's keys that are."""
+    """Return a parameter if it is an array with a value for each copy, or else those of a section's keys that are."""
     if key in VARIED_SECTIONS and isinstance(given, Mapping):
         return {name: value for name, value in given.items() if isinstance(value, np.ndarray)}
     return np.atleast_1d(given) if isinstance(given, np.ndarray) and key not in ("data", "years") else ()
 
 
 def _for_all(parameters: Mapping[str, Any], arrays: Mapping[str, Any], first: Mapping[str, Any]) -> Any:
-    """What stands for the arrays in a single environment: the first copy's value, or a section's ranges."""
+    """Return the parameters of a single environment, with the first copy's value or a range in place of each array."""
     sections = {name: keys for name, keys in arrays.items() if isinstance(keys, Mapping)}
     ranges = {name: {key: (min(x), max(x)) for key, x in keys.items()} for name, keys in sections.items()}
     return merged(parameters, {**first, **ranges})
 
 
 def _mode(mode: AutoresetMode | str) -> AutoresetMode:
+    """Return the autoreset mode of this name."""
     try:
         return AutoresetMode(mode)
     except ValueError:

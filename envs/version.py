@@ -1,4 +1,4 @@
-"""A digest of codwell's own source, under which compiled code and stored results are kept."""
+"""This module makes a digest of codwell's own source, under which results are stored."""
 
 import functools
 import hashlib
@@ -8,14 +8,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ("envs", "controllers", "codesign", "experiments")
-"""Each imports only those before it."""
+"""Each layer imports only those before it."""
 NO_DIGEST = "unknowable"
-"""In place of the digest of a user's code, which may read anything at any time. Its results are never stored."""
+"""This stands for the digest of a user's code, which may read anything at any time. Its results are never stored."""
 
 
 @functools.cache
 def code_version() -> str:
-    """The package's version and a digest of its source, the same for a checkout and for its wheel."""
+    """Return the package's version and a digest of its source, which is the same for a checkout and its wheel."""
     try:
         version = importlib.metadata.version("codwell")
     except importlib.metadata.PackageNotFoundError:  # shipped to a cluster as plain files
@@ -24,6 +24,7 @@ def code_version() -> str:
 
 
 def source_digest(layers: Iterable[str] = LAYERS, root: Path = ROOT) -> str:
+    """Return a digest of the code and the JSON files in these folders, whatever their line endings."""
     files = [path for layer in layers for path in (root / layer).rglob("*")]
     names = [path.relative_to(root).as_posix() for path in files if path.suffix in (".py", ".pyi", ".json")]
     digest = hashlib.sha256()

@@ -33,7 +33,11 @@ from codwell.envs.devices import Device
 from codwell.envs.devices.parts import Load
 
 class Pond(Device):
-    '''A pump that never stops.'''
+    '''A pump that never stops.
+
+    Example:
+        >>> Pond()
+    '''
 
     pump_kw: float = 0.25
     '''Its power.'''
@@ -385,7 +389,7 @@ class Unused(Device):
         return []
 
 def figures(workers):
-    study = Study(**QUICK, pond={}, lamp={})
+    study = Study(**QUICK, pond={}, lamp={}, well={})
     keys = {"data": synthetic_table([2015])["2015-03-09":"2015-04-05"], "workers": workers}
     found, vary = {}, {"pond.pump_kw": [0, 1], "lamp.kw": [0, 1]}
     for name, figure in {
@@ -418,7 +422,11 @@ print(json.dumps(results))
 """
 
 
-def test_devices_from_a_script_and_from_a_module_beside_it_work_on_threads_and_on_ray(tmp_path):
+def test_devices_from_a_script_a_module_beside_it_and_a_package_work_on_threads_and_on_ray(tmp_path, install):
+    install("well", POND.replace("pond_kw", "well_kw"))
+    install("lake", "import not_installed")
+    paths = [str(tmp_path / "site"), *filter(None, [os.environ.get("PYTHONPATH")])]
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
     (folder := tmp_path / "scripts").mkdir()
     (folder / "script.py").write_text(f"QUICK = {QUICK!r}\n{SCRIPT}")
     (folder / "units.py").write_text("def in_kw(kw):\n    return kw\n")
@@ -426,7 +434,9 @@ def test_devices_from_a_script_and_from_a_module_beside_it_work_on_threads_and_o
     (folder / "garden.py").write_text(
         f"import pathlib, units\nFOLDER = pathlib.Path({str(tmp_path)!r})\n{garden}"
     )
-    done = subprocess.run([sys.executable, folder / "script.py"], capture_output=True, text=True, timeout=600)
+    done = subprocess.run(
+        [sys.executable, folder / "script.py"], env=variables, capture_output=True, text=True, timeout=600
+    )
     assert done.returncode == 0, done.stderr
     results = json.loads(done.stdout)
     for command in ("run", "sweep", "compare"):

@@ -1,1 +1,1 @@
-"""How `Workers` runs a job, in this process or on Ray."""
+"""This package runs the jobs of `Workers`, on threads or on Ray."""

@@ -1,4 +1,4 @@
-"""Running a job as Ray tasks: batches sized by measured cost, and retries when a worker dies."""
+"""This module runs a job as Ray tasks, in batches that are sized by measured cost, and retries when a worker dies."""
 
 import contextlib
 import importlib
@@ -44,7 +44,7 @@ _DEATHS = (
 
 
 def _entry_point(version: str | None) -> Callable[..., Any]:
-    """The task. As a closure it travels by value, so it can answer from a worker with any codwell or none."""
+    """Return the task. As a closure it travels by value, so it can answer from a worker with any codwell or none."""
 
     def codwell_batch(*arguments: Any) -> Any:
         os.environ.update(ONE_THREAD)
@@ -60,7 +60,7 @@ def _entry_point(version: str | None) -> Callable[..., Any]:
 
 
 class Dispatcher:
-    """Sends jobs to the Ray that this process is connected to.
+    """A `Dispatcher` sends jobs to the Ray that this process is connected to.
 
     `limit` caps the tasks that run at once. `own` says that Ray was started from this very installation.
     """
@@ -80,6 +80,7 @@ class Dispatcher:
             self._run(job)
 
     def _run(self, job: Job) -> None:
+        """Keep the workers busy. If one dies, its batch is tried again item by item, to find the culprit."""
         running: dict[Any, list[int]] = {}
         suspects: deque[int] = deque()
         deaths: Counter[int] = Counter()
@@ -95,7 +96,8 @@ class Dispatcher:
                     try:
                         outcomes = ray.get(reference)
                     except _DEATHS as death:
-                        deaths.update(batch if len(batch) == 1 else ())
+                        if len(batch) == 1:  # Only then is it known which item is to blame.
+                            deaths[batch[0]] += 1
                         suspects.extend(index for index in batch if deaths[index] < _ATTEMPTS)
                         if deaths[batch[0]] == _ATTEMPTS:
                             _give_up(job, batch[0], death)
@@ -107,6 +109,7 @@ class Dispatcher:
                     ray.cancel(reference, force=True)
 
     def count_cores(self) -> int:
+        """Return the cluster's cores, which are counted again every few seconds as nodes come and go."""
         if time.monotonic() > self._counted_at + _RECOUNT_CORES_S:
             cores = int(ray.cluster_resources().get("CPU", 0))
             if self._cores and not cores:
@@ -115,10 +118,11 @@ class Dispatcher:
         return max(1, self._cores)
 
     def _batch_s(self) -> float:
+        """Return the seconds that a batch should take."""
         return max(_BATCH_S, _DRIVER_S_PER_TASK * (self._limit or self.count_cores()))
 
     def _take_batch(self, job: Job) -> list[int]:
-        """Batches shrink towards the end of a job, so that the workers finish together."""
+        """Take the next pending items. Batches shrink towards the end of a job, so that the workers finish together."""
         size = 1.0
         if job.item_time.samples:
             seconds, workers = max(job.item_time.seconds, 1e-5), self._limit or self.count_cores()
@@ -138,6 +142,7 @@ class Dispatcher:
 
 
 def _collect(job: Job, batch: list[int], outcomes: list[tuple[Any, float]] | str) -> None:
+    """Record a batch's outcomes, and put back the items that it did not reach. A text reports a wrong version."""
     if isinstance(outcomes, str):
         raise InputError(f"{outcomes} Install the same codwell on every node.")
     job.pending.extendleft(reversed(batch[len(outcomes) :]))
@@ -156,6 +161,7 @@ def _collect(job: Job, batch: list[int], outcomes: list[tuple[Any, float]] | str
 
 
 def _give_up(job: Job, index: int, death: Exception) -> None:
+    """Fail an item that has killed its worker on every attempt."""
     why = "ran out of memory" if isinstance(death, exceptions.OutOfMemoryError) else "crashed or was killed"
     cause = f"its worker died on each of {_ATTEMPTS} attempts: it {why}"
     if job.raises:

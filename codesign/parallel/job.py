@@ -1,4 +1,4 @@
-"""The state of one `Workers.map`: what is left to do, what it costs, and where results go."""
+"""This module holds the state of one `Workers.map`: what is left to do, what it costs, and where results go."""
 
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -13,11 +13,16 @@ from .tasks import Failure
 
 @dataclass(frozen=True, eq=False)
 class Shared:
-    """A large read-only object that every item of a map needs. `Workers.share` makes it.
+    """A `Shared` wraps a large read-only object that every item of a map needs. `Workers.share` makes it.
 
     Args:
         obj: The object.
         key: Its fingerprint, under which results are stored.
+
+    Example:
+        >>> from codwell.codesign.workers import Workers
+        >>> Workers(1).share([10, 20, 30], key="prices")
+        Shared(key='prices')
     """
 
     obj: Any = field(repr=False)
@@ -26,7 +31,7 @@ class Shared:
 
 @dataclass
 class ItemTime:
-    """The measured time of one function's items."""
+    """An `ItemTime` is the measured time that one item of a function takes."""
 
     seconds: float = 0.0
     samples: int = 0
@@ -39,7 +44,7 @@ class ItemTime:
 
 @dataclass
 class Job:
-    """Items are known by their index. One that is neither pending nor being worked on has its result."""
+    """A `Job` is one map, whose items are known by their index. One that is neither pending nor running is done."""
 
     fn: Callable[[Any, Any], Any]
     shared: Shared
@@ -67,6 +72,7 @@ class Job:
         self._report(results)
 
     def _report(self, results: Mapping[int, Any]) -> None:
+        """Keep some results, and tell `on_done` how many they are."""
         for index, result in results.items():
             self.results[index] = result
         if results and self.on_done is not None:

@@ -1,4 +1,4 @@
-"""Ray on loopback, and the process that keeps a local Ray for a driver.
+"""This module keeps Ray on loopback, and is the process that holds a local Ray for a driver.
 
 Ray's defaults listen on the LAN and ask cloud metadata addresses which provider they run on. `loopback`
 prevents both. As a script, this file starts Ray, prints its address, and removes every trace of it when the
@@ -35,7 +35,7 @@ _OBJECT_STORE_BYTES = 1_000_000_000
 
 
 class NoLocalRayError(OSError):
-    """Ray cannot be started here, or not on loopback alone."""
+    """This error says that Ray cannot be started here, or not on loopback alone."""
 
 
 @contextlib.contextmanager
@@ -50,7 +50,7 @@ def disabled(owner: Any, *functions: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def loopback(variables: Mapping[str, str] | None = None) -> Iterator[None]:
-    """Within this, whatever Ray starts or joins stays on 127.0.0.1, even if Ray was imported before.
+    """Keep whatever Ray starts or joins within the block on 127.0.0.1, even if Ray was imported before.
 
     That takes private parts of Ray. If this version lacks one, the block does not run.
     """
@@ -77,6 +77,7 @@ def loopback(variables: Mapping[str, str] | None = None) -> Iterator[None]:
 
 
 def _require(found: bool, what: str) -> None:
+    """Raise `NoLocalRayError` unless this version of Ray has something that keeps it off the network."""
     if not found:
         raise NoLocalRayError(
             f"This version of Ray lacks what keeps it off the network ({what}), so codwell does not run its own. "
@@ -85,11 +86,12 @@ def _require(found: bool, what: str) -> None:
 
 
 def _is_loopback(host: str) -> bool:
+    """Tell whether a host is this machine's loopback address."""
     return host.removeprefix("::ffff:") in ("127.0.0.1", "::1", "localhost")
 
 
 def _reread_variables() -> None:
-    """Ray reads them when it is first imported."""
+    """Make Ray read its environment variables again, which it does by itself only when it is first imported."""
     import ray
     from ray._private import ray_constants as constants
 
@@ -99,7 +101,7 @@ def _reread_variables() -> None:
 
 
 def _listeners() -> set[str]:
-    """The addresses on which this process and its descendants listen."""
+    """Return the addresses on which this process and its descendants listen."""
     import psutil
 
     hosts = set()
@@ -135,11 +137,13 @@ def _remove_all(folder: str) -> None:
 
 
 def _watch_pipe(pipe: int, folder: str) -> None:
+    """Wait until the driver closes the pipe or dies, and then remove Ray."""
     os.read(pipe, 1)
     _remove_all(folder)
 
 
 def _main(cpus: int, folder: str, driver_pid: int) -> None:
+    """Start Ray, tell the driver its address, and hold it for as long as the driver lives."""
     # Ray's processes inherit neither pipe. On Windows they would hang on one that a thread is reading.
     pipe, answers = os.dup(0), os.dup(1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -160,6 +164,7 @@ def _main(cpus: int, folder: str, driver_pid: int) -> None:
 
 
 def _start(cpus: int, folder: str) -> str:
+    """Start Ray, check that it listens only on loopback, and return its address."""
     import ray
     from ray._common.utils import get_system_memory
 

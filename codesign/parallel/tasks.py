@@ -1,4 +1,4 @@
-"""What a worker does with a batch of items, and how failures travel back."""
+"""This module has what a worker does with a batch of items, and the forms in which failures travel back."""
 
 import functools
 import pickle
@@ -18,17 +18,21 @@ _SHARED_OBJECTS_KEPT = 4
 
 @dataclass(frozen=True)
 class Failure:
-    """Stands in for the result of an item that raised, or that killed its worker every time.
+    """A `Failure` stands in for the result of an item that raised, or that killed its worker every time.
 
     Args:
         cause: What went wrong, in words.
+
+    Example:
+        >>> Failure.of(ValueError("no data")).cause
+        'ValueError: no data'
     """
 
     cause: str
 
     @classmethod
     def of(cls, error: BaseException) -> Self:
-        """The failure that an exception stands for.
+        """Return the failure that an exception stands for.
 
         Args:
             error: What the item raised.
@@ -37,7 +41,7 @@ class Failure:
 
 
 class Raised:
-    """An exception on its way from a worker. Not every exception survives pickling, so its text goes too."""
+    """A `Raised` is an exception on its way from a worker. Not every one survives pickling, so its text goes too."""
 
     def __init__(self, error: BaseException) -> None:
         self.failure, self.trace = Failure.of(error), "".join(traceback.format_exception(error))
@@ -47,6 +51,7 @@ class Raised:
             self.pickled = b""
 
     def exception(self) -> BaseException:
+        """Return the exception, or one with its text, with the worker's traceback as its cause."""
         try:
             error: BaseException = pickle.loads(self.pickled)
         except Exception:
@@ -63,7 +68,7 @@ def run_batch(
     stop_at_error: bool,
     longest_s: float,
 ) -> list[tuple[Any, float]]:
-    """The result and the seconds of each item.
+    """Run a batch on a worker, and return the result and the seconds of each item.
 
     A batch that proves slow is handed back unfinished after `longest_s`, so that its results are stored and
     other workers take the rest.
@@ -104,7 +109,7 @@ def _with_unloaded_devices(error: Exception, unloaded: dict[str, Exception]) -> 
 
 @functools.lru_cache(_SHARED_OBJECTS_KEPT)
 def _shared_object(reference: Any) -> Any:
-    """Unpickle once per process.
+    """Return a job's shared object, which is unpickled once in each process.
 
     The object is a private copy. Ray's own views of the object store would be read-only arrays, for which
     Numba compiles everything a second time.

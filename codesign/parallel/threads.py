@@ -1,4 +1,4 @@
-"""Running a job in threads of this process."""
+"""This module runs a job in threads of this process."""
 
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from time import perf_counter
@@ -8,7 +8,7 @@ from .job import Job
 from .tasks import Failure
 
 MOST_THREADS = 4
-"""More would queue for Python's lock between their kernels."""
+"""More threads would queue for Python's lock between their kernels."""
 _BATCH_S = 0.05
 """Each batch is one write to the store."""
 
@@ -34,7 +34,7 @@ def run_in_threads(job: Job, threads: ThreadPoolExecutor, count: int) -> None:
 
 
 def _run_batch(job: Job, batch: list[int]) -> tuple[list[Any], float]:
-    """Items that prove slow end it early, so that Ctrl-C or an error waits for little more than one."""
+    """Return a batch's results and seconds. Slow items end it early, so that Ctrl-C or an error does not wait long."""
     results, started = [], perf_counter()
     for index in batch:
         try:

@@ -1,4 +1,4 @@
-"""The MkDocs hook that makes the two reference pages from the code, so that they cannot fall behind it."""
+"""This MkDocs hook makes the two reference pages from the code, so that they cannot fall behind it."""
 
 import ast
 import importlib
@@ -22,10 +22,11 @@ ROOT = Path(__file__).parents[2]
 LAYERS = ("experiments", "envs", "controllers")
 LIMITS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 Documented = tuple[str, Any]
-"""A name as it is called, and its function or class."""
+"""This pairs a name, as it is called, with its function or class."""
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
+    """Replace the marks in a page with the generated reference. MkDocs calls this for each page."""
     for mark, make in (("<!-- python names -->", python_reference), ("<!-- study keys -->", keys_reference)):
         if mark in markdown:
             markdown = markdown.replace(mark, "\n".join(make()))
@@ -33,7 +34,7 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def public_names() -> dict[str, list[str]]:
-    """By module: the names of each layer's `__init__.pyi`, and those that a test holds to be released."""
+    """Return, by module, the names in each `__init__.pyi` and those that a test holds to be released."""
     names = {layer: list(importlib.import_module(f"codwell.{layer}").__all__) for layer in LAYERS}
     tests = ast.parse((ROOT / "tests" / "test_released_names.py").read_text(encoding="utf-8"))
     released = next(node.value for node in tests.body if isinstance(node, ast.Assign))
@@ -43,7 +44,7 @@ def public_names() -> dict[str, list[str]]:
 
 
 def public_objects() -> dict[str, list[Documented]]:
-    """Each object stands under the first module that has it. A module whose extra is not installed is empty."""
+    """Return each public object under the first module that has it. A module without its extra is empty."""
     found: dict[str, list[Documented]] = {}
     seen: list[Any] = []
     for name, members in public_names().items():
@@ -59,7 +60,7 @@ def public_objects() -> dict[str, list[Documented]]:
 
 
 def members_of(thing: Any) -> Iterator[Documented]:
-    """The public methods and properties that codwell gives a class."""
+    """Yield the public methods and properties that codwell gives a class."""
     if not inspect.isclass(thing):
         return
     ours = [base for base in thing.__mro__ if base.__module__.startswith("codwell.")]
@@ -71,16 +72,19 @@ def members_of(thing: Any) -> Iterator[Documented]:
 
 
 def parameters_of(thing: Any) -> list[inspect.Parameter]:
+    """Return the public parameters of a function or class."""
     if not (inspect.isfunction(thing) or inspect.isclass(thing)):
         return []
     if inspect.isclass(thing) and issubclass(thing, BaseException):
         return []
-    found = inspect.signature(thing).parameters.values()
+    found = list(inspect.signature(thing).parameters.values())
+    if is_settings(thing):  # A home also takes any registered section, which pydantic lists as **extra_data.
+        found = [each for each in found if each.kind is not each.VAR_KEYWORD]
     return [each for each in found if each.name not in ("self", "cls") and not each.name.startswith("_")]
 
 
 def descriptions_of(thing: Any) -> dict[str, str]:
-    """By parameter: its entry under `Args:`, or the docstring under a field of that name."""
+    """Return, by parameter, its entry under `Args:` or the docstring under a field of that name."""
     if is_settings(thing):
         return {name: about_key(field) for name, field in thing.model_fields.items()}
     found = {}
@@ -93,12 +97,25 @@ def descriptions_of(thing: Any) -> dict[str, str]:
 
 
 def entries(thing: Any, heading: str) -> dict[str, str]:
+    """Return the entries of a docstring's section, such as `Args:`, by name."""
     section = re.search(rf"^{heading}:\n((?: +.*\n?)+)", inspect.getdoc(thing) or "", re.MULTILINE)
     found = re.findall(r"^    ([*\w]+): (.*(?:\n {8}.*)*)", section[1] if section else "", re.MULTILINE)
     return {name: one_line(text) for name, text in found}
 
 
+def description_of(thing: Any) -> str:
+    """Return a docstring up to its first section."""
+    return re.split(r"^(?:Args|Raises|Example):$", inspect.getdoc(thing) or "", flags=re.MULTILINE)[0].strip()
+
+
+def example_of(thing: Any) -> str:
+    """Return the text under `Example:` in a docstring, or an empty text."""
+    section = re.search(r"^Example:\n((?:(?: +.*)?\n)+)", f"{inspect.getdoc(thing)}\n", re.MULTILINE)
+    return textwrap.dedent(section[1]).strip() if section else ""
+
+
 def python_reference() -> Iterator[str]:
+    """Yield the lines of the page of Python names."""
     for module, things in public_objects().items():
         yield f"## {module}\n"
         if not things:
@@ -111,6 +128,7 @@ def python_reference() -> Iterator[str]:
 
 
 def _entry(name: str, thing: Any) -> Iterator[str]:
+    """Yield the lines for one name: its signature, description, parameters, errors and example."""
     if not (callable(thing) or isinstance(thing, property)) or get_origin(thing):
         kinds = re.sub(r"(\w+\.)+", "", str(thing))
         yield f"A type for annotations: `{kinds}`.\n"
@@ -118,15 +136,19 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
     parameters, about = parameters_of(thing), descriptions_of(thing)
     listed = "**keys" if is_settings(thing) else ", ".join(_signature(parameters))
     yield f"**`{name}`**\n" if isinstance(thing, property) else f"**`{name}({listed})`**\n"
-    yield re.split(r"^(?:Args|Raises):$", inspect.getdoc(thing) or "", flags=re.MULTILINE)[0] + "\n"
+    yield description_of(thing) + "\n"
     if parameters:
         yield "| Parameter | Meaning |\n|---|---|"
         yield from (f"| `{each.name}` | {about[each.name]} |" for each in parameters)
         yield ""
     yield from (f"It raises `{error}`: {text}\n" for error, text in entries(thing, "Raises").items())
+    if example := example_of(thing):
+        shown = re.sub(r" *# doctest: .*", "", example)
+        yield f"```pycon\n{shown}\n```\n"
 
 
 def _signature(parameters: list[inspect.Parameter]) -> Iterator[str]:
+    """Yield the parameters as a signature shows them, without annotations."""
     starred = False
     for each in parameters:
         if each.kind is each.KEYWORD_ONLY and not starred:
@@ -136,9 +158,11 @@ def _signature(parameters: list[inspect.Parameter]) -> Iterator[str]:
 
 
 def keys_reference() -> Iterator[str]:
+    """Yield the lines of the page of study keys."""
     for name, model in sections():
         yield f"## {name or 'Top level'}\n"
-        yield f"{inspect.getdoc(model)}\n" if name else ""
+        if name:
+            yield f"{description_of(model)}\n"
         yield "| Key | Default | Allowed | Meaning |\n|---|---|---|---|"
         for key, field in model.model_fields.items():
             if name or not section_in(field.annotation):
@@ -147,7 +171,7 @@ def keys_reference() -> Iterator[str]:
 
 
 def sections(model: type[BaseModel] = Study, name: str = "") -> Iterator[tuple[str, type[BaseModel]]]:
-    """Every table that a study may hold, by its dotted name."""
+    """Yield every table that a study may hold, with its dotted name."""
     yield name, model
     for key, field in model.model_fields.items():
         if inner := section_in(field.annotation):
@@ -156,20 +180,26 @@ def sections(model: type[BaseModel] = Study, name: str = "") -> Iterator[tuple[s
 
 
 def is_settings(thing: Any) -> bool:
+    """Tell whether something is a class of settings."""
     return inspect.isclass(thing) and not get_origin(thing) and issubclass(thing, BaseModel)
 
 
 def section_in(annotation: Any) -> Any:
+    """Return the class of settings that an annotation names, or None."""
     inner = filter(None, map(section_in, get_args(annotation)))
     return annotation if is_settings(annotation) else next(inner, None)
 
 
 def about_key(field: FieldInfo) -> str:
+    """Return a key's description, or that of the section which it holds."""
     section = section_in(field.annotation)
-    return one_line(field.description or (section.__doc__ if section else "") or "")
+    if field.description or section is None:
+        return one_line(field.description or "")
+    return one_line(description_of(section))
 
 
 def _default(field: FieldInfo) -> str:
+    """Return a key's default, as the table shows it."""
     if field.is_required():
         return "required"
     value = field.get_default(call_default_factory=True)
@@ -179,6 +209,7 @@ def _default(field: FieldInfo) -> str:
 
 
 def _allowed(field: FieldInfo) -> str:
+    """Return the words or the limits that a key accepts."""
     options = (field.annotation, *get_args(field.annotation))
     words = [f"`{word}`" for each in options if get_origin(each) is Literal for word in get_args(each)]
     limits = [(text, getattr(rule, key, None)) for rule in field.metadata for key, text in LIMITS.items()]
@@ -186,4 +217,5 @@ def _allowed(field: FieldInfo) -> str:
 
 
 def one_line(text: str) -> str:
+    """Return a text with each run of white space as one space."""
     return " ".join(text.split())

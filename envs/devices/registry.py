@@ -4,10 +4,13 @@ A script adds one with `register_device`. An installed package declares one as a
 when a study names its section or when all sections are listed.
 """
 
+import functools
 import importlib
 import keyword
+import sys
 from collections import defaultdict
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
@@ -101,8 +104,17 @@ def built_in_devices() -> dict[str, type[Device]]:
 
 def registered_sections() -> list[str]:
     """Return the sections of all devices from outside codwell, in alphabetical order. No device is imported."""
-    installed = metadata.entry_points(group=ENTRY_POINT_GROUP).names
+    folders = [Path(entry).absolute() for entry in sys.path]
+    installed = _installed_sections(
+        tuple((each, each.stat().st_mtime_ns) for each in folders if each.exists())
+    )
     return sorted(name for name in {*_from_scripts, *installed} if not _problem_with_name(name))
+
+
+@functools.lru_cache(maxsize=1)
+def _installed_sections(folders: tuple[tuple[Path, int], ...]) -> set[str]:
+    """Read the entry points' names. That is slow, so it is repeated only if one of Python's `folders` has changed."""
+    return metadata.entry_points(group=ENTRY_POINT_GROUP).names
 
 
 def is_registered(section: str) -> bool:

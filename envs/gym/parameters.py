@@ -1,4 +1,4 @@
-"""From the keyword arguments of an environment to its world."""
+"""This module turns the keyword arguments of an environment into its world."""
 
 import functools
 from collections.abc import Iterable, Mapping
@@ -22,10 +22,12 @@ from .ranges import split_ranges
 
 _live_worlds: WeakValueDictionary[tuple[Any, ...], World] = WeakValueDictionary()
 _last_world: list[World] = []
-"""Keeps it alive, for a program that makes one environment after another."""
+"""This keeps the last world alive, for a program that makes one environment after another."""
 
 
 class Timing(Settings):
+    """This class validates an environment's step and how far it looks ahead."""
+
     step_minutes: StepMinutes = 15
     forecast_hours: int = Field(24, ge=1, le=MAX_FORECAST_HOURS)
 
@@ -37,7 +39,7 @@ def make_world(
     forecast: Forecast | Mapping[str, Any] | str | None = None,
     **sections: Any,
 ) -> World:
-    """`sections` are those of `Home`. Equal worlds that are in use at once are one object."""
+    """Return the world of a `Home` with these `sections`. Equal worlds that are in use at once are one object."""
     home = Home.parse(sections)
     errors = Forecast.parse({"kind": forecast} if isinstance(forecast, str) else forecast, "forecast")
     step_seconds = round(Timing.parse({"step_minutes": step_minutes}).step_minutes * MINUTE)
@@ -45,7 +47,7 @@ def make_world(
 
 
 def signals_of(data: Any, years: Any, home: Home) -> tuple[Signals | DataSettings, Signals]:
-    """What a pickle needs of an environment's data, and those data."""
+    """Return what a pickle needs to hold of an environment's data, and then those data."""
     if isinstance(data, DataSettings | Mapping):
         data, settings = None, DataSettings.parse(data, "data")
     else:
@@ -53,21 +55,24 @@ def signals_of(data: Any, years: Any, home: Home) -> tuple[Signals | DataSetting
     settings = settings if years is None else settings.replace(years=years)
     items = as_items(() if data is None else data) or list(settings.paths)
     signals = _signals(items, settings, home.needs())
-    return signals if items else settings, signals
+    if not items:  # Synthetic data can be made again from their settings.
+        return settings, signals
+    return signals, signals
 
 
 def _shared_world(home: Home, data: Signals | DataSettings, errors: Forecast, step_seconds: int) -> World:
-    """Synthetic data go by their settings, so that a pickle need not hold them."""
+    """Return the world, made only if none like it is alive. Synthetic data come as settings, to keep pickles small."""
     signals = data if isinstance(data, Signals) else _signals([], data, home.needs())
     key = (signals.fingerprint, signals.years, signals.synthetic, home, errors, step_seconds)
     world = _live_worlds.get(key) or World(home, signals, errors, step_seconds)
     world.recipe = functools.partial(_shared_world, home, data, errors, step_seconds)
-    _live_worlds[key], _last_world[:] = world, [world]
+    _live_worlds[key] = world
+    _last_world[:] = [world]
     return world
 
 
 def _signals(items: list[Any], settings: DataSettings, needs: Needs) -> Signals:
-    """Files are read again only if one of them has changed, or their folder has."""
+    """Load the data. Files are read again only if one of them has changed, or their folder has."""
     try:
         paths = [Path(item).expanduser().absolute() for item in items]
         files = [(file, file.stat()) for path in paths for file in (path, *path.rglob("*"))]
@@ -79,11 +84,12 @@ def _signals(items: list[Any], settings: DataSettings, needs: Needs) -> Signals:
 
 @functools.lru_cache(maxsize=4)
 def _read(items: tuple[Any, ...], settings: str, needs: Needs, stamps: Any) -> Signals:
+    """Read files. `stamps` holds their sizes and times, and serves only as part of the cache's key."""
     return load_signals(items, DataSettings.model_validate_json(settings), needs=needs)
 
 
 def resolve_world(world: World | None, parameters: Mapping[str, Any]) -> tuple[World, dict[str, Any]]:
-    """A ready-made world, or one from the arguments of `make_world`, and the parameters that are for its sampler.
+    """Return a ready-made world, or one from the arguments of `make_world`, and the parameters for its sampler.
 
     Those are further sizes, initial levels, and the home's keys that are ranges.
     """

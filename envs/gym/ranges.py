@@ -1,4 +1,4 @@
-"""Numbers of a home that differ from one episode to the next."""
+"""This module handles the numbers of a home that differ from one episode to the next."""
 
 import math
 from collections.abc import Mapping
@@ -11,15 +11,16 @@ from ..errors import InputError
 from ..model.home import Home, section_class
 
 VARIED_SECTIONS = ("dwelling", "heat_pump", "battery", "mismatch", "sensors")
-"""No number of theirs changes the conditions, whose table all episodes and copies share."""
+"""No number in these sections changes the conditions, whose table all episodes and copies share."""
 
 
 def is_range(value: Any) -> bool:
+    """Tell whether a parameter is a (low, high) range."""
     return isinstance(value, tuple | list)
 
 
 def ends_of(key: str, given: Any) -> tuple[Any, Any]:
-    """Of a range, or of one number."""
+    """Return the low and the high end of a range. One number is both ends."""
     ends = tuple(given) if is_range(given) else (given, given)
     are_numbers = all(isinstance(end, Real) and math.isfinite(end) for end in ends)
     if len(ends) != 2 or not are_numbers or ends[0] > ends[1]:
@@ -30,12 +31,13 @@ def ends_of(key: str, given: Any) -> tuple[Any, Any]:
 
 
 def drawn(rng: np.random.Generator, key: str, given: Any) -> float:
+    """Draw a number uniformly from a range. One number is returned as it is, without using the generator."""
     low, high = ends_of(key, given)
     return float(rng.uniform(low, high) if low < high else low)
 
 
 def flattened(options: Mapping[str, Any]) -> dict[str, Any]:
-    """With the keys of each section as SECTION.KEY."""
+    """Return reset options with the keys of each section written as SECTION.KEY."""
     flat = {name: value for name, value in options.items() if name not in VARIED_SECTIONS}
     for section in (name for name in options if name in VARIED_SECTIONS):
         if not isinstance(options[section], Mapping):
@@ -51,13 +53,16 @@ def flattened(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def merged(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A section that is in both keeps the keys that `changes` does not name."""
-    both = [name for name in changes if all(isinstance(x.get(name), Mapping) for x in (keys, changes))]
-    return {**keys, **changes, **{name: {**keys[name], **changes[name]} for name in both}}
+    """Return `keys` with `changes` laid over them. A section that is in both keeps its other keys."""
+    result = {**keys, **changes}
+    for name, change in changes.items():
+        if isinstance(change, Mapping) and isinstance(keys.get(name), Mapping):
+            result[name] = {**keys[name], **change}
+    return result
 
 
 def split_ranges(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The parameters with each range of a home's key at its middle, and those ranges by SECTION.KEY."""
+    """Return the parameters with each range of a home's key at its middle, and those ranges by SECTION.KEY."""
     plain, ranges = dict(parameters), {}
     for section, keys in parameters.items():
         if not isinstance(keys, Mapping):
@@ -69,13 +74,14 @@ def split_ranges(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], dict[st
                         f"{section}.{key} = {value!r}: only keys of {', '.join(VARIED_SECTIONS)} can differ between "
                         "episodes. Give one number, and make another environment for another."
                     )
-                ranges[f"{section}.{key}"] = ends = ends_of(f"{section}.{key}", value)
-                plain[section] = {**plain[section], key: sum(ends) / 2}
+                low, high = ends_of(f"{section}.{key}", value)
+                ranges[f"{section}.{key}"] = low, high
+                plain[section] = {**plain[section], key: (low + high) / 2}
     return plain, ranges
 
 
 def home_with(home: Home, numbers: Mapping[str, float]) -> Home:
-    """A validated copy with these SECTION.KEY numbers."""
+    """Return a validated copy of a home with these SECTION.KEY numbers."""
     changes: dict[str, dict[str, Any]] = {}
     for name, number in numbers.items():
         section, _, key = name.partition(".")

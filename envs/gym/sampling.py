@@ -1,5 +1,6 @@
-"""Which home, design and episode each `reset` starts."""
+"""This module draws the home, the design and the episode that each `reset` starts."""
 
+import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -24,23 +25,25 @@ _HOURS_PER_SEED = 3163
 
 
 class Start(NamedTuple):
-    """All that stays the same through an episode."""
+    """A `Start` holds all that stays the same through an episode."""
 
     world: World
     design: Design
     episode: Episode
     error_shift: int
     drawn: Mapping[str, float]
-    """The home's keys that the environment was given as ranges."""
+    """These are the home's keys that the environment was given as ranges."""
     generator_state: Any
-    """After the draw."""
+    """This is the state of the random generator after the draw."""
 
     def __deepcopy__(self, memo: Any) -> Any:
         return self
 
 
 class Sampler:
-    """`given` has the environment's values of the reset options, with a home's keys as SECTION.KEY.
+    """A `Sampler` draws the start of each episode.
+
+    `given` has the environment's values of the reset options, with a home's keys as SECTION.KEY.
 
     A number may be a (low, high) range to draw from. Without a start, a midnight (UTC) is drawn.
     """
@@ -60,7 +63,7 @@ class Sampler:
         self.most_steps = (self._usual_length or max(b - a for a, b in world.spans)) // world.step_seconds
         if given["start"] is not None:
             world.rows(Episode(*self._window(np.random.default_rng(0), given["start"], days)))
-        for end in range(2) if self._reported else ():
+        for end in (0, 1):  # Both ends of the ranges must give a valid home.
             self._world_of({key: ends_of(key, given[key])[end] for key in self._reported})
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -70,7 +73,7 @@ class Sampler:
         return self
 
     def draw(self, rng: np.random.Generator, options: Mapping[str, Any] | None) -> Start:
-        """The options hold for this episode alone."""
+        """Draw the start of an episode. The options hold for this episode alone."""
         keys, (low, high), varied = self._defaults, self._usual_ends, self._reported
         if options:
             known = [*(key for key in keys if "." not in key), *VARIED_SECTIONS]
@@ -88,13 +91,22 @@ class Sampler:
         levels: list[Any] = [keys[name] for name in self._stores]
         if any(map(is_range, levels)):
             levels = _drawn_levels(rng, world, design, levels)
+        further = tuple(zip(self._stores[2:], levels[2:], strict=True))
         episode = Episode(
-            start, end, levels[0], levels[1], tuple(zip(self._stores[2:], levels[2:], strict=True))
+            start=start, end=end, temperature_c=levels[0], charge_kwh=levels[1], further=further
         )
-        shift, reported = _error_shift(rng, keys["error_seed"]), {key: numbers[key] for key in self._reported}
-        return Start(world, design, episode, shift, reported, rng.bit_generator.state)
+        error_shift = _error_shift(rng, keys["error_seed"])
+        return Start(
+            world=world,
+            design=design,
+            episode=episode,
+            error_shift=error_shift,
+            drawn={key: numbers[key] for key in self._reported},
+            generator_state=rng.bit_generator.state,
+        )
 
     def _world_of(self, numbers: Mapping[str, float]) -> World:
+        """Return the world whose home has these SECTION.KEY numbers."""
         if not numbers:
             return self._world
         world = self._world.with_home(home_with(self._world.home, numbers))
@@ -109,13 +121,20 @@ class Sampler:
         return world
 
     def _ends(self, keys: Mapping[str, Any]) -> tuple[Design, Design]:
+        """Return the smallest and the largest design that can be drawn."""
         ranges = [_size_range(size, keys[size.name]) for size in self._sizes]
         lows, highs = zip(*ranges, strict=True)
         return self._sizes.design(lows), self._sizes.design(highs)
 
     def _window(self, rng: np.random.Generator, start: Any, days: float | None) -> tuple[int, int]:
+        """Return an episode's start and end, in seconds since 1970."""
         spans = self._world.spans
-        length = DAY if days is None else self._usual_length if days is self.given["days"] else duration(days)
+        if days is None:
+            length = DAY
+        elif days is self.given["days"]:
+            length = self._usual_length
+        else:
+            length = duration(days)
         if is_range(start) or (start is None and days is not None):
             starts = self._starts(length, *(start or ()))
             first = int(starts[rng.integers(len(starts))])
@@ -126,11 +145,15 @@ class Sampler:
         return first, first + length
 
     def _starts(self, length: int, *dates: Instant) -> np.ndarray:
+        """Return the times at which an episode of this length can start, between two dates if they are given."""
         if (length, *dates) not in self._midnights:
             spans = self._world.spans
-            starts = np.concatenate([np.arange(-(-a // DAY) * DAY, b - length + 1, DAY) for a, b in spans])
+            midnights = [
+                np.arange(math.ceil(begin / DAY) * DAY, end - length + 1, DAY) for begin, end in spans
+            ]
+            starts = np.concatenate(midnights)
             if not len(starts):
-                starts = np.array([a for a, b in spans if b - a >= length])
+                starts = np.array([begin for begin, end in spans if end - begin >= length])
             if not len(starts):
                 raise InputError(
                     f"days = {length / DAY:g}: no stretch of the data is that long; they cover "
@@ -148,19 +171,20 @@ class Sampler:
 
 
 def _drawn_size(rng: np.random.Generator, listed: Sequence[float], low: float, high: float) -> float:
-    """A whole number of units above `low` or, for a size that is a list, one of its values up to `high`."""
+    """Draw a whole number of units above `low` or, for a size that is a list, one of its values up to `high`."""
     if values := [value for value in listed if low <= value <= high]:
         return values[rng.integers(len(values))]
     return low + int(rng.integers(int(high - low) + 1))
 
 
 def _size_range(size: Size, given: Any) -> tuple[float, float]:
+    """Return the checked ends of a size's range."""
     checked = [size.checked(end) for end in given] if is_range(given) else size.checked(given)
     return ends_of(size.name, checked)
 
 
 def _drawn_levels(rng: np.random.Generator, world: World, design: Design, levels: list[Any]) -> list[Any]:
-    """A range is cut to what the episode's store can hold."""
+    """Draw each initial level that is a range, cut to what the episode's store can hold."""
     plant, found = unpacked(world.plant(design)), []
     for name, store, level in zip(world.assembly.store_names, plant.stores, levels, strict=True):
         if is_range(level):
@@ -170,6 +194,7 @@ def _drawn_levels(rng: np.random.Generator, world: World, design: Design, levels
 
 
 def _error_shift(rng: np.random.Generator, seed: Any) -> int:
+    """Return the hours by which an episode's errors are shifted along the noise."""
     if seed is None:
         return int(rng.integers(NOISE_HOURS))
     if not isinstance(seed, int | Integral):

@@ -174,7 +174,7 @@ class Home(_Sections):
 
         Example:
             >>> Home.among({"battery": {"max_kwh": 10}, "controller": {"horizon_hours": 12}}).battery.max_kwh
-            10.0
+            10
         """
         return Home.parse(
             {

@@ -1,4 +1,4 @@
-"""The keys of a study: those in its file, overlaid with `--set KEY=VALUE`."""
+"""This module reads the keys of a study: those in its file, overlaid with `--set KEY=VALUE`."""
 
 import codecs
 import copy
@@ -17,15 +17,16 @@ _ENDLESS_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t
 
 
 def read_keys(study_file: Path | None, overrides: Sequence[str] = ()) -> dict[str, Any]:
-    """All keys as a nested dictionary. Relative paths in a file are taken from the file's folder."""
+    """Return all keys as a nested dictionary. Relative paths in a file are taken from the file's folder."""
     keys: dict[str, Any] = {}
     if study_file is not None:
-        anchor_paths(keys := read_toml(study_file), study_file.parent)
+        keys = read_toml(study_file)
+        anchor_paths(keys, study_file.parent)
     return with_keys(keys, dict(parse_override(text) for text in overrides))
 
 
 def with_keys(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of nested `keys` with the dotted keys of `changes` set."""
+    """Return a copy of nested `keys` with the dotted keys of `changes` set."""
     result = copy.deepcopy(for_controller(keys, changes))
     for dotted, value in changes.items():
         *sections, name = dotted.split(".")
@@ -41,7 +42,7 @@ def with_keys(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
 
 
 def for_controller(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Nested `keys`, without those that only the EMPC accepts if `changes` name another controller."""
+    """Return nested `keys`, without those that only the EMPC accepts if `changes` name another controller."""
     result, changes = dict(keys), flattened(changes)
     if changes.get("controller.kind", "empc") == "empc" and not changes.get("controller.policy"):
         return result
@@ -58,14 +59,18 @@ def for_controller(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
 
 
 def flattened(keys: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested keys as the dotted ones that `--set` names."""
+    """Return nested keys as the dotted ones that `--set` names."""
     result: dict[str, Any] = {}
     for key, value in keys.items():
-        result |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        if isinstance(value, dict):
+            result |= flattened(value, f"{prefix}{key}.")
+        else:
+            result[prefix + key] = value
     return result
 
 
 def parse_override(text: str) -> tuple[str, Any]:
+    """Return the key and the value of one `--set KEY=VALUE`."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text}: write KEY=VALUE, as in --set controller.horizon_hours=12.")
@@ -75,7 +80,7 @@ def parse_override(text: str) -> tuple[str, Any]:
 def parse_sizes(
     battery_kwh: float | None, pv_panels: int | None, texts: Sequence[str] | None
 ) -> dict[str, Any]:
-    """The sizes that `--battery`, `--panels` and `--size NAME=VALUE` give."""
+    """Return the sizes that `--battery`, `--panels` and `--size NAME=VALUE` give."""
     sizes = {"battery_kwh": battery_kwh, "pv_panels": pv_panels}
     for text in texts or ():
         name, _, value = (part.strip() for part in text.partition("="))
@@ -88,7 +93,7 @@ def parse_sizes(
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value, or else the text itself, so that words need no quotes."""
+    """Read a TOML value, or else return the text itself, so that words need no quotes."""
     try:
         return _parse_toml(f"value = {text}")["value"]
     except TooDeepError as error:
@@ -98,6 +103,7 @@ def parse_value(text: str) -> Any:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Read a study file or a grid, and explain any fault in it."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such study file. `codwell init` writes one.")
     if path.stat().st_size > MAX_STUDY_BYTES:
@@ -119,12 +125,14 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
+    """Parse TOML, but refuse a text that is nested too deeply."""
     if _ENDLESS_KEY.search(text):
         raise TooDeepError
     return dict(shallow(tomllib.loads, text))
 
 
 def _decode(raw: bytes) -> str:
+    """Return a file's text, in any of the encodings that editors on Windows write."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16")
     try:
@@ -137,6 +145,7 @@ def anchor_paths(keys: dict[str, Any], folder: Path) -> None:
     """Take the relative paths among a study's keys from this folder."""
 
     def anchored(value: Any) -> Any:
+        """Return a path, or each of a list of paths, as seen from the folder."""
         if isinstance(value, list):
             return [anchored(item) for item in value]
         return str(folder / Path(value).expanduser()) if isinstance(value, str) else value

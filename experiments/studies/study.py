@@ -69,7 +69,7 @@ class Study(Method, Home, _Inputs):
             >>> from pathlib import Path
             >>> _ = Path("home.toml").write_text("battery.max_kwh = 10")
             >>> Study.load("home.toml").battery.max_kwh
-            10.0
+            10
         """
         return cls.parse(read_keys(Path(path)))
 
@@ -86,7 +86,7 @@ class Study(Method, Home, _Inputs):
 
         Example:
             >>> Study().with_keys({"battery.max_kwh": 20}).battery.max_kwh
-            20.0
+            20
         """
         only_required = self.registered_devices.keys() - self.model_fields_set
         return self.parse(with_keys(self.model_dump(exclude_unset=True, exclude=only_required), changes))

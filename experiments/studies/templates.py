@@ -83,7 +83,8 @@ def _sections(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
 
 def _section(name: str, model: type[BaseModel], chosen: Mapping[str, Any]) -> Iterator[str]:
     """Yield the lines of a whole section: first the chosen keys, then its own, then those that it inherits."""
-    yield from ("", f"[{name}]", *_comment(model.__doc__ or ""), "")
+    about = re.split(r"\n\s*(?:Args|Example):\n", model.__doc__ or "")[0]
+    yield from ("", f"[{name}]", *_comment(about), "")
     inner, own = _sections(model), inspect.get_annotations(model)
     for key in {**chosen, **own, **model.model_fields}:
         if key in model.model_fields and key not in inner:
