@@ -73,7 +73,7 @@ def _whole_episode(world: World, design: Design, episode: Episode, model: Model)
     apply_ceiling(model, levels, table)
     if has_structure(model):
         # Its duals settle only if they cannot jump to the comfort penalty. The Lagrangian still has the true one.
-        price_gbp = np.abs(import_cost_gbp_per_kwh(model, table.T)).mean()
+        price_gbp = np.abs(import_cost_gbp_per_kwh(unpacked(model), table.T)).mean()
         stores, most_gbp = model.stores.copy(), _MOST_PENALTY * price_gbp * world.home.dwelling.loss_kw_per_k
         stores["penalty_gbp"][HEAT] = min(stores["penalty_gbp"][HEAT], most_gbp)
         model = model._replace(stores=stores)
@@ -86,6 +86,7 @@ def _within_their_stores(plant: Model) -> Model:
     Otherwise a battery with a power of its own could trade within a step, even with no capacity.
     """
     model, any_step = unpacked(plant), np.zeros(1)
+    links = model.links.copy()
     for place, link in enumerate(model.links):
         store = model.stores[link.store]
         is_plain = store.retention == 1 and store.first_gain == store.end_gain and not link.is_variable
@@ -93,5 +94,5 @@ def _within_their_stores(plant: Model) -> Model:
             full_kw = store.highest.times(1 / abs(effect(link, any_step)))
             tighter = link._replace(most_kw=full_kw, most_delivered_kw=np.inf)
             if limit_kw(model, tighter, any_step) < limit_kw(model, link, any_step):
-                model.links[place] = tighter
-    return packed(model)
+                links[place] = tighter
+    return packed(model._replace(links=links))

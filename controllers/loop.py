@@ -1,4 +1,4 @@
-"""An episode under way, and the step of plant and tally that every compiled rollout takes."""
+"""This module holds an episode under way, and the step of plant and tally that every compiled rollout takes."""
 
 import math
 from typing import NamedTuple
@@ -8,11 +8,12 @@ import numpy as np
 from ..envs._numba.jit import Record, compiled, direct, inlined
 from ..envs.devices.parts import Table
 from ..envs.devices.sizes import Design
+from ..envs.model.buses import Balances, new_balances
 from ..envs.model.episodes import Episode
 from ..envs.model.forecasts import Forecaster
 from ..envs.model.indices import IMPORT_KW
 from ..envs.model.mismatch import Sensor, read_levels
-from ..envs.model.physics import advance
+from ..envs.model.plant import advance
 from ..envs.model.tables import Model
 from ..envs.model.world import World
 
@@ -20,6 +21,8 @@ _PROGRESS = np.dtype([(name, np.int64) for name in ("first", "row", "end", "peri
 
 
 class Loop(NamedTuple):
+    """A loop is the state of one closed-loop episode, apart from its controller's."""
+
     plant: Model
     source: Forecaster
     at: Record
@@ -31,21 +34,26 @@ class Loop(NamedTuple):
     """The levels as controllers know them."""
     action: Table
     flows: Table
+    balances: Balances
     tally: Table
 
 
 def start_loop(world: World, design: Design, episode: Episode, period_steps: int) -> Loop:
-    (first, end), levels = world.rows(episode), np.array(world.initial_levels(episode, design))
-    at = np.array([(first, first, end, period_steps)], _PROGRESS)[0]
-    action, flows = np.zeros(len(world.assembly.controls)), np.empty(len(world.assembly.flow_names))
-    tally = np.zeros((math.ceil((end - first) / period_steps), len(flows) + 1))
-    sensing = (
-        world.sensor,
-        float(world.home.sensors.temperature_sd_c),
-        levels,
-        np.empty(len(world.believed.stores)),
+    (first, end), plant, flows = world.rows(episode), world.plant(design), len(world.assembly.flow_names)
+    loop = Loop(
+        plant=plant,
+        source=world.forecaster,
+        at=np.array([(first, first, end, period_steps)], _PROGRESS)[0],
+        sensor=world.sensor,
+        noise_c=float(world.home.sensors.temperature_sd_c),
+        levels=np.array(world.initial_levels(episode, design)),
+        readings=np.empty(len(world.believed.stores)),
+        action=np.zeros(len(world.assembly.controls)),
+        flows=np.empty(flows),
+        balances=new_balances(plant),
+        tally=np.zeros((math.ceil((end - first) / period_steps), flows + 1)),
     )
-    _first_read(loop := Loop(world.plant(design), world.forecaster, at, *sensing, action, flows, tally))
+    _first_read(loop)
     return loop
 
 
@@ -62,7 +70,7 @@ _first_read = direct(compiled(_read))
 def take_step(loop: Loop) -> None:
     """Apply the loop's action."""
     loop.flows.fill(0.0)
-    advance(loop.plant, loop.source.truth[loop.at.row], loop.action, loop.levels, loop.flows)
+    advance(loop.plant, loop.source.truth[loop.at.row], loop.action, loop.levels, loop.flows, loop.balances)
     count_step(loop)
     _read(loop)
 

@@ -67,7 +67,8 @@ class VectorComfortGuard(VectorActionWrapper):
 class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
     """One action for each pair of levels: number i is `pump[i // len(battery)]`, `battery[i % len(battery)]`.
 
-    A cylinder and a car follow the baselines' rule.
+    A cylinder and a car follow the baselines' rule. With a boiler, a positive level of `pump` is that share of the
+    cheapest heater's heat.
 
     Args:
         env: The environment to wrap.
@@ -139,10 +140,10 @@ def _pairs(pump: Sequence[float], battery: Sequence[float], space: gymnasium.Spa
 
 
 def _served(env: Any, actions: Table) -> Table:
-    """With the rule's entries for each store with a need. Other further devices rest."""
-    if not (isinstance(env, DwellingEnv | DwellingVectorEnv) and env._world.assembly.needs):
+    """Return the actions with an entry for each further control, as its rule gives it."""
+    if not isinstance(env, DwellingEnv | DwellingVectorEnv) or actions.shape[-1] == 2:
         return actions
-    return env._copies.serve(np.atleast_2d(env._checked(actions))).reshape(actions.shape)
+    return env._copies.complete(np.atleast_2d(env._checked(actions))).reshape(actions.shape)
 
 
 def _look_up(pairs: Table, action: Any) -> Table:

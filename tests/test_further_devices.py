@@ -61,7 +61,13 @@ class Tank(Device):
     def parts(self, home):
         wanted = Band("tank_short_kwh_h", Affine(column="tank_least_kwh"), Affine(1, size="tank_kwh"), 2.0)
         pump = Link(
-            "tank_pump_kw", 1.0, gain=Affine(2.5, "outdoor_c", 0.05), least_gain=1, most_delivered_kw=2.6
+            "tank_pump_kw",
+            "ac",
+            "tank_level_kwh",
+            1.0,
+            gain=Affine(2.5, "outdoor_c", 0.05),
+            least_gain=1,
+            most_delivered_kw=2.6,
         )
         return [
             Disturbance("tank_draw_kw", "load", (0, 20), scaling=(0, 1)),
@@ -69,11 +75,10 @@ class Tank(Device):
             Disturbance("tank_least_kwh", "limit", (0, 2), scaling=(0, 1)),
             Store("tank_level_kwh", -1000, Affine(1, size="tank_kwh"), 1, 0.01, wanted, scaling=(0, 10)),
             Gain("tank_level_kwh", Affine(column="tank_draw_kw", slope=-1)),
-            Control("tank_kw", "tank_level_kwh", up=pump),
+            Control("tank_kw", up=pump),
             Control(
                 "immersion_kw",
-                "tank_level_kwh",
-                up=Link("immersing_kw", Affine(column="is_night", slope=3), 1),
+                up=Link("immersing_kw", "ac", "tank_level_kwh", Affine(column="is_night", slope=3), 1),
             ),
         ]
 
@@ -98,7 +103,9 @@ class Turbine(Device):
             Disturbance("wind_share", "pv", (0, 1), scaling=(0, 1)),
             Supply("wind_kw", Affine(column="wind_share", size="turbine_kw")),
             Load("standby_kw", Affine(0.02, size="turbine_kw")),
-            Control("heater_kw", "temperature_c", up=Link("backup_kw", 1.5, gain=1, wear_gbp_per_kwh=0.01)),
+            Control(
+                "heater_kw", up=Link("backup_kw", "ac", "temperature_c", 1.5, gain=1, wear_gbp_per_kwh=0.01)
+            ),
         ]
 
     def conditions(self, home, data):
@@ -117,9 +124,10 @@ class Pack(Device):
 
     def parts(self, home):
         name, power = self.name, Affine(0.3, size=f"{self.name}_kwh")
-        up, down = Link(f"{name}_in_kw", power, 0.95), Link(f"{name}_out_kw", power, 1 / 0.9, draws=False)
+        up = Link(f"{name}_in_kw", "ac", f"{name}_charge_kwh", power, 0.95)
+        down = Link(f"{name}_out_kw", "ac", f"{name}_charge_kwh", power, 0.9, feeds=True)
         store = Store(f"{name}_charge_kwh", Affine(0.2, size=f"{name}_kwh"), Affine(1, size=f"{name}_kwh"))
-        return [store, Control(f"{name}_kw", store.name, up, down)]
+        return [store, Control(f"{name}_kw", up, down)]
 
 
 class Car(Device):
@@ -127,11 +135,14 @@ class Car(Device):
 
     def parts(self, home):
         power = Affine(column="is_home", slope=7)
-        links = Link("car_in_kw", power, 0.9), Link("car_out_kw", power, 1 / 0.9, draws=False)
+        links = (
+            Link("car_in_kw", "ac", "car_kwh", power, 0.9),
+            Link("car_out_kw", "ac", "car_kwh", power, 0.9, feeds=True),
+        )
         return [
             Disturbance("is_home", "load", (0, 1), (0, 1)),
             Store("car_kwh", 0, 40),
-            Control("car_kw", "car_kwh", *links),
+            Control("car_kw", *links),
         ]
 
     def conditions(self, home, data):
@@ -275,7 +286,10 @@ def test_loads_that_are_forecast_above_the_import_limit_still_have_a_plan(steady
 @pytest.mark.parametrize("solver", ["network", "highs"])
 @pytest.mark.parametrize(("share", "value_p", "wanted"), [(0.5, 1, [2, 1.25, 0]), (0, 200, [4, 2.5, 0])])
 def test_terminal_options_fill_every_battery_and_no_other_store(steady_data, solver, share, value_p, wanted):
-    slab = Store("slab_c", 0, 10, kwh_per_unit=5), Control("slab_kw", "slab_c", Link("warming_kw", 3, 1))
+    slab = (
+        Store("slab_c", 0, 10, kwh_per_unit=5),
+        Control("slab_kw", Link("warming_kw", "ac", "slab_c", 3, 1)),
+    )
     env = DwellingEnv(4, 0, world=world_of(steady_data(2), Pack(), declaring(*slab)), days=1)
     env.reset(seed=0)
     agent = EMPC(solver=solver, terminal_charge_fraction=share, terminal_value_p_per_kwh=value_p)
@@ -284,7 +298,7 @@ def test_terminal_options_fill_every_battery_and_no_other_store(steady_data, sol
 
 
 def test_a_limit_that_falls_below_zero_closes_its_link(steady_data):
-    derated = Control("x_kw", "temperature_c", Link("y_kw", Affine(0, "outdoor_c", 0.25), 5))
+    derated = Control("x_kw", Link("y_kw", "ac", "temperature_c", Affine(0, "outdoor_c", 0.25), 5))
     world = world_of(steady_data(2, temperature_c=np.repeat([-4, 8], 24)), declaring(derated))
     assert (
         foresight_bound_gbp(world, (0, 0), DAY)
@@ -377,17 +391,23 @@ def test_the_environments_take_further_sizes_levels_and_actions(spring_weeks):
         ([Supply("x_kw", Affine(column="wind"))], "refers to wind, which no device declares"),
         ([Store("charge_kwh", 0, 1)], "Two devices declare charge_kwh"),
         ([Load("heating_kw", 1)], "Two devices declare heating_kw"),
-        ([Control("x_kw", "charge_kwh", Link("import_kw", 1, 1))], "Two devices declare import_kw"),
-        ([Control("battery_kw", "charge_kwh", Link("x_kw", 1, 1))], "Two devices declare battery_kw"),
-        ([Meter(1, 1, 0)], "Two devices declare the meter"),
+        ([Control("x_kw", Link("import_kw", "ac", "charge_kwh", 1, 1))], "Two devices declare import_kw"),
+        ([Control("battery_kw", Link("x_kw", "ac", "charge_kwh", 1, 1))], "Two devices declare battery_kw"),
+        ([Meter("ac", 1, 1)], "Two devices declare the meter"),
         ([Disturbance("wind", "known", (0, 1), (0, 1))], "wind has no values"),
-        ([Store("x_kwh", 0, Affine(column="load_kw"))], "hard limit no column"),
-        ([Control("x_kw", "charge_kwh", Link("y_kw", 1, Affine(1, size="pv_panels")))], "gain has no size"),
-        ([Control(f"x{n}_kw", "charge_kwh", Link(f"y{n}_kw", 1, 1)) for n in range(8)], "takes 11 links"),
+        ([Store("x_kwh", 0, Affine(column="load_kw"))], "hard limit cannot follow a disturbance"),
+        (
+            [Control("x_kw", Link("y_kw", "ac", "charge_kwh", 1, Affine(1, size="pv_panels")))],
+            "gain cannot follow a size",
+        ),
+        (
+            [Control(f"x{n}_kw", Link(f"y{n}_kw", "ac", "charge_kwh", 1, 1)) for n in range(8)],
+            "takes 11 links",
+        ),
     ],
 )
 def test_a_declaration_that_cannot_work_is_refused(spring_weeks, parts, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         rollout(EMPC(), world_of(spring_weeks, declaring(*parts)), (1, 1), Episode.of("2015-03-10", 1))
 
 

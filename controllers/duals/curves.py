@@ -48,15 +48,6 @@ def offer(curve: Record, price: float, least: float, most: float) -> None:
 
 
 @inlined
-def offer_part(curve: Record, other: Record, least: float) -> None:
-    """Add the quantity of another curve, which ends at zero, from `least` on."""
-    place = other.start
-    for index in range(other.count):
-        start, place = max(place, least), place + other.widths[index]
-        offer(curve, other.prices[index], min(start - place, 0.0), 0.0)
-
-
-@inlined
 def price_at_zero(curve: Record) -> float:
     place, index = curve.start, 0
     while index < curve.count - 1 and place + curve.widths[index] < 0.0:

@@ -6,13 +6,14 @@ from ...envs._numba.jit import compiled, direct
 from ...envs.devices.parts import Table
 from ...envs.model.indices import EXPORT, HEAT, IMPORT
 from ...envs.model.physics import has_structure, import_cost_gbp_per_kwh
+from ...envs.model.tables import unpacked
 from ..mpc.lp import build
 from ..mpc.modes import choose, new_modes
 from ..mpc.problem import Problem, pays_to_resell, step_rows
 from ..mpc.solvers import highs
 from ..mpc.solvers.network.graph import Network
 from ..mpc.solvers.network.horizon import solve_round
-from ..mpc.solvers.network.steps import make_network
+from ..mpc.solvers.network.steps import fits_network, make_network
 
 ROUNDS, AVERAGED, WEIGHT = 20, 10, 0.5
 """For a house with two masses: how often the episode is solved, how many of the last solutions' duals are averaged,
@@ -24,12 +25,15 @@ _solve_round = direct(solve_round)
 def solve_episode(problem: Problem) -> tuple[Problem, Table]:
     """The problem with good modes, if it needs any, and its duals by row and step."""
     model, steps = problem.model, len(problem.forecast)
-    if model.stores["lack"].any():
+    if model.stores["unmet"].any():
         problem = _without_ties(problem)
-    net, modes = make_network(model, steps), None
-    if pays_to_resell(model, problem.forecast.T).any():
+    modes = None
+    if pays_to_resell(unpacked(model), problem.forecast.T).any():
         modes = new_modes(steps, moves_on=False)
         problem = problem._replace(selling=modes.selling)
+    if not fits_network(model):
+        return problem, _duals_by_highs(problem)
+    net = make_network(model, steps)
     net.state["is_rough"] = has_structure(model)
     rounds, averaged = (ROUNDS, AVERAGED) if has_structure(model) else (1 + bool(modes), 1)
     duals, solved = np.zeros((step_rows(model), steps)), 0
@@ -42,11 +46,15 @@ def solve_episode(problem: Problem) -> tuple[Problem, Table]:
             flows = net.arcs["flow"].reshape(steps + 1, -1)[1:]  # The first slot holds the starting levels.
             choose(modes, problem, flows[:, : len(model.stores) + len(model.links)].copy())
     if not solved:
-        return problem, highs.row_duals(build(problem)).reshape(steps, -1).T.copy()
+        return problem, _duals_by_highs(problem)
     duals /= solved
     if has_structure(model):
         _structure_duals(problem, duals)
     return problem, duals
+
+
+def _duals_by_highs(problem: Problem) -> Table:
+    return highs.row_duals(build(problem)).reshape(len(problem.forecast), -1).T.copy()
 
 
 def _without_ties(problem: Problem) -> Problem:
@@ -67,7 +75,7 @@ def _duals_of(net: Network, rows: int) -> Table:
 def at_blended_prices(problem: Problem) -> Problem:
     """Where export pays more than import, one price between the two holds both ways, so that it needs no modes."""
     table, now = problem.forecast.copy(), problem.forecast.T
-    lead_p = np.maximum(now[EXPORT] - 100 * import_cost_gbp_per_kwh(problem.model, now), 0)
+    lead_p = np.maximum(now[EXPORT] - 100 * import_cost_gbp_per_kwh(unpacked(problem.model), now), 0)
     table[:, IMPORT] += _SHARE_OF_EXPORT * lead_p
     table[:, EXPORT] -= (1 - _SHARE_OF_EXPORT + 1e-9) * lead_p
     return problem._replace(forecast=table, selling=problem.selling[:0])

@@ -13,11 +13,10 @@ from ...envs._numba.jit import compiled, direct, inlined, subroutine
 from ...envs.devices.parts import Table
 from ...envs.model.batched import BatchedModel, model_of
 from ...envs.model.guard import safe_range_c
-from ...envs.model.house import slow_retention
-from ...envs.model.indices import BATTERY, CHARGE, HEAT, LOWER, OUTDOOR
-from ...envs.model.physics import spare_kw
-from ...envs.model.tables import Model
-from ..rules.levels import battery_at_level, battery_of, heat_at_level, heat_price_p, prices_p
+from ...envs.model.indices import CHARGE, HEAT, LOWER, OUTDOOR
+from ...envs.model.physics import slow_retention, spare_kw
+from ...envs.model.tables import STORAGE, Model
+from ..rules.levels import battery_at_level, battery_of, heat_at_level, heat_price_p, prices_p, run_battery
 
 Vector = NDArray[np.float32]
 
@@ -63,7 +62,8 @@ def read_inputs(
 ) -> tuple[float, float]:
     """Write the network's inputs, and return the comfort guard's range. Prices ahead are relative to now."""
     now, temperature_c, range_c = forecast[0], levels[HEAT], safe_range_c(model, forecast, levels)
-    (buy, sell), (capacity_kwh, battery_kw, stored, delivered) = prices_p(model, now), battery_of(model, now)
+    buy, sell = prices_p(model, now)
+    capacity_kwh, battery_kw, stored, delivered = battery_of(model, model.stores[CHARGE], now)
     least_buy, most_sell = _read_ahead(model, forecast, temperature_c, buy, sell, out)
     kept, fraction = stored * delivered, levels[CHARGE] / capacity_kwh if capacity_kwh > 0.0 else 0.0
     state = (temperature_c - 20.0, temperature_c - range_c[0], fraction - 0.5, battery_kw)
@@ -137,8 +137,11 @@ def action_of_outputs(
     heating, battery = outputs
     heating_level = _ramp(heating, 0.0, 0.2) + _ramp(heating, 0.5, 0.8)
     battery_level = math.copysign(_ramp(abs(battery), 0.15, 0.25) + _ramp(abs(battery), 0.55, 0.85), battery)
-    powers_kw = heat_at_level(model, forecast, levels, range_c, heating_level, action)
-    action[BATTERY] = battery_at_level(model, forecast[0], powers_kw, battery_level)
+    demand_kw = heat_at_level(model, forecast, levels, range_c, heating_level, action)
+    for index, store in enumerate(model.stores):
+        if store.rule == STORAGE:
+            power_kw = battery_at_level(model, store, forecast[0], demand_kw, battery_level)
+            demand_kw += run_battery(model, store, forecast[0], levels[index], power_kw, action)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""The EMPC's plans, estimates and solvers for some copies of a home, as Python sees them."""
+"""This module is the EMPC's side in Python: it owns the kernels' arrays, and makes the plans that they cannot."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from ...envs.model.assembly import Assembly
 from ...envs.model.batched import stacked, with_model
 from ...envs.model.tables import Model, with_sizes
 from ..loop import Loop
-from .adaptation import KalmanState, forget, new_kalman_state, revise
-from .kernels import KERNELS, STATE, MPCState
+from .adaptation import KalmanState, forget, new_kalman_state, revisable_copy, revise
+from .kernels import KERNELS, PROGRESS, MPCState
 from .modes import choose, new_modes
 from .problem import Plan, Problem, Solver, Terminal
 from .settings import EmpcSettings
@@ -24,7 +24,10 @@ _choose, _revise = direct(choose), direct(compiled(revise))
 
 
 class BatchMPC:
-    """It serves any homes of the same `kind`."""
+    """A batch MPC holds the plans, estimates and solvers for some copies of a home.
+
+    It can go on to any other homes of the same `kind`, which differ only in their numbers.
+    """
 
     def __init__(self, settings: EmpcSettings, assembly: Assembly, step_seconds: int, count: int) -> None:
         stride, rest = divmod(settings.step_seconds, step_seconds)
@@ -37,19 +40,19 @@ class BatchMPC:
         self._step_hours, self.assemblies = step_seconds / HOUR, [assembly] * count
         owned = assembly.home.owned
         model, steps, columns = self._model(assembly, owned), settings.horizon_steps, len(assembly.columns)
-        modes, width = new_modes(steps), len(model.stores) + len(model.links)
-        self.planners = MPCState(
-            stacked(model, count),
-            assembly.is_limit,
-            stride,
-            settings.sampling_steps,
-            np.zeros(count, STATE),
-            np.zeros((count, steps, columns)),
-            np.zeros((count, steps, width)),
-            np.zeros((count, steps), bool),
-            np.zeros(count, modes.clock.dtype),
-            modes,
-            np.zeros((steps * stride, columns)),
+        modes = new_modes(steps)
+        self.state = MPCState(
+            models=stacked(model, count),
+            is_limit=assembly.is_limit,
+            stride=stride,
+            sampling_steps=settings.sampling_steps,
+            progress=np.zeros(count, PROGRESS),
+            held=np.zeros((count, steps, columns)),
+            planned=np.zeros((count, steps, len(model.stores) + len(model.links))),
+            selling=np.zeros((count, steps), bool),
+            clocks=np.zeros(count, modes.clock.dtype),
+            modes=modes,
+            forecast=np.zeros((steps * stride, columns)),
         )
         self.nets: Network | None = None
         self.solvers: list[Solver] = []
@@ -62,79 +65,85 @@ class BatchMPC:
             belief = assembly.model(owned, self._step_hours)
             self.kalman = new_kalman_state(belief, count, columns, len(assembly.flow_names))
             self.kalman.noise_c[:] = assembly.home.sensors.temperature_sd_c
-        self.fallbacks, self._from_outside = 0, dict[int, Plan]()
+        self.fallbacks = 0
+        self._from_outside: dict[int, Plan] = {}
+        self._first_progress = np.zeros((), PROGRESS)
+        self._first_progress["margin_c"] = settings.comfort_margin_c
+        self._first_progress["terminal_share"] = settings.terminal_charge_fraction
+        self._first_progress["terminal_gbp_per_kwh"] = settings.terminal_value_p_per_kwh / 100
+        self._first_progress["is_first"] = True
 
     def begin(self, copy: int, assembly: Assembly, design: Design, forgets: bool = True) -> None:
-        """Drop a copy's plan and, if it `forgets`, what it has learned. Get ready for a home."""
+        """Make a copy ready for a home: drop its plan and, if it `forgets`, what it has learned."""
         if assembly is not self.assemblies[copy]:
             self.assemblies[copy], model = assembly, self._model(assembly, design)
-            self.planners = self.planners._replace(models=with_model(self.planners.models, copy, model))
+            self.state = self.state._replace(models=with_model(self.state.models, copy, model))
             if self.kalman:
                 beliefs = with_model(self.kalman.beliefs, copy, assembly.model(design, self._step_hours))
                 self.kalman = self.kalman._replace(beliefs=beliefs)
                 self.kalman.noise_c[copy] = assembly.home.sensors.temperature_sd_c
-        planners, settings = self.planners, self.settings
-        for models in (planners.models, *(self.kalman or ())[:1]):
-            models.sizes[copy, 1:] = design
-        terminal = settings.terminal_charge_fraction, settings.terminal_value_p_per_kwh / 100
-        planners.states[copy] = (settings.comfort_margin_c, *terminal, 0, 0, True, False, False, False)
-        planners.clocks[copy] = (0,)
-        if self.kalman and forgets:
-            forget(self.kalman, copy)
+        self.state.models.sizes[copy, 1:] = design
+        self.state.progress[copy] = self._first_progress
+        self.state.clocks["wait"][copy] = 0
+        if self.kalman:
+            self.kalman.beliefs.sizes[copy, 1:] = design
+            if forgets:
+                forget(self.kalman, copy)
 
     def run(self, loop: Loop) -> None:
-        """The first copy, through a whole episode."""
-        kernel = KERNELS[self.nets is not None, self.kalman is not None][0]
-        while kernel(self.nets, self.kalman, self.planners, loop):
+        """Run the first copy through a whole episode."""
+        kernel = KERNELS[self.nets is not None, self.kalman is not None].run
+        while kernel(self.nets, self.kalman, self.state, loop):
             self._plan_outside(0, loop.readings)
 
     def decide(self, tables: Table, readings: Table, actions: Table) -> Table:
         """Replace each copy's last action by its next."""
-        if tables.shape[1] < len(self.planners.forecast):
+        if tables.shape[1] < len(self.state.forecast):
             hours = self.settings.horizon_hours
             raise InputError(
                 f"controller.horizon_hours = {hours}: the environment forecasts less far. "
                 f"Make it with forecast_hours={hours}."
             )
-        kernel, resumes = KERNELS[self.nets is not None, self.kalman is not None][1], False
-        if self._from_outside:
-            states = self.planners.states
-            self._from_outside = {
-                copy: x for copy, x in self._from_outside.items() if states[copy]["steps_left"]
-            }
-        while kernel(self.nets, self.kalman, self.planners, tables, readings, actions, resumes):
-            for copy in np.flatnonzero(self.planners.states["waiting"]).tolist():
+        progress = self.state.progress
+        for copy in list(self._from_outside):
+            if not progress[copy]["steps_left"]:
+                del self._from_outside[copy]
+        kernel, resumes = KERNELS[self.nets is not None, self.kalman is not None].decide_each, False
+        while kernel(self.nets, self.kalman, self.state, tables, readings, actions, resumes):
+            for copy in np.flatnonzero(progress["waiting"]).tolist():
                 self._plan_outside(copy, readings[copy])
             resumes = True
         return actions
 
     def plan(self, copy: int) -> Plan:
-        """The one in force."""
+        """Return a copy's plan in force."""
         if self.nets is None or copy in self._from_outside:
             return self._from_outside[copy]
         return read_plan(network_of(self.nets, copy), self._problem(copy, np.zeros(0)))
 
     def _plan_outside(self, copy: int, readings: Table) -> None:
-        """With the chosen solver or, where the simplex has failed, with HiGHS."""
-        self.fallbacks += not self.solvers
-        solver = self.solvers[copy] if self.solvers else _outside_solver("highs", warm=False)
-        problem, state = self._problem(copy, readings), self.planners.states[copy]
-        plan = solver.solve(problem, int(state["shift"]), True)
-        if state["modes_are_due"] and _choose(
-            self.planners.modes._replace(selling=problem.selling), problem, plan.steps
-        ):
+        """Plan with the chosen solver or, where the simplex has failed, with HiGHS."""
+        if self.solvers:
+            solver = self.solvers[copy]
+        else:
+            solver = _outside_solver("highs", warm=False)
+            self.fallbacks += 1
+        problem, progress = self._problem(copy, readings), self.state.progress[copy]
+        plan = solver.solve(problem, int(progress["shift"]), True)
+        modes = self.state.modes._replace(selling=problem.selling)
+        if progress["modes_are_due"] and _choose(modes, problem, plan.steps):
             plan = solver.solve(problem, 0, True)
-        self._from_outside[copy], self.planners.planned[copy] = plan, plan.steps
+        self._from_outside[copy], self.state.planned[copy] = plan, plan.steps
 
     def _problem(self, copy: int, levels: Table) -> Problem:
-        planners, state = self.planners, self.planners.states[copy]
-        model = with_sizes(self._model(self.assemblies[copy], ()), planners.models.sizes[copy])
+        state, progress = self.state, self.state.progress[copy]
+        model = with_sizes(self._model(self.assemblies[copy], ()), state.models.sizes[copy])
         if self.kalman:
-            room = Model._make([*(table.copy() for table in model[:3]), *model[3:]])
-            model = room._replace(structure=_revise(model, self.kalman.in_force[copy], room))
+            revised = revisable_copy(model)
+            model = revised._replace(structure=_revise(model, self.kalman.in_force[copy], revised))
             levels = self.kalman.levels[copy]
-        terminal = Terminal(float(state["share"]), float(state["worth_gbp"]))
-        return Problem(model, terminal, planners.held[copy], levels, planners.selling[copy])
+        terminal = Terminal(float(progress["terminal_share"]), float(progress["terminal_gbp_per_kwh"]))
+        return Problem(model, terminal, state.held[copy], levels, state.selling[copy])
 
     def _model(self, assembly: Assembly, design: Design | tuple[()]) -> Model:
         hours, euler = self.settings.step_minutes / 60, self.settings.model == "euler"
@@ -142,6 +151,7 @@ class BatchMPC:
 
 
 def kind_of(assembly: Assembly, step_seconds: int, count: int) -> tuple[object, ...]:
+    """Return what must be equal for one `BatchMPC` to serve two sets of copies."""
     return assembly.shape, assembly.home.is_heated, step_seconds, count
 
 

@@ -50,9 +50,9 @@ class EMPC(Controller):
     @property
     def plan(self) -> pd.DataFrame:
         """The plan in force, by the start of each step. Levels are those at the step's end."""
-        steps, assembly, planners = self._plan_in_force().steps, self._mpc.assemblies[0], self._mpc.planners
-        taken = planners.sampling_steps * planners.stride - 1 - planners.states[0]["steps_left"]
-        planned_at = self._last[0] - taken * self.settings.step_seconds // planners.stride
+        steps, assembly, state = self._plan_in_force().steps, self._mpc.assemblies[0], self._mpc.state
+        taken = state.sampling_steps * state.stride - 1 - state.progress[0]["steps_left"]
+        planned_at = self._last[0] - taken * self.settings.step_seconds // state.stride
         times = to_index(planned_at + self.settings.step_seconds * np.arange(len(steps)))
         plan = pd.DataFrame(steps, times, [*assembly.store_names, *assembly.link_names], copy=True)
         for _, link in assembly.links:
@@ -70,7 +70,7 @@ class EMPC(Controller):
         """With `adapt`: the factors of [mismatch] as it now estimates them, in a row for each copy."""
         if self._mpc is None or self._mpc.kalman is None:
             raise RuntimeError(
-                "There is no estimate. Make it with adapt=True, and run a home with a heat pump."
+                "There is no estimate. Make it with adapt=True, and run a home with a heat pump or a boiler."
             )
         return pd.DataFrame(factors(self._mpc.kalman))
 
@@ -99,8 +99,12 @@ class EMPC(Controller):
         tables, readings, actions = (
             self._follow_all(view) if isinstance(view, VectorView) else self._follow(view)
         )
-        states = self._mpc.planners.states
-        states["margin_c"], states["worth_gbp"] = margin_c, terminal_p / 100
+        if settings.adapt and not np.isfinite(actions).all():
+            raise InputError(
+                "The view's last_action is not finite. Give the action that the home really took."
+            )
+        progress = self._mpc.state.progress
+        progress["margin_c"], progress["terminal_gbp_per_kwh"] = margin_c, terminal_p / 100
         self._actions = self._mpc.decide(tables, readings, actions)
         return (actions if isinstance(view, VectorView) else actions[0]).copy()
 
@@ -120,34 +124,34 @@ class EMPC(Controller):
 
     def _follow_all(self, view: VectorView) -> tuple[Table, Table, Table]:
         _, tables, levels = view.for_kernels()
-        desk, is_new = (
+        mpc, is_new = (
             self._prepare(view.assemblies[0], view.step_seconds, len(view)),
             np.ones(len(view), bool),
         )
         has_jumped = is_new
         if self._last is not None and self._last[1] is None:
             has_jumped = view.seconds != self._last[0] + view.step_seconds
-            is_new = (view.episode_step == 0) | (view.models.sizes != desk.planners.models.sizes).any(axis=1)
-            if list(view.assemblies) != desk.assemblies:
-                pairs = zip(view.assemblies, desk.assemblies, strict=True)
+            is_new = (view.episode_step == 0) | (view.models.sizes != mpc.state.models.sizes).any(axis=1)
+            if list(view.assemblies) != mpc.assemblies:
+                pairs = zip(view.assemblies, mpc.assemblies, strict=True)
                 is_new |= [one is not other and one.home != other.home for one, other in pairs]
         for copy in np.flatnonzero(is_new | has_jumped).tolist():
-            desk.begin(copy, view.assemblies[copy], view.design_of(copy), forgets=is_new[copy])
+            mpc.begin(copy, view.assemblies[copy], view.design_of(copy), forgets=is_new[copy])
         self._last = view.seconds.copy(), None
         return tables, levels, np.array(view.last_action, np.float64, order="C")
 
     def _roll(self, world: World, design: Design, episode: Episode, loop: Loop) -> None:
         if type(self).act is not EMPC.act:
             return super()._roll(world, design, episode, loop)
-        desk = self._prepare(world.believed, world.step_seconds, 1)
-        desk.begin(0, world.believed, design)
-        desk.run(loop)
+        mpc = self._prepare(world.believed, world.step_seconds, 1)
+        mpc.begin(0, world.believed, design)
+        mpc.run(loop)
 
     def _prepare(self, assembly: Assembly, step_seconds: int, count: int) -> BatchMPC:
-        """The desk stays as long as homes are of the same kind."""
+        """Return the batch MPC, which stays as long as homes are of the same kind."""
         if self._mpc is None or self._mpc.kind != kind_of(assembly, step_seconds, count):
-            desk = BatchMPC(self.settings, assembly, step_seconds, count)
-            self._earlier_fallbacks, self._mpc, self._last = self.fallbacks, desk, None
+            mpc = BatchMPC(self.settings, assembly, step_seconds, count)
+            self._earlier_fallbacks, self._mpc, self._last = self.fallbacks, mpc, None
         return self._mpc
 
     def _plan_in_force(self) -> Plan:

@@ -11,21 +11,28 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ...envs.devices.parts import Table
+from ...envs.model.buses import connection_of
 from ...envs.model.indices import HEAT
-from ...envs.model.meter import has_inverter
 from ...envs.model.physics import (
-    compressor_kw,
+    bus_total_kw,
     drift,
     effect,
     hard_limits,
-    has_compressor,
     has_structure,
     limit_kw,
-    total_kw,
     value,
 )
 from ...envs.model.tables import Model, unpacked
-from .problem import SHORTFALL_GBP_PER_KWH, Plan, Problem, Terminal, planned_prices, power_row, step_rows
+from .problem import (
+    SHORTFALL_GBP_PER_KWH,
+    Plan,
+    Problem,
+    Terminal,
+    bus_row,
+    planned_prices,
+    step_rows,
+    takes_up_by_curtailing,
+)
 
 Indices = NDArray[np.integer]
 Places = tuple[tuple[int, int], ...]
@@ -81,33 +88,43 @@ def lay_out(
     model: Model, table: Table, terminal: Terminal, selling: Any = False
 ) -> tuple[list[Variable], list[Any]]:
     """For an unpacked model: a step's variables, which start with the levels' parts, and its rows' demands."""
-    now, hours, one = table.T, model.step_hours, model.sizes[0]
-    dc, ac = len(model.stores), step_rows(model) - 1
-    variables = [part for index in range(dc) for part in _level(model, index, now, terminal)]
-    first = len(variables)
-    for place, link in enumerate(model.links, dc):
-        entries = [(link.store, -effect(link, now)), (power_row(model, link), -link.draw)]
-        wear, twin = link.wear_gbp_per_kwh * hours, first + link.twin
-        variables.append(Variable(entries, wear, 0.0, limit_kw(model, link, now), (place, 1.0), twin=twin))
-    supply_kw, load_kw = total_kw(model, model.supplies, now), total_kw(model, model.loads, now)
-    demands = [load_kw - supply_kw]
-    if has_inverter(model):
-        (most_kw, efficiency, _), first, demands = model.inverter, len(variables), [-supply_kw, load_kw]
-        variables += [
-            Variable([(dc, -1 / efficiency), (ac, 1.0)], 0.0, 0.0, most_kw * one, twin=first + 1),
-            Variable([(dc, efficiency), (ac, -1.0)], 0.0, 0.0, most_kw * one, twin=first),
+    now, hours = table.T, model.step_hours
+    variables = [part for index in range(len(model.stores)) for part in _level(model, index, now, terminal)]
+    first_link = len(variables)
+    for column, link in enumerate(model.links, len(model.stores)):
+        entries = [(link.store, -effect(link, now)), (bus_row(model, link.bus), -link.draw)]
+        wear, most_kw = link.wear_gbp_per_kwh * hours, limit_kw(model, link, now)
+        variables.append(
+            Variable(entries, wear, 0.0, most_kw, shown=(column, 1.0), twin=first_link + link.twin)
+        )
+    demands, curtailments = [drift(model, store, now) for store in model.stores], []
+    for index in reversed(range(len(model.buses))):
+        bus, supply_kw = model.buses[index], bus_total_kw(model, model.supplies, index, now)
+        demands.append(bus_total_kw(model, model.loads, index, now) - supply_kw)
+        variables += _connection(model, index, now, selling, len(variables))
+        if bus.has_supplies or takes_up_by_curtailing(bus):
+            entries = [(bus_row(model, index), -1.0)]
+            curtailments.append(Variable(entries, 0.0, 0.0, supply_kw, is_idle=takes_up_by_curtailing(bus)))
+    return variables + curtailments, demands
+
+
+def _connection(model: Model, index: int, now: Table, selling: Any, first: int) -> list[Variable]:
+    """Return the variables that join a bus to its meter or its parent. They will have the places from `first` on."""
+    bus, row, hours = model.buses[index], bus_row(model, index), model.step_hours
+    parent, connection = bus_row(model, bus.parent), connection_of(model, bus, now)
+    if bus.has_meter:
+        buy, sell = planned_prices(model, index, now, selling)
+        return [
+            Variable([(row, 1.0)], buy * hours, 0.0, connection.import_limit_kw, is_idle=True),
+            Variable([(row, -1.0)], -sell * hours, 0.0, connection.export_limit_kw),
         ]
-    if has_compressor(model):
-        variables.append(Variable([(ac - 1, 1.0), (ac, -1.0)], 0.0, 0.0, compressor_kw(model), is_idle=True))
-        demands.insert(-1, 0.0 * one)
-    buy, sell = planned_prices(model, now, selling)
-    spill = dc if has_inverter(model) else ac
-    variables += [
-        Variable([(ac, 1.0)], buy * hours, 0.0, model.meter.import_limit_kw * one, is_idle=True),
-        Variable([(ac, -1.0)], -sell * hours, 0.0, model.meter.export_limit_kw * one),
-        Variable([(spill, -1.0)], 0.0, 0.0, supply_kw, is_idle=spill < ac),  # curtailed
-    ]
-    return variables, [*(drift(model, store, now) for store in model.stores), *demands]
+    inward = Variable([(row, connection.import_gain), (parent, -1.0)], 0.0, 0.0, connection.import_limit_kw)
+    if bus.is_one_way:
+        return [inward._replace(is_idle=True)]
+    outward = Variable(
+        [(row, -1 / connection.export_gain), (parent, 1.0)], 0.0, 0.0, connection.export_limit_kw
+    )
+    return [outward._replace(twin=first + 1), inward._replace(twin=first)]
 
 
 def level_entries(model: Model, index: int) -> list[tuple[int, float]]:
@@ -158,7 +175,13 @@ def build(problem: Problem) -> LinearProgram:
     model, steps = unpacked(problem.model), len(problem.forecast)
     selling = problem.selling if len(problem.selling) else False
     variables, demands = lay_out(model, problem.forecast, problem.terminal, selling)
-    demands[-1] = np.minimum(demands[-1], model.meter.import_limit_kw)  # Forecast loads can add up to more.
+    for index, bus in enumerate(model.buses):
+        if bus.has_meter:  # Forecast loads can add up to more than it passes.
+            row, most_kw = (
+                bus_row(model, index),
+                connection_of(model, bus, problem.forecast.T).import_limit_kw,
+            )
+            demands[row] = np.minimum(demands[row], most_kw)
     demand = by_step(demands, steps)
     demand[: len(model.stores)] += carried_in(model, problem.levels)
     cost, lower, upper = (

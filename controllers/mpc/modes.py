@@ -11,17 +11,26 @@ import numpy as np
 
 from ...envs._numba.jit import Record, compiled, inlined
 from ...envs.devices.parts import Table
-from ...envs.model.indices import CHARGE, EXPORT
-from ...envs.model.meter import cheapest_meter_kw, room_kw, to_dc_kw
+from ...envs.model.actions import link_for
+from ...envs.model.buses import (
+    Connection,
+    cheapest_reading_kw,
+    connection_of,
+    downstream_kw,
+    supply_from_elsewhere_kw,
+    towards_grid,
+    upstream_kw,
+)
+from ...envs.model.indices import CHARGE, EXPORT, GRID
 from ...envs.model.physics import (
-    battery_links,
+    bus_total_kw,
     effect,
+    electric_total_kw,
     hard_limits,
     import_cost_gbp_per_kwh,
     limit_kw,
-    total_kw,
 )
-from ...envs.model.tables import Model
+from ...envs.model.tables import Model, as_index
 from .problem import SHORTFALL_GBP_PER_KWH, Flags, Problem, pays_to_resell
 
 _TOP = 40
@@ -66,7 +75,7 @@ def move_on(modes: Modes, problem: Problem, shift: int) -> bool:
 @compiled
 def choose(modes: Modes, problem: Problem, planned: Table) -> bool:
     """Choose the modes, given a plan's steps. Returns whether any has changed."""
-    model, (share, worth), table, levels, _, _ = problem
+    model, table, levels, (share, worth) = problem.model, problem.forecast, problem.levels, problem.terminal
     (selling, reach, _, to_go), (lowest, highest) = modes, hard_limits(model, model.stores[CHARGE])
     spacing = max((highest - lowest) / _TOP, 1e-12)
     for place in range(_TOP + 1):
@@ -78,7 +87,7 @@ def choose(modes: Modes, problem: Problem, planned: Table) -> bool:
     for step in range(len(selling)):
         stage = _stage(model, table[step], planned[step], spacing)
         place_now, meter_kw = _best_move(model, stage, place_now, _TOP * (highest > lowest), to_go[step + 1])
-        may_sell = step < reach or stage.supply_kw > stage.ac_kw
+        may_sell = step < reach or stage.supply_kw > stage.elsewhere_kw
         sells = may_sell and meter_kw < 0.0 and pays_to_resell(model, table[step])
         changed |= sells != selling[step]
         selling[step] = sells
@@ -86,13 +95,20 @@ def choose(modes: Modes, problem: Problem, planned: Table) -> bool:
 
 
 class _Stage(NamedTuple):
-    """One step, as the battery finds it."""
+    """A stage is one step as the battery finds it. All that is not on its own bus counts as being at the meter."""
 
     buy: float
     sell: float
-    ac_kw: float
-    dc_kw: float
+    wear: float
+    meter: Connection
+    connection: Connection
+    """This joins the battery's bus to the grid's."""
+    elsewhere_kw: float
+    """The net demand beyond that connection."""
+    beside_kw: float
+    """The demand of the other links on the battery's bus."""
     supply_kw: float
+    """The supplies on that bus."""
     up_per_kw: float
     """The places by which each kW of charging moves the level."""
     down_per_kw: float
@@ -102,31 +118,54 @@ class _Stage(NamedTuple):
 
 @inlined
 def _stage(model: Model, now: Table, planned: Table, spacing: float) -> _Stage:
-    ac_kw, dc_kw, supply_kw = total_kw(model, model.loads, now), 0.0, total_kw(model, model.supplies, now)
+    lead = model.stores[CHARGE].lead
+    charging, discharging = link_for(model, lead, True), link_for(model, lead, False)
+    bus = as_index(charging.bus)
+    supply_kw, beside_kw = bus_total_kw(model, model.supplies, bus, now), 0.0
+    elsewhere_kw = electric_total_kw(model, model.loads, now) - supply_from_elsewhere_kw(model, bus, now)
     for index, link in enumerate(model.links):
-        power_kw = link.draw * planned[len(model.stores) + index] * (link.store != CHARGE)
-        ac_kw, dc_kw = (ac_kw, dc_kw + power_kw) if link.is_dc else (ac_kw + power_kw, dc_kw)
-    # A home without an inverter has one that changes nothing, so its battery can count as DC too.
-    charging, discharging = battery_links(model)
-    least, most = room_kw(model, True, ac_kw, dc_kw, supply_kw)
-    least = min(max(least - dc_kw, -limit_kw(model, discharging, now)), 0.0)
-    most = max(min(most - dc_kw, limit_kw(model, charging, now)), 0.0)
-    to_zero = supply_kw - dc_kw - to_dc_kw(model, ac_kw)
-    to_limit = supply_kw - dc_kw - to_dc_kw(model, ac_kw + model.meter.export_limit_kw)
-    moves_kw = 0.0, most, least, min(max(to_zero, least), most), min(max(to_limit, least), most)
-    buy, sell = import_cost_gbp_per_kwh(model, now), 0.01 * now[EXPORT]
-    up, down = effect(charging, now) / spacing, -effect(discharging, now) / spacing
-    return _Stage(buy, sell, ac_kw, dc_kw, supply_kw, up, down, moves_kw)
+        if link.store != CHARGE and link.meter == GRID:
+            power_kw = link.draw * planned[len(model.stores) + index]
+            if link.bus == bus and bus != GRID:
+                beside_kw += power_kw
+            else:
+                elsewhere_kw += power_kw
+
+    meter, connection = connection_of(model, model.buses[GRID], now), towards_grid(model, bus, now)
+    at_import_limit_kw = downstream_kw(connection, meter.import_limit_kw - elsewhere_kw)
+    at_export_limit_kw = downstream_kw(connection, -meter.export_limit_kw - elsewhere_kw)
+    least = min(max(at_export_limit_kw - beside_kw, -limit_kw(model, discharging, now)), 0.0)
+    most = max(min(supply_kw + at_import_limit_kw - beside_kw, limit_kw(model, charging, now)), 0.0)
+    to_zero = supply_kw - beside_kw + downstream_kw(connection, -elsewhere_kw)
+    to_limit = supply_kw - beside_kw + at_export_limit_kw
+    return _Stage(
+        buy=import_cost_gbp_per_kwh(model, now),
+        sell=0.01 * now[EXPORT],
+        wear=discharging.wear_gbp_per_kwh,
+        meter=meter,
+        connection=connection,
+        elsewhere_kw=elsewhere_kw,
+        beside_kw=beside_kw,
+        supply_kw=supply_kw,
+        up_per_kw=effect(charging, now) / spacing,
+        down_per_kw=-effect(discharging, now) / spacing,
+        moves_kw=(0.0, most, least, min(max(to_zero, least), most), min(max(to_limit, least), most)),
+    )
 
 
 @inlined
 def _move(model: Model, stage: _Stage, power_kw: float) -> tuple[float, float, float]:
-    """What a charging power costs, the places by which it moves the level, and the meter's reading."""
-    buy, sell, ac_kw, dc_kw, supply_kw, up, down, _ = stage
-    meter_kw = cheapest_meter_kw(model, buy, sell, ac_kw, dc_kw + power_kw, supply_kw)
-    wear = battery_links(model)[1].wear_gbp_per_kwh * max(-power_kw, 0.0)
-    cost = (meter_kw * (buy if meter_kw > 0.0 else sell) + wear) * model.step_hours
-    return cost, power_kw * (up if power_kw > 0.0 else down), meter_kw
+    """Return what a charging power costs, the places by which it moves the level, and the meter's reading."""
+    demand_kw = stage.beside_kw + power_kw
+    least_kw = stage.elsewhere_kw + upstream_kw(stage.connection, demand_kw - stage.supply_kw)
+    most_kw = stage.elsewhere_kw + upstream_kw(stage.connection, demand_kw)
+    meter_kw = cheapest_reading_kw(stage.meter, stage.buy, stage.sell, least_kw, most_kw)
+    cost = meter_kw * (stage.buy if meter_kw > 0.0 else stage.sell) + stage.wear * max(-power_kw, 0.0)
+    return (
+        cost * model.step_hours,
+        power_kw * (stage.up_per_kw if power_kw > 0.0 else stage.down_per_kw),
+        meter_kw,
+    )
 
 
 @inlined

@@ -8,17 +8,16 @@ from numpy.typing import NDArray
 
 from ...envs._numba.jit import compiled, inlined, larger, smaller
 from ...envs.devices.parts import Table
-from ...envs.model.actions import action_for
-from ...envs.model.indices import EXPORT, HEAT, UPPER
-from ...envs.model.meter import has_inverter
+from ...envs.model.actions import entry_delivering
+from ...envs.model.buses import meter_prices
+from ...envs.model.indices import EXPORT, GRID, HEAT, UPPER
 from ...envs.model.physics import (
     coasting_c,
     gain_of,
-    has_compressor,
     import_cost_gbp_per_kwh,
     structure_after_c,
 )
-from ...envs.model.tables import Model
+from ...envs.model.tables import BusRow, Model
 from ..margin import narrow_band
 
 Flags = NDArray[np.bool_]
@@ -62,14 +61,20 @@ class Solver(Protocol):
 
 @inlined
 def step_rows(model: Model) -> int:
-    """A step balances each store, then any inverter's DC side, then any compressor, and last the home's power."""
-    return len(model.stores) + has_inverter(model) + has_compressor(model) + 1
+    """Return how many rows a step has. They balance each store, and then each bus from the last to the grid's."""
+    return len(model.stores) + len(model.buses)
 
 
 @inlined
-def power_row(model: Model, link: Any) -> int:
-    """The row, within its step, from which a link draws."""
-    return len(model.stores) if link.is_dc else step_rows(model) - 1 - link.on_compressor
+def bus_row(model: Model, bus: int) -> int:
+    """Return a bus's row within its step. It comes before its parent's."""
+    return step_rows(model) - 1 - bus
+
+
+@inlined
+def takes_up_by_curtailing(bus: BusRow) -> bool:
+    """Return whether a first basis balances a bus by curtailment. Any other bus is balanced by its connection."""
+    return not (bus.has_meter or bus.is_one_way)
 
 
 @inlined
@@ -79,17 +84,21 @@ def pays_to_resell(model: Model, now: Table) -> Any:
 
 
 @inlined
-def planned_prices(model: Model, now: Table, selling: Any) -> tuple[Any, Any]:
-    """Of import and export, in £/kWh. Where export pays more, both are the one that the step's mode names."""
-    buy, sell = import_cost_gbp_per_kwh(model, now), 0.01 * now[EXPORT]
-    buy = buy + larger(sell - buy, 0.0) * selling
+def planned_prices(model: Model, bus: int, now: Table, selling: Any) -> tuple[Any, Any]:
+    """Return a meter's prices of import and export, in £/kWh.
+
+    Where export pays more, both are the one that the step's mode names. Only the grid's meter has modes.
+    """
+    buy, sell = meter_prices(model.buses[bus], now)
+    if bus == GRID:
+        buy = buy + larger(sell - buy, 0.0) * selling
     return buy, smaller(sell, buy)
 
 
 @inlined
-def prices_in(problem: Problem, step: int) -> tuple[float, float]:
+def prices_in(problem: Problem, bus: int, step: int) -> tuple[float, float]:
     selling = len(problem.selling) > 0 and problem.selling[step]
-    return planned_prices(problem.model, problem.forecast[np.uint64(step)], selling)
+    return planned_prices(problem.model, bus, problem.forecast[np.uint64(step)], selling)
 
 
 @inlined
@@ -121,9 +130,7 @@ def one_way_action(model: Model, now: Table, planned: Table, action: Table) -> N
             action[link.action] += link.direction * gain_of(link, now) * powers[index]
     for index, link in enumerate(model.links):
         if link.leads:
-            net_kw = action[link.action]
-            gain = gain_of(link if net_kw > 0.0 else model.links[link.twin], now)
-            action[link.action] = action_for(model, index, now, net_kw / gain)
+            action[link.action] = entry_delivering(model, index, now, action[link.action])
 
 
 @compiled

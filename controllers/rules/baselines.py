@@ -1,5 +1,8 @@
-"""Rule-based baselines. All three heat through the comfort guard, so they warm the house in time, and all fill a
-cylinder and a car by the rule in `envs.model.needs`."""
+"""This module has the rule-based baselines. They run each control by the rule that its device declares.
+
+All three heat through the comfort guard, so they warm the house in time, and all fill a cylinder and a car by the timer
+in `envs.model.timer`. They differ in how they run batteries, and in whether they preheat.
+"""
 
 import math
 from typing import Any
@@ -9,10 +12,9 @@ import numpy as np
 from ...envs._numba.jit import Record, inlined, subroutine
 from ...envs.devices.parts import Table
 from ...envs.model.guard import resting_c, safe_range_c
-from ...envs.model.house import slow_retention, steady_gains_k
-from ...envs.model.indices import BATTERY, CHARGE, LOWER, OUTDOOR
-from ...envs.model.physics import spare_kw
-from ...envs.model.tables import Model
+from ...envs.model.indices import LOWER, OUTDOOR
+from ...envs.model.physics import hard_limits, slow_retention, spare_kw, steady_gains_k
+from ...envs.model.tables import STORAGE, Model, StoreRow
 from ..feedback import Feedback, kernels_of
 from ..margin import MarginSettings
 from .levels import (
@@ -22,9 +24,10 @@ from .levels import (
     battery_at_level,
     battery_of,
     heat_at_level,
+    heat_cost_p,
     heat_price_p,
-    heating_cop,
     prices_p,
+    run_battery,
 )
 from .settings import RULE_FORECAST_HOURS, RuleSettings
 
@@ -34,21 +37,23 @@ _RULE = np.dtype([("kind", np.int64), *((name, np.float64) for name in RuleSetti
 
 @subroutine
 def _follow_rule(rule: Record, model: Model, forecast: Table, levels: Table, action: Table) -> None:
-    now = forecast[0]
-    range_c, heating, charging, discharging = safe_range_c(model, forecast, levels), REST, REST, REST
-    if rule.kind == _SELF_CONSUMPTION:
-        charging = discharging = SPARE_PV
-    elif rule.kind == _PRICES:
-        charging, discharging = _battery_levels(rule, model, forecast, levels[CHARGE])
+    now, range_c, heating = forecast[0], safe_range_c(model, forecast, levels), REST
+    if rule.kind == _PRICES:
         heating, target_c = _preheating(rule, model, forecast)
         warmest_c = max(target_c, resting_c(model, now, levels), range_c[0])
         range_c = range_c[0], min(range_c[1], warmest_c)
-    powers_kw = heat_at_level(model, forecast, levels, range_c, heating, action)
-    fill, drain = (
-        battery_at_level(model, now, powers_kw, charging),
-        battery_at_level(model, now, powers_kw, -discharging),
-    )
-    action[BATTERY] = drain if discharging == FLAT_OUT or fill == 0.0 else fill
+    demand_kw = heat_at_level(model, forecast, levels, range_c, heating, action)
+    if rule.kind == _THERMOSTAT:
+        return
+    for index, store in enumerate(model.stores):
+        if store.rule == STORAGE:
+            charging = discharging = SPARE_PV
+            if rule.kind == _PRICES:
+                charging, discharging = _battery_levels(rule, model, store, forecast, levels[index])
+            power_kw = battery_at_level(model, store, now, demand_kw, charging)
+            if discharging == FLAT_OUT or power_kw == 0.0:
+                power_kw = battery_at_level(model, store, now, demand_kw, -discharging)
+            demand_kw += run_battery(model, store, now, levels[index], power_kw, action)
 
 
 class _Rule(Feedback):
@@ -102,10 +107,12 @@ class PriceRule(_Rule):
 
 
 @inlined
-def _battery_levels(rule: Record, model: Model, forecast: Table, charge_kwh: float) -> tuple[float, float]:
-    """The levels up to which charging and discharging pass their tests."""
+def _battery_levels(
+    rule: Record, model: Model, store: StoreRow, forecast: Table, charge_kwh: float
+) -> tuple[float, float]:
+    """Return the levels up to which charging and discharging pass their tests."""
     (buy, sell), hour_rows = prices_p(model, forecast[0]), len(forecast) // RULE_FORECAST_HOURS
-    capacity_kwh, battery_kw, stored, delivered = battery_of(model, forecast[0])
+    capacity_kwh, battery_kw, stored, delivered = battery_of(model, store, forecast[0])
     below_buy = below_sell = above_buy = above_sell = 0
     cheapest, dearest, per_battery_kw = math.inf, -math.inf, 1.0 / max(battery_kw, 1e-9)
     for lead in range(1, len(forecast)):
@@ -121,7 +128,9 @@ def _battery_levels(rule: Record, model: Model, forecast: Table, charge_kwh: flo
     kept, steps_per_kwh = stored * delivered, per_battery_kw / model.step_hours
     most_p, least_p = kept * dearest - rule.charge_margin_p, (cheapest + rule.discharge_margin_p) / kept
     few_below = rule.charge_factor * (capacity_kwh - charge_kwh) / stored * steps_per_kwh
-    few_above = rule.discharge_factor * charge_kwh * delivered * steps_per_kwh
+    few_above = (
+        rule.discharge_factor * (charge_kwh - hard_limits(model, store)[0]) * delivered * steps_per_kwh
+    )
     return (
         _level(buy < most_p and below_buy < few_below, sell < most_p and below_sell < few_below),
         _level(sell > least_p and above_sell < few_above, buy > least_p and above_buy < few_above),
@@ -130,7 +139,7 @@ def _battery_levels(rule: Record, model: Model, forecast: Table, charge_kwh: flo
 
 @inlined
 def _preheating(rule: Record, model: Model, forecast: Table) -> tuple[float, float]:
-    """The level of heating that is cheap now, and the temperature up to which it is wanted."""
+    """Return the level of heating that is cheap now, and the temperature up to which it is wanted."""
     now, decay = forecast[0], -math.log(max(slow_retention(model), 1e-300))
     rows = int(rule.preheat_window_hours) * len(forecast) // RULE_FORECAST_HOURS
     price_p, outdoor_c, lower_c = 0.0, 0.0, now[LOWER]
@@ -138,8 +147,9 @@ def _preheating(rule: Record, model: Model, forecast: Table) -> tuple[float, flo
         price_p += heat_price_p(model, forecast[lead])
         outdoor_c, lower_c = outdoor_c + forecast[lead, OUTDOOR], max(lower_c, forecast[lead, LOWER])
     loss_k = lower_c - outdoor_c / rows - steady_gains_k(model)
-    cheap_p, (buy, sell) = rule.preheat_ratio * price_p / rows * heating_cop(model, now), prices_p(model, now)
-    level = _level(buy < cheap_p, sell < cheap_p) if loss_k > 0.0 else REST
+    cheap_p, (buy, sell), level = rule.preheat_ratio * price_p / rows, prices_p(model, now), REST
+    if loss_k > 0.0:
+        level = _level(heat_cost_p(model, now, buy) < cheap_p, heat_cost_p(model, now, sell) < cheap_p)
     return level, lower_c + loss_k * rule.preheat_hours * decay / model.step_hours
 
 

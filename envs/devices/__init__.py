@@ -10,3 +10,5 @@ OPTIONAL: dict[str, str] = {}
 OPTIONAL["inverter"] = "inverter.Inverter"
 OPTIONAL["hot_water"] = "hot_water.HotWater"
 OPTIONAL["ev"] = "ev.Car"
+OPTIONAL["gas"] = "boiler.Gas"
+OPTIONAL["boiler"] = "boiler.Boiler"

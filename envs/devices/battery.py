@@ -1,16 +1,22 @@
-"""The battery: a store of charge, and a link each way."""
+"""This module declares the battery: a store of charge, with a link each way.
+
+    d(charge)/dt = charge_efficiency × charging − discharging / discharge_efficiency
+
+Both powers are at the terminals. The model is that of Falugi et al. (arXiv 2410.10446).
+"""
 
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from ..errors import InputError
+from .inverter import solar_bus
 from .parts import Affine, Control, Device, Link, Part, Sections, Store
 from .sizes import Size, whole_units
 
 
 class Battery(Device):
-    """The battery, sized in whole modules."""
+    """The battery is sized in whole modules."""
 
     max_kwh: Annotated[int | float, Field(ge=0, le=1000)] = 60
     """The largest size considered."""
@@ -66,12 +72,23 @@ class Battery(Device):
         return [capacity]
 
     def parts(self, home: Sections) -> list[Part]:
-        power, wear = self.max_kw or Affine(1 / self.hours, size="battery_kwh"), self.wear_p_per_kwh / 100
-        charging = Link("charging_kw", power, gain=self.charge_efficiency)
+        bus, power = solar_bus(home), self.max_kw or Affine(1 / self.hours, size="battery_kwh")
+        charging = Link(
+            "charging_kw", bus, "charge_kwh", power, self.charge_efficiency, label="Into the battery"
+        )
         discharging = Link(
-            "discharging_kw", power, 1 / self.discharge_efficiency, draws=False, wear_gbp_per_kwh=wear
+            "discharging_kw",
+            bus,
+            "charge_kwh",
+            power,
+            self.discharge_efficiency,
+            feeds=True,
+            wear_gbp_per_kwh=self.wear_p_per_kwh / 100,
+            label="Out of the battery",
         )
         return [
-            Store("charge_kwh", lowest=0, highest=Affine(self.usable_share, size="battery_kwh")),
-            Control("battery_kw", "charge_kwh", up=charging, down=discharging),
+            Store(
+                "charge_kwh", lowest=0, highest=Affine(self.usable_share, size="battery_kwh"), label="Charge"
+            ),
+            Control("battery_kw", up=charging, down=discharging, rule="storage"),
         ]

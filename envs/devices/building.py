@@ -1,4 +1,16 @@
-"""The building: one or two stores of heat, and the comfort band that it should keep to."""
+"""This module declares the building, as an RC model with one or two thermal masses, and its comfort band.
+
+With one mass C and a heat loss H, the indoor temperature follows the model of Falugi et al. (arXiv 2410.10446):
+
+    C dT/dt = heating + gains − H (T − outdoor)
+
+With two, the air (a) and the structure (s) exchange heat through the coupling K, and each loses its own share:
+
+    Ca dTa/dt = heating + gains to the air − Ha (Ta − outdoor) − K (Ta − Ts)
+    Cs dTs/dt = gains to the structure − Hs (Ts − outdoor) + K (Ta − Ts)
+
+Hs is chosen so that the house as a whole still loses H for each kelvin.
+"""
 
 import math
 from collections.abc import Mapping
@@ -31,7 +43,7 @@ _SUN_TO_STRUCTURE = 0.9
 
 
 class Dwelling(Device):
-    """The building, as one thermal mass or as two: the air with the furniture, and the structure."""
+    """The building has one thermal mass or two: the air with the furniture, and the structure."""
 
     heat_loss_w_per_k: float | None = Field(None, ge=1, le=1e5)
     """The whole heat loss, if known. It replaces the next six keys."""
@@ -112,7 +124,7 @@ class Dwelling(Device):
         return [column, *stores, *outdoors, *further]
 
     def warmed_by(self, home: Sections, kw: Affine, to_structure: float = 0.5) -> list[Part]:
-        """The gains that stand for heat which is given off indoors."""
+        """Return the gains that stand for heat which is given off indoors."""
         if not (self.air_mass_kj_per_k and home.is_heated):
             return [Gain("temperature_c", kw)]
         return [
@@ -128,7 +140,7 @@ class Dwelling(Device):
         return [column, *self.warmed_by(home, sun_kw, _SUN_TO_STRUCTURE)] if self.window_m2 else []
 
     def _store(self, home: Sections, name: str, kj_per_k: float, loss_kw_per_k: float) -> Store:
-        """No weather and no actions can take the temperature beyond its hard limits."""
+        """Return a mass as a store, whose hard limits are so wide that no weather takes it beyond them."""
         pump, household, loss = home.heat_pump, home.household, self.loss_kw_per_k
         most_heat_kw = pump.most_heat_kw(home) + household.gains_kw
         most_heat_kw += household.load_to_heat * home.grid.import_limit_kw
@@ -140,11 +152,14 @@ class Dwelling(Device):
         return Store(name, lowest, highest, kj_per_k / 3600, loss_kw_per_k, scaling=(20, 5))
 
     def required_signals(self, home: Sections) -> tuple[tuple[str, ...], ...]:
-        sun = (("irradiance_w_m2",),) * bool(self.window_m2)
-        return (("temperature_c",), *sun) * home.is_heated
+        if not home.is_heated:
+            return ()
+        if self.window_m2:
+            return ("temperature_c",), ("irradiance_w_m2",)
+        return (("temperature_c",),)
 
     def conditions(self, home: Sections, data: Timeline) -> Mapping[str, Table]:
-        table = data.signals.table  # Without a heat pump, nothing here reads the temperature.
+        table = data.signals.table  # In a house that is not heated, nothing here reads the temperature.
         columns = {"outdoor_c": data.held(table.get("temperature_c", np.zeros(len(table))))}
         if self.window_m2 and home.is_heated:
             columns["sun_w_m2"] = data.held(table["irradiance_w_m2"].clip(lower=0))
@@ -152,7 +167,7 @@ class Dwelling(Device):
 
 
 class Comfort(Device):
-    """The band that the indoor temperature should keep to."""
+    """Comfort is the band that the indoor temperature should keep to."""
 
     day_min_c: float = Field(20, ge=-20, le=50)
     """Lowest temperature by day."""
@@ -186,8 +201,10 @@ class Comfort(Device):
 
     def band(self, pump: HeatPump) -> Band:
         limits = Affine(column="lower_c"), Affine(column="upper_c")
-        counts_hours = self.preheat_max_c is not None and not pump.max_cooling_kw
-        return Band("discomfort_kh", *limits, self.penalty_gbp_per_kh, "hot_hours" * counts_hours)
+        band = Band("discomfort_kh", *limits, self.penalty_gbp_per_kh, label="Discomfort")
+        if self.preheat_max_c is not None and not pump.can_cool:
+            return band._replace(hours_above="hot_hours")
+        return band
 
     def parts(self, home: Sections) -> list[Part]:
         return [Disturbance(name, "limit", (-20, 50), scaling=(20, 5)) for name in ("lower_c", "upper_c")]

@@ -1,4 +1,4 @@
-"""An electric car: a battery that is away at times, and takes a trip's energy with it."""
+"""This module declares an electric car: a battery that is away at times, and takes a trip's energy with it."""
 
 from collections.abc import Mapping
 from typing import Self
@@ -10,21 +10,35 @@ from ..clock import DAY, HOUR, QUARTER, Seconds, TimeOfDay, between, seconds_of_
 from ..data import Signals
 from ..data.synthetic_use import drawn_by_year, is_weekend
 from ..errors import InputError
-from .parts import Affine, Control, Demand, Device, Disturbance, Link, Part, Sections, Store, Table, Timeline
+from ..notices import Notice
+from .parts import (
+    AC,
+    Affine,
+    Control,
+    Demand,
+    Device,
+    Disturbance,
+    Link,
+    Part,
+    Sections,
+    Store,
+    Table,
+    Timeline,
+)
 from .tariff_warnings import low_penalty_warnings
 
 _LEAVING_HOURS = QUARTER / HOUR
 """A trip's energy is taken in the first quarter hour away."""
 _SHORTEST, _LONGEST = 0.25, 3.0
-"""Trips, as multiples of their mean."""
+"""These are the extremes of a trip, as multiples of the mean trip."""
 _WEEKEND_ODDS = 4
 """How much likelier the car is to stay at home on a Saturday or Sunday."""
 _STREAM = 2
-"""Sets its random numbers apart from those of other devices with the same seed."""
+"""This sets its random numbers apart from those of other devices with the same seed."""
 
 
 class Car(Device):
-    """A car that charges at home. Its level falls by the whole trip as it leaves."""
+    """The car charges at home. Its level falls by the whole trip as it leaves."""
 
     daily_kwh: float = Field(6, ge=0, le=200)
     """Energy used in driving on a mean day. The trips are synthetic, and vary from day to day."""
@@ -77,27 +91,36 @@ class Car(Device):
         return self
 
     def parts(self, home: Sections) -> list[Part]:
-        charging = Link("ev_charging_kw", Affine(0, "ev_at_home", self.charger_kw), self.efficiency)
+        charger_kw = Affine(0, "ev_at_home", self.charger_kw)
+        charging = Link("ev_charging_kw", AC, "ev_kwh", charger_kw, self.efficiency, label="Into the car")
         feeding = Link(
             "ev_discharging_kw",
+            AC,
+            "ev_kwh",
             Affine(0, "ev_at_home", self.discharge_kw),
-            1 / self.efficiency,
-            draws=False,
+            self.efficiency,
+            feeds=True,
             wear_gbp_per_kwh=self.wear_p_per_kwh / 100,
+            label="From the car to the home",
         )
-        trip = Affine(column="ev_trip_kw")
+        trips = Demand(
+            "ev_short_kw",
+            "ev_kwh",
+            Affine(column="ev_trip_kw"),
+            self.penalty_gbp_per_kwh,
+            self.reserve_kwh,
+            label="Car short",
+            advice="The car leaves with too little charge. Check ev.charger_kw, ev.arrives, ev.leaves and "
+            "grid.import_limit_kw. If those are enough, raise ev.reserve_kwh or ev.penalty_gbp_per_kwh, or check the "
+            "controller.",
+        )
+        longest_kw = self.capacity_kwh / _LEAVING_HOURS
         return [
             Disturbance("ev_at_home", "known", (0, 1), scaling=(0.5, 0.5)),
-            Disturbance(
-                "ev_trip_kw",
-                "intent",
-                (0, 5000),
-                (0, 20),
-                highest_forecast=self.capacity_kwh / _LEAVING_HOURS,
-            ),
-            Store("ev_kwh", lowest=0, highest=self.capacity_kwh),
-            Control("ev_kw", "ev_kwh", charging, feeding if self.discharge_kw else None),
-            Demand("ev_short_kw", "ev_kwh", trip, self.penalty_gbp_per_kwh, self.reserve_kwh),
+            Disturbance("ev_trip_kw", "intent", (0, 5000), scaling=(0, 20), highest_forecast=longest_kw),
+            Store("ev_kwh", lowest=0, highest=self.capacity_kwh, label="Car's charge"),
+            Control("ev_kw", up=charging, down=feeding if self.discharge_kw else None, rule="timer"),
+            trips,
         ]
 
     def conditions(self, home: Sections, data: Timeline) -> Mapping[str, Table]:
@@ -107,18 +130,19 @@ class Car(Device):
         trip_kw = trip_kwh / _LEAVING_HOURS * (since_leaving % DAY < QUARTER)
         return {"ev_at_home": at_home.astype(float), "ev_trip_kw": trip_kw}
 
-    def warnings(self, home: Sections, signals: Signals) -> list[str]:
-        notes = low_penalty_warnings("ev", self.penalty_gbp_per_kwh * self.efficiency, home, signals.table)
+    def notices(self, home: Sections, signals: Signals) -> list[Notice]:
+        notices = low_penalty_warnings("ev", self.penalty_gbp_per_kwh * self.efficiency, home, signals.table)
         most_kwh = min(self.charger_kw, home.grid.import_limit_kw) * self.efficiency * self.hours_at_home
         if self.mean_trip_kwh > most_kwh:
-            notes.append(
+            text = (
                 f"The car's mean trip takes {self.mean_trip_kwh:.3g} kWh, and from {self.arrives} to {self.leaves} it "
                 f"can charge only {most_kwh:.3g}. Check ev.arrives, ev.leaves, ev.charger_kw and grid.import_limit_kw."
             )
-        return notes
+            notices.append(Notice("demand_too_large", text))
+        return notices
 
     def _trips_kwh(self, quarters: Seconds, rng: np.random.Generator) -> Table:
-        """For each quarter hour of a year, its day's trip. Trips vary less where the longest would use the reserve."""
+        """Return its day's trip for each quarter hour of a year. Trips vary less if long ones would use the reserve."""
         days = quarters[:: DAY // QUARTER]
         odds = np.where(is_weekend(days), _WEEKEND_ODDS, 1)
         at_home = rng.choice(

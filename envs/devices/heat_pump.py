@@ -1,4 +1,10 @@
-"""The heat pump: links from the home's power to the building's heat."""
+"""This module declares the heat pump: links from the home's electricity to the indoor air.
+
+    heat = COP × electricity,    COP = max(cop + cop_per_k × (outdoor − cop_outdoor_c), min_cop)
+
+That line is the model of Falugi et al. (arXiv 2410.10446). With `design_flow_c`, the COP is that of `radiators.py`.
+Where several links share the compressor, as the house and a cylinder do, the compressor is a bus.
+"""
 
 from typing import Annotated, Any
 
@@ -7,19 +13,22 @@ from pydantic import Field
 
 from ..data import Signals
 from ..errors import InputError
-from .parts import Affine, Compressor, Control, Device, Link, Part, Sections
+from ..notices import Notice
+from .parts import AC, AIR, Affine, Bus, Control, Device, Link, Part, Sections
 from .radiators import DESIGN_OUTDOOR_C, RATED_OUTDOOR_C, Radiators, cop, cop_line
 from .sizes import Size
 
+COMPRESSOR = "compressor"
 _STAGE_NAMES = ("heating_kw", "heating_hotter_kw", "heating_hottest_kw")
 _HARD_FROST_C = -20.0
 
 
 class HeatPump(Device):
-    """A reversible heat pump. Its heating COP follows the weather and, with `design_flow_c`, how hard it runs."""
+    """The heat pump heats and cools. Its heating COP follows the weather and, with `design_flow_c`, its load."""
 
     installed: bool = True
-    """False for a home that is heated otherwise, as by gas. Comfort then plays no part."""
+    """False for a home without one. Unless it has a [boiler], its heating is then left out, and comfort plays no
+    part."""
     cop: float = Field(3, ge=0.1, le=10)
     """Heating COP at `cop_outdoor_c`."""
     cop_outdoor_c: float = Field(7, ge=-30, le=40)
@@ -52,7 +61,7 @@ class HeatPump(Device):
 
     @property
     def is_used(self) -> bool:
-        """One without any power is as good as none."""
+        """Whether the home has a heat pump with any power."""
         heats = self.max_heat_kw if self.design_flow_c else self.max_heating_kw
         return self.installed and bool(heats or self.sizes_kw or self.backup_kw or self.max_cooling_kw)
 
@@ -60,17 +69,20 @@ class HeatPump(Device):
     def heats_house(self) -> bool:
         return self.is_used
 
-    def warnings(self, home: Sections, signals: Signals) -> list[str]:
+    @property
+    def can_cool(self) -> bool:
+        return self.installed and self.max_cooling_kw > 0
+
+    def notices(self, home: Sections, signals: Signals) -> list[Notice]:
         if self.installed and not self.is_used:
-            return [
-                "The heat pump has no power, so the home counts as heated otherwise. Set heat_pump.installed=false."
-            ]
+            text = "The heat pump has no power, so the home counts as heated otherwise. Set heat_pump.installed=false."
+            return [Notice("doubtful_key", text)]
         overruled = {
             "design_flow_c": ("cop", "cop_outdoor_c", "cop_per_k", "max_heating_kw"),
             "sizes_kw": ("max_heat_kw", "max_heating_kw"),
         }
         return [
-            f"heat_pump.{key} is not used, as heat_pump.{cause} is set."
+            Notice("unused_key", f"heat_pump.{key} is not used, as heat_pump.{cause} is set.")
             for cause, keys in overruled.items()
             for key in keys
             if getattr(self, cause) and getattr(self, key) != type(self).model_fields[key].default
@@ -91,20 +103,23 @@ class HeatPump(Device):
         return [rating] if self.sizes_kw and self.installed else []
 
     def parts(self, home: Sections) -> list[Part]:
-        cooling = Link("cooling_kw", self.max_cooling_kw * self.installed, gain=self.cooling_cop)
-        first, *others = self._heating(home)
-        control = Control("heat_pump_kw", "temperature_c", first, cooling, tuple(others))
-        return [control, Compressor(self._compressor_kw())] if first.on_compressor else [control]
+        cooling_kw = self.max_cooling_kw if self.installed else 0.0
+        cooling = Link("cooling_kw", AC, AIR, cooling_kw, self.cooling_cop, label="Cooling")
+        control = self._heating(home)._replace(down=cooling)
+        if control.up.bus != COMPRESSOR:
+            return [control]
+        return [control, Bus(COMPRESSOR), Link("compressor_kw", AC, COMPRESSOR, self._compressor_kw())]
 
     def most_heat_kw(self, home: Sections) -> float:
-        return sum(link.most_delivered_kw for link in self._heating(home))
+        """Return the most heat that it and its backup heater can deliver in any weather."""
+        return sum(link.most_delivered_kw for link in self._heating(home).links)
 
     def gain_at(self, flow_c: float) -> Affine:
-        """Its COP in heating water to this temperature, as for a cylinder."""
+        """Return its COP in heating water to this temperature, as for a cylinder."""
         return cop_line(flow_c, self.field_factor)
 
     def heat_kw(self, home: Sections, electricity_kw: Any, outdoor_c: Any) -> Any:
-        """The heat for arrays of the compressor's measured power, which no limit cuts."""
+        """Return the heat for arrays of the compressor's measured power, which no limit cuts."""
         stages, heat_kw = self._stages(home), 0.0
         for place, (most_kw, (constant, _, slope, _)) in enumerate(stages, 1):
             gain = np.maximum(constant + slope * outdoor_c, self.min_cop)
@@ -126,34 +141,61 @@ class HeatPump(Device):
         )
 
     def _stages(self, home: Sections) -> list[tuple[float, Affine]]:
-        """The most heat of each, and its gain."""
+        """Return the most heat of each stage, and its gain."""
         if radiators := self.radiators(home):
             return radiators.stages(self.field_factor)
         gain = Affine(self.cop - self.cop_per_k * self.cop_outdoor_c, "outdoor_c", slope=self.cop_per_k)
         return [(max(self.sizes_kw, default=self.max_heat_kw), gain)]
 
-    def _heating(self, home: Sections) -> list[Link]:
-        stages, is_rated = self._stages(home), bool(self.design_flow_c or self.sizes_kw)
-        first = Link(
-            "heating_kw", self.max_heating_kw * self.installed, stages[0][1], least_gain=self.min_cop
+    def _heating(self, home: Sections) -> Control:
+        """Return its control without cooling. The paper's pump is one link, and any other has stages."""
+        stages = self._stages(home)
+        heating = Link(
+            "heating_kw",
+            AC,
+            AIR,
+            most_kw=self.max_heating_kw if self.installed else 0.0,
+            gain=stages[0][1],
+            least_gain=self.min_cop,
+            most_delivered_kw=self.max_heat_kw,
+            delivered="heat_kw" if home.boiler else "",
+            label="Heating",
         )
-        if not self.is_used or not (is_rated or self.backup_kw or getattr(home, "hot_water", None)):
-            return [first._replace(most_delivered_kw=self.max_heat_kw)]
-        links = [
-            first._replace(name=name, most_kw=kw / self.min_cop, gain=gain, most_delivered_kw=kw)
-            for name, (kw, gain) in zip(_STAGE_NAMES, stages, strict=False)
-        ]
-        links = [link._replace(on_compressor=True, part_of=first.name) for link in links]
+        has_stages = self.design_flow_c or self.sizes_kw or self.backup_kw or home.hot_water
+        if not (self.is_used and has_stages):
+            return Control("heat_pump_kw", up=heating, rule="thermostat")
+
+        first, *later = (
+            heating._replace(
+                name=name,
+                bus=COMPRESSOR,
+                most_kw=heat_kw / self.min_cop,
+                gain=gain,
+                most_delivered_kw=heat_kw,
+                part_of=heating.name,
+                delivered="heat_kw",
+            )
+            for name, (heat_kw, gain) in zip(_STAGE_NAMES, stages, strict=False)
+        )
+        backup = None
         if self.backup_kw:
-            links.append(Link("backup_heater_kw", self.backup_kw, gain=1.0, most_delivered_kw=self.backup_kw))
+            backup = Link(
+                "backup_heater_kw",
+                AC,
+                AIR,
+                self.backup_kw,
+                most_delivered_kw=self.backup_kw,
+                delivered="heat_kw",
+                label="Backup heater",
+            )
         # A full action asks for all their heat, even in a hard frost.
         frost_gain = max(stages[0][1].constant + _HARD_FROST_C * stages[0][1].slope, self.min_cop)
-        full_kw = sum(link.most_delivered_kw for link in links) / frost_gain
-        links[0] = links[0]._replace(most_kw=full_kw, part_of="")
-        return [link._replace(delivered="heat_kw") for link in links]
+        full_kw = (sum(heat_kw for heat_kw, _ in stages) + self.backup_kw) / frost_gain
+        first = first._replace(most_kw=full_kw, part_of="")
+        return Control("heat_pump_kw", up=first, then=tuple(later), backup=backup, rule="thermostat")
 
     def _compressor_kw(self) -> Affine | float:
-        """It is the same in any weather, so the capacity falls with the COP, as real pumps' does."""
+        """Return the compressor's most power. It is the same in any weather, so the heat falls with the COP."""
         rated_cop = (
             cop(self.design_flow_c, RATED_OUTDOOR_C, self.field_factor) if self.design_flow_c else self.cop
         )

@@ -1,4 +1,9 @@
-"""The hot-water cylinder: a store of heat that the heat pump and an immersion heater fill."""
+"""This module declares the hot-water cylinder: a store of heat for the taps.
+
+    d(heat)/dt = what the heaters deliver − the draws − loss_per_day / 24 × heat
+
+When full, it holds litres × 4.186 kJ/(l K) × (temperature_c − 10 °C), where 10 °C is the mains' temperature.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated
@@ -10,14 +15,30 @@ from ..clock import DAY, HOUR, QUARTER, Seconds
 from ..data import Signals
 from ..data.synthetic_use import drawn_by_year, is_weekend
 from ..errors import InputError
-from .parts import Affine, Control, Demand, Device, Disturbance, Link, Part, Sections, Store, Table, Timeline
+from ..notices import Notice
+from .heat_pump import COMPRESSOR
+from .parts import (
+    AC,
+    Affine,
+    Control,
+    Demand,
+    Device,
+    Disturbance,
+    Link,
+    Part,
+    Sections,
+    Store,
+    Table,
+    Timeline,
+)
 from .sizes import Size
 from .tariff_warnings import low_penalty_warnings
 
+CYLINDER = "cylinder_kwh"
 _KWH_PER_LITRE_K = 4.186 / 3600
 _MAINS_C = 10.0
 _COIL_K = 5.0
-"""How much hotter than the cylinder the heat pump's water is."""
+"""The heat pump's water is this much hotter than the cylinder."""
 _HOTTEST_FLOW_C = 65.0
 # A day's draws: the usual hour of each, the standard deviation of that hour, and its mean share of the day's heat.
 # Morning, daytime and evening have about the shares of tapping cycle M in EN 16147.
@@ -34,11 +55,11 @@ _DRAWS = (
 )
 _WEEKEND_LIE_IN_HOURS, _MORNING_ENDS_HOUR = 1.25, 10
 _STREAM = 1
-"""Sets its random numbers apart from those of other devices with the same seed."""
+"""This sets its random numbers apart from those of other devices with the same seed."""
 
 
 class HotWater(Device):
-    """A cylinder. Its level is the heat that it holds above the mains' temperature."""
+    """The cylinder's level is the heat that it holds above the mains' temperature."""
 
     daily_kwh: float = Field(4, ge=0, le=100)
     """Heat drawn at the taps on a mean day. The draws are synthetic, and vary from day to day."""
@@ -51,7 +72,7 @@ class HotWater(Device):
     loss_per_day: float = Field(0.15, ge=0, le=2)
     """The standing loss, as a share of the heat that it holds."""
     coil_kw: float = Field(5, gt=0, le=100)
-    """The most heat that it takes from the heat pump."""
+    """The most heat that it takes from the heat pump, and from a boiler."""
     immersion_kw: float = Field(3, ge=0, le=100)
     """An electric heater that makes up what the heat pump cannot deliver."""
     reserve_share: float = Field(0.15, ge=0, le=0.9)
@@ -78,47 +99,82 @@ class HotWater(Device):
         return [volume]
 
     def parts(self, home: Sections) -> list[Part]:
-        if not (self.immersion_kw or home.heat_pump.is_used):
+        if not (self.immersion_kw or home.heat_pump.is_used or home.boiler):
             raise InputError(
-                "hot_water.immersion_kw = 0: without a heat pump, nothing heats the cylinder. Raise it, or leave "
-                "out [hot_water] if the water is heated otherwise."
+                "hot_water.immersion_kw = 0: without a heat pump or a boiler, nothing heats the cylinder. Raise it, "
+                "or leave out [hot_water] if the water is heated otherwise."
             )
         full_kwh = Affine(_KWH_PER_LITRE_K * (self.temperature_c - _MAINS_C), size="hot_water_litres")
-        links = [Link("immersion_kw", self.immersion_kw, gain=1.0)]
-        if home.heat_pump.is_used:
-            gain = home.heat_pump.gain_at(self.temperature_c + _COIL_K)
-            coil = Link("water_heating_kw", self.coil_kw + self.immersion_kw, gain, least_gain=1.0)
-            links.insert(0, coil._replace(most_delivered_kw=self.coil_kw, on_compressor=True))
-        first, *others = (link._replace(delivered="water_heat_kw") for link in links)
-        use, reserve = Affine(column="hot_water_kw"), full_kwh.times(self.reserve_share)
+        draws = Demand(
+            "cold_water_kw",
+            CYLINDER,
+            Affine(column="hot_water_kw"),
+            self.penalty_gbp_per_kwh,
+            reserve=full_kwh.times(self.reserve_share),
+            label="Cold water",
+            advice="The water runs cold. Offer a larger cylinder in hot_water.sizes_litres, or raise "
+            "hot_water.immersion_kw. If those are enough, raise hot_water.reserve_share or "
+            "hot_water.penalty_gbp_per_kwh, or check the controller.",
+        )
         return [
             Disturbance("hot_water_kw", "load", (0, 1000), scaling=(0, 1)),
-            Store("cylinder_kwh", lowest=0, highest=full_kwh, loss_kw_per_unit=self.loss_per_day / 24),
-            Control("cylinder_kw", "cylinder_kwh", first, then=tuple(others)),
-            Demand("cold_water_kw", "cylinder_kwh", use, self.penalty_gbp_per_kwh, reserve),
+            Store(CYLINDER, 0, full_kwh, loss_kw_per_unit=self.loss_per_day / 24, label="Heat held"),
+            self._electric_heating(home),
+            draws,
         ]
+
+    def _electric_heating(self, home: Sections) -> Control:
+        """Return the heat pump's coil with the immersion heater as its backup, or else that heater alone."""
+        immersion = Link(
+            "immersion_kw",
+            AC,
+            CYLINDER,
+            self.immersion_kw,
+            delivered="water_heat_kw",
+            label="Immersion heater",
+        )
+        if not home.heat_pump.is_used:
+            return Control("cylinder_kw", up=immersion, rule="timer")
+        coil = Link(
+            "water_heating_kw",
+            COMPRESSOR,
+            CYLINDER,
+            self.coil_kw + self.immersion_kw,
+            gain=home.heat_pump.gain_at(self.temperature_c + _COIL_K),
+            least_gain=1.0,
+            most_delivered_kw=self.coil_kw,
+            delivered="water_heat_kw",
+            label="Hot water by the heat pump",
+        )
+        return Control("cylinder_kw", up=coil, backup=immersion, rule="timer")
 
     def conditions(self, home: Sections, data: Timeline) -> Mapping[str, Table]:
         return {"hot_water_kw": self.daily_kwh * drawn_by_year(data.local, _draws_kw, self.seed, _STREAM)}
 
-    def warnings(self, home: Sections, signals: Signals) -> list[str]:
-        notes = low_penalty_warnings("hot_water", self.penalty_gbp_per_kwh, home, signals.table)
+    def notices(self, home: Sections, signals: Signals) -> list[Notice]:
+        notices = low_penalty_warnings("hot_water", self.penalty_gbp_per_kwh, home, signals.table)
         if home.heat_pump.is_used and self.temperature_c + _COIL_K > _HOTTEST_FLOW_C:
-            notes.append(
+            text = (
                 f"hot_water.temperature_c is {self.temperature_c:g}, and few heat pumps can heat a cylinder above "
                 f"{_HOTTEST_FLOW_C - _COIL_K:g} °C. Its COP there is a guess."
             )
-        most_kwh = 24 * (self.immersion_kw + self.coil_kw * home.heat_pump.is_used)
-        if self.daily_kwh > most_kwh:
-            notes.append(
-                f"hot_water.daily_kwh is {self.daily_kwh:g}, and the cylinder's heaters deliver at most {most_kwh:g} "
-                "kWh a day. Raise hot_water.immersion_kw or hot_water.coil_kw."
+            notices.append(Notice("doubtful_key", text))
+        most_kw = self.immersion_kw
+        if home.heat_pump.is_used:
+            most_kw += self.coil_kw
+        if home.boiler:
+            most_kw += min(self.coil_kw, home.boiler.max_heat_kw)
+        if self.daily_kwh > 24 * most_kw:
+            text = (
+                f"hot_water.daily_kwh is {self.daily_kwh:g}, and the cylinder's heaters deliver at most "
+                f"{24 * most_kw:g} kWh a day. Raise hot_water.immersion_kw or hot_water.coil_kw."
             )
-        return notes
+            notices.append(Notice("demand_too_large", text))
+        return notices
 
 
 def _draws_kw(quarters: Seconds, rng: np.random.Generator) -> Table:
-    """A year of draws that comes to 1 kWh a day. Each lasts a quarter hour, and is up to three times its mean."""
+    """Return a year of draws that comes to 1 kWh a day. Each lasts a quarter hour, at up to 3 times its mean."""
     days, (usual_hour, spread_hours, share) = quarters[:: DAY // QUARTER, None], np.transpose(_DRAWS)
     later_hours = _WEEKEND_LIE_IN_HOURS * is_weekend(days) * (usual_hour < _MORNING_ENDS_HOUR)
     starts = days + HOUR * rng.normal(usual_hour + later_hours, spread_hours)

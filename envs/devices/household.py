@@ -1,4 +1,4 @@
-"""The household: a load, and heat in the building."""
+"""This module declares the household: an electric load, and heat that is given off indoors."""
 
 from collections.abc import Mapping
 from typing import Annotated
@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from ..data import Signals
 from ..data.synthetic_use import Occupancy, peaky_load_kw, typical_load_kw
+from ..notices import Notice
 from .parts import Affine, Device, Disturbance, Load, Part, Sections, Table, Timeline
 
 _SHARE_OF_LIMIT = 0.9  # Synthetic peaks leave the rest of the import limit for heating.
@@ -20,7 +21,7 @@ def _occupancy(name: object) -> object:
 
 
 class Household(Device):
-    """The occupants' electricity use, without the heat pump, and their heat."""
+    """The household uses electricity, apart from the heat pump's, and gives off heat."""
 
     annual_kwh: float = Field(0, ge=0, le=1e6)
     """Yearly use, spread over a synthetic typical profile. A meter file in the data takes its place."""
@@ -39,7 +40,7 @@ class Household(Device):
             Disturbance(
                 "load_kw", "load", (0, 1000), scaling=(0, 1), highest_forecast=home.grid.import_limit_kw
             ),
-            Load("load_kw", Affine(column="load_kw")),
+            Load("load_kw", Affine(column="load_kw"), label="Household"),
             *home.dwelling.warmed_by(home, Affine(self.gains_kw, "load_kw", slope=self.load_to_heat)),
         ]
 
@@ -55,14 +56,14 @@ class Household(Device):
         typical = typical_load_kw(pd.DatetimeIndex(table.index), self.annual_kwh, home.dwelling.timezone)
         return {"load_kw": data.held(typical)}
 
-    def warnings(self, home: Sections, signals: Signals) -> list[str]:
+    def notices(self, home: Sections, signals: Signals) -> list[Notice]:
         if "load_kw" in signals.table:
-            return ["The data's load_kw is used, and household.annual_kwh is not."] * (self.annual_kwh > 0)
-        if 0 < self.annual_kwh < 100:
-            return [
-                f"household.annual_kwh is {self.annual_kwh:g}, which looks like MWh or a day's use. Give kWh a year."
-            ]
-        idle = self.occupancy is not None and not self.annual_kwh
-        return [
-            "household.occupancy is set, but the household uses nothing. Set household.annual_kwh."
-        ] * idle
+            if self.annual_kwh:
+                return [Notice("unused_key", "The data's load_kw is used, and household.annual_kwh is not.")]
+        elif 0 < self.annual_kwh < 100:
+            text = f"household.annual_kwh is {self.annual_kwh:g}, which looks like MWh or a day's use. Give kWh a year."
+            return [Notice("doubtful_key", text)]
+        elif self.occupancy and not self.annual_kwh:
+            text = "household.occupancy is set, but the household uses nothing. Set household.annual_kwh."
+            return [Notice("unused_key", text)]
+        return []

@@ -1,12 +1,14 @@
-"""A hybrid inverter, which the PV and the battery share."""
+"""This module declares a hybrid inverter: a DC bus for the PV and the battery, with a link each way to the home."""
 
 from pydantic import Field
 
-from .parts import Converter, Device, Part, Sections
+from .parts import AC, Bus, Device, Link, Part, Sections
+
+_DC = "dc"
 
 
 class Inverter(Device):
-    """One inverter for PV and battery. PV above its limit can still charge the battery, and the rest is lost."""
+    """One inverter serves PV and battery. PV above its limit can still charge the battery, and the rest is lost."""
 
     max_kw: float = Field(3.68, gt=0, le=1e4)
     """Most power to or from the home."""
@@ -15,5 +17,12 @@ class Inverter(Device):
 
     def parts(self, home: Sections) -> list[Part]:
         return [
-            Converter("inverter_loss_kw", self.max_kw, self.efficiency, ("charging_kw", "discharging_kw"))
+            Bus(_DC, loss="inverter_loss_kw", label="Lost in the inverter"),
+            Link("rectifying_kw", AC, _DC, self.max_kw, self.efficiency),
+            Link("inverting_kw", AC, _DC, self.max_kw, self.efficiency, feeds=True),
         ]
+
+
+def solar_bus(home: Sections) -> str:
+    """Return the bus of the PV and the battery, which is the inverter's DC side if the home has one."""
+    return _DC if home.inverter else AC

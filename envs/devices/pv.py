@@ -1,4 +1,9 @@
-"""The PV array: for each face of the roof, a supply that follows the sun."""
+"""This module declares the PV array: for each face of the roof, a supply that follows the sun.
+
+    kW = kWp × (1 − loss_per_w_m2 × irradiance − loss_per_c × outdoor) × irradiance / 1000
+
+That is the model of Falugi et al. (arXiv 2410.10446). With `panel_w`, PVGIS's model in `data/solar.py` replaces it.
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,6 +16,8 @@ from pydantic import Field, model_validator
 from ..data import Signals
 from ..data.solar import kw_per_kwp, plane_irradiance_w_m2
 from ..errors import InputError
+from ..notices import Notice
+from .inverter import solar_bus
 from .parts import Affine, Device, Disturbance, Part, Sections, Supply, Table, Timeline
 from .pv_warnings import pv_warnings
 from .roof import Azimuth, Face
@@ -22,7 +29,7 @@ _PAPER_ROOF_M2, _OWN_COLUMN = 89.62, "pv_kw_per_panel"
 
 
 class PV(Device):
-    """The PV array, sized in panels."""
+    """The PV array is sized in panels."""
 
     panel_w: float | None = Field(None, ge=20, le=2000)
     """Rated power of one panel, as quoted. It replaces `efficiency` and its two losses by PVGIS's model."""
@@ -75,12 +82,12 @@ class PV(Device):
         return self.panel_w / 1000 if self.panel_w else self.panel_m2 * self.efficiency
 
     def kwp(self, design: Any) -> float:
-        """The rated power of all a design's panels."""
+        """Return the rated power of all a design's panels."""
         return sum(getattr(design, size.name) for size in self.sizes()) * self.panel_kwp
 
     @property
     def max_panels(self) -> int:
-        """On the section's own roof, without `faces`."""
+        """The most panels on the section's own roof, without `faces`."""
         if self.roof_panels is not None:
             return self.roof_panels
         if self.faces and self.roof_m2 == _PAPER_ROOF_M2:
@@ -113,7 +120,7 @@ class PV(Device):
         return self
 
     def _price(self) -> tuple[str, float, tuple[str, str, float] | None]:
-        """Its key, its value, and the measure in which it is quoted."""
+        """Return the key of the panels' price, its value, and the measure in which it is quoted."""
         if self.cost_gbp_per_kwp is not None:
             return "pv.cost_gbp_per_kwp", self.cost_gbp_per_kwp, ("pv_kwp", "kWp", self.panel_kwp)
         if self.cost_gbp_per_panel is not None:
@@ -144,7 +151,8 @@ class PV(Device):
         own, parts = Disturbance(_OWN_COLUMN, "pv", (0, 10), scaling=(0, 0.1)), list[Part]()
         columns = [own, *(own._replace(name=face.column, noise_of=own.name) for face in self.faces)]
         for column, size in zip(columns, self.sizes(), strict=True):
-            parts += column, Supply("pv_kw", Affine(column=column.name, size=size.name))
+            power_kw = Affine(column=column.name, size=size.name)
+            parts += column, Supply("pv_kw", power_kw, solar_bus(home), label="Solar power available")
         return parts
 
     def required_signals(self, home: Sections) -> tuple[tuple[str, ...], ...]:
@@ -152,9 +160,11 @@ class PV(Device):
         return (*weather, ("pv_kw",)) if self.measured_kwp else weather
 
     def conditions(self, home: Sections, data: Timeline) -> Mapping[str, Table]:
-        signals, inverter = data.signals, getattr(home, "inverter", None)
+        signals, inverter = data.signals, home.inverter
         usual_loss = USUAL_LOSS_BEFORE_INVERTER if inverter else USUAL_LOSS
-        kept = 1 - (usual_loss * bool(self.panel_w) if self.system_loss is None else self.system_loss)
+        kept = 1 - usual_loss if self.panel_w else 1.0
+        if self.system_loss is not None:
+            kept = 1 - self.system_loss
         if signals.irradiance_in_plane and self.faces:
             raise InputError(
                 "pv.faces: the data's irradiance is already on one tilted plane, so faces cannot be told apart. "
@@ -172,7 +182,7 @@ class PV(Device):
             columns[_OWN_COLUMN] = np.mean(list(columns.values()), axis=0)
         return {name: np.maximum(data.held(panel_kw), 0) for name, panel_kw in columns.items()}
 
-    def warnings(self, home: Sections, signals: Signals) -> list[str]:
+    def notices(self, home: Sections, signals: Signals) -> list[Notice]:
         return pv_warnings(home, signals)
 
     def _panel_kw(self, signals: Signals, plane: Self | Face) -> pd.Series:

@@ -1,6 +1,10 @@
-"""An air source heat pump on radiators: more heat needs hotter water, which lowers the COP.
+"""This module models an air source heat pump on radiators: more heat needs hotter water, which lowers the COP.
 
-The COP is the regression of Ruhnau, Hirth and Praktiknjo (When2Heat, Scientific Data 6, 2019).
+The COP is the regression of Ruhnau, Hirth and Praktiknjo (When2Heat, Scientific Data 6, 2019), in the lift from
+the outdoor to the flow temperature. The radiators' output grows as the 1.3th power of their excess over the room:
+
+    COP = field_factor × (6.08 − 0.0941 lift + 0.000464 lift²)
+    flow = indoor + (design flow − indoor) × (heat / design heat)^(1 / 1.3)
 """
 
 import itertools
@@ -25,11 +29,13 @@ def cop(flow_c: Any, outdoor_c: Any, field_factor: float) -> Any:
 
 
 def cop_line(flow_c: float, field_factor: float) -> Affine:
-    """The COP at one flow temperature, as a straight line in the weather of a heating season."""
+    """Return the COP at one flow temperature, as a straight line in the weather of a heating season."""
     return _line(cop(flow_c, _FITTED_C, field_factor))
 
 
 class Radiators(NamedTuple):
+    """Radiators give the design heat at the design flow temperature, in a room at `indoor_c`."""
+
     design_heat_kw: float
     design_flow_c: float
     indoor_c: float
@@ -39,7 +45,7 @@ class Radiators(NamedTuple):
         return self.indoor_c + excess_k * (heat_kw / self.design_heat_kw) ** (1 / _RADIATOR_EXPONENT)
 
     def stages(self, field_factor: float) -> list[tuple[float, Affine]]:
-        """For each stage, the heat that it adds and the heat for each further kW of electricity, which falls."""
+        """Return the heat that each stage adds, and its heat for each further kW of electricity."""
         heats_kw = [share * self.design_heat_kw for share in STAGES]
         points = [(kw, kw / cop(self.flow_c(kw), _FITTED_C, field_factor)) for kw in heats_kw]
         steps = [(high[0] - low[0], high[1] - low[1]) for low, high in itertools.pairwise(points)]

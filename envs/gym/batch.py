@@ -1,4 +1,4 @@
-"""The arrays of one or many copies of a home, and the kernels that step and observe them all in one call."""
+"""This module holds the arrays of one or many copies of a home, and the kernels that step and observe them all."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,16 @@ from numpy.typing import NDArray
 
 from .._numba.jit import compiled, direct, inlined
 from ..devices.parts import Table
+from ..model.actions import most_delivered_kw
 from ..model.batched import BatchedModel, model_of
+from ..model.buses import Balances
+from ..model.dispatch import ask_for, cheapest_control
 from ..model.forecasts import Forecaster, fill_forecast, with_errors
-from ..model.indices import USUAL_COLUMNS
+from ..model.indices import BATTERY, HEAT, PUMP, USUAL_COLUMNS
 from ..model.mismatch import Sensor, read_levels
-from ..model.needs import serve_needs
-from ..model.physics import advance
+from ..model.plant import advance
+from ..model.tables import STORAGE
+from ..model.timer import run_timers
 from .observation import (
     CLOCK_AT,
     CONDITIONS_AT,
@@ -28,22 +32,23 @@ Rows = NDArray[np.int64]
 
 
 class Batch(NamedTuple):
-    """The arrays from `noise_c` on have a row for each copy."""
+    """A batch is the state of some copies of a home. The arrays from `noise_c` on have a row for each copy."""
 
     plants: BatchedModel
     beliefs: BatchedModel
     source: Forecaster
     sensor: Sensor
     forecast: Table
-    """Room for one copy's."""
+    """Scratch space for one copy's forecast."""
+    balances: Balances
     noise_c: Table
     shifts: Rows
-    """By which each copy's errors of forecasts and readings are moved on."""
+    """The hours by which each copy's errors of forecasts and readings are moved on."""
     levels: Table
     readings: Table
     """The levels as controllers know them."""
     actions: Table
-    """Those of the last step."""
+    """The actions of the last step."""
     rows: Rows
     ends: Rows
     now: Table
@@ -63,9 +68,8 @@ def advance_all(batch: Batch, actions: Table, flows: Table) -> None:
     rows = batch.rows
     for copy in range(len(rows)):
         if rows[copy] < batch.ends[copy]:
-            advance(
-                model_of(batch.plants, copy), batch.now[copy], actions[copy], batch.levels[copy], flows[copy]
-            )
+            plant = model_of(batch.plants, copy)
+            advance(plant, batch.now[copy], actions[copy], batch.levels[copy], flows[copy], batch.balances)
             rows[copy] += 1
             for entry in range(actions.shape[1]):
                 batch.actions[copy, entry] = actions[copy, entry]
@@ -92,7 +96,7 @@ look = direct(compiled(_look))
 
 
 def hourly_table(how: Observer, source: Forecaster) -> Observation:
-    """The usual columns' scaled mean for every hour, with a line for each step within the hour at which it starts.
+    """Return the usual columns' scaled mean for every hour, with a line for each step at which an hour may start.
 
     Under a perfect forecast, an observation's hours are then one unbroken slice. Otherwise it is empty.
     """
@@ -116,7 +120,7 @@ def _fill_hourly(how: Observer, table: Table, out: Observation) -> None:
 def observe_all(
     batch: Batch, how: Observer, clock: Observation, hourly: Observation, out: Observation
 ) -> None:
-    """Short loops let the processor fetch the rows of many copies at once."""
+    """Write every copy's observation. Short loops let the processor fetch the rows of many copies at once."""
     source, rows, hour_rows, columns = batch.source, batch.rows, batch.source.hour_rows, len(how.columns)
     for copy in range(len(rows)):
         row = np.uint64(rows[copy])
@@ -158,7 +162,19 @@ def guard_all(batch: Batch, actions: Table) -> None:
 
 @direct
 @compiled
-def serve_all(batch: Batch, actions: Table) -> None:
+def complete_all(batch: Batch, actions: Table) -> None:
+    """Fill in the further entries of actions that have only the heat pump's and the battery's, by their rules.
+
+    In a house with several heaters, the first entry is a share of the cheapest one's heat.
+    """
     for copy in range(len(actions)):
-        forecast = forecast_of(batch, copy, batch.forecast)
-        serve_needs(model_of(batch.beliefs, copy), forecast, batch.readings[copy], actions[copy])
+        model, action = model_of(batch.beliefs, copy), actions[copy]
+        forecast, air = forecast_of(batch, copy, batch.forecast), model.stores[HEAT]
+        if air.ruled_controls > 1 and action[PUMP] > 0.0:
+            full_kw = most_delivered_kw(model, cheapest_control(model, air, forecast[0]), forecast[0], True)
+            heat_kw, action[PUMP] = action[PUMP] * full_kw, 0.0
+            ask_for(model, air, forecast[0], heat_kw, action)
+        run_timers(model, forecast, batch.readings[copy], action)
+        for store in model.stores:
+            if store.rule == STORAGE:
+                action[model.links[store.lead].action] = action[BATTERY]

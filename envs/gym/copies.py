@@ -1,4 +1,4 @@
-"""One or many copies of a home, each in an episode of its own: what both environments are made of."""
+"""This module runs one or many copies of a home, each in an episode of its own. Both environments are made of it."""
 
 import datetime
 import functools
@@ -11,7 +11,8 @@ from gymnasium.error import ResetNeeded
 
 from ..devices.parts import Table
 from ..errors import InputError
-from ..model.batched import BatchedModel, stacked, with_model
+from ..model.batched import copied, stacked, with_model
+from ..model.buses import new_balances
 from ..model.constants import constants_of
 from ..model.indices import CHARGE, HEAT
 from ..model.world import World
@@ -19,12 +20,12 @@ from .batch import (
     Batch,
     Rows,
     advance_all,
+    complete_all,
     forecast_all,
     guard_all,
     hourly_table,
     look,
     observe_all,
-    serve_all,
 )
 from .observation import Observation, make_observer
 from .ranges import VARIED_SECTIONS
@@ -38,10 +39,10 @@ _hourly_tables: WeakKeyDictionary[World, Observation] = WeakKeyDictionary()
 
 
 class State(NamedTuple):
-    """A moment of every copy, from `get_state`. It holds the true homes and levels, so it is not for controllers."""
+    """A state is a moment of every copy. It holds the true homes and levels, so it is not for controllers."""
 
     kind: tuple[Any, ...]
-    """Equal for environments that can take each other's states."""
+    """This is equal for environments that can take each other's states."""
     starts: tuple[Start, ...]
     rows: Rows
     levels: Table
@@ -49,6 +50,8 @@ class State(NamedTuple):
 
 
 class Copies:
+    """The copies own a `Batch`, and keep beside it what only Python needs: their episodes, homes and frames."""
+
     def __init__(self, world: World, count: int, forecast_hours: int, renders: bool) -> None:
         self._made_of = world, count, forecast_hours, renders
         self.world, self.forecast_hours = world, forecast_hours
@@ -57,17 +60,28 @@ class Copies:
         fixed = tuple(section for name, section in world.home if name not in VARIED_SECTIONS)
         data = world.signals.fingerprint, world.forecast, world.step_seconds, world.home.sensors.seed
         self._kind = data, fixed, assembly.shape, world.believed.shape
-        plants = stacked(world.plant(owned), count)
-        shared = world.forecaster, world.sensor, world.forecast_scratch(forecast_hours)
-        widths = len(assembly.stores), len(world.believed.stores), len(assembly.controls)
-        shifts, rows, ends, self._firsts = np.zeros((4, count), np.int64)
-        beliefs = stacked(world.belief(owned), count)._replace(sizes=plants.sizes)
-        noise_c = np.full(count, float(world.home.sensors.temperature_sd_c))
-        own = noise_c, shifts, *(np.zeros((count, width)) for width in widths), rows, ends, world.table[rows]
-        self.batch = Batch._make([plants, beliefs, *shared, *own])
+        plant = world.plant(owned)
+        plants = stacked(plant, count)
+        self._firsts = np.zeros(count, np.int64)
+        self.batch = Batch(
+            plants=plants,
+            beliefs=stacked(world.belief(owned), count)._replace(sizes=plants.sizes),
+            source=world.forecaster,
+            sensor=world.sensor,
+            forecast=world.forecast_scratch(forecast_hours),
+            balances=new_balances(plant),
+            noise_c=np.full(count, float(world.home.sensors.temperature_sd_c)),
+            shifts=np.zeros(count, np.int64),
+            levels=np.zeros((count, len(assembly.stores))),
+            readings=np.zeros((count, len(world.believed.stores))),
+            actions=np.zeros((count, len(assembly.controls))),
+            rows=np.zeros(count, np.int64),
+            ends=np.zeros(count, np.int64),
+            now=world.table[self._firsts],
+        )
         self.starts: tuple[Start, ...] = ()
         self._worlds, self._believed = [world] * count, [world.believed] * count
-        self._renderers = [Renderer(world) for _ in range(count * renders)]
+        self._renderers = [Renderer(world) for _ in range(count)] if renders else []
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The data stay with the world, which clones share."""
@@ -79,15 +93,19 @@ class Copies:
         self._renderers = saved[1]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Far quicker than by `__reduce__`."""
+        """Return a copy, far more quickly than `__reduce__` would."""
         other = object.__new__(type(self))
-        plants, beliefs, source, sensor, *arrays = self.batch
-        plants = _copied(plants)
-        own = plants, _copied(beliefs)._replace(sizes=plants.sizes), source, sensor, *map(np.copy, arrays)
-        lists = {name: getattr(self, name).copy() for name in ("_firsts", "_worlds", "_believed")}
-        vars(other).update(
-            vars(self), **lists, batch=Batch._make(own), _renderers=[x.copy() for x in self._renderers]
+        batch, plants = self.batch, copied(self.batch.plants)
+        arrays: dict[str, Any] = {
+            name: x.copy() for name, x in batch._asdict().items() if isinstance(x, np.ndarray)
+        }
+        vars(other).update(vars(self))
+        other.batch = batch._replace(
+            plants=plants, beliefs=copied(batch.beliefs)._replace(sizes=plants.sizes), **arrays
         )
+        other._firsts = self._firsts.copy()
+        other._worlds, other._believed = self._worlds.copy(), self._believed.copy()
+        other._renderers = [renderer.copy() for renderer in self._renderers]
         return other
 
     def begin(self, starts: Mapping[int, Start]) -> None:
@@ -105,12 +123,13 @@ class Copies:
         return State(self._kind, self.starts, batch.rows.copy(), batch.levels.copy(), batch.actions.copy())
 
     def restore(self, state: State) -> dict[int, Start]:
-        """A state of one copy goes to all. Returns the starts of those that are now in another episode."""
+        """Go to a state, which may be one copy's for all. Return the starts of the copies now in another episode."""
         batch, count = self.batch, len(self._firsts)
         if not (isinstance(state, State) and state.kind == self._kind and len(state.starts) in (1, count)):
+            more = f" or {count}" if count > 1 else ""
             raise InputError(
                 "set_state: this is no state of such an environment. Give what get_state() returned, from one with "
-                f"the same data, forecast, step, tariff and devices, and with one copy{f' or {count}' * (count > 1)}."
+                f"the same data, forecast, step, tariff and devices, and with one copy{more}."
             )
         pairs = zip(state.starts * (count // len(state.starts)), self.starts or [None] * count, strict=True)
         moved = {copy: start for copy, (start, before) in enumerate(pairs) if start is not before}
@@ -145,7 +164,7 @@ class Copies:
             )
 
     def facts(self, copy: int) -> dict[str, Any]:
-        """The entries of a copy's `info` that stay the same through its episode."""
+        """Return the entries of a copy's `info` that stay the same through its episode."""
         _, design, episode, _, drawn, _ = self.starts[copy]
         return {**design._asdict(), **drawn, "start": _iso_time(episode.start)}
 
@@ -162,7 +181,7 @@ class Copies:
         return flows
 
     def resting_flows(self, copies: Any) -> Table:
-        """What `reset` reports: the levels, and no flow."""
+        """Return what `reset` reports: the levels, and no flow."""
         levels = self.batch.levels[copies]
         flows = np.zeros((len(levels), len(self.world.assembly.flow_names)))
         flows[:, self.batch.plants.stores[0]["out"]] = levels
@@ -176,7 +195,7 @@ class Copies:
         return out
 
     def view(self) -> View:
-        """Of the first copy."""
+        """Return the first copy's view."""
         world, batch, table = self.world, self.batch, self._forecasts()[0]
         believed, row, levels = self._believed[0], int(batch.rows[0]), batch.readings[0].tolist()
         plant = constants_of(believed, self.starts[0].design, world.step_hours)
@@ -189,7 +208,7 @@ class Copies:
         world, batch, table = self.world, self.batch, self._forecasts()
         now = world.start + batch.rows * world.step_seconds, world.step_seconds, batch.readings.copy()
         past = batch.rows - self._firsts, batch.actions.copy()
-        return VectorView(*now, table, self.observe(), tuple(self._believed), _copied(batch.beliefs), *past)
+        return VectorView(*now, table, self.observe(), tuple(self._believed), copied(batch.beliefs), *past)
 
     def _forecasts(self) -> Table:
         self.require_start("view")
@@ -202,21 +221,15 @@ class Copies:
         guard_all(self.batch, actions)
         return actions
 
-    def serve(self, actions: Table) -> Table:
-        """Write the rule's entries for each store with a need into `actions`."""
+    def complete(self, actions: Table) -> Table:
+        """Write the rules' entries for the further controls into `actions`."""
         self.require_start("step")
-        serve_all(self.batch, actions)
+        complete_all(self.batch, actions)
         return actions
 
     def frames(self) -> tuple[Any, ...]:
         self.require_start("render")
         return tuple(renderer.frame() for renderer in self._renderers)
-
-
-def _copied(models: BatchedModel) -> BatchedModel:
-    """As bytes, since NumPy copies records field by field."""
-    tables = [rows.view(np.uint8).copy().view(rows.dtype) for rows in models[:-1]]
-    return BatchedModel._make([*tables, models.step_hours])
 
 
 @functools.lru_cache(maxsize=8192)

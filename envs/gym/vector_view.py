@@ -1,4 +1,4 @@
-"""All that a controller may know of every copy in a vector environment."""
+"""This module defines `VectorView`, which is all that a controller may know of a vector environment."""
 
 import functools
 from collections.abc import Mapping
@@ -19,12 +19,22 @@ from ..model.batched import BatchedModel, model_of, stacked
 from ..model.constants import constants_of
 from ..model.indices import CHARGE, HEAT, Conditions
 from .observation import Observation
-from .view import Action, View, as_action, check_shapes, guard, in_action_order, to_action
+from .view import (
+    Action,
+    View,
+    as_action,
+    check_shapes,
+    guard,
+    impossible_view,
+    in_action_order,
+    is_possible,
+    to_action,
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class VectorView:
-    """A `View` whose arrays have a first axis of copies. `view[copy]` is that copy's own `View`.
+    """A vector view is a `View` whose arrays have a first axis of copies. `view[copy]` is that copy's own `View`.
 
     Args:
         seconds: The start of each copy's step, in seconds since 1970 (UTC).
@@ -34,6 +44,13 @@ class VectorView:
         assemblies: Each copy's home, as controllers take it to be.
         episode_step: The steps that each copy has taken since its episode began.
         last_action: What each copy was given for the step before.
+
+    Example:
+        >>> from codwell.envs import DwellingVectorEnv
+        >>> envs = DwellingVectorEnv(3, battery_kwh=4, years=2015)
+        >>> _ = envs.reset(seed=0)
+        >>> envs.view().action(battery_kw=[0, 1, 2])[:, 1].tolist()
+        [0.0, 0.5, 1.0]
     """
 
     seconds: Seconds
@@ -50,7 +67,7 @@ class VectorView:
 
     @classmethod
     def of(cls, view: View) -> "VectorView":
-        """A single environment's view, as that of a vector environment with one copy.
+        """Return a single environment's view, as that of a vector environment with one copy.
 
         Args:
             view: The single view.
@@ -98,7 +115,7 @@ class VectorView:
         return named_like(Design, self.assemblies[0].sizes.names, self.models.sizes.T[1:])
 
     def design_of(self, copy: int) -> Design:
-        """The sizes of one copy.
+        """Return the sizes of one copy.
 
         Args:
             copy: The copy's number, from 0.
@@ -113,7 +130,7 @@ class VectorView:
         return named_like(Conditions, self.assemblies[0].column_names, np.moveaxis(self.table, -1, 0))
 
     def for_kernels(self) -> tuple[BatchedModel, Table, Table]:
-        """The believed models, the forecasts and the levels, in the types that compiled code takes."""
+        """Return the believed models, the forecasts and the levels, in the types that compiled code takes."""
         count, home = len(self), self.assemblies[0]
         check_shapes(
             table=(self.table, count, -1, len(home.columns)),
@@ -121,16 +138,25 @@ class VectorView:
             last_action=(self.last_action, count, len(home.controls)),
             models=(self.models.sizes, count, 1 + len(home.sizes)),
         )
-        table, levels = (np.ascontiguousarray(each, np.float64) for each in (self.table, self.levels))
+        table, levels = (
+            np.ascontiguousarray(self.table, np.float64),
+            np.array(self.levels, np.float64, order="C"),
+        )
+        copy = _first_impossible(self.models, table, levels)
+        if copy < count:
+            assembly = self.assemblies[copy]
+            model = assembly.model(self.design_of(copy), self.step_hours)
+            error = impossible_view(assembly, model, table[copy], levels[copy])
+            raise InputError(f"Copy {copy}: {error}")
         return self.models, table, levels
 
     def action(self, heat_pump_kw: ArrayLike = 0.0, battery_kw: ArrayLike = 0.0, **further_kw: Any) -> Action:
-        """The actions that ask for these electric powers, each one number or one for each copy.
+        """Return the actions that ask for these powers, each one number or one for each copy.
 
         Args:
             heat_pump_kw: The heat pump's electric power: positive to heat, negative to cool.
             battery_kw: The battery's power: positive to charge, negative to discharge.
-            **further_kw: The powers of further devices, such as `cylinder_kw` and `ev_kw`.
+            **further_kw: The powers of further devices, such as `cylinder_kw`, `ev_kw` and `boiler_kw`.
         """
         powers = in_action_order(self.assemblies[0], heat_pump_kw, battery_kw, further_kw)
         actions = np.column_stack([np.broadcast_to(np.asarray(kw, float), len(self)) for kw in powers])
@@ -138,7 +164,7 @@ class VectorView:
         return as_action(actions)
 
     def guarded(self, actions: ArrayLike) -> Action:
-        """The actions as `VectorComfortGuard` would change them.
+        """Return the actions as `VectorComfortGuard` would change them.
 
         Args:
             actions: A row for each copy.
@@ -154,6 +180,16 @@ class VectorView:
 @functools.lru_cache(maxsize=64)
 def _one_model(assembly: Assembly, design: Design, step_hours: float) -> BatchedModel:
     return stacked(assembly.model(design, step_hours), 1)
+
+
+@direct
+@compiled
+def _first_impossible(models: BatchedModel, tables: Table, levels: Table) -> int:
+    """Return the first copy whose view cannot be true, or else the number of copies."""
+    for copy in range(len(levels)):
+        if not is_possible(model_of(models, copy), tables[copy], levels[copy]):
+            return copy
+    return len(levels)
 
 
 @direct

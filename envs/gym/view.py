@@ -1,4 +1,4 @@
-"""All that a controller may know when it decides."""
+"""This module defines `View`, which is all that a controller may know when it decides."""
 
 import math
 from collections.abc import Mapping
@@ -14,25 +14,35 @@ from ..clock import HOUR, to_timestamp
 from ..devices.parts import Table
 from ..devices.sizes import Design, named_like
 from ..errors import InputError
-from ..model.actions import action_for, to_ask_kw
+from ..model.actions import entry_drawing
 from ..model.assembly import Assembly
 from ..model.constants import described_by
-from ..model.guard import guarded_pump
-from ..model.indices import PUMP, Conditions
-from ..model.needs import guard_needs
-from ..model.tables import Model
+from ..model.guard import guard_comfort
+from ..model.indices import Conditions
+from ..model.physics import hard_limits
+from ..model.tables import Model, unpacked
+from ..model.timer import guard_timed_stores
 from .observation import Observation
 
 Action = NDArray[np.float32]
+_ROUNDING = 1e-4
+"""A level may lie this far outside its store, as one that was kept in single precision does."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class View:
-    """A snapshot. Its arrays are copies, and nothing in it leads to the environment or the data.
+    """A view is a snapshot for a controller. Its arrays are copies, and nothing in it leads to the home or the data.
 
     Args:
         step_seconds: The length of a step.
         charge_kwh: The energy in the battery.
+
+    Example:
+        >>> from codwell.envs import DwellingEnv
+        >>> env = DwellingEnv(battery_kwh=4, years=2015)
+        >>> _ = env.reset(seed=0)
+        >>> env.view().action(battery_kw=1).tolist()
+        [0.0, 0.5]
     """
 
     seconds: int
@@ -79,26 +89,39 @@ class View:
         return described_by(self.plant.tobytes(), self.assembly)
 
     def for_kernels(self) -> tuple[Model, Table, Table]:
-        """The believed model, the forecast and every store's level, in the types that compiled code takes."""
+        """Return the believed model, the forecast and every store's level, in the types that compiled code takes.
+
+        A view that was edited to hold NaN, or a level that its store cannot have, is refused.
+        """
         (assembly, design), table = self.believed, np.ascontiguousarray(self.table, np.float64)
-        levels = np.array([self.temperature_c, self.charge_kwh, *self.further.values()], np.float64)
+        names = assembly.store_names[2:]
+        if self.further.keys() != set(names):
+            raise InputError(
+                f"The view's further levels are {list(self.further)}, and its home has {names}. "
+                "Edit a view's values, but not its shapes."
+            )
+        further = (self.further[name] for name in names)
+        levels = np.array([self.temperature_c, self.charge_kwh, *further], np.float64)
         check_shapes(table=(table, -1, len(assembly.columns)), levels=(levels, len(assembly.stores)))
-        return assembly.model(design, self.step_hours), table, levels
+        model = assembly.model(design, self.step_hours)
+        if not _is_possible(model, table, levels):
+            raise impossible_view(assembly, model, table, levels)
+        return model, table, levels
 
     def action(self, heat_pump_kw: float = 0.0, battery_kw: float = 0.0, **further_kw: float) -> Action:
-        """The action that asks for these electric powers.
+        """Return the action that asks for these powers.
 
         Args:
             heat_pump_kw: The heat pump's electric power: positive to heat, negative to cool.
             battery_kw: The battery's power: positive to charge, negative to discharge.
-            **further_kw: The powers of further devices, such as `cylinder_kw` and `ev_kw`.
+            **further_kw: The powers of further devices, such as `cylinder_kw`, `ev_kw` and `boiler_kw`.
         """
         action = np.array(in_action_order(self.believed[0], heat_pump_kw, battery_kw, further_kw), float)
         _to_action(*self.for_kernels()[:2], action)
         return as_action(action)
 
     def guarded(self, action: ArrayLike) -> Action:
-        """The action as `ComfortGuard` would change it.
+        """Return the action as `ComfortGuard` would change it.
 
         Args:
             action: The action that the controller would like to take.
@@ -112,7 +135,7 @@ class View:
 
 
 def check_shapes(**wanted: tuple[Any, ...]) -> None:
-    """Each is an array and then its shape, in which -1 is any length but 0. Kernels would read past a wrong one."""
+    """Refuse arrays that kernels would read past. Each comes with its shape, in which -1 is any length but 0."""
     for name, (array, *shape) in wanted.items():
         own = np.shape(array)
         if len(own) != len(shape) or any(
@@ -124,8 +147,40 @@ def check_shapes(**wanted: tuple[Any, ...]) -> None:
             )
 
 
+@inlined
+def is_possible(model: Model, table: Table, levels: Table) -> bool:
+    """Return whether a forecast is finite and each level fits its store. One a rounding outside is moved inside."""
+    fits = True
+    for index, store in enumerate(model.stores):
+        lowest, highest = hard_limits(model, store)
+        if lowest - _ROUNDING <= levels[index] <= highest + _ROUNDING:
+            levels[index] = min(max(levels[index], lowest), highest)
+        else:
+            fits = False
+    cells = table.flat
+    for index in range(table.size):
+        fits &= math.isfinite(cells[index])
+    return fits
+
+
+def impossible_view(assembly: Assembly, model: Model, table: Table, levels: Table) -> InputError:
+    """Return the error that names what `is_possible` has found."""
+    for name, store, level in zip(assembly.store_names, unpacked(model).stores, levels, strict=True):
+        lowest, highest = hard_limits(model, store)
+        if not lowest <= level <= highest:
+            return InputError(
+                f"The view's {name} is {level:g}, and this home's can be only from {lowest:.4g} to {highest:.4g}. "
+                "Check the reading, its unit and the sizes."
+            )
+    step, column = np.argwhere(~np.isfinite(table))[0]
+    return InputError(
+        f"The view's forecast of {assembly.column_names[column]} is {table[step, column]} at step {step}. "
+        "Give a finite number for every step."
+    )
+
+
 def as_action(entries: np.ndarray) -> Action:
-    """Within the action space, unless it is not finite."""
+    """Return the entries within the action space. Any that is not finite is left for the environment to refuse."""
     action = np.array(entries, np.float32, order="C")
     _clip(action.reshape(-1))
     return action
@@ -150,14 +205,14 @@ def in_action_order(assembly: Assembly, pump: Any, battery: Any, further: Mappin
 def to_action(model: Model, forecast: Table, powers: Table) -> None:
     for index, link in enumerate(model.links):
         if link.leads:
-            power_kw = to_ask_kw(model, index, forecast[0], powers[link.action])
-            powers[link.action] = action_for(model, index, forecast[0], power_kw)
+            powers[link.action] = entry_drawing(model, index, forecast[0], powers[link.action])
 
 
 @inlined
 def guard(model: Model, forecast: Table, levels: Table, action: Table) -> None:
-    action[PUMP] = guarded_pump(model, forecast, levels, action[PUMP])
-    guard_needs(model, forecast, levels, action)
+    guard_comfort(model, forecast, levels, action)
+    guard_timed_stores(model, forecast, levels, action)
 
 
 _to_action, _guard = direct(compiled(to_action)), direct(compiled(guard))
+_is_possible = direct(compiled(is_possible))

@@ -1,77 +1,115 @@
-"""Between a control's entry of the action and its powers.
+"""This module converts between a control's entry of the action and its powers.
 
 An entry asks for a share of the `most_kw` of one link: `up` if it is positive, and else `down`. That is the power
-*asked*. The power *drawn* differs where other links deliver part of it, as a backup heater does.
+*asked*. The power *drawn* differs where other links deliver part of it, as a backup heater does. The power *delivered*
+is that on the store's side. A control is known by its `lead`, which is the index of its link `up`.
 """
 
 import math
 from typing import Any
 
-import numpy as np
-
 from .._numba.jit import inlined, subroutine
 from ..devices.parts import Table
-from .physics import compressor_kw, gain_of, limit_kw, per_unit, value
-from .tables import Model
+from .buses import intake_limit_kw
+from .physics import gain_of, limit_kw, per_unit, value
+from .tables import LinkRow, Model, as_index
 
 
 @inlined
-def action_for(model: Model, up: int, now: Table, asked_kw: float) -> float:
-    """The entry that asks for a power through the link `up` or, if negative, its twin."""
-    link = model.links[up if asked_kw > 0.0 else np.int64(model.links[up].twin)]
+def link_for(model: Model, lead: int, is_raising: bool) -> LinkRow:
+    """Return a control's link `up`, or else its `down` if it has one."""
+    return model.links[as_index(lead) if is_raising else as_index(model.links[lead].twin)]
+
+
+@inlined
+def entry_asking(model: Model, lead: int, now: Table, asked_kw: float) -> float:
+    """Return the entry that asks for a power, which is negative to lower the store."""
+    link = link_for(model, lead, asked_kw > 0.0)
     most_kw = value(model, link.most_kw, now)
-    return min(max(asked_kw / most_kw, min(link.direction, 0.0)), 1.0) if most_kw > 0.0 else 0.0
+    if most_kw <= 0.0:
+        return 0.0
+    return min(max(asked_kw / most_kw, min(link.direction, 0.0)), 1.0)
 
 
 @inlined
-def to_ask_kw(model: Model, up: int, now: Table, drawn_kw: float) -> float:
-    """What to ask for, to draw this power or as much of it as the control can."""
-    if model.links[up].is_staged and drawn_kw > 0.0:
-        return in_turn(model, np.int64(up), now, drawn_kw, math.inf, True)[1] / gain_of(model.links[up], now)
-    return drawn_kw
+def entry_delivering(model: Model, lead: int, now: Table, delivered_kw: float) -> float:
+    """Return the entry that asks for a power on the store's side."""
+    gain = gain_of(link_for(model, lead, delivered_kw > 0.0), now)
+    return entry_asking(model, lead, now, delivered_kw / gain)
 
 
 @inlined
-def to_draw_kw(model: Model, up: int, now: Table, asked_kw: float) -> float:
-    if model.links[up].is_staged and asked_kw > 0.0:
-        return in_turn(model, np.int64(up), now, math.inf, asked_kw * gain_of(model.links[up], now), True)[0]
-    return asked_kw
+def entry_drawing(model: Model, lead: int, now: Table, drawn_kw: float) -> float:
+    """Return the entry with which a control draws a power, or as much of it as it can."""
+    if model.links[lead].is_staged and drawn_kw > 0.0:
+        delivered_kw = run_in_turn(
+            model, lead, now, bus_limit_kw(model, lead, now), drawn_kw, math.inf, True
+        )[1]
+        return entry_delivering(model, lead, now, delivered_kw)
+    return entry_asking(model, lead, now, drawn_kw)
 
 
 @inlined
-def most_asked_kw(model: Model, up: int, now: Table) -> float:
-    """Asking for more changes nothing."""
-    link = model.links[up]
-    return to_ask_kw(model, up, now, math.inf) if link.is_staged else limit_kw(model, link, now)
+def bus_limit_kw(model: Model, lead: int, now: Table) -> float:
+    """Return the most that a control can draw from its bus, if it has the bus to itself."""
+    link = model.links[lead]
+    return intake_limit_kw(model, model.buses[link.bus], now) if link.is_rationed else math.inf
 
 
 @inlined
-def full_effect(model: Model, first: int, now: Table) -> float:
-    """What a link, with any that follow it, adds to its store's level in a step at full power, with no backup."""
-    link = model.links[first]
+def most_delivered_kw(model: Model, lead: int, now: Table, with_backup: bool) -> float:
+    """Return what a control delivers to its store at full power, if it has its bus to itself."""
+    link = model.links[lead]
     if link.is_staged:
-        return in_turn(model, np.int64(first), now, math.inf, math.inf, False)[1] * link.response
-    most_kw = min(
-        per_unit(link.most_kw, now) * gain_of(link, now), link.most_delivered_kw
-    )  # with no division
-    return most_kw * (link.response * model.sizes[link.most_kw.size])
+        return run_in_turn(model, lead, now, bus_limit_kw(model, lead, now), math.inf, math.inf, with_backup)[
+            1
+        ]
+    return link_delivery_kw(model, link, now)
+
+
+@inlined
+def link_delivery_kw(model: Model, link: LinkRow, now: Table) -> float:
+    """Return the most power on the store's side of one link. It needs no division, unlike `limit_kw`."""
+    most_kw = min(per_unit(link.most_kw, now) * gain_of(link, now), link.most_delivered_kw)
+    return max(most_kw, 0.0) * model.sizes[link.most_kw.size]
+
+
+@inlined
+def run_in_turn(
+    model: Model,
+    lead: Any,
+    now: Table,
+    bus_kw: float,
+    most_drawn_kw: float,
+    wanted_kw: float,
+    with_backup: bool,
+) -> tuple[float, float]:
+    """Return what a control draws and what it delivers when its links run in turn, up to either limit.
+
+    `bus_kw` is what its own bus has left for it.
+    """
+    return _run_in_turn(model, as_index(lead), now, bus_kw, most_drawn_kw, wanted_kw, with_backup)
 
 
 @subroutine
-def in_turn(
-    model: Model, up: Any, now: Table, most_drawn_kw: float, most_kw: float, with_backup: bool
+def _run_in_turn(
+    model: Model,
+    lead: Any,
+    now: Table,
+    bus_kw: float,
+    most_drawn_kw: float,
+    wanted_kw: float,
+    with_backup: bool,
 ) -> tuple[float, float]:
-    """What a control draws and delivers, up to either limit, if it has the compressor to itself."""
-    lead, drawn_kw, delivered_kw, shared_kw = model.links[up], 0.0, 0.0, compressor_kw(model)
-    for link in model.links[up : model.stores[lead.store].end_link]:
-        is_backup = link.follows and not link.on_compressor
-        if link.action == lead.action and link.direction > 0.0 and (with_backup or not is_backup):
+    first, drawn_kw, delivered_kw = model.links[lead], 0.0, 0.0
+    for link in model.links[lead : model.stores[first.store].end_link]:
+        if link.action == first.action and link.direction > 0.0 and (with_backup or not link.is_backup):
             gain = gain_of(link, now)
             power_kw = min(
-                limit_kw(model, link, now), most_drawn_kw - drawn_kw, (most_kw - delivered_kw) / gain
+                limit_kw(model, link, now), most_drawn_kw - drawn_kw, (wanted_kw - delivered_kw) / gain
             )
-            if link.on_compressor:
-                power_kw = min(power_kw, shared_kw)
-                shared_kw -= power_kw
+            if link.bus == first.bus:
+                power_kw = min(power_kw, bus_kw)
+                bus_kw -= power_kw
             drawn_kw, delivered_kw = drawn_kw + power_kw, delivered_kw + power_kw * gain
     return drawn_kw, delivered_kw

@@ -1,73 +1,76 @@
-"""The models of many copies of a home, in the form that a kernel can loop over."""
+"""This module holds the models of many copies of a home, in the form that a kernel can loop over."""
 
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._numba.jit import inlined
-from ..devices.parts import Meter, Table
-from .tables import CompressorRow, InverterRow, Model, StructureRow, dtype_of
+from ..devices.parts import Table
+from .tables import ROW_TYPES, Model, StructureRow, as_index, dtype_of
 
-_TABLES = 5
-_index: Any = np.int64
-"""The type that a `Model` from Python has, so that kernels are compiled once for both."""
-
-
-class _Singles(NamedTuple):
-    meter: Meter
-    inverter: InverterRow
-    compressor: CompressorRow
-    structure: StructureRow
+_STRUCTURE = dtype_of(StructureRow)
 
 
 class BatchedModel(NamedTuple):
-    """`sizes` has a row for each copy. The arrays before it have one too, or a single row that all copies share."""
+    """A batched model is a `Model` whose arrays have a first axis of copies.
+
+    `sizes` has a row for each copy. The other arrays have one too, or else a single row that all copies share.
+    """
 
     stores: Any
     links: Any
+    buses: Any
     gains: Any
     loads: Any
     supplies: Any
-    singles: Any
-    sizes: Table
+    structure: Any
     step_hours: float
+    sizes: Table
+
+
+_PER_HOME = (*ROW_TYPES, "structure")
 
 
 def stacked(model: Model, count: int) -> BatchedModel:
-    """Copies that share a model's tables."""
-    tables = [np.array([table]) for table in model[:_TABLES]]
-    singles = np.array([tuple(model[_TABLES:-2])], dtype_of(_Singles))
-    return BatchedModel._make([*tables, singles, np.tile(model.sizes, (count, 1)), model.step_hours])
+    """Return copies that share a model's tables."""
+    return BatchedModel(
+        **{name: np.array([getattr(model, name)]) for name in ROW_TYPES},
+        structure=np.array([model.structure], _STRUCTURE),
+        step_hours=model.step_hours,
+        sizes=np.tile(model.sizes, (count, 1)),
+    )
 
 
 def with_model(models: BatchedModel, copy: int, model: Model) -> BatchedModel:
     """Give one copy this model's tables. That is done in place, unless the copies still share theirs."""
     count = len(models.sizes)
     if len(models.stores) < count:
-        models = BatchedModel._make([*(rows.repeat(count, axis=0) for rows in models[:-2]), *models[-2:]])
-    for rows, row in zip(cast(Any, models), (*model[:_TABLES], tuple(model[_TABLES:-2])), strict=False):
-        rows[copy] = row
+        models = models._replace(**{name: getattr(models, name).repeat(count, axis=0) for name in _PER_HOME})
+    for name in _PER_HOME:
+        getattr(models, name)[copy] = getattr(model, name)
     return models
+
+
+def copied(models: BatchedModel) -> BatchedModel:
+    """Return a copy that shares no array. It is made as bytes, since NumPy copies records field by field."""
+    arrays = {name: getattr(models, name) for name in (*_PER_HOME, "sizes")}
+    return models._replace(**{name: x.view(np.uint8).copy().view(x.dtype) for name, x in arrays.items()})
 
 
 @inlined
 def model_of(models: BatchedModel, copy: int) -> Model:
-    stores, links, gains, loads, supplies, singles, sizes, hours = models
-    own = np.uint64(copy if len(stores) > 1 else 0)
-    meter, inverter = singles[own].meter, singles[own].inverter
-    compressor, structure = singles[own].compressor, singles[own].structure
+    own = np.uint64(copy if len(models.stores) > 1 else 0)
+    structure = models.structure[own]
     return Model(
-        stores[own],
-        links[own],
-        gains[own],
-        loads[own],
-        supplies[own],
-        Meter(meter.import_limit_kw, meter.export_limit_kw, meter.carbon_gbp_per_kg),
-        InverterRow(inverter.most_kw, inverter.efficiency, _index(inverter.out)),
-        CompressorRow(compressor.kw_per_unit, _index(compressor.size)),
-        StructureRow(
-            _index(structure.store), structure.to_air, structure.from_air_before, structure.from_air_after
+        stores=models.stores[own],
+        links=models.links[own],
+        buses=models.buses[own],
+        gains=models.gains[own],
+        loads=models.loads[own],
+        supplies=models.supplies[own],
+        structure=StructureRow(
+            as_index(structure.store), structure.to_air, structure.from_air_before, structure.from_air_after
         ),
-        hours,
-        sizes[copy],
+        step_hours=models.step_hours,
+        sizes=models.sizes[copy],
     )

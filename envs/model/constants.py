@@ -1,4 +1,4 @@
-"""`View.plant`: a home's constants by name, for a user's own controller, and the model that they stand for."""
+"""This module makes `View.plant`, a home's constants by name, and finds the home that edited ones describe."""
 
 import functools
 import math
@@ -32,11 +32,11 @@ _ORDER = """
     import_limit_kw export_limit_kw carbon_gbp_per_kg discomfort_gbp_per_kh coldest_c hottest_c
 """
 _FOR_READING = ("usable_kwh", "inverter_kw", "inverter_efficiency")
-"""They come after any further sizes. Editing them changes nothing."""
+"""These come after any further sizes. Editing them changes nothing."""
 
 
 def constants_of(assembly: Assembly, design: Design, step_hours: float) -> Record:
-    """A record of its own. It is copied as bytes, since NumPy copies records field by field."""
+    """Return a new record. It is copied as bytes, since NumPy copies records field by field."""
     shared = _constants(assembly, design, step_hours)
     return np.frombuffer(bytearray(shared.tobytes()), shared.dtype)[0]
 
@@ -54,11 +54,16 @@ def _constants(assembly: Assembly, design: Design, step_hours: float) -> Table:
         "response_k_per_kw": heat.response,
         "loss_kw_per_k": home.dwelling.loss_kw_per_k,
         "time_constant_hours": home.dwelling.time_constant_hours,
-        "battery_kw": (home.battery.max_kw or design[0] / home.battery.hours) * bool(design[0]),
+        "battery_kw": (home.battery.max_kw or design[0] / home.battery.hours) if design[0] else 0.0,
         "coldest_c": heat.lowest.constant,
         "hottest_c": heat.highest.constant,
     }
-    values |= zip(_FOR_READING, (design[0] * home.battery.usable_share, *model.inverter[:2]), strict=True)
+    inverter = getattr(home, "inverter", None)
+    values |= {
+        "usable_kwh": design[0] * home.battery.usable_share,
+        "inverter_kw": inverter.max_kw if inverter else math.inf,
+        "inverter_efficiency": inverter.efficiency if inverter else 1.0,
+    }
     if not home.heat_pump.installed:
         values |= dict.fromkeys(("max_heating_kw", "max_heat_kw", "max_cooling_kw"), 0.0)
     return np.array([tuple(values.values())], (np.record, [(name, np.float64) for name in values]))
@@ -66,7 +71,7 @@ def _constants(assembly: Assembly, design: Design, step_hours: float) -> Table:
 
 @functools.lru_cache(maxsize=256)
 def described_by(constants: bytes, assembly: Assembly | None) -> tuple[Assembly, Design]:
-    """The home and sizes that some constants describe: `assembly`'s own, unless a user has edited them."""
+    """Return the home and sizes that some constants describe: `assembly`'s own, unless a user has edited them."""
     assembly = assembly or Assembly(Home())
     names = dict.fromkeys([*_ORDER.split(), *assembly.sizes.names, *_FOR_READING])
     values = dict(zip(names, np.frombuffer(constants).tolist(), strict=True))

@@ -1,4 +1,4 @@
-"""What a controller is told about the future.
+"""This module makes the forecasts that controllers are given.
 
 A forecast is a function of the data, the settings and the instant at which it is made, so every controller
 gets the same one. The step under way and the comfort band are always known exactly.
@@ -29,7 +29,12 @@ NOISE_HOURS = 8191  # The noise repeats after this prime number of hours, so it 
 
 
 class Forecast(Settings):
-    """The errors of forecasts. Noise has its stated size a day ahead and grows with the root of the lead."""
+    """These are the errors of forecasts. Noise has its stated size a day ahead and grows with the root of the lead.
+
+    Example:
+        >>> Forecast(kind="noisy", temperature_sd_c=2).pv_sd
+        0.3
+    """
 
     kind: Literal["perfect", "noisy", "persistence", "published", "realistic"] = "perfect"
     """`persistence` repeats the last day. `published` knows prices only as Agile publishes them, and all else
@@ -55,7 +60,7 @@ _ERRORS = np.dtype([("method", "i8"), ("lowest", "f8"), ("highest", "f8"), ("is_
 
 
 class Forecaster(NamedTuple):
-    """The arrays from which `fill_forecast` works. They are read-only, so clones of an environment share them."""
+    """A forecaster holds the arrays from which `fill_forecast` works. They are read-only, so clones share them."""
 
     perfect: bool
     hour_rows: int
@@ -117,7 +122,7 @@ def _published_until(local: Seconds) -> NDArray[np.int32]:
 
 
 def _noise(settings: Forecast, columns: list[Disturbance]) -> Table:
-    """The usual columns share one generator. Each further one has its own, so that no device changes another's."""
+    """Return the noise. Each further column has a generator of its own, so that no device changes another's."""
     shape, names = (NOISE_HOURS, len(LEG_HOURS)), [column.name for column in columns]
     white = np.zeros((*shape, len(columns)))
     white[..., :LOWER] = np.random.default_rng(settings.seed).standard_normal((*shape, LOWER))
@@ -138,7 +143,7 @@ def _noise(settings: Forecast, columns: list[Disturbance]) -> Table:
 
 @inlined
 def with_errors(source: Forecaster, shift: int) -> Forecaster:
-    """With the noise of this many hours later."""
+    """Return the forecaster with the noise of this many hours later."""
     perfect, hour_rows, first_hour, truth, columns, published_until, noise, legs = source
     return Forecaster(perfect, hour_rows, first_hour + shift, truth, columns, published_until, noise, legs)
 

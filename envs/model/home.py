@@ -291,12 +291,13 @@ class Home(_Sections):
     def operating_key(self) -> str:
         """Return a text that is equal for homes that differ only in money that no rollout sees.
 
-        That is what equipment costs, how long it lasts, the standing charge and [finance]. Where one of those does
-        reach the plant, as the carbon price does, it is in the devices' parts, which the key holds too.
+        That is what equipment costs, how long it lasts, the standing charge and [finance] but for its carbon
+        price. Where one of those does reach the plant, it is in the devices' parts, which the key holds too.
         """
         keys = {name: _without_capital(section) for name, section in self if isinstance(section, Device)}
         keys["tariff"] = self.tariff.model_dump(mode="json", exclude={"standing_p_per_day"})
         keys |= self.model_dump(mode="json", include={"mismatch", "sensors"})
+        keys["finance"] = self.finance.model_dump(include={"carbon_gbp_per_tonne"})
         text = json.dumps([keys, [device.parts(self) for device in self.devices]])
         return json.dumps(json.loads(text, parse_int=float))  # A default of 2 is the same as a given 2.0.
 

@@ -1,10 +1,10 @@
-"""The conditions and flows that every home has, in the order that users know. Further devices' come after them."""
+"""This module lists the conditions and flows that every home has, in their order. Further devices' come after them."""
 
 from typing import Any, NamedTuple
 
 
 class Conditions(NamedTuple):
-    """What a step brings from outside: floats for one step, or arrays for a forecast."""
+    """The conditions are what a step brings from outside: floats for one step, or arrays for a forecast."""
 
     outdoor_c: Any
     pv_kw_per_panel: Any
@@ -26,13 +26,13 @@ _FLOW_NAMES = """
     import_gbp export_gbp carbon_gbp discomfort_gbp wear_gbp operating_cost_gbp
 """
 FLOWS = tuple(_FLOW_NAMES.split())
-"""What happened in a step: the levels at its end, mean powers, and the cost part by part."""
+"""The flows are what happened in a step: the levels at its end, mean powers, and the cost part by part."""
 METER_FLOWS = ("curtailed_kw", "import_kw", "export_kw", "carbon_kg", *FLOWS[FLOWS.index("import_gbp") :])
-"""Those that the plant works out itself, and no device declares."""
+"""The plant works out these flows itself, and no device declares them."""
 CURTAILED_KW, IMPORT_KW, EXPORT_KW, CARBON_KG = map(FLOWS.index, METER_FLOWS[:4])
 IMPORT_GBP, EXPORT_GBP, CARBON_GBP, DISCOMFORT_GBP, WEAR_GBP, COST = map(FLOWS.index, METER_FLOWS[4:])
 
-# The first stores, links and entries of the action, which the guard, the rules and the policies work with.
+# Every home has these stores, controls and bus, and they come first. Released observations and actions fix the order.
 HEAT, CHARGE = range(2)
-HEATING, COOLING = range(2)
 PUMP, BATTERY = range(2)
+GRID = 0

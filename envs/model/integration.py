@@ -1,4 +1,11 @@
-"""What one step does to the stores' levels: exactly, or by explicit Euler."""
+"""This module works out what one step does to the stores' levels: exactly, or by explicit Euler.
+
+A store follows C dx/dt = P − H x. With the power P held through a step of h hours, the exact solution is
+
+    x after = exp(−h H / C) x + (1 − exp(−h H / C)) P / H
+
+Euler's rule, which Falugi et al. (arXiv 2410.10446) plan with, has 1 − h H / C in place of the exponential.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,18 +15,18 @@ from ..devices.parts import Store
 from ..errors import InputError
 
 Mass = tuple[float, float]
-"""A store's `kwh_per_unit` and `loss_kw_per_unit`."""
+"""A mass is a store's `kwh_per_unit` and `loss_kw_per_unit`."""
 
 
 class Step(NamedTuple):
-    """level after = retention * level + response * the kW that reach the store."""
+    """A step takes a level to retention × level + response × the kW that reach the store."""
 
     retention: float
     response: float
 
 
 class JoinedStep(NamedTuple):
-    """For the air and the structure. See `StructureRow` for the last three."""
+    """A joined step moves the air and the structure together. `StructureRow` explains the last three fields."""
 
     air: Step
     structure: Step
@@ -39,8 +46,9 @@ def step_alone(mass: Mass, hours: float, euler: bool) -> Step:
 
 @inlined
 def step_joined(air: Mass, structure: Mass, kw_per_k: float, hours: float, euler: bool) -> JoinedStep:
-    """With the rates R of both temperatures in a step, levels move by exp(R) and powers by (exp(R) - 1) / R.
+    """Return the step of two coupled masses.
 
+    With the rates R of both temperatures in a step, levels move by exp(R) and powers by (exp(R) - 1) / R.
     Any function of a 2 × 2 matrix is a + b R, for the line that meets the function at both eigenvalues.
     """
     to_air, to_structure = hours * kw_per_k / air[0], hours * kw_per_k / structure[0]

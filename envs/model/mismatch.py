@@ -1,4 +1,4 @@
-"""What controllers know of a home: a model that may be wrong, and thermometers that may be noisy."""
+"""This module holds what controllers know of a home: a model that may be wrong, and thermometers that may be noisy."""
 
 import functools
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ _TEMPERATURES = ("temperature_c", "structure_c")
 
 
 class Mismatch(Settings):
-    """How the controllers' model differs from the home. Each factor is the believed value over the true one."""
+    """The mismatch is how the controllers' model differs from the home. A factor is the believed over the true."""
 
     heat_loss: float = Field(1, ge=0.25, le=4)
     """At 0.85, controllers believe that the house loses 15% less heat than it does."""
@@ -48,7 +48,7 @@ class Mismatch(Settings):
 
 
 class Sensors(Settings):
-    """The errors of what controllers read. Stored energy is always read exactly."""
+    """The sensors add errors to the temperatures that controllers read. Stored energy is always read exactly."""
 
     temperature_sd_c: float = Field(0, ge=0, le=5)
     """Standard deviation of each reading of an indoor temperature."""
@@ -57,16 +57,16 @@ class Sensors(Settings):
 
 
 class Sensor(NamedTuple):
-    """The arrays from which `read_levels` works."""
+    """A sensor holds the arrays from which `read_levels` works."""
 
     readings: Any
     """A `_READING` record for each store that controllers believe in."""
     noise: Table
-    """Of unit size, by step and temperature."""
+    """Random numbers of unit size, by step and temperature."""
 
 
 def make_sensor(believed: dict[str, tuple[float, float]], store_names: list[str], seed: int) -> Sensor:
-    """`believed` has each believed store's hard limits, beyond which no thermometer reads."""
+    """Return a sensor. `believed` has each believed store's hard limits, beyond which no thermometer reads."""
     readings = [
         (store_names.index(name), _TEMPERATURES.index(name) if name in _TEMPERATURES else -1, *limits)
         for name, limits in believed.items()

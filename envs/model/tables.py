@@ -1,21 +1,25 @@
-"""A home with its sizes, at one step length, as the tables that compiled code reads.
+"""This module defines `Model`: a home with its sizes, at one step length, as the tables that compiled code reads.
 
 Names have become indices, and `out` is a place among a step's flows. Every limit and every fixed power is linear
 in `sizes`, whose first entry is 1 and multiplies whatever has no size. The bound rests on that.
 """
 
-import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, Self, TypeVar, overload
 
 import numpy as np
 
-from .._numba.jit import inlined
-from ..devices.parts import Affine, Meter, Table
+from ..devices.parts import Affine, Table
+
+IDLE, THERMOSTAT, STORAGE, TIMER = range(4)
+"""These stand for the values of `Control.rule`, in their order."""
+
+as_index: Any = np.int64
+"""Kernels convert a table's unsigned indices with this, so that they mix with signed ones and helpers compile once."""
 
 
 class StoreRow(NamedTuple):
-    """level after a step = retention * level + response * (gains + what links deliver)."""
+    """A store's row says that its level after a step is retention × level + response × (gains + what links deliver)."""
 
     retention: float
     response: float
@@ -28,7 +32,7 @@ class StoreRow(NamedTuple):
     ceiling: float
     has_band: int
     is_battery: int
-    """Whether it holds kWh that it can feed to the home, and has no band."""
+    """Whether it holds kWh that it can feed to a bus, and has no band and no demand."""
     out: int
     band_out: int
     above_out: int
@@ -37,8 +41,14 @@ class StoreRow(NamedTuple):
     end_gain: int
     first_link: int
     end_link: int
-    lack: int
-    """The link that stands for what its `Demand` lacks, or 0. Those come after all other links."""
+    unmet: int
+    """The link that stands for its unmet demand, or 0. Such links come after all others."""
+    rule: int
+    """The rule by which the baselines serve it."""
+    ruled_controls: int
+    """How many controls have that rule."""
+    lead: int
+    """The `up` link of the first of them."""
     kwh_per_unit: float
     """From this and the next two, `retention` and `response` follow."""
     loss_kw_per_unit: float
@@ -46,11 +56,14 @@ class StoreRow(NamedTuple):
 
 
 class LinkRow(NamedTuple):
+    """A link's row joins a bus to a store. The links between buses are in the buses' own rows."""
+
     most_kw: Affine
     gain: Affine
+    """The kW on the store's side for each kW at the bus, whichever way the power runs."""
     least_gain: float
     response: float
-    """Its store's, with the sign of `direction`."""
+    """Its store's response, with the sign of `direction`."""
     most_delivered_kw: float
     wear_gbp_per_kwh: float
     direction: float
@@ -58,15 +71,21 @@ class LinkRow(NamedTuple):
     per_action: float
     """The share of `most_kw` that an entry of 1 asks for. It is `direction`, unless controllers believe in another."""
     draw: float
-    """1 if it draws power from the home, -1 if it feeds it, and 0 if it stands for a lack."""
+    """1 if it draws from its bus, -1 if it feeds it, and 0 if it stands for unmet demand."""
     is_variable: int
-    """Whether the conditions move its limit or its gain."""
-    is_dc: int
-    on_compressor: int
+    """Whether a disturbance moves its limit or its gain."""
+    bus: int
+    meter: int
+    """The bus at the root of its bus's tree."""
+    is_rationed: int
+    """Whether its bus is one that is only drawn on, whose links take its power in turn."""
     leads: int
     """Whether it is its control's `up`."""
+    is_ruled: int
+    """Whether it leads a control that the baselines run."""
     follows: int
-    """Whether it is among its control's `then`."""
+    """Whether it is among its control's `then`, or is its backup."""
+    is_backup: int
     is_staged: int
     """Whether it leads, and more than its own limit decides what its control delivers."""
     store: int
@@ -79,30 +98,45 @@ class LinkRow(NamedTuple):
     delivered_out: int
 
 
+class BusRow(NamedTuple):
+    """A bus's row holds its one connection upstream: to its meter, or to its parent bus.
+
+    The grid's bus is the first, and every bus comes after its parent. Limits are on the upstream side.
+    """
+
+    import_limit_kw: Affine
+    export_limit_kw: Affine
+    import_gain: Affine
+    least_gain: float
+    export_gain: float
+    import_p_per_kwh: Affine
+    export_p_per_kwh: Affine
+    carbon_g_per_kwh: Affine
+    carbon_gbp_per_kg: float
+    has_meter: int
+    parent: int
+    """The bus upstream, or this one if it has a meter."""
+    meter: int
+    """The bus at the root of its tree."""
+    is_one_way: int
+    """Whether it is only drawn on: nothing feeds it but its connection. The grid's bus never counts as such."""
+    has_supplies: int
+    out: int
+    """Where a further meter's net power, or else the connection's loss, is reported. It is 0 for neither."""
+    cost_out: int
+
+
 class FixedRow(NamedTuple):
-    """A gain, a load or a supply."""
+    """A fixed row is a power that no action moves: a gain, a load or a supply."""
 
     kw: Affine
-    out: int
-
-
-class InverterRow(NamedTuple):
-    """The defaults stand for none: they pass any power unchanged."""
-
-    most_kw: float = math.inf
-    efficiency: float = 1.0
     out: int = 0
-
-
-class CompressorRow(NamedTuple):
-    """The defaults stand for none."""
-
-    kw_per_unit: float = math.inf
-    size: int = 0
+    bus: int = 0
+    meter: int = 0
 
 
 class StructureRow(NamedTuple):
-    """What a second mass adds to `StoreRow`'s equation, for the air and for itself. The defaults stand for none.
+    """The structure's row holds what a second mass adds to `StoreRow`'s equation. The defaults stand for none.
 
     Heat that goes into the air during a step reaches the structure too. It is written as a share of the air's
     temperature at the step's end, so that every link still moves only one store.
@@ -114,51 +148,75 @@ class StructureRow(NamedTuple):
     from_air_after: float = 0.0
 
 
-class Model(NamedTuple):
-    """The plant is one of these, and what a controller believes is another."""
+Row = TypeVar("Row", covariant=True)
 
-    stores: Any
-    links: Any
-    gains: Any
-    loads: Any
-    supplies: Any
-    meter: Meter
-    inverter: InverterRow
-    compressor: CompressorRow
+
+class Records(Protocol[Row]):
+    """Records are a table of rows of one kind: a structured array for kernels, or a list once it is `unpacked`."""
+
+    @overload
+    def __getitem__(self, key: int | np.integer, /) -> Row: ...
+    @overload
+    def __getitem__(self, key: slice, /) -> Self: ...
+    @overload
+    def __getitem__(self, key: str, /) -> Any: ...
+    def __iter__(self) -> Iterator[Row]: ...
+    def __len__(self) -> int: ...
+    def copy(self) -> Any: ...
+
+
+class Model(NamedTuple):
+    """A model is one home's equations for one step. The plant is one, and what a controller believes is another."""
+
+    stores: Records[StoreRow]
+    links: Records[LinkRow]
+    buses: Records[BusRow]
+    gains: Records[FixedRow]
+    loads: Records[FixedRow]
+    supplies: Records[FixedRow]
     structure: StructureRow
     step_hours: float
     sizes: Table
 
 
+ROW_TYPES: dict[str, Any] = {
+    "stores": StoreRow,
+    "links": LinkRow,
+    "buses": BusRow,
+    "gains": FixedRow,
+    "loads": FixedRow,
+    "supplies": FixedRow,
+}
+"""These are a model's tables, each with the type of its rows."""
+
+
 def dtype_of(kind: Any) -> np.dtype:
-    """Indices are unsigned, which spares each look-up a test for counting from the end."""
+    """Return the structured type of a row. Indices are unsigned, which spares look-ups a test for negative ones."""
     if kind in (float, int, Any):
         return np.dtype(np.float64 if kind is float else np.uint32)
     return np.dtype([(name, dtype_of(part)) for name, part in kind.__annotations__.items()], align=True)
 
 
-def _by_kind(model: Model) -> Iterator[tuple[Any, Any]]:
-    """The model's first fields, which are its tables, each with the type of its rows."""
-    return zip((StoreRow, LinkRow, FixedRow, FixedRow, FixedRow), model, strict=False)
+DTYPES = {name: dtype_of(kind) for name, kind in ROW_TYPES.items()}
 
 
 def packed(model: Model) -> Model:
-    """A model whose tables are lists of rows, with structured arrays in their place."""
-    tables = [np.array(rows, dtype_of(kind)) for kind, rows in _by_kind(model)]
-    return Model._make([*tables, *model[len(tables) :]])
+    """Return a model whose tables are lists of rows, with structured arrays in their place."""
+    tables: dict[str, Any] = {name: np.array(getattr(model, name), dtype) for name, dtype in DTYPES.items()}
+    return model._replace(**tables)
 
 
 def unpacked(model: Model) -> Model:
-    """The inverse of `packed`, which Python reads many times faster."""
+    """Return the inverse of `packed`, which Python reads many times faster."""
 
     def named(kind: Any, row: tuple[Any, ...]) -> Any:
         return kind._make([Affine._make(field) if type(field) is tuple else field for field in row])
 
-    tables = [[named(kind, row) for row in rows.tolist()] for kind, rows in _by_kind(model)]
-    return Model._make([*tables, *model[len(tables) :]])
+    tables: dict[str, Any] = {
+        name: [named(kind, row) for row in getattr(model, name).tolist()] for name, kind in ROW_TYPES.items()
+    }
+    return model._replace(**tables)
 
 
-@inlined
 def with_sizes(model: Model, sizes: Any) -> Model:
-    stores, links, gains, loads, supplies, meter, inverter, compressor, structure, hours, _ = model
-    return Model(stores, links, gains, loads, supplies, meter, inverter, compressor, structure, hours, sizes)
+    return model._replace(sizes=sizes)

@@ -1,4 +1,4 @@
-"""A home laid over its data at one step length: all that a simulation needs but sizes and a controller."""
+"""This module lays a home over its data, which gives all that a simulation needs but sizes and a controller."""
 
 import functools
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from ..data import Signals
 from ..devices.parts import Table
 from ..devices.sizes import Design
 from ..errors import InputError
+from ..notices import Notice
 from .assembly import Assembly
 from .conditions import tabulate, write_limits
 from .episodes import Episode, describe, usable_spans
@@ -24,7 +25,9 @@ from .tables import Model, unpacked, with_sizes
 
 
 class World:
-    """Read-only, so any number of environments and rollouts can share one. A row is a step of the data.
+    """A world is a home with its conditions at one step length. A row is a step of the data.
+
+    It is read-only, so any number of environments and rollouts can share one.
 
     `belief` is the home as its controllers take it to be, with the same devices and conditions. By default it
     follows from the home's [mismatch].
@@ -38,9 +41,9 @@ class World:
         self.recipe: Callable[[], World] = functools.partial(
             World, home, signals, forecast, step_seconds, belief
         )
-        """Makes it again. A pickle holds only this."""
+        """This makes it again. A pickle holds only this."""
         self._take(home, belief)
-        unused = (text for device in home.devices for text in device.warnings(home, signals))
+        unused = (notice for device in home.devices for notice in device.notices(home, signals))
         self.warnings = (*signals.warnings, *unused, *_unused_errors(home))
         starts, self.table = tabulate(self.assembly, signals, step_seconds)
         if belief and not np.array_equal(tabulate(self.believed, signals, step_seconds)[1], self.table):
@@ -70,16 +73,14 @@ class World:
             raise InputError("belief: its devices differ from the home's. Give both the same sections.")
         plant, believed = (each.model(home.owned, self.step_hours) for each in (self.assembly, self.believed))
         # An action asks for the electric power that the controller means by it.
-        links, meant, own = (
-            plant.links.copy(),
-            *(each.links["most_kw"]["constant"] for each in (believed, plant)),
-        )
+        links = plant.links.copy()
+        meant, own = believed.links["most_kw"]["constant"], plant.links["most_kw"]["constant"]
         links["per_action"] *= np.divide(meant, own, out=np.ones(len(own)), where=own != 0)
         self._plant = plant._replace(links=links)
         self._unpacked = unpacked(self._plant)
 
     def with_home(self, home: Home) -> "World":
-        """For a home whose numbers differ, but not its devices or its conditions. The two share their data."""
+        """Return the world of a home whose numbers differ, but not its devices or conditions. The two share data."""
         other = object.__new__(World)
         vars(other).update(vars(self))
         other._take(home, None)
@@ -96,18 +97,18 @@ class World:
         return with_sizes(self._plant, np.array((1.0, *self.assembly.sizes.design(design))))
 
     def belief(self, design: Design) -> Model:
-        """The model that rules, policies and the guard use in place of the plant."""
+        """Return the model that rules, policies and the guard use in place of the plant."""
         return self.believed.model(self.assembly.sizes.design(design), self.step_hours)
 
     def forecast_scratch(self, hours: int) -> Table:
-        """An empty table for `fill_forecast`."""
+        """Return an empty table for `fill_forecast`."""
         return np.empty((hours * HOUR // self.step_seconds, self.table.shape[1]))
 
     def time(self, row: int) -> int:
         return self.start + row * self.step_seconds
 
     def rows(self, episode: Episode) -> tuple[int, int]:
-        """An episode's first row and the row after its last."""
+        """Return an episode's first row and the row after its last."""
         if not any(start <= episode.start < episode.end <= end for start, end in self.spans):
             raise InputError(
                 f"start = {to_text(episode.start)} with days = {episode.days:g} is not within the data, which "
@@ -122,7 +123,7 @@ class World:
         return first, first + (episode.end - episode.start) // self.step_seconds
 
     def initial_levels(self, episode: Episode, design: Design) -> list[float]:
-        """Each store's level at an episode's start: as given, or else its lower limit at that instant.
+        """Return each store's level at an episode's start: as given, or else its lower limit at that instant.
 
         The house's structure starts as warm as its air.
         """
@@ -136,7 +137,7 @@ class World:
         return list(map(float, self.unchecked_levels(episode, plant)))
 
     def unchecked_levels(self, episode: Episode, plant: Model) -> list[Any]:
-        """`initial_levels` for an unpacked model, in whose sizes they are linear."""
+        """Return `initial_levels` for an unpacked model, in whose sizes they are linear."""
         row, given = (episode.start - self.start) // self.step_seconds, episode.levels
         before = self.table[row - 1] if row else self._row_before[0]
         levels = [
@@ -148,9 +149,15 @@ class World:
         return levels
 
 
-def _unused_errors(home: Home) -> list[str]:
+def _unused_errors(home: Home) -> list[Notice]:
     if not home.is_heated and home != home.informed:
-        return ["[mismatch] and [sensors] change nothing, as the home is not heated by a heat pump."]
-    if home.mismatch.one_mass and not home.dwelling.air_mass_kj_per_k:
-        return ["mismatch.one_mass is not used, as the house has one mass. Set dwelling.air_mass_kj_per_k."]
-    return []
+        text = (
+            "[mismatch] and [sensors] change nothing, as the home is not heated by a heat pump or a boiler."
+        )
+    elif home.mismatch.one_mass and not home.dwelling.air_mass_kj_per_k:
+        text = "mismatch.one_mass is not used, as the house has one mass. Set dwelling.air_mass_kj_per_k."
+    elif home.mismatch.cop != 1 and not home.heat_pump.is_used:
+        text = "mismatch.cop is not used, as the home has no heat pump."
+    else:
+        return []
+    return [Notice("unused_key", text)]

@@ -20,7 +20,7 @@ HOMES = ("ordinary", "no battery", "lossless battery", "tiny mass", "huge mass",
 
 @dataclass(frozen=True)
 class Case:
-    """A horizon that moves along a table of conditions. A seed picks the prices and the home in rotation."""
+    """A case is a horizon that moves along a table of conditions. Its seed picks the prices and the home."""
 
     seed: int
     prices: str
@@ -131,7 +131,7 @@ def _home(rng: np.random.Generator, kind: str) -> Home:
 
 
 def _further_devices(rng: np.random.Generator) -> dict[str, Any]:
-    """They have a stream of their own, so that adding one leaves the rest of a seed's case as it is."""
+    """Return further sections. They have a stream of their own, which leaves the rest of a seed's case alone."""
     inverter = {
         "max_kw": _pick(rng, 3.68, 10 ** rng.uniform(-1, 1.7)),
         "efficiency": _pick(rng, 0.5, 0.97, 1),
@@ -144,11 +144,15 @@ def _further_devices(rng: np.random.Generator) -> dict[str, Any]:
         "heat_pump": _pick(rng, {}, {}, pump),
         "hot_water": _pick(rng, None, None, water),
         "ev": _pick(rng, None, None, car),
+        "boiler": _pick(
+            rng, None, None, {"max_heat_kw": _pick(rng, 2, 24), "efficiency": _pick(rng, 0.5, 1)}
+        ),
+        "gas": _pick(rng, None, {"p_per_kwh": _pick(rng, 0, 6, 25), "import_limit_kw": _pick(rng, 1, 1000)}),
     }
 
 
 def _further_columns(rng: np.random.Generator, assembly: Assembly, steps: int) -> list[Table]:
-    """What is known, as whether a car is at home, comes in spells. Needs come in bursts."""
+    """Return the further columns. Known ones, as whether a car is at home, come in spells, and others in bursts."""
     return [
         (np.cumsum(rng.random(steps) < 0.1) % 2).astype(float)
         if column.kind == "known"
@@ -188,7 +192,7 @@ def _prices(rng: np.random.Generator, kind: str, hours: Table) -> tuple[Table, T
 
 
 def _revise(rng: np.random.Generator, forecast: Table, truth: Table) -> None:
-    """New errors, small or large, from a random step on."""
+    """Give a forecast new errors, small or large, from a random step on."""
     first, size = rng.integers(len(forecast)), _pick(rng, 1e-9, 0.02, 0.3)
     errors = size * rng.normal(size=(len(forecast) - first, 4))
     forecast, truth = forecast[first:], truth[first:]

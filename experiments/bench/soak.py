@@ -1,4 +1,4 @@
-"""The network simplex against HiGHS on hard cases, and over a very long episode."""
+"""This module holds the network simplex against HiGHS on hard cases, and over a very long episode."""
 
 import itertools
 import sys
@@ -19,10 +19,10 @@ from ...envs.clock import DAY
 from ...envs.devices.parts import Table
 from ...envs.gym.parameters import make_world
 from ...envs.model import physics
+from ...envs.model.buses import connection_of, upstream_kw
 from ...envs.model.episodes import Episode
 from ...envs.model.indices import COST
-from ...envs.model.meter import has_inverter, to_ac_kw
-from ...envs.model.tables import unpacked
+from ...envs.model.tables import LinkRow, Model, unpacked
 from .cases import Case, draw_case, play
 from .figures import DESIGN, Figure
 
@@ -36,6 +36,8 @@ _AUDIT_EVERY, _REPORT_EVERY = 20, 50_000
 
 @dataclass
 class Verdict:
+    """A verdict counts the plans that were judged, and keeps the worst that was found."""
+
     plans: int = 0
     mismatches: int = 0
     restarts: int = 0
@@ -46,31 +48,18 @@ class Verdict:
 
 
 def difference(cost_gbp: float, true_gbp: float) -> float:
-    """Relative, or in pounds for a plan that costs less than one."""
+    """Return a relative difference, or one in pounds for a plan that costs less than one."""
     return abs(cost_gbp - true_gbp) / max(abs(true_gbp), 1.0)
 
 
 def audit(problem: Problem, plan: Plan) -> tuple[float, float]:
-    """A plan's largest breach of a balance or a limit, and its cost, from its flows alone. The house has one mass."""
+    """Return a plan's largest breach of a balance or a limit, and its cost, from its flows alone, for one mass."""
     model, (share, worth), now = unpacked(problem.model), problem.terminal, problem.forecast.T
     levels, powers = np.split(plan.steps.T, [len(model.stores)])
     links = list(zip(model.links, powers, strict=True))
-    ac_kw, dc_kw = (sum(x.draw * kw for x, kw in links if x.is_dc == side) for side in (False, True))
-    ac_kw += physics.total_kw(model, model.loads, now)
-    supply_kw = physics.total_kw(model, model.supplies, now)
-    least = np.maximum(ac_kw - to_ac_kw(model, supply_kw - dc_kw), -model.meter.export_limit_kw)
-    (most_kw, efficiency, _), drawn_kw = model.inverter, 0.0
-    if has_inverter(model):  # A plan may run it both ways at once.
-        taken_kw = np.minimum((dc_kw + most_kw / efficiency) / efficiency, most_kw)
-        drawn_kw = taken_kw - np.maximum(efficiency * (efficiency * taken_kw - dc_kw), 0)
-    most = np.minimum(ac_kw + drawn_kw, model.meter.import_limit_kw)
-    buy, sell = planned_prices(model, now, problem.selling if len(problem.selling) else False)
-    meter = np.array([least, np.clip(0, least, most), most])
-    hourly = (meter * np.where(meter > 0, buy, sell)).min(axis=0)
+    hourly, breaches = _audit_buses(problem, model, links)
     hourly += sum(link.wear_gbp_per_kwh * kw for link, kw in links)
-    breaches = [least - most, *-powers, *(kw - physics.limit_kw(model, link, now) for link, kw in links)]
-    breaches += [np.maximum(-most_kw / efficiency - dc_kw, dc_kw - supply_kw - most_kw * efficiency)]
-    breaches += [sum(kw * link.on_compressor for link, kw in links) - physics.compressor_kw(model)]
+    breaches += [*-powers, *(kw - physics.limit_kw(model, link, now) for link, kw in links)]
     at_end = 0.0
     for index, (store, first, level) in enumerate(zip(model.stores, problem.levels, levels, strict=True)):
         moved = sum(physics.effect(link, now) * kw for link, kw in links if link.store == index)
@@ -85,10 +74,39 @@ def audit(problem: Problem, plan: Plan) -> tuple[float, float]:
     return float(np.max(breaches)), float(model.step_hours * hourly.sum() + at_end)
 
 
+def _audit_buses(
+    problem: Problem, model: Model, links: list[tuple[LinkRow, Table]]
+) -> tuple[Table, list[Table]]:
+    """Return the least that the meters can bill for each hour of a plan's steps, and the breaches of their limits."""
+    now, selling = problem.forecast.T, problem.selling if len(problem.selling) else False
+    least, most = np.zeros((2, len(model.buses), len(problem.forecast)))
+    hourly, breaches = np.zeros(len(problem.forecast)), []
+    for index in reversed(range(len(model.buses))):
+        bus, connection = model.buses[index], connection_of(model, model.buses[index], now)
+        import_kw, export_kw, gain_in, gain_out = connection
+        demand_kw = physics.bus_total_kw(model, model.loads, index, now)
+        demand_kw = demand_kw + sum(link.draw * kw for link, kw in links if link.bus == index)
+        least[index] += demand_kw - physics.bus_total_kw(model, model.supplies, index, now)
+        most[index] += demand_kw
+        breaches += [least[index] - import_kw * gain_in, -export_kw / gain_out - most[index]]
+        low = upstream_kw(connection, least[index])
+        # A plan may run a connection both ways at once, to draw more.
+        inward_kw = np.minimum((most[index] + export_kw / gain_out) / gain_in, import_kw)
+        high = inward_kw - np.maximum(gain_out * (gain_in * inward_kw - most[index]), 0)
+        if bus.has_meter:
+            buy, sell = planned_prices(model, index, now, selling)
+            readings = np.array([low, np.clip(0, low, high), high])
+            hourly += (readings * np.where(readings > 0, buy, sell)).min(axis=0)
+        else:
+            least[bus.parent] += low
+            most[bus.parent] += high
+    return hourly, breaches
+
+
 def optimal_costs_gbp(problems: Sequence[Problem]) -> Table:
-    """HiGHS's optimum for each problem of a case. Side by side in one programme, they take far less time."""
+    """Return HiGHS's optimum for each problem of a case. Side by side in one LP, they take far less time."""
     each = list(map(build, problems))
-    matrix = sparse.block_diag([programme.matrix for programme in each], format="csc")
+    matrix = sparse.block_diag([lp.matrix for lp in each], format="csc")
     vectors = "cost", "lower", "upper", "demand"
     joined = {name: np.concatenate([getattr(one, name) for one in each]) for name in vectors}
     whole = each[0]._replace(compressed=Compressed(matrix.indptr, matrix.indices, matrix.data), **joined)  # type: ignore[arg-type]
@@ -134,7 +152,7 @@ def soak(plans: int, first_seed: int) -> Iterator[Figure]:
 
 
 def long_episode(years: int) -> Iterator[Figure]:
-    """One episode of synthetic years at 16 kWh and 53 panels, on a basis that is never started afresh."""
+    """Run one episode of synthetic years at 16 kWh and 53 panels, on a basis that is never started afresh."""
     world = make_world(years=range(2000, 2000 + years))
     design, year, start = DESIGN, 365 * DAY, world.spans[0][0]
     year_steps, agent = year // world.step_seconds, EMPC()

@@ -18,7 +18,7 @@ from ...envs.dwelling import DwellingEnv
 from ...envs.model.constants import constants_of
 from ...envs.model.forecasts import Forecast
 from ...envs.model.home import Home
-from ...envs.model.indices import HEAT, Conditions
+from ...envs.model.indices import GRID, HEAT, Conditions
 from ...envs.model.physics import drift, import_cost_gbp_per_kwh
 from ...envs.model.tables import unpacked
 from ...envs.model.world import World
@@ -120,6 +120,6 @@ def _for_peer(problem: Problem) -> dict[str, object]:
     columns = dict(zip(Conditions._fields, now, strict=True)) | {
         "drift_k": drift(model, model.stores[HEAT], now),
         "buy": import_cost_gbp_per_kwh(model, now),
-        "sell": planned_prices(model, now, False)[1],
+        "sell": planned_prices(model, GRID, now, False)[1],
     }
     return {"state": problem.levels.tolist(), "steps": pd.DataFrame(columns).to_dict("records")}

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from ...controllers.outcome import Outcome
 from ...envs.clock import DAY, YEAR
 from ...envs.devices.sizes import Design
-from ...envs.model.indices import CURTAILED_KW, IMPORT_KW
+from ...envs.model.indices import CURTAILED_KW, GRID, IMPORT_KW
 from ...envs.model.tables import unpacked
 from ..results.lacks import LACKS
 from ..results.notices import full_cycles
@@ -47,14 +47,15 @@ def measure(outcome: Outcome, design: Design) -> dict[str, float]:
         return flows[list({part.out for part in parts})].sum(axis=0)
 
     # A link whose twin gives power back, as a battery's does, stores energy rather than uses it. A car uses it.
-    draws = [link for link in plant.links if link.draw > 0 and not link.whole_out]
-    uses = [link for link in draws if plant.links[link.twin].draw > 0 or plant.stores[link.store].lack]
-    demand_kw = sum_kw([*plant.loads, *uses])
-    pv_used_kw = np.minimum(sum_kw(plant.supplies) - flows[CURTAILED_KW], sum_kw([*plant.loads, *draws]))
+    draws = [link for link in plant.links if link.draw > 0 and link.meter == GRID and not link.whole_out]
+    uses = [link for link in draws if plant.links[link.twin].draw > 0 or plant.stores[link.store].unmet]
+    loads, supplies = ([row for row in rows if row.meter == GRID] for rows in (plant.loads, plant.supplies))
+    demand_kw = sum_kw([*loads, *uses])
+    pv_used_kw = np.minimum(sum_kw(supplies) - flows[CURTAILED_KW], sum_kw([*loads, *draws]))
     figures = totals | {
         "bill_gbp": totals["import_gbp"] - totals["export_gbp"],
         "battery_cycles": full_cycles(outcome.world.home, design, totals["discharging_kwh"]) or 0.0,
-        "pv_kwh": hours * sum_kw(plant.supplies).sum(),
+        "pv_kwh": hours * sum_kw(supplies).sum(),
         "pv_used_kwh": hours * pv_used_kw.sum(),
         "demand_kwh": hours * demand_kw.sum(),
         "demand_covered_kwh": hours * np.maximum(demand_kw - flows[IMPORT_KW], 0).sum(),

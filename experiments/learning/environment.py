@@ -30,11 +30,13 @@ from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
 from ...envs.gym.batch import Batch, forecast_of
 from ...envs.model.batched import model_of
+from ...envs.model.dispatch import delivered_cost
 from ...envs.model.episodes import Episode
-from ...envs.model.indices import BATTERY, HEAT, HEATING, PUMP
-from ...envs.model.needs import has_needs
-from ...envs.model.physics import drift, effect, limit_kw, spare_kw, value
+from ...envs.model.guard import has_backup_heat
+from ...envs.model.indices import BATTERY, GRID, HEAT, PUMP
+from ...envs.model.physics import drift, effect, gain_of, limit_kw, spare_kw, value
 from ...envs.model.tables import Model
+from ...envs.model.timer import has_timers
 from ...envs.model.world import World
 from ...envs.vector import DwellingVectorEnv
 
@@ -121,7 +123,7 @@ def _decode(batch: Batch, margin_c: float, ranges_c: Table, outputs: Table, out:
     for copy in range(len(out)):
         model, range_c = model_of(batch.beliefs, copy), (ranges_c[copy, 0], ranges_c[copy, 1])
         forecast, chosen = batch.now[copy : copy + 1], (outputs[copy, PUMP], outputs[copy, BATTERY])
-        if has_needs(model) or model.links[HEATING].is_staged:  # Nothing else looks ahead.
+        if has_timers(model) or has_backup_heat(model):  # Nothing else looks ahead.
             forecast = forecast_of(batch, copy, batch.forecast)
             narrow_band(model, forecast, margin_c)
         action_of_outputs(model, forecast, batch.readings[copy], range_c, chosen, out[copy])
@@ -170,4 +172,6 @@ def _kept_gbp(model: Model, index: int, worth: Table) -> float:
 def _gain_gbp(model: Model, link: Record, now: Table, worth: Table) -> float:
     """Return what running a link at its limit gains in one step."""
     cost = link.draw * worth[-1] + link.wear_gbp_per_kwh * model.step_hours
+    if link.meter != GRID:
+        cost = link.draw * delivered_cost(model, link, now, 0.0) * gain_of(link, now) * model.step_hours
     return (_added_gbp(model, link.store, worth) * effect(link, now) - cost) * limit_kw(model, link, now)

@@ -8,6 +8,7 @@ import pandas as pd
 from ...codesign.evaluation.evaluator import Choice, Evaluator, Result, Rollout
 from ...controllers.simulator import Simulator
 from ...envs.clock import DAY
+from ...envs.model.indices import GRID
 from ...envs.model.tables import unpacked
 from ..results.devices import flow_c_kwh
 from ..results.notices import too_cold_kh
@@ -70,7 +71,7 @@ def _episode_figures(simulator: Simulator, rollout: Rollout) -> Result:
     pv_kw = steps["pv_kw"] - steps["curtailed_kw"]
     plant = unpacked(world.plant(rollout.design))
     draws = [link for link in plant.links if link.draw > 0 and not link.whole_out]
-    demands = {part.out for part in (*plant.loads, *draws)}
+    demands = {part.out for part in (*plant.loads, *draws) if part.meter == GRID}
     structure_c = steps.get("structure_c", indoor_c * np.nan).groupby(days)
     demand_kw = outcome.tally[:, sorted(demands)].sum(axis=1)
     return {

@@ -95,7 +95,7 @@ def test_each_solver_finds_its_optimum(
     for _ in range(4):
         view = env.view()
         env.step(agent.act(view))
-        best_gbp = optimum_gbp(view, keys["inverter"], agent._mpc.planners.selling[0], share, worth)
+        best_gbp = optimum_gbp(view, keys["inverter"], agent._mpc.state.selling[0], share, worth)
         assert agent.planned_cost_gbp == pytest.approx(best_gbp, abs=1e-4 if solver == "ipopt" else 1e-7)
 
 

@@ -11,7 +11,6 @@ from codwell.controllers.mpc.solvers.highs import HighsSolver
 from codwell.controllers.mpc.solvers.network.graph import NONE
 from codwell.controllers.mpc.solvers.network.horizon import PLANS_BETWEEN_REFRESHES
 from codwell.controllers.mpc.solvers.network.solver import NetworkSolver
-from codwell.envs.model.meter import has_inverter
 from codwell.envs.model.tables import unpacked
 from codwell.experiments.bench.cases import HOMES, PRICES, draw_case, play
 from codwell.experiments.bench.soak import audit, optimal_costs_gbp
@@ -81,7 +80,9 @@ def test_the_cases_vary_all_that_they_should():
         for case, store in zip(cases, heat, strict=True)
     ]
     assert 0 < sum(euler) < len(cases)
-    assert {has_inverter(case.model) for case in cases} == {False, True}
+    further_buses = [case.model.buses[1:] for case in cases]
+    assert {(buses["is_one_way"] == 0).any() for buses in further_buses} == {False, True}  # an inverter
+    assert {buses["has_meter"].any() for buses in further_buses} == {False, True}  # gas
     assert {case.shift for case in cases} == {1, 2, 3, 7}
     assert {(case.revised > 0, case.disturbed > 0) for case in cases} == set(
         itertools.product([False, True], repeat=2)
@@ -106,7 +107,7 @@ def test_a_dear_comfort_band_is_kept_after_the_slightest_disturbance():
 
 def test_a_case_whose_heat_pump_has_no_power_still_heats_its_cylinder():
     case = draw_case(830, 4, 10)
-    assert case.model.stores["lack"].any() and not case.model.links["on_compressor"].any()
+    assert case.model.stores["unmet"].any() and not case.model.links["is_backup"].any()
     assert_optimal(case, solver_for(case))
 
 

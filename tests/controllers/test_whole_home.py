@@ -146,7 +146,7 @@ def test_with_one_mass_the_network_plans_as_highs_does(steady_data, seed):
         def act(self, view):
             action = fast.act(view)
             exact.act(view)
-            if (fast._mpc.planners.selling[0] == exact._mpc.planners.selling[0]).all():
+            if (fast._mpc.state.selling[0] == exact._mpc.state.selling[0]).all():
                 costs.append((fast.planned_cost_gbp, exact.planned_cost_gbp))
             return action
 

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from codwell.envs import Design, Home
 from codwell.envs.model.assembly import Assembly
+from codwell.envs.model.buses import new_balances
 from codwell.envs.model.indices import FLOWS, Conditions
-from codwell.envs.model.physics import advance
+from codwell.envs.model.plant import advance
 from codwell.envs.model.tables import unpacked
 
 Flows = collections.namedtuple("Flows", FLOWS)
@@ -18,9 +19,8 @@ MILD = Conditions(7.0, 0.0, 20.0, 5.0, 0.0, 0.0, 17.0, 24.0)
 
 def step(action, now=MILD, design=(10, 20), temperature=20.0, charge=5.0, hours=0.25, **sections):
     plant, flows = Assembly(Home.parse(sections)).model(Design(*design), hours), np.zeros(len(FLOWS))
-    advance(
-        unpacked(plant), np.array(now), np.array(action, float), np.array([temperature, charge], float), flows
-    )
+    levels, balances = np.array([temperature, charge], float), new_balances(plant).view(np.recarray)
+    advance(unpacked(plant), np.array(now), np.array(action, float), levels, flows, balances)
     return Flows(*flows.tolist())
 
 

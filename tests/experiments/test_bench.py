@@ -12,6 +12,7 @@ from codwell.controllers.mpc.solvers.network.solver import NetworkSolver
 from codwell.envs import Episode, InputError
 from codwell.envs.data import DataSettings
 from codwell.envs.gym.parameters import make_world
+from codwell.envs.model.tables import unpacked
 from codwell.experiments.bench import family, parts, peers, soak, solvers
 from codwell.experiments.bench.figures import Figure, as_text
 from codwell.experiments.bench.peers import NotMeasured, ask_peer
@@ -104,7 +105,7 @@ def test_highs_is_timed_in_its_own_closed_loop_where_export_pays_more(steady_dat
         solvers, "_our_step", lambda world, **keys: worlds.append(world) or timed(world, **keys)
     )
     ours, theirs = solvers.harder(make_world(steady_data(2, carbon_g_per_kwh=450)), **parts.RESELLING)
-    assert pays_to_resell(worlds[0].plant((0, 0)), worlds[0].table[:96].T).sum() == 5 * 4
+    assert pays_to_resell(unpacked(worlds[0].plant((0, 0))), worlds[0].table[:96].T).sum() == 5 * 4
     assert "192 steps" in ours.note and theirs.ratio == pytest.approx(theirs.value / ours.value)
 
 

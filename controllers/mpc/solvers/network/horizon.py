@@ -1,10 +1,12 @@
 """A plan that moves with time: the last basis is kept, so the work does not grow with the horizon."""
 
+from typing import Any
+
 import numpy as np
 
 from .....envs._numba.jit import Record, compiled, inlined, subroutine
-from .....envs.model.physics import has_compressor, has_structure
-from .....envs.model.tables import Model
+from .....envs.model.physics import has_structure
+from .....envs.model.tables import Model, as_index
 from ...problem import Problem
 from .graph import (
     NONE,
@@ -165,7 +167,7 @@ def _measure(net: Network, store: int, level: float) -> None:
 
 @inlined
 def _append_step(net: Network, problem: Problem) -> None:
-    """The levels are basic, and so is the arc that feeds each row of power. What is stored is worth nothing yet."""
+    """Add a last step, whose levels and slack arcs are basic. What is stored in it is worth nothing yet."""
     step, arcs, rows = net.state.steps, net.arcs, net.rows
     height, width = net.state.step_rows, net.state.step_arcs
     slot, stores = slot_of(net, step), len(problem.levels)
@@ -179,25 +181,36 @@ def _append_step(net: Network, problem: Problem) -> None:
         if rows[arc.tail].parent == index:  # It hung from the ground, and now hangs from a live row.
             hang(rows, arc.tail, arc, np.uint32(index))
 
-    # A guess at the grid's segment: in a plan's last step the links that feed the home mostly run.
-    grid, power, segment = arcs[last], rows[height * (slot + 1) - 1], 0
-    end_link = last + 1 - (height - stores)
-    demand_kw = power.demand
-    for arc in arcs[first + stores : first + stores + len(problem.model.links)]:
-        demand_kw -= max(arc.tail_coefficient, 0.0) * arc.breaks[arc.segments]
-    while segment + 1 < grid.segments and demand_kw >= grid.breaks[segment + 1]:
-        segment += 1
-    power.dual = grid.slopes[segment]
-    if has_compressor(problem.model):
-        rows[arcs[last - 1].tail].dual = power.dual
-    for arc in arcs[first + stores : end_link]:
+    # Parents first, give each bus the dual that goes with its slack arc.
+    model, links = problem.model, arcs[first + stores : first + stores + len(problem.model.links)]
+    for index, bus in enumerate(model.buses):
+        slack = arcs[last - index]
+        slack.position = 0
+        if bus.has_meter:
+            slack.position = _guess_segment(slack, rows[slack.tail].demand, links)
+            rows[slack.tail].dual = slack.slopes[slack.position]
+        elif bus.is_one_way:
+            rows[slack.tail].dual = -slack.head_coefficient * rows[slack.head].dual
+    first_slack = last + 1 - len(model.buses)
+    for arc in arcs[first + stores : first_slack]:
         arc.position = 0
         place_by_price(rows, arc)
     for index in range(first, first + stores):
         _take_up_imbalance(net, np.uint32(index), free_segment(arcs[index]))
-    for index in range(end_link, last + 1):
-        _take_up_imbalance(net, np.uint32(index), segment * (index == last))
+    for index in range(first_slack, last + 1):
+        _take_up_imbalance(net, np.uint32(index), as_index(arcs[index].position))
     net.state.steps += 1
+
+
+@inlined
+def _guess_segment(meter: Record, demand_kw: float, links: Any) -> int:
+    """Return a guess at a meter's segment in a plan's last step, in which the links that feed the home mostly run."""
+    for arc in links:
+        demand_kw -= max(arc.tail_coefficient, 0.0) * arc.breaks[arc.segments]
+    segment = 0
+    while segment + 1 < meter.segments and demand_kw >= meter.breaks[segment + 1]:
+        segment += 1
+    return segment
 
 
 @inlined

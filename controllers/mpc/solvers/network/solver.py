@@ -4,6 +4,7 @@ import numpy as np
 
 from .....envs._numba.jit import compiled, direct, inlined
 from .....envs.devices.parts import Table
+from .....envs.model.buses import connection_of
 from .....envs.model.indices import HEAT
 from .....envs.model.physics import has_structure
 from .....envs.model.tables import Model
@@ -62,6 +63,8 @@ def _read_plan(net: Network, problem: Problem, out: Table) -> float:
             for index in range(model.stores[HEAT].end_link):
                 arc = net.arcs[first_arc(net, step) + len(model.stores) + index]
                 cost += arc.head_coefficient * arc.flow * net.structure[step].heat_cost
-        # The grid's cost was counted from exporting all that it may.
-        cost -= prices_in(problem, step)[1] * model.meter.export_limit_kw * model.step_hours
+        for index, bus in enumerate(model.buses):
+            if bus.has_meter:  # Its cost was counted from exporting all that it may.
+                export_kw = connection_of(model, bus, problem.forecast[step]).export_limit_kw
+                cost -= prices_in(problem, index, step)[1] * export_kw * model.step_hours
     return cost

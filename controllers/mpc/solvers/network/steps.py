@@ -1,59 +1,90 @@
-"""One step of a plan as rows and arcs: a row for each store and one for power; an arc for each store and link, and
-one for the grid.
+"""This module writes one step of a plan as rows and arcs. There is a row for each store and for each bus.
 
     a store:  level - retention * previous level - each link's effect * its power = drift
-    power:    grid - links that draw + links that feed = loads - supplies, cut to the import limit
+    a bus:    what its connection brings - links that draw + links that feed - curtailment = loads - supplies
 
-The grid arc is import less export less curtailment, with a segment for each. A level has a segment under, inside
-and over its band, if it has one. Steps sit in a ring of slots, whose wiring never changes.
+A step's arcs are its stores' levels, then its links, then a pair for each connection that carries power both ways,
+and last one *slack* arc for each bus, in the order of their rows. A slack arc is basic when a step joins the plan:
 
-An inverter adds a row before that for power, which takes over the supplies and the DC links. It adds three arcs before
-the grid's: one each way between the two rows, and one for curtailment. A compressor adds a row for the links that
-share it, and an arc that feeds it from the home's power.
+| Bus | Its slack arc |
+|---|---|
+| with a meter | import less export less curtailment, with a segment for each |
+| only drawn on | the power that it takes from its parent |
+| any other | curtailment |
+
+A level has a segment under, inside and over its band, if it has one. Steps sit in a ring of slots, whose wiring never
+changes.
 """
 
-from typing import Any
+from collections import Counter
 
 import numpy as np
 
 from .....envs._numba.jit import Record, inlined, subroutine
 from .....envs.devices.parts import Table
 from .....envs.errors import InputError
+from .....envs.model.buses import Connection, connection_of
 from .....envs.model.indices import HEAT
-from .....envs.model.meter import has_inverter
 from .....envs.model.physics import (
-    compressor_kw,
+    bus_total_kw,
     drift,
     effect,
     hard_limits,
-    has_compressor,
     has_structure,
     limit_kw,
-    total_kw,
     value,
 )
-from .....envs.model.tables import Model, unpacked
-from ...problem import SHORTFALL_GBP_PER_KWH, Problem, Terminal, power_row, prices_in, step_rows
+from .....envs.model.tables import LinkRow, Model, StoreRow, unpacked
+from ...problem import (
+    SHORTFALL_GBP_PER_KWH,
+    Problem,
+    Terminal,
+    bus_row,
+    prices_in,
+    step_rows,
+    takes_up_by_curtailing,
+)
 from .graph import MOST_ARCS, RISE, Network, add_segment, allocate, begin_cost
 
 _LEAST_KEPT = 0.75
 
 
+End = tuple[int, float] | None
+"""An end of an arc is a row, counted from its step's first, with the sign of its coefficient. None is the ground."""
+
+
+def _wiring(model: Model) -> list[tuple[End, End]]:
+    """Return the tail and the head of each of a step's arcs."""
+    model, rows = unpacked(model), step_rows(model)
+    arcs: list[tuple[End, End]] = [((store, 1.0), (rows + store, -1.0)) for store in range(len(model.stores))]
+    for link in model.links:
+        tail = (bus_row(model, link.bus), -link.draw) if link.draw else None
+        arcs.append((tail, (link.store, -link.direction)))
+    slacks: list[tuple[End, End]] = []
+    for index in reversed(range(len(model.buses))):
+        bus = model.buses[index]
+        own, parent = bus_row(model, index), bus_row(model, bus.parent)
+        if takes_up_by_curtailing(bus):
+            arcs += [((parent, 1.0), (own, -1.0)), ((parent, -1.0), (own, 1.0))]
+        is_fed = bus.is_one_way and not bus.has_meter
+        slacks.append(((own, 1.0), (parent, -1.0) if is_fed else None))
+    return arcs + slacks
+
+
+def fits_network(model: Model) -> bool:
+    """Return whether no row has more arcs than the solver's records hold."""
+    arcs_by_row = Counter(end[0] % step_rows(model) for arc in _wiring(model) for end in arc if end)
+    return max(arcs_by_row.values()) <= MOST_ARCS
+
+
 def make_network(model: Model, horizon_steps: int) -> Network:
-    """An empty ring with one spare slot. The slot before the first step holds the measured levels."""
-    links, stores, rows = unpacked(model).links, len(model.stores), step_rows(model)
-    dc, ac, inverting = stores, rows - 1, (1.0, -1.0) * has_inverter(model)
-    # For each kind of arc, its tail and its head. An end is a row, counted from its step's first, and the sign of
-    # its coefficient there, or None for the ground.
-    wiring: list[Any] = [((store, 1.0), (rows + store, -1.0)) for store in range(stores)]
-    for link in links:
-        wiring += [
-            ((power_row(model, link), -link.draw) if link.draw else None, (link.store, -link.direction))
-        ]
-    wiring += [((ac, sign), (dc, -sign)) for sign in inverting]
-    wiring += [((dc, 1.0), None)] * has_inverter(model)
-    wiring += [((ac - 1, 1.0), (ac, -1.0))] * has_compressor(model)
-    wiring += [((ac, 1.0), None)]
+    """Return an empty ring with one spare slot. The slot before the first step holds the measured levels."""
+    if not fits_network(model):
+        raise InputError(
+            f"The network solver takes {MOST_ARCS - 1} links on one bus, or {MOST_ARCS - 2} on one store, and this "
+            "home has more. Put some of them behind a bus of their own, or set controller.solver=highs."
+        )
+    wiring, rows = _wiring(model), step_rows(model)
     slots, arcs = horizon_steps + 1, len(wiring)
     ground, used = rows * slots, [0] * rows
     net = allocate(arcs * slots, ground + 1, horizon_steps * has_structure(model))
@@ -63,11 +94,6 @@ def make_network(model: Model, horizon_steps: int) -> Network:
         net.arcs[end] = ground
         for kind, (row, sign) in ((kind, each) for kind, each in enumerate(ends) if each):
             in_each_slot, place = np.arange(row, row + ground, rows) % ground, used[row % rows]
-            if place == MOST_ARCS:
-                raise InputError(
-                    f"The network solver takes {MOST_ARCS - 1} links on one balance, and this home has more. "
-                    "Remove a device."
-                )
             used[row % rows] += 1
             net.arcs[end][kind::arcs] = in_each_slot
             net.rows["arcs"][in_each_slot, place] = np.arange(kind, arcs * slots, arcs)
@@ -107,7 +133,7 @@ def write_steps(net: Network, problem: Problem, first: int, end: int, anew: bool
     Unless the steps are `anew`, arcs that no condition moves are left as they were written.
     """
     model, height, width = problem.model, net.state.step_rows, net.state.step_arcs
-    stores, links, hours, meter = len(model.stores), len(model.links), model.step_hours, model.meter
+    stores, links = len(model.stores), len(model.links)
     for step in range(first, end):
         now, slot = problem.forecast[np.uint64(step)], slot_of(net, step)
         row, arc = np.uint32(height * slot), np.uint32(width * slot)
@@ -122,19 +148,30 @@ def write_steps(net: Network, problem: Problem, first: int, end: int, anew: bool
                 _write_link(net.arcs[np.uint64(arc + stores + index)], model, link, now)
         if has_structure(model):
             _write_structure(net, model, now, step)
-        if has_compressor(model) and anew:
-            feed = net.arcs[np.uint64(arc + width - 2)]
-            feed.tail_coefficient, feed.head_coefficient = 1.0, -1.0
-            begin_cost(feed, 0.0)
-            add_segment(feed, compressor_kw(model), 0.0)
-        supply_kw, grid = total_kw(model, model.supplies, now), net.arcs[np.uint64(arc + width - 1)]
-        if has_inverter(model):
-            _write_inverter(net.arcs[arc + stores + links :], model, supply_kw)
-            net.rows[row + stores].demand, supply_kw = -supply_kw, 0.0
-        spare_kw = supply_kw - total_kw(model, model.loads, now)
-        net.rows[np.uint64(row + height - 1)].demand = min(-spare_kw, meter.import_limit_kw)
-        buy, sell = prices_in(problem, step)
-        _write_grid(grid, supply_kw, meter.export_limit_kw, sell * hours, meter.import_limit_kw, buy * hours)
+        pair = np.int64(arc + stores + links)
+        for index in range(len(model.buses) - 1, -1, -1):
+            bus, slack = model.buses[index], net.arcs[np.uint64(arc + width - 1 - index)]
+            connection, supply_kw = (
+                connection_of(model, bus, now),
+                bus_total_kw(model, model.supplies, index, now),
+            )
+            demand_kw = -supply_kw
+            if bus.has_meter:
+                load_kw = bus_total_kw(model, model.loads, index, now)
+                demand_kw = min(load_kw - supply_kw, connection.import_limit_kw)
+                buy, sell = prices_in(problem, index, step)
+                _write_meter(slack, connection, supply_kw, buy * model.step_hours, sell * model.step_hours)
+            elif bus.is_one_way:
+                most_kw = connection.import_limit_kw * connection.import_gain
+                _write_free_arc(slack, 1.0, -1.0 / connection.import_gain, 0.0, most_kw)
+            else:
+                # Power is counted on the parent's side. Curtailment is negative, as it is in a meter's arc.
+                outward, inward = net.arcs[np.uint64(pair)], net.arcs[np.uint64(pair + 1)]
+                _write_free_arc(outward, 1.0, -1.0 / connection.export_gain, 0.0, connection.export_limit_kw)
+                _write_free_arc(inward, -1.0, connection.import_gain, 0.0, connection.import_limit_kw)
+                _write_free_arc(slack, 1.0, 0.0, -supply_kw, 0.0)
+                pair += 2
+            net.rows[np.uint64(row + height - 1 - index)].demand = demand_kw
 
 
 @inlined
@@ -150,23 +187,15 @@ def _write_structure(net: Network, model: Model, now: Table, step: int) -> None:
 
 
 @inlined
-def _write_inverter(arcs: Any, model: Model, supply_kw: float) -> None:
-    """Power is counted on the home's side. Curtailment is negative, as it is in the grid's arc."""
-    (most_kw, efficiency, _), to_home, from_home, curtailing = model.inverter, arcs[0], arcs[1], arcs[2]
-    to_home.tail_coefficient, to_home.head_coefficient = 1.0, -1.0 / efficiency
-    from_home.tail_coefficient, from_home.head_coefficient = -1.0, efficiency
-    curtailing.tail_coefficient = 1.0
-    for arc, least, most in (
-        (to_home, 0.0, most_kw),
-        (from_home, 0.0, most_kw),
-        (curtailing, -supply_kw, 0.0),
-    ):
-        begin_cost(arc, least)
-        add_segment(arc, most, 0.0)
+def _write_free_arc(arc: Record, tail: float, head: float, least: float, most: float) -> None:
+    """Give an arc its two coefficients, and one segment that costs nothing."""
+    arc.tail_coefficient, arc.head_coefficient = tail, head
+    begin_cost(arc, least)
+    add_segment(arc, most, 0.0)
 
 
 @inlined
-def _write_level(arc: Record, model: Model, store: Record, now: Table) -> None:
+def _write_level(arc: Record, model: Model, store: StoreRow, now: Table) -> None:
     arc.tail_coefficient, arc.head_coefficient = 1.0, -store.retention
     lowest, highest = hard_limits(model, store)
     begin_cost(arc, lowest)
@@ -177,7 +206,7 @@ def _write_level(arc: Record, model: Model, store: Record, now: Table) -> None:
 
 
 @inlined
-def _write_link(arc: Record, model: Model, link: Record, now: Table) -> None:
+def _write_link(arc: Record, model: Model, link: LinkRow, now: Table) -> None:
     arc.tail_coefficient, arc.head_coefficient = -link.draw, -effect(link, now)
     begin_cost(arc, 0.0)
     most_kw = limit_kw(model, link, now)
@@ -186,10 +215,9 @@ def _write_link(arc: Record, model: Model, link: Record, now: Table) -> None:
 
 
 @inlined
-def _write_grid(
-    arc: Record, supply_kw: float, export_kw: float, sell: float, import_kw: float, buy: float
-) -> None:
-    """Curtailing less is free, so its place among exporting less and importing more follows their signs."""
+def _write_meter(arc: Record, meter: Connection, supply_kw: float, buy: float, sell: float) -> None:
+    """Write a meter's segments. Curtailing is free, so its place among export and import follows their signs."""
+    import_kw, export_kw = meter.import_limit_kw, meter.export_limit_kw
     arc.tail_coefficient = 1.0
     begin_cost(arc, -supply_kw - export_kw)
     if supply_kw > 0.0 and sell >= 0.0:

@@ -6,7 +6,7 @@ the plans before it. Where plans and means agree, that is the optimum of the exa
 """
 
 from .....envs._numba.jit import inlined, subroutine
-from .....envs.model.indices import HEAT, HEATING, LOWER, UPPER
+from .....envs.model.indices import HEAT, LOWER, UPPER
 from .....envs.model.physics import coasting_c, effect, import_cost_gbp_per_kwh, structure_after_c
 from ...problem import Problem
 from .graph import Network
@@ -81,5 +81,5 @@ def add_to_means(net: Network, problem: Problem, weight: float) -> None:
         heat_k, air_c = after_c - kept(model, HEAT) * air_c - row.demand, after_c
         known.mean_heat_k += weight * (heat_k - known.mean_heat_k)
         price_gbp = (abs(import_cost_gbp_per_kwh(model, now)) + _LEAST_GBP_PER_KWH) * model.step_hours
-        most = abs(known.mean_dual) + price_gbp / effect(model.links[HEATING], now)
+        most = abs(known.mean_dual) + price_gbp / effect(model.links[model.stores[HEAT].lead], now)
         known.mean_dual += weight * min(max(row.dual + known.heat_cost - known.mean_dual, -most), most)
