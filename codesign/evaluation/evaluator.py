@@ -12,6 +12,7 @@ from ...controllers.simulator import Simulator
 from ...envs.clock import DAY, YEAR
 from ...envs.devices.parts import Table
 from ...envs.devices.sizes import Design
+from ...envs.model.builder import meter_flows
 from ...envs.model.episodes import Episode, Scenario
 from ...envs.model.indices import COST
 from ...envs.version import NO_DIGEST
@@ -146,6 +147,8 @@ class Evaluator:
         table["peak_import_kw"] = totals["peak_import_kw"].groupby(np.array(owners)).max()
         table["standing_gbp"] = self.design_space.standing_gbp
         table["bill_gbp"] = table["import_gbp"] - table["export_gbp"] + table["standing_gbp"]
+        for fuel_gbp in self._fuel_costs:
+            table["bill_gbp"] += table[fuel_gbp]
         table["annual_cost_gbp"] = table["operating_cost_gbp"] + self.home.annual_overhead_gbp(design)
         return table
 
@@ -154,7 +157,9 @@ class Evaluator:
 
         A smaller cost is the remainder of far larger sums that nearly cancel.
         """
-        traded = self.years(controller, design)[["import_gbp", "export_gbp"]].abs().mean().sum()
+        traded = (
+            self.years(controller, design)[["import_gbp", "export_gbp", *self._fuel_costs]].abs().mean().sum()
+        )
         return _NEAR_ZERO_SHARE * (float(traded) + self.home.annual_investment_gbp(design))
 
     def costs_within(
@@ -166,6 +171,11 @@ class Evaluator:
             times = np.r_[episode.start : episode.end : DAY, episode.end]
             costs += np.diff(np.interp(edges, times, np.r_[0, result["daily"].cumsum()]))[:, 0]
         return costs
+
+    @property
+    def _fuel_costs(self) -> list[str]:
+        """Return the names of the totals that the meters other than the grid's bill, such as `gas_gbp`."""
+        return [meter_flows(meter)[1] for meter in self.simulator.world().assembly.fuels]
 
     def _episodes(self, controller: ControllerSettings, designs: Sequence[Design]) -> list[Result]:
         rollouts = [Rollout(controller, design, episode) for design in designs for episode in self.episodes]

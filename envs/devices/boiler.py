@@ -76,7 +76,7 @@ class Boiler(Device):
             AIR,
             self.max_heat_kw,
             delivered="heat_kw",
-            label="Heat from the boiler into the house",
+            label="Heating by boiler",
         )
         parts: list[Part] = [
             Bus(_BOILER),
@@ -90,7 +90,7 @@ class Boiler(Device):
                 CYLINDER,
                 home.hot_water.coil_kw,
                 delivered="water_heat_kw",
-                label="Heat from the boiler into the cylinder",
+                label="Water by boiler",
             )
             parts.append(Control("boiler_water_kw", coil, rule="timer", label="boiler's hot water"))
         return parts
@@ -110,3 +110,11 @@ class Boiler(Device):
         if home.hot_water:
             text += f" and {water_kwh:,.0f} to the cylinder"
         return f"{text}, from {(house_kwh + water_kwh) / self.efficiency:,.0f} kWh of gas."
+
+    def comfort_advice(self, home: Sections, too_cold: bool) -> str:
+        if not too_cold:
+            return ""
+        keys = "boiler.max_heat_kw"
+        if home.gas.import_limit_kw * self.efficiency < self.max_heat_kw:
+            keys += " and gas.import_limit_kw"
+        return f"Check {keys} against dwelling.heat_loss_w_per_k."

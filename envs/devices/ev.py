@@ -1,7 +1,7 @@
 """This module declares an electric car: a battery that is away at times, and takes a trip's energy with it."""
 
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -24,6 +24,7 @@ from .parts import (
     Store,
     Table,
     Timeline,
+    shortfall_words,
 )
 from .tariff_warnings import low_penalty_warnings
 
@@ -39,6 +40,8 @@ _STREAM = 2
 
 class Car(Device):
     """The car charges at home. Its level falls by the whole trip as it leaves."""
+
+    keys_for_all_parts: ClassVar[Mapping[str, Any]] = {"discharge_kw": 1}
 
     daily_kwh: float = Field(6, ge=0, le=200)
     """Energy used in driving on a mean day. The trips are synthetic, and vary from day to day."""
@@ -110,6 +113,8 @@ class Car(Device):
             self.penalty_gbp_per_kwh,
             self.reserve_kwh,
             label="Car short",
+            subject="the car's charge",
+            daily_kwh=self.daily_kwh,
             advice="The car leaves with too little charge. Check ev.charger_kw, ev.arrives, ev.leaves and "
             "grid.import_limit_kw. If those are enough, raise ev.reserve_kwh or ev.penalty_gbp_per_kwh, or check the "
             "controller.",
@@ -119,7 +124,9 @@ class Car(Device):
             Disturbance("ev_at_home", "known", (0, 1), scaling=(0.5, 0.5)),
             Disturbance("ev_trip_kw", "intent", (0, 5000), scaling=(0, 20), highest_forecast=longest_kw),
             Store("ev_kwh", lowest=0, highest=self.capacity_kwh, label="Car's charge"),
-            Control("ev_kw", up=charging, down=feeding if self.discharge_kw else None, rule="timer"),
+            Control(
+                "ev_kw", up=charging, down=feeding if self.discharge_kw else None, rule="timer", label="car"
+            ),
             trips,
         ]
 
@@ -140,6 +147,12 @@ class Car(Device):
             )
             notices.append(Notice("demand_too_large", text))
         return notices
+
+    def summary(self, home: Sections, totals: Mapping[str, float], period: str) -> str:
+        text = f"With synthetic trips, the car charges {totals['ev_charging_kwh']:,.0f} kWh{period}"
+        if (back_kwh := totals.get("ev_discharging_kwh", 0.0)) > 0:
+            text += f", gives {back_kwh:,.0f} back"
+        return f"{text}, and {shortfall_words(totals['ev_short_kwh'], 'leaves short')}."
 
     def _trips_kwh(self, quarters: Seconds, rng: np.random.Generator) -> Table:
         """Return its day's trip for each quarter hour of a year. Trips vary less if long ones would use the reserve."""

@@ -6,7 +6,8 @@ That line is the model of Falugi et al. (arXiv 2410.10446). With `design_flow_c`
 Where several links share the compressor, as the house and a cylinder do, the compressor is a bus.
 """
 
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -16,15 +17,18 @@ from ..errors import InputError
 from ..notices import Notice
 from .parts import AC, AIR, Affine, Bus, Control, Device, Link, Part, Sections
 from .radiators import DESIGN_OUTDOOR_C, RATED_OUTDOOR_C, Radiators, cop, cop_line
-from .sizes import Size
+from .sizes import Size, listed
 
 COMPRESSOR = "compressor"
 _STAGE_NAMES = ("heating_kw", "heating_hotter_kw", "heating_hottest_kw")
 _HARD_FROST_C = -20.0
+_LEAST_HEAT_KWH = 1e-3
 
 
 class HeatPump(Device):
     """The heat pump heats and cools. Its heating COP follows the weather and, with `design_flow_c`, its load."""
+
+    keys_for_all_parts: ClassVar[Mapping[str, Any]] = {"design_flow_c": 45, "backup_kw": 1}
 
     installed: bool = True
     """False for a home without one. Unless it has a [boiler], its heating is then left out, and comfort plays no
@@ -140,6 +144,69 @@ class HeatPump(Device):
             home.dwelling.loss_kw_per_k * (indoor_c - DESIGN_OUTDOOR_C), self.design_flow_c, indoor_c
         )
 
+    def own_heat(self, home: Sections, flows: Any, unit: str) -> Any:
+        """Return its heat into the house, with its backup's, from steps in "kw" or from totals in "kwh".
+
+        The flows report all heaters' heat together, so the others' is taken off. The result is 0 where it cannot be
+        told: for the paper's pump, and beside another heater whose gain varies.
+        """
+        heat = flows.get(f"heat_{unit}", 0.0)
+        parts = [
+            part for device in home.devices if not isinstance(device, HeatPump) for part in device.parts(home)
+        ]
+        for link in (link for part in parts if isinstance(part, Control) for link in part.links):
+            if link.delivered == "heat_kw":
+                if isinstance(link.gain, Affine) or link.part_of:
+                    return 0.0 * heat
+                heat = heat - link.gain * flows[link.name.removesuffix("kw") + unit]
+        return heat
+
+    def figures(self, home: Sections, totals: Mapping[str, float]) -> dict[str, Any]:
+        """Return its `heat_kwh`, `seasonal_cop` and `backup_share` in heating the house, unless it gave no heat."""
+        if (heat_kwh := self.own_heat(home, totals, "kwh")) < _LEAST_HEAT_KWH:
+            return {}
+        backup_kwh = totals.get("backup_heater_kwh")
+        return {
+            "heat_kwh": heat_kwh,
+            "seasonal_cop": heat_kwh / (totals["heating_kwh"] + (backup_kwh or 0)),
+            "backup_share": None if backup_kwh is None else backup_kwh / heat_kwh,
+        }
+
+    def summary(self, home: Sections, totals: Mapping[str, float], period: str) -> str:
+        """Give its heat and its COP, with the flow temperature if the totals have a `mean_flow_c`."""
+        if not (figures := self.figures(home, totals)):
+            return ""
+        source = " from the heat pump" if _has_other_heater(home) else ""
+        text = f"The house takes {figures['heat_kwh']:,.0f} kWh of heat{period}{source}, "
+        text += f"at a COP of {_efficiency(figures, totals)}"
+        today = {name.removeprefix("today_"): x for name, x in totals.items() if name.startswith("today_")}
+        if today and (today_figures := self.figures(home, today)):
+            text += f" (today {_efficiency(today_figures, today)})"
+        if (share := figures["backup_share"]) is not None:
+            use = f"gives {share:.1%} of it" if share >= 5e-4 else "is hardly used"
+            text += f". The backup heater {use}"
+        return f"{text}."
+
+    def comfort_advice(self, home: Sections, too_cold: bool) -> str:
+        if not self.is_used:
+            return ""
+        if not too_cold:
+            advice = (
+                "Raise heat_pump.max_cooling_kw, or set it to 0 and set comfort.preheat_max_c: hot hours are then "
+                "counted, and cost nothing."
+            )
+            return advice if self.max_cooling_kw else ""
+        if self.sizes_kw:
+            keys = ["sizes_kw", "backup_kw"]
+        elif self.design_flow_c:
+            keys = ["max_heat_kw", "backup_kw"]
+        else:
+            keys = ["max_heating_kw", "max_heat_kw"]
+        advice = f"Check {listed([f'heat_pump.{key}' for key in keys])} against dwelling.heat_loss_w_per_k."
+        if not _has_other_heater(home):
+            advice += " For a home heated otherwise, set heat_pump.installed=false."
+        return advice
+
     def _stages(self, home: Sections) -> list[tuple[float, Affine]]:
         """Return the most heat of each stage, and its gain."""
         if radiators := self.radiators(home):
@@ -202,3 +269,12 @@ class HeatPump(Device):
         if self.sizes_kw:
             return Affine(float(1 / rated_cop), size="heat_pump_kw")
         return float(self.max_heat_kw / rated_cop) if self.design_flow_c else self.max_heating_kw
+
+
+def _has_other_heater(home: Sections) -> bool:
+    return any(device.heats_house for device in home.devices if not isinstance(device, HeatPump))
+
+
+def _efficiency(figures: Mapping[str, Any], totals: Mapping[str, float]) -> str:
+    text = f"{figures['seasonal_cop']:.2f}"
+    return f"{text} with a mean flow of {totals['mean_flow_c']:.1f} °C" if "mean_flow_c" in totals else text

@@ -30,6 +30,7 @@ from .parts import (
     Store,
     Table,
     Timeline,
+    shortfall_words,
 )
 from .sizes import Size
 from .tariff_warnings import low_penalty_warnings
@@ -112,13 +113,22 @@ class HotWater(Device):
             self.penalty_gbp_per_kwh,
             reserve=full_kwh.times(self.reserve_share),
             label="Cold water",
+            subject="the hot water",
+            daily_kwh=self.daily_kwh,
             advice="The water runs cold. Offer a larger cylinder in hot_water.sizes_litres, or raise "
             "hot_water.immersion_kw. If those are enough, raise hot_water.reserve_share or "
             "hot_water.penalty_gbp_per_kwh, or check the controller.",
         )
         return [
             Disturbance("hot_water_kw", "load", (0, 1000), scaling=(0, 1)),
-            Store(CYLINDER, 0, full_kwh, loss_kw_per_unit=self.loss_per_day / 24, label="Heat held"),
+            Store(
+                CYLINDER,
+                0,
+                full_kwh,
+                loss_kw_per_unit=self.loss_per_day / 24,
+                label="Heat held",
+                delivered_label="Heat into the cylinder",
+            ),
             self._electric_heating(home),
             draws,
         ]
@@ -144,7 +154,7 @@ class HotWater(Device):
             least_gain=1.0,
             most_delivered_kw=self.coil_kw,
             delivered="water_heat_kw",
-            label="Hot water by the heat pump",
+            label="Water by heat pump",
         )
         return Control("cylinder_kw", up=coil, backup=immersion, rule="timer")
 
@@ -171,6 +181,21 @@ class HotWater(Device):
             )
             notices.append(Notice("demand_too_large", text))
         return notices
+
+    def summary(self, home: Sections, totals: Mapping[str, float], period: str) -> str:
+        immersion_kwh = totals["immersion_kwh"]
+        electric_kwh = totals.get("water_heating_kwh", 0.0) + immersion_kwh
+        electricity = f"{electric_kwh:,.0f} kWh of electricity ({immersion_kwh:,.0f} by the immersion heater)"
+        if not home.boiler:
+            source = f"from {electricity}"
+        elif electric_kwh >= 0.5:
+            source = f"from the boiler and {electricity}"
+        else:
+            source = "from the boiler"
+        return (
+            f"With synthetic draws, the cylinder takes {totals['water_heat_kwh']:,.0f} kWh of heat{period} {source}, "
+            f"and {shortfall_words(totals['cold_water_kwh'], 'runs cold')}."
+        )
 
 
 def _draws_kw(quarters: Seconds, rng: np.random.Generator) -> Table:

@@ -180,6 +180,7 @@ class Store(NamedTuple):
         scaling: The centre and the scale of its observation. Without them, it is observed as a share of `highest`.
         ceiling: Links do not raise it above this, though gains may. Only the indoor temperature can have one.
         label: What reports call its level.
+        delivered_label: What reports call the energy that links report as `delivered` to it.
 
     Example:
         >>> store = Store("pack_charge_kwh", lowest=0, highest=Affine(1, size="pack_kwh"))
@@ -194,6 +195,7 @@ class Store(NamedTuple):
     scaling: tuple[float, float] | None = None
     ceiling: float = math.inf
     label: str = ""
+    delivered_label: str = ""
 
 
 class Link(NamedTuple):
@@ -299,6 +301,8 @@ class Demand(NamedTuple):
         reserve: The level that plans and rules keep in hand against errors of the forecast.
         label: What reports call the unmet demand, as in "Cold water".
         advice: What to tell a user when much of it is unmet: whole sentences that name the keys to change.
+        subject: What falls short, as in "the hot water", for sentences such as "the hot water falls short by 2 kWh".
+        daily_kwh: The demand on a mean day. Reports warn when 1% of that is unmet, or without it from 5 kWh a year.
 
     Example:
         >>> demand = Demand("dirty_dishes_kw", "washed_kwh", Affine(column="dishes_due_kw"), penalty_gbp_per_kwh=3)
@@ -311,6 +315,8 @@ class Demand(NamedTuple):
     reserve: Affine | float = 0.0
     label: str = ""
     advice: str = ""
+    subject: str = ""
+    daily_kwh: float = 0.0
 
 
 class ThermalCoupling(NamedTuple):
@@ -427,6 +433,9 @@ class Device(Settings):
 
     requires: ClassVar[tuple[str, ...]] = ()
     """Other sections that it cannot work without. A home that lacks one is given it, with its defaults."""
+    keys_for_all_parts: ClassVar[Mapping[str, Any]] = {}
+    """Keys with which it declares the parts that its defaults leave out. `operation_figure` looks for their labels
+    there, when it is given a trajectory without its home."""
 
     @property
     def heats_house(self) -> bool:
@@ -489,7 +498,24 @@ class Device(Settings):
 
         Args:
             home: The whole home.
-            totals: The sums of a simulation's flows, in which a power `x_kw` has become the energy `x_kwh`.
+            totals: The sums of a simulation's flows, in which a power `x_kw` has become the energy `x_kwh`. In the
+                result of `run`, each is also there for the home as it is today, as in `today_x_kwh`.
             period: Words that follow an amount, such as `" a year"`. They may be empty.
         """
         return ""
+
+    def comfort_advice(self, home: Sections, too_cold: bool) -> str:
+        """Return sentences on which of its keys to change if the house is far outside its band, or an empty text.
+
+        Args:
+            home: The whole home.
+            too_cold: Whether the house is too cold. If not, it is too hot.
+        """
+        return ""
+
+
+def shortfall_words(kwh: float, verb: str) -> str:
+    """Return words for a device's summary, such as "runs cold by 1.5 kWh" or "never runs cold"."""
+    if kwh >= 0.05:
+        return f"{verb} by {kwh:,.1f} kWh"
+    return f"never {verb}" if kwh == 0 else f"hardly ever {verb}"

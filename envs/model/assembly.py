@@ -6,6 +6,7 @@ import numpy as np
 
 from ..devices.parts import Control, Meter
 from ..devices.sizes import Design, listed
+from ..errors import InputError
 from .builder import ModelBuilder, Names, meter_flows
 from .declarations import Declarations, refuse_twins
 from .home import Home
@@ -49,6 +50,12 @@ class Assembly:
         refuse_twins([*single, *self.sizes.names, *self.column_names])
         refuse_twins([*single, *METER_FLOWS, *metered, *(name for _, name in dict.fromkeys(summed))])
         refuse_twins(control.name for control in self.controls)
+        refuse_twins(
+            band.name for band in bands
+        )  # Reports tell each band's penalty from the house's by its name.
+        for name in (*self.link_names, *losses, *(name for kind, name in summed if kind != "Band")):
+            if not name.endswith("_kw"):
+                raise InputError(f"{name} is a power, which reports sum to an energy. End its name in _kw.")
         return tuple(dict.fromkeys([*FLOWS, *single, *(name for _, name in summed), *hours, *metered]))
 
     def __deepcopy__(self, memo: Any) -> Self:

@@ -72,7 +72,7 @@ def simulate(
         "days": outcome.episode.days,
         "synthetic": simulator.signals.synthetic,
         **outcome.totals,
-        **(pump.model_dump() if pump else {}),
+        **(pump.model_dump(exclude={"heat_kwh"}) if pump else {}),
         "steps": outcome.steps,
         "rollout_seconds": outcome.seconds,
         "solver_fallbacks": outcome.fallbacks,

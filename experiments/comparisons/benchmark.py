@@ -26,8 +26,9 @@ from ...envs.model.splits import split_spans
 from ...envs.notices import Notice
 from ...envs.settings import format_years
 from ...envs.version import NO_DIGEST
-from ..results.lacks import lacks_of, unmet_notices
-from ..results.notices import discomfort_notices
+from ..results.notices import discomfort_notices, shortfall_notices
+from ..results.stored import format_for
+from ..results.vocabulary import Vocabulary, device_summaries
 from ..studies.provenance import identity, origin, study_notices
 from ..studies.study import Study
 from .entries import Entry, Loaded
@@ -123,8 +124,13 @@ class Runner:
         """Run every stage, and return the summary with its tables."""
         benchmark = self._benchmark
         entries = self._tuned()
-        episodes, bound_gbp = self._episodes(entries)
-        table, differences = score(episodes, benchmark.weights)
+        totals, bound_gbp = self._episodes(entries)
+        further = Vocabulary(benchmark.study.home).further_totals
+        who = ["controller", "seed"] if any(entry.seed for entry in entries) else ["controller"]
+        episodes = totals.reindex(
+            columns=[*who, "start", "days", *MEASURES, *further, "bound_gbp", "failure"]
+        )
+        table, differences = score(episodes, benchmark.weights, further)
         rows: dict[str, list[Entry]] = {}
         for entry in entries:
             rows.setdefault(entry.name, []).append(entry)
@@ -135,6 +141,7 @@ class Runner:
         tables |= self._weeks(finished)
         rules = [entry for entry in finished if entry.controller.kind == "price_rule"]
         summary = ComparisonSummary(
+            format_version=format_for(further),
             **benchmark.design._asdict(),
             train_years=list(benchmark.years.train),
             test_years=list(benchmark.years.test),
@@ -144,6 +151,7 @@ class Runner:
             confidence=CONFIDENCE,
             reference=next((entry.name for entry in rules + finished), None),
             controllers=[_controller_score(benchmark, seeds, table, episodes) for seeds in rows.values()],
+            devices={entry.name: _device_summaries(benchmark, totals, entry.name) for entry in finished},
             warnings=[*_discomfort(benchmark.study, table), *benchmark.notices()],
             **origin(benchmark.study, benchmark.simulator),
             tables=list(tables),
@@ -200,12 +208,7 @@ class Runner:
             for (entry, episode), result in results.items()
         ]
         years = np.dot(benchmark.weights, [episode.days for episode in benchmark.episodes]) * DAY / YEAR
-        figures = [*MEASURES, *lacks_of(self._benchmark.study.home)]
-        who = ["controller"]
-        if any(entry.seed for entry in entries):
-            who.append("seed")
-        table = pd.DataFrame(rows, columns=[*who, "start", "days", *figures, "bound_gbp", "failure"])
-        return table, float(np.dot(benchmark.weights, list(bounds.values())) / years)
+        return pd.DataFrame(rows), float(np.dot(benchmark.weights, list(bounds.values())) / years)
 
     def _weeks(self, finished: list[Entry]) -> dict[str, pd.DataFrame]:
         """Return every step of the coldest and the sunniest test week, under each entry."""
@@ -228,12 +231,20 @@ def _tune(benchmark: Benchmark, entry: Entry) -> dict[str, Any]:
     return simulator.prepare(settings, benchmark.train_spans, benchmark.design).model_dump(mode="json")
 
 
+def _device_summaries(benchmark: Benchmark, totals: pd.DataFrame, name: str) -> list[str]:
+    """Return each device's sentence on a year under one controller, as the mean over any seeds."""
+    own = totals[totals["controller"] == name].select_dtypes("number")
+    sums = own.mul(np.resize(benchmark.weights, len(own)), axis="index").sum()
+    year = sums / (sums["days"] * DAY / YEAR)
+    return device_summaries(benchmark.study.home, year.to_dict(), " a year")
+
+
 def _discomfort(study: Study, controllers: pd.DataFrame) -> list[str]:
     return [
         text
         for row in controllers[controllers["failed_episodes"] == 0].to_dict("records")
         for text in (
-            *unmet_notices(study.home, row, lead=f"Under {row['controller']}, "),
+            *shortfall_notices(study.home, row, lead=f"Under {row['controller']}, "),
             *discomfort_notices(study.home, row, f"Under {row['controller']}, the house"),
         )
     ]

@@ -11,9 +11,18 @@ from ..report.blocks import Block, Chart, Listing, Page, Sections, money
 from ..report.operation import READING, distinct_weeks, period_text, side_by_side, totals_text
 from ..report.style import axis, figure, label, marker, points, ranking
 from ..results.tables import records
-from ..results.wording import counted, sizes_of
+from ..results.vocabulary import Vocabulary
+from ..results.wording import counted, home_of, sizes_of
 from .result import ComparisonRecord, ComparisonSummary
-from .words import bound_steps, cost_differences, failures, listings, ranked_controllers, standing_charge_text
+from .words import (
+    bound_steps,
+    cost_differences,
+    devices_text,
+    failures,
+    listings,
+    ranked_controllers,
+    standing_charge_text,
+)
 
 
 def comparison_page(result: ComparisonRecord) -> Page:
@@ -33,11 +42,11 @@ def _answer(result: ComparisonRecord, ranked: list[Any]) -> Iterator[str]:
     if not ranked:
         yield "No controller finished every episode."
     else:
-        best = ranked[0]
+        best, bill = ranked[0], Vocabulary(home_of(summary)).bill
         verb = "has the lowest operating cost:" if len(ranked) > 1 else "has an operating cost of"
         yield f"{best.controller} {verb} {money(best.operating_cost_gbp, 0)} a year."
         yield (
-            f"That is an electricity bill of {money(best.bill_gbp)}{' (income)' if best.bill_gbp < 0 else ''} plus "
+            f"That is an {bill} of {money(best.bill_gbp)}{' (income)' if best.bill_gbp < 0 else ''} plus "
             f"{money(best.operating_cost_gbp - best.bill_gbp)} for carbon, discomfort and wear, which nobody bills."
             f"{standing_charge_text(summary)}"
         )
@@ -52,6 +61,8 @@ def _answer(result: ComparisonRecord, ranked: list[Any]) -> Iterator[str]:
         f"Each controller ran a home with {sizes_of(summary).text(summary)} through the same "
         f"{counted(summary.episodes, 'episode')} of {format_years(summary.test_years)}."
     )
+    if devices := devices_text(result):
+        yield devices
 
 
 def _runner_up(summary: ComparisonSummary, pair: Any) -> str:
@@ -89,12 +100,12 @@ def _episodes_chart(episodes: pd.DataFrame, ranked: pd.DataFrame) -> Chart:
 
 
 def _weeks(result: ComparisonRecord, names: list[str]) -> Iterator[tuple[str, list[Block]]]:
-    heat_pump = result.study.is_heated
-    for key, title, week in distinct_weeks(result.tables, heat_pump):
+    home = home_of(result.summary)
+    for key, title, week in distinct_weeks(result.tables, home.is_heated):
         own = {name: steps for name in names if len(steps := week[week["controller"] == name])}
-        figures = side_by_side(list(own.values()), result.summary.study["dwelling"]["timezone"], heat_pump)
+        figures = side_by_side(list(own.values()), home)
         charts = [
-            Chart(f"{key}/{name}", name, drawn, totals_text(steps, heat_pump), half=len(own) > 1)
+            Chart(f"{key}/{name}", name, drawn, totals_text(steps, home), half=len(own) > 1)
             for (name, steps), drawn in zip(own.items(), figures, strict=True)
         ]
         order = ", from the cheapest controller to the dearest, on the same scales" if len(own) > 1 else ""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+from pydantic import Field
 
 from ..results.stored import WEEKS, Frozen, Notices, Sized, StoredResult, of_other_length
 
@@ -32,7 +33,8 @@ class ComparisonSummary(Sized):
     It holds no timings, so the same comparison gives the same file.
     """
 
-    format_version: int = 2
+    format_version: int = 3
+    """A comparison that format 2 can hold is written in format 2."""
     battery_kwh: float
     pv_panels: int
     train_years: list[int]
@@ -46,6 +48,8 @@ class ComparisonSummary(Sized):
     reference: str | None
     """The controller against which differences are shown: the price rule, or else the first that finished."""
     controllers: list[ControllerScore]
+    devices: dict[str, list[str]] = Field(default_factory=dict)
+    """What each device did under each controller that finished, in its own words."""
     warnings: Notices
     data: dict[str, Any]
     versions: dict[str, str]

@@ -13,8 +13,8 @@ from ...envs.clock import DAY, YEAR
 from ...envs.devices.sizes import Design
 from ...envs.model.indices import CURTAILED_KW, GRID, IMPORT_KW
 from ...envs.model.tables import unpacked
-from ..results.lacks import LACKS
 from ..results.notices import full_cycles
+from ..results.vocabulary import Vocabulary
 
 CONFIDENCE = 0.95
 SUMS = (
@@ -39,9 +39,9 @@ _RATIOS = {
 
 
 def measure(outcome: Outcome, design: Design) -> dict[str, float]:
-    """Return the `MEASURES` and any unmet demand of an episode whose every step was kept."""
+    """Return the `MEASURES` and all the other totals of an episode whose every step was kept."""
     totals, hours, plant = outcome.totals, outcome.world.step_hours, unpacked(outcome.world.plant(design))
-    flows = outcome.tally.T
+    flows, vocabulary = outcome.tally.T, Vocabulary(outcome.world.home)
 
     def sum_kw(parts: list[Any]) -> Any:
         return flows[list({part.out for part in parts})].sum(axis=0)
@@ -53,7 +53,7 @@ def measure(outcome: Outcome, design: Design) -> dict[str, float]:
     demand_kw = sum_kw([*loads, *uses])
     pv_used_kw = np.minimum(sum_kw(supplies) - flows[CURTAILED_KW], sum_kw([*loads, *draws]))
     figures = totals | {
-        "bill_gbp": totals["import_gbp"] - totals["export_gbp"],
+        "bill_gbp": totals["import_gbp"] - totals["export_gbp"] + vocabulary.fuel_gbp(totals),
         "battery_cycles": full_cycles(outcome.world.home, design, totals["discharging_kwh"]) or 0.0,
         "pv_kwh": hours * sum_kw(supplies).sum(),
         "pv_used_kwh": hours * pv_used_kw.sum(),
@@ -62,21 +62,23 @@ def measure(outcome: Outcome, design: Design) -> dict[str, float]:
         "decision_us": 1e6 * outcome.seconds / outcome.steps,
         "solver_fallbacks": outcome.fallbacks,
     }
-    return {name: float(figures[name]) for name in (*MEASURES, *LACKS) if name in figures}
+    return {name: float(value) for name, value in figures.items()}
 
 
-def score(episodes: pd.DataFrame, weights: Sequence[float]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def score(
+    episodes: pd.DataFrame, weights: Sequence[float], further: Sequence[str] = ()
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return a table with a row for each controller, and one with a row for each ordered pair and figure.
 
     A controller with a failed episode gets no figures.
 
     `weights` has a weight for each episode. A controller with several seeds has every episode once for each seed, one
-    seed after another.
+    seed after another. `further` names the totals that the home's devices add.
     """
     episodes = episodes.assign(
         years=episodes["days"] * DAY / YEAR, gap_gbp=episodes["operating_cost_gbp"] - episodes["bound_gbp"]
     )
-    ratios = _RATIOS | {name: (name, "years") for name in LACKS if name in episodes}
+    ratios = _RATIOS | {name: (name, "years") for name in further}
     rows, estimates = [], {}
     for name, own in episodes.groupby("controller", sort=False):
         row: dict[str, Any] = {"controller": name, "failed_episodes": int(own["failure"].notna().sum())}

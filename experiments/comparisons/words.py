@@ -1,6 +1,7 @@
 """This module writes a comparison's text for the terminal, and the tables that its report shares."""
 
 import math
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -11,9 +12,9 @@ from ...envs.model.home import Home
 from ...envs.notices import Notice
 from ...envs.settings import format_years
 from ..report.blocks import Listing, money
-from ..results.lacks import LACKS
 from ..results.tables import records
-from ..results.wording import counted, sizes_of
+from ..results.vocabulary import Vocabulary
+from ..results.wording import counted, home_of, sizes_of
 from .result import ComparisonRecord, ComparisonSummary
 
 _OPERATION = {
@@ -21,7 +22,8 @@ _OPERATION = {
     "bill_gbp": ("Bill", "£"),
     "carbon_kg": ("Carbon (kg)", ",.0f"),
     "discomfort_kh": ("Discomfort (K·h)", ",.1f"),
-    **{name: (f"{lack.title} (kWh)", ",.1f") for name, lack in LACKS.items()},
+}
+_USE = {
     "peak_import_kw": ("Peak (kW)", ".1f"),
     "self_consumption": ("Self-consumption", ".0%"),
     "self_sufficiency": ("Self-sufficiency", ".0%"),
@@ -39,7 +41,16 @@ def comparison_text(result: ComparisonRecord) -> str:
         f"{sizes_of(summary).text(summary)}, on {counted(summary.episodes, 'episode')} of "
         f"{synthetic}{format_years(summary.test_years)}."
     )
-    return "\n\n".join([title, *map(str, listings(result)), *failures(result)])
+    devices = textwrap.fill(devices_text(result), 100, break_on_hyphens=False)
+    return "\n\n".join(filter(None, [title, *map(str, listings(result)), devices, *failures(result)]))
+
+
+def devices_text(result: ComparisonRecord) -> str:
+    """Return what the devices did under the cheapest controller, in their own words."""
+    for name in ranked_controllers(result)["controller"].head(1):
+        if sentences := result.summary.devices.get(name):
+            return f"Under {name}: {' '.join(sentences)}"
+    return ""
 
 
 def bound_steps(summary: ComparisonSummary) -> str:
@@ -117,7 +128,8 @@ def _operation_listing(summary: ComparisonSummary, ranked: pd.DataFrame) -> List
     ranked = ranked.assign(
         **{name: ranked["decision_us"].where(own) for name, own in times.items() if own.any()}
     )
-    columns = {name: column for name, column in _OPERATION.items() if name in ranked}
+    further = {name: (text, ",.1f") for name, text in Vocabulary(home_of(summary)).further_figures.items()}
+    columns = {name: column for name, column in (_OPERATION | further | _USE).items() if name in ranked}
     return Listing.of("Operation over a year", ranked, columns, terms)
 
 

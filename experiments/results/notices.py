@@ -1,4 +1,4 @@
-"""This module decides when discomfort or a battery's wear is large enough to mislead, and says what to do."""
+"""This module decides when discomfort, unmet demand or wear is large enough to mislead, and says what to do."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,14 +6,19 @@ from typing import Any
 import pandas as pd
 
 from ...controllers.settings import ControllerSettings
-from ...envs.devices.sizes import Design, listed
+from ...envs.clock import DAY, YEAR
+from ...envs.devices.parts import AIR, Control, Device
+from ...envs.devices.sizes import Design, capital, listed
 from ...envs.model.home import Home
 from ...envs.model.world import World
 from ...envs.notices import Notice
+from .vocabulary import Shortfall, Vocabulary, in_sentence, label_of
 from .wording import pounds
 
 # These are for a year. 500 K·h is a degree for three weeks, which matters even if its penalty is nothing.
 _LARGE_KH, _LARGE_GBP, _LARGE_SHARE = 500, 25, 0.1
+# Unmet demand is large from this share of the demand. Where that is not known, it is from this much in a year.
+_LARGE_UNMET_SHARE, _LARGE_UNMET_KWH = 0.01, 5
 USUAL_CYCLES = 6000
 """Data sheets commonly give this for lithium iron phosphate cells, down to 80% of their capacity."""
 _LEEWAY = 1.1  # The figure is a rough one.
@@ -53,34 +58,74 @@ def remedy(world: World, controller: ControllerSettings, cold_kh: float, hot_kh:
             doubt += f" Raise controller.comfort_margin_c{adapt}."
         advice = remedy(world.with_home(home.informed), controller, cold_kh, hot_kh)
         return advice.reworded(f"{doubt} {advice}")
-    if cold_kh >= hot_kh:
-        text = (
-            f"The house gets too cold. Check {_limits_of_heat(home)} against dwelling.heat_loss_w_per_k. If they are "
-            "enough, the controller or a low comfort.penalty_gbp_per_kh is the cause. For a home heated otherwise, set "
-            "heat_pump.installed=false."
+    too_cold = cold_kh >= hot_kh
+    sentences = [text for device in home.devices if (text := _comfort_advice(home, device, too_cold))]
+    if not too_cold:
+        sentences = sentences or [
+            "It cannot cool, so set comfort.preheat_max_c: hot hours are then counted, and cost nothing."
+        ]
+        return Notice("hot_house", " ".join(["The house gets too hot.", *sentences]))
+    sentences.append(
+        "If there is enough heat, the controller or a low comfort.penalty_gbp_per_kh is the cause."
+    )
+    is_coarse = controller.kind == "empc" and controller.step_seconds > world.step_seconds
+    if is_coarse and home.dwelling.air_mass_kj_per_k:
+        sentences.append(
+            "With two masses, set controller.step_minutes to simulation.step_minutes, or to a divisor of it."
         )
-        is_coarse = controller.kind == "empc" and controller.step_seconds > world.step_seconds
-        if is_coarse and home.dwelling.air_mass_kj_per_k:
-            text += " With two masses, set controller.step_minutes to simulation.step_minutes, or to a divisor of it."
-        return Notice("cold_house", text)
-    cooling = (
-        "Raise heat_pump.max_cooling_kw, or set it to 0 and"
-        if home.heat_pump.max_cooling_kw
-        else "It cannot cool, so"
-    )
-    return Notice(
-        "hot_house",
-        f"The house gets too hot. {cooling} set comfort.preheat_max_c: hot hours are then counted, and cost nothing.",
-    )
+    return Notice("cold_house", " ".join(["The house gets too cold.", *sentences]))
 
 
-def _limits_of_heat(home: Home) -> str:
-    """The keys that limit this pump's heat."""
-    pump = home.heat_pump
-    keys = ["sizes_kw"] if pump.sizes_kw else [*["max_heating_kw"] * (not pump.design_flow_c), "max_heat_kw"]
-    return listed(
-        [f"heat_pump.{key}" for key in keys + ["backup_kw"] * bool(pump.design_flow_c or pump.sizes_kw)]
-    )
+def _comfort_advice(home: Home, device: Device, too_cold: bool) -> str:
+    """Return a device's own advice. A heater that gives none is still named."""
+    advice = device.comfort_advice(home, too_cold)
+    if advice or not (too_cold and device.heats_house):
+        return advice
+    controls = [part for part in device.parts(home) if isinstance(part, Control) and part.store == AIR]
+    heaters = [f"the {in_sentence(label_of(control))}" for control in controls]
+    return f"Check the power of {listed(heaters)} against dwelling.heat_loss_w_per_k." if heaters else ""
+
+
+def large_shortfalls(
+    home: Home, totals: Mapping[Any, Any], days: float | None = None
+) -> list[tuple[str, Shortfall]]:
+    """Return each large shortfall after a clause that states it, from the totals of some days or else of a year."""
+    found, years = [], days * DAY / YEAR if days else 1
+    for each, penalty_gbp in Vocabulary(home).penalties_gbp(totals).items():
+        if each.is_demand:
+            large_kwh = _LARGE_UNMET_SHARE * each.daily_kwh * YEAR / DAY or _LARGE_UNMET_KWH
+            matters = totals[each.name] > large_kwh * years
+        else:
+            matters = penalty_gbp >= _LARGE_GBP * years
+        if matters:
+            clause = (
+                f"{shortfall_text(each, totals[each.name])}{'' if days else ' a year'}, which distorts these "
+                f"figures: {pounds(penalty_gbp, 2 if days else 0)} of the cost is a penalty for that."
+            )
+            found.append((clause, each))
+    return found
+
+
+def shortfall_text(shortfall: Shortfall, amount: float) -> str:
+    """Return a clause such as "the hot water falls short by 1.5 kWh"."""
+    if shortfall.subject:
+        return f"{shortfall.subject} falls short by {amount:,.1f} {shortfall.unit}"
+    return f"the figure for {shortfall.noun} is {amount:,.1f} {shortfall.unit}"
+
+
+def shortfall_notice(shortfall: Shortfall, text: str) -> Notice:
+    """Return a notice with the code for this kind of shortfall."""
+    return Notice("unmet_demand" if shortfall.is_demand else "outside_band", text)
+
+
+def shortfall_notices(
+    home: Home, totals: Mapping[Any, Any], days: float | None = None, lead: str = ""
+) -> list[Notice]:
+    """Warn of each large shortfall, with its device's advice. `lead` starts each, as in "Under the thermostat, "."""
+    return [
+        shortfall_notice(each, capital(f"{lead}{clause} {each.advice}".rstrip()))
+        for clause, each in large_shortfalls(home, totals, days)
+    ]
 
 
 def full_cycles(home: Home, design: Design, discharging_kwh: float) -> float | None:

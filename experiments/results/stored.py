@@ -51,6 +51,15 @@ Notices = list[Annotated[str, WrapValidator(_keep_code)]]
 """A summary's field of this type holds `Notice`s, which pydantic would otherwise make plain strings."""
 
 
+def format_for(totals: Iterable[str]) -> int:
+    """Return the oldest format in which a result with these further totals is read rightly.
+
+    A reader of format 2 would take a fuel's cost for electricity's, and a penalty that it does not know for the
+    house's discomfort.
+    """
+    return 2 if set(totals) <= {"cold_water_kwh", "ev_short_kwh"} else 3
+
+
 class Frozen(BaseModel):
     """A `Frozen` is a part of a summary, which cannot be changed once it is made."""
 

@@ -14,12 +14,11 @@ from ...codesign.tuning.tuner import timing_of
 from ...envs.clock import to_text
 from ...envs.devices.sizes import Design, Sizes
 from ...envs.model.home import Home
-from ...envs.notices import Notice
 from ..currency import in_currency
-from ..results.devices import CarFacts, HeatPumpFacts, HotWaterFacts
-from ..results.lacks import LACKS, large_lacks
-from ..results.notices import cycle_notices, full_cycles, remedy
-from ..results.tariffs import TariffFacts
+from ..results.facts import CarFacts, HeatPumpFacts, HotWaterFacts, TariffFacts
+from ..results.notices import cycle_notices, full_cycles, large_shortfalls, remedy, shortfall_notice
+from ..results.stored import format_for
+from ..results.vocabulary import Vocabulary
 from ..studies.provenance import origin, study_notices
 from ..studies.study import Study
 from .assessment import Assessment, Trial
@@ -49,13 +48,15 @@ def findings(study: Study, found: CoDesign, assessed: Assessment, notices: Seque
     economics = _economics(home, design, chosen, nothing, today)
     year, today_year = chosen.mean().to_dict(), today.mean().to_dict()
     notices = [
-        *(Notice("unmet_demand", advice) for _, advice in large_lacks(home, year)),
+        *(shortfall_notice(each, each.advice) for _, each in large_shortfalls(home, year) if each.advice),
         *cycle_notices(home, economics.battery_cycles_per_year),
         *study_notices(evaluator.simulator, found.controller),
         *notices,
         *found.notices,
     ]
+    further = Vocabulary(home).further_totals
     summary = RunSummary(
+        format_version=format_for(further),
         design=_equipment(home, design),
         added=_equipment(home, list(map(operator.sub, design, home.owned))),
         controller=found.controller.model_dump(mode="json") | timing_of(found.controller),
@@ -66,17 +67,17 @@ def findings(study: Study, found: CoDesign, assessed: Assessment, notices: Seque
         designs_ruled_out=found.certificate.count_above(cost_gbp) if found.certificate else None,
         designs=evaluator.design_space.count,
         years=seen.names,
-        costs=_costs(seen, "chosen", investment_gbp),
-        nothing=_costs(seen, "nothing", 0.0),
-        today=_costs(seen, "today", 0.0),
-        as_shipped=_costs(seen, "as_shipped", investment_gbp),
+        costs=_costs(seen, "chosen", investment_gbp, further),
+        nothing=_costs(seen, "nothing", 0.0, further),
+        today=_costs(seen, "today", 0.0, further),
+        as_shipped=_costs(seen, "as_shipped", investment_gbp, further),
         saving=_saving(*(table["bill_gbp"].mean() for table in (today, shipped, chosen))),
         economics=economics,
         economics_as_shipped=_economics(home, design, shipped, today, today),
         solar=_solar(home.pv.kwp(design), chosen.mean(), operating["chosen"]),
         warmth=_warmth(seen, **operating) if home.is_heated else None,
-        heat_pump=HeatPumpFacts.of(year, operating["chosen"].flow_c_kwh),
-        today_heat_pump=HeatPumpFacts.of(today_year, operating["today"].flow_c_kwh),
+        heat_pump=HeatPumpFacts.of(home, year, operating["chosen"].flow_c_kwh),
+        today_heat_pump=HeatPumpFacts.of(home, today_year, operating["today"].flow_c_kwh),
         hot_water=HotWaterFacts.of(year),
         ev=CarFacts.of(year),
         tariff=TariffFacts.of(
@@ -168,13 +169,13 @@ def _round(design: Design, **figures: Any) -> Round:
     return Round(**design._asdict(), **figures)
 
 
-def _costs(trial: Trial, which: str, investment_gbp: float) -> Costs:
+def _costs(trial: Trial, which: str, investment_gbp: float, further: Sequence[str]) -> Costs:
     years, annual = trial.years[which], trial.years[which]["annual_cost_gbp"]
     return Costs(
         annual_cost_gbp=trial.annual_cost_gbp[which],
         mean_cost_gbp=annual.mean(),
         **{part: years[part].mean() for part in ("bill_gbp", "carbon_gbp", "discomfort_gbp", "wear_gbp")},
-        **{name: years[name].mean() for name in LACKS if name in years},
+        **{name: years[name].mean() for name in further},
         standing_gbp=years["standing_gbp"].mean(),
         investment_gbp=investment_gbp,
         best_year_gbp=annual.min(),

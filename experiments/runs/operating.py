@@ -10,7 +10,7 @@ from ...controllers.simulator import Simulator
 from ...envs.clock import DAY
 from ...envs.model.indices import GRID
 from ...envs.model.tables import unpacked
-from ..results.devices import flow_c_kwh
+from ..results.facts import flow_c_kwh
 from ..results.notices import too_cold_kh
 
 _RUNNING_KW = 1e-3

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+from pydantic import ConfigDict
 
 from ...envs.devices.sizes import Design
 from ...envs.model.home import Home
-from ..results.devices import CarFacts, HeatPumpFacts, HotWaterFacts
+from ..results.facts import CarFacts, HeatPumpFacts, HotWaterFacts, TariffFacts
 from ..results.stored import WEEKS, Frozen, Grown, Notices, Sized, StoredResult, of_other_length
-from ..results.tariffs import TariffFacts
 
 
 class Equipment(Sized):
@@ -23,17 +23,23 @@ class Equipment(Sized):
 
 
 class Costs(Grown):
-    """`Costs` are a design's yearly costs. All but the first and the last two are means over the years."""
+    """`Costs` are a design's yearly costs. All but the first and the two of single years are means over the years.
+
+    There is a further entry for each fuel's energy and cost, such as `gas_kwh` and `gas_gbp`, and for each further
+    shortfall.
+    """
+
+    model_config = ConfigDict(extra="allow")
 
     annual_cost_gbp: float
     """The annual cost under the study's risk measure."""
     mean_cost_gbp: float
     bill_gbp: float
-    """Imports less exports, with the standing charge: the only part that is billed."""
+    """Imports less exports, with any fuel and the standing charges: the only part that is billed."""
     standing_gbp: float = 0.0
     carbon_gbp: float
     discomfort_gbp: float
-    """The penalties for the house's temperature and for the next two, which only a home with that device has."""
+    """The penalties for the house's temperature and for each shortfall, such as the next two."""
     cold_water_kwh: float | None = None
     ev_short_kwh: float | None = None
     wear_gbp: float
@@ -132,7 +138,8 @@ class RunSummary(Frozen):
     Format 1 had none of the fields that default to None.
     """
 
-    format_version: int = 2
+    format_version: int = 3
+    """A result that format 2 can hold is written in format 2."""
     design: Equipment
     added: Equipment
     """The design less what is already owned."""
@@ -158,9 +165,9 @@ class RunSummary(Frozen):
     economics_as_shipped: Economics | None = None
     solar: Solar | None = None
     warmth: Warmth | None = None
-    """None without a heat pump."""
+    """None for a house that is not heated in the simulation."""
     heat_pump: HeatPumpFacts | None = None
-    """In a mean year, as are the next three. None for the paper's pump."""
+    """These facts and the next three are for a mean year. They are None for the paper's pump."""
     today_heat_pump: HeatPumpFacts | None = None
     hot_water: HotWaterFacts | None = None
     ev: CarFacts | None = None

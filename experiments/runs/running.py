@@ -38,7 +38,7 @@ class RunResult(RunRecord, Reported):
     _page = run_page
 
     def __str__(self) -> str:
-        return in_currency("\n".join(answer(self.summary)), currency_of(self.summary))
+        return in_currency("\n".join(answer(self)), currency_of(self.summary))
 
 
 def run(

@@ -3,23 +3,27 @@
 import math
 
 from ...envs.clock import MINUTE, QUARTER
+from ...envs.devices.parts import AC, AIR, Control
 from ...envs.devices.sizes import Size, Sizes, capital, listed
+from ...envs.model.home import Home
 from ...envs.settings import format_years
-from ..results.lacks import house_penalty_gbp, lacks_of, large_lacks, penalties_gbp
-from ..results.notices import early_end_years, is_large
+from ..results.notices import early_end_years, is_large, large_shortfalls
+from ..results.vocabulary import Vocabulary, device_summaries, in_sentence
 from ..results.wording import describe_controller, home_of, pounds, sizes_of
 from .economics import appraise
-from .result import Economics, RunSummary
+from .result import Economics, RunRecord, RunSummary
 
 # Heating this far above the band's lower limit is worth the advice to limit it.
 _NOTABLE_PREHEAT_K = 3
 
 
-def answer(summary: RunSummary) -> list[str]:
+def answer(result: RunRecord) -> list[str]:
     """Say what to install, what it saves and why, what living with it is like, and how sure that is."""
-    advice = _lacks, _discomfort, _install, _needed, _controller, _saving, _cold_today, _timer, _payback
-    grounds = _cycles, _solar, _warmth, _heat_pump, _hot_water, _car, _tariff, _cost, _held_out, _proof
-    return [sentence for part in (*advice, *grounds) if (sentence := part(summary))]
+    advice = _shortfalls, _discomfort, _install, _needed, _controller, _saving, _cold_today, _timer, _payback
+    sentences = [part(result.summary) for part in (*advice, _cycles, _solar, _warmth)]
+    sentences += _devices(result)
+    sentences += [part(result.summary) for part in (_tariff, _cost, _held_out, _proof)]
+    return list(filter(None, sentences))
 
 
 def installs(summary: RunSummary) -> bool:
@@ -29,7 +33,7 @@ def installs(summary: RunSummary) -> bool:
 def is_uncomfortable(summary: RunSummary) -> bool:
     costs, warmth = summary.costs, summary.warmth
     outside_kh = warmth.too_cold_kh + warmth.too_hot_kh if warmth else 0
-    penalty_gbp = house_penalty_gbp(home_of(summary), dict(costs))
+    penalty_gbp = Vocabulary(home_of(summary)).house_penalty_gbp(dict(costs))
     return is_large(outside_kh, penalty_gbp, abs(costs.bill_gbp) + costs.investment_gbp)
 
 
@@ -46,19 +50,24 @@ def bought(summary: RunSummary) -> list[Size]:
     return [size for size in sizes_of(summary) if getattr(summary.added, size.name)]
 
 
-def on_a_timer(summary: RunSummary) -> str:
-    """What is timed for the cheap hours even without the controller."""
-    return listed(["the cylinder"] * bool(summary.hot_water) + ["the car"] * bool(summary.ev))
+def on_a_timer(home: Home) -> str:
+    """Name what is timed for the cheap hours even without the controller."""
+    vocabulary = Vocabulary(home)
+    stores = dict.fromkeys(control.store for control in vocabulary.controls if control.rule == "timer")
+    return listed([f"the {vocabulary.equipment(store)}" for store in stores])
 
 
-def _lacks(summary: RunSummary) -> str:
-    return " ".join(capital(cause) for cause, _ in large_lacks(home_of(summary), dict(summary.costs)))
+def _shortfalls(summary: RunSummary) -> str:
+    return " ".join(capital(clause) for clause, _ in large_shortfalls(home_of(summary), dict(summary.costs)))
 
 
 def _discomfort(summary: RunSummary) -> str:
     if not is_uncomfortable(summary):
         return ""
-    penalty, warmth = pounds(house_penalty_gbp(home_of(summary), dict(summary.costs)), 0), summary.warmth
+    penalty, warmth = (
+        pounds(Vocabulary(home_of(summary)).house_penalty_gbp(dict(summary.costs)), 0),
+        summary.warmth,
+    )
     if warmth is None:
         return f"The house leaves its comfort band, and a penalty of {penalty} a year distorts these figures."
     kh, how = max((warmth.too_cold_kh, "cold"), (warmth.too_hot_kh, "hot"))
@@ -117,8 +126,9 @@ def _cold_today(summary: RunSummary) -> str:
     if not is_large(0, penalty_gbp - summary.costs.discomfort_gbp, 0):
         return ""
     more = pounds(summary.today.discomfort_gbp - summary.costs.discomfort_gbp, 0)
+    unmet = ", or its demand unmet," if Vocabulary(home_of(summary)).demands else ""
     return (
-        f"The smallest sizes leave this home{' or its water' * bool(summary.hot_water)} cold at times, so today's "
+        f"The smallest sizes leave this home cold{unmet} at times, so today's "
         f"bill buys less warmth, and today's yearly cost has {more} more in penalties. For a fair saving and "
         f"payback, take what is too small out of {listed([size.limit_key for size in small], 'or')}."
     )
@@ -177,11 +187,11 @@ def _saving(summary: RunSummary) -> str:
         return f"Against installing nothing, it {saves} a year on the bill." if installs(summary) else ""
     # Rounded first, so that the printed figures add up.
     today, shipped, chosen = (round(x.bill_gbp) for x in (summary.today, summary.as_shipped, summary.costs))
-    standing, has_pump = summary.costs.standing_gbp, home_of(summary).is_heated
-    subject = "The yearly electricity bill" + f", with {pounds(standing, 0)} of standing charge," * bool(
-        standing
-    )
-    now = f"{_bill(today)} today{' on a thermostat' * has_pump}"
+    home = home_of(summary)
+    subject = f"The yearly {Vocabulary(home).bill}"
+    if summary.costs.standing_gbp:
+        subject += f", with {pounds(summary.costs.standing_gbp, 0)} of standing charge,"
+    now = f"{_bill(today)} today on a thermostat" if home.is_heated else f"{_bill(today)} today"
     if today == shipped == chosen:
         return f"{subject} stays as it is: {now}."
     text = f"{subject} {'falls' if chosen < today else 'goes'} from {now} to {_bill(chosen)}"
@@ -196,14 +206,22 @@ def _saving(summary: RunSummary) -> str:
 def _timer(summary: RunSummary) -> str:
     """Say that the homes without the controller take no notice of prices, which flatters it wherever those vary."""
     home, saving = home_of(summary), summary.saving
-    timed = ["the battery"] * bool(summary.design.battery_kwh) + ["the heating"] * home.is_heated
+    timed = ["the battery"] if summary.design.battery_kwh else []
+    if _heats_electrically(home):
+        timed.append("the heating")
     if not (timed and saving and saving.controller_gbp >= 1) or home.tariff.import_source(()) == "fixed":
         return ""
-    but = f"but {own}" if (own := on_a_timer(summary)) else "here"
+    but = f"but {own}" if (own := on_a_timer(home)) else "here"
     return (
         f"That is generous to the controller: without it, nothing {but} is timed for the cheap hours. "
         f"A plain timer on {listed(timed, 'or')} could win part of its saving."
     )
+
+
+def _heats_electrically(home: Home) -> bool:
+    parts = [part for device in home.devices if device.heats_house for part in device.parts(home)]
+    heaters = [part for part in parts if isinstance(part, Control) and part.store == AIR]
+    return any(Vocabulary(home).metered_bus(heater.up.bus) == AC for heater in heaters)
 
 
 def _payback(summary: RunSummary) -> str:
@@ -285,16 +303,17 @@ def _warmth(summary: RunSummary) -> str:
     return " ".join(sentences)
 
 
-def _heat_pump(summary: RunSummary) -> str:
-    return summary.heat_pump.text(" a year", summary.today_heat_pump) if summary.heat_pump else ""
-
-
-def _hot_water(summary: RunSummary) -> str:
-    return summary.hot_water.text(" a year") if summary.hot_water else ""
-
-
-def _car(summary: RunSummary) -> str:
-    return summary.ev.text(" a year") if summary.ev else ""
+def _devices(result: RunRecord) -> list[str]:
+    """Return each device's own sentence on a mean year of the design, beside which it may set the home today."""
+    summary, years = result.summary, result.tables["years"]
+    totals: dict[str, float] = {}
+    homes = ("", "chosen", summary.heat_pump), ("today_", "today", summary.today_heat_pump)
+    for prefix, name, pump in homes:
+        own = years[(years["design"] == name) & ~years["held_out"]].select_dtypes("number")
+        totals |= {f"{prefix}{column}": mean for column, mean in own.mean().dropna().items()}
+        if pump and pump.mean_flow_c:
+            totals[f"{prefix}mean_flow_c"] = pump.mean_flow_c
+    return device_summaries(home_of(summary), totals, " a year")
 
 
 def _tariff(summary: RunSummary) -> str:
@@ -309,14 +328,13 @@ def _period(years: list[str]) -> str:
 
 def _cost(summary: RunSummary) -> str:
     costs, risk, period = summary.costs, summary.study["risk"], _period(summary.years)
-    home = home_of(summary)
-    penalties = penalties_gbp(home, dict(costs))
+    vocabulary = Vocabulary(home_of(summary))
     amounts = {
         "repayments": costs.investment_gbp,
         "carbon": costs.carbon_gbp,
-        "discomfort": house_penalty_gbp(home, dict(costs)),
-        **{lack.noun: penalties[name] for name, lack in lacks_of(home).items()},
-        "battery wear": costs.wear_gbp,
+        "discomfort": vocabulary.house_penalty_gbp(dict(costs)),
+        **{each.noun: penalty_gbp for each, penalty_gbp in vocabulary.penalties_gbp(dict(costs)).items()},
+        in_sentence(vocabulary.wear): costs.wear_gbp,
     }
     more = [f"{name} ({pounds(amount, 0)})" for name, amount in amounts.items() if round(amount)]
     subject = f"With {listed(more)}, the" if more else "The"

@@ -5,19 +5,19 @@ from ...controllers.settings import ControllerSettings
 from ...envs.clock import DAY, YEAR, to_timestamp
 from ...envs.notices import Notice
 from ..currency import in_currency
-from ..results.devices import CarFacts, HeatPumpFacts, HotWaterFacts, flow_c_kwh
-from ..results.lacks import house_penalty_gbp, lacks_of, penalties_gbp, unmet_notices
-from ..results.notices import is_large, remedy, too_cold_kh
-from ..results.tariffs import TariffFacts
+from ..results.facts import HeatPumpFacts, TariffFacts, flow_c_kwh
+from ..results.notices import is_large, remedy, shortfall_notices, too_cold_kh
+from ..results.vocabulary import Vocabulary, device_summaries
 from ..results.wording import pounds
 
 
 def outcome_notices(outcome: Outcome, controller: ControllerSettings) -> list[Notice]:
-    """Each cause and its remedy, if cold water, a short car or discomfort at this rate would be large in a year."""
+    """Give each cause and its remedy, if a shortfall or discomfort at this rate would be large in a year."""
     totals, days, home = outcome.totals, outcome.episode.days, outcome.world.home
-    outside_kh, penalty_gbp = totals["discomfort_kh"], house_penalty_gbp(home, totals)
-    paid_gbp, per_year = totals["import_gbp"] + abs(totals["export_gbp"]), YEAR / DAY / days
-    notices = unmet_notices(home, totals, days)
+    vocabulary, per_year = Vocabulary(home), YEAR / DAY / days
+    outside_kh, penalty_gbp = totals["discomfort_kh"], vocabulary.house_penalty_gbp(totals)
+    paid_gbp = totals["import_gbp"] + abs(totals["export_gbp"]) + abs(vocabulary.fuel_gbp(totals))
+    notices = shortfall_notices(home, totals, days)
     if is_large(per_year * outside_kh, per_year * penalty_gbp, per_year * paid_gbp):
         cold_kh = too_cold_kh(outcome.trajectory)
         cause = f"{pounds(penalty_gbp)} of the cost is a penalty for {outside_kh:,.1f} K·h of discomfort."
@@ -27,14 +27,15 @@ def outcome_notices(outcome: Outcome, controller: ControllerSettings) -> list[No
 
 
 def heat_pump_facts(outcome: Outcome) -> HeatPumpFacts | None:
-    return HeatPumpFacts.of(outcome.totals, flow_c_kwh(outcome.world, outcome.trajectory))
+    return HeatPumpFacts.of(outcome.world.home, outcome.totals, flow_c_kwh(outcome.world, outcome.trajectory))
 
 
 def device_sentences(outcome: Outcome) -> list[str]:
-    """One for each of a real heat pump, a structure, a cylinder and a car."""
+    """Return a sentence on any second mass, and each device's own."""
     totals, steps = outcome.totals, outcome.trajectory
-    facts = heat_pump_facts(outcome), HotWaterFacts.of(totals), CarFacts.of(totals)
-    sentences = [each.text() for each in facts if each]
+    if (pump := heat_pump_facts(outcome)) and pump.mean_flow_c:
+        totals["mean_flow_c"] = pump.mean_flow_c
+    sentences = device_summaries(outcome.world.home, totals)
     if "structure_c" in steps:
         air, structure = (
             f"{steps[x].min():.1f} to {steps[x].max():.1f} °C" for x in ("temperature_c", "structure_c")
@@ -44,33 +45,44 @@ def device_sentences(outcome: Outcome) -> list[str]:
 
 
 def account(outcome: Outcome) -> str:
-    """The cost part by part, for the terminal."""
-    totals, home, days = outcome.totals, outcome.world.home, outcome.episode.days
+    """Return the cost part by part, for the terminal."""
+    symbol, rows = outcome.world.home.finance.currency, _cost_rows(outcome)
+    data = " of synthetic data" if outcome.world.signals.synthetic else ""
+    title = (
+        f"{outcome.episode.days:g} days from {to_timestamp(outcome.episode.start):%Y-%m-%d %H:%M} UTC{data}: "
+        f"{outcome.steps:,} steps in {1000 * outcome.seconds:,.1f} ms, {outcome.fallbacks} solver fallbacks"
+    )
+    width = max(15, *(len(name) for name, _, _ in rows))
+    lines = [
+        f"  {name:<{width}}{in_currency(pounds(cost), symbol):>11}   {detail}".rstrip()
+        for name, cost, detail in rows
+    ]
+    sentences = [*device_sentences(outcome), str(TariffFacts.of(outcome.world, [(outcome.episode, 1)]))]
+    return "\n".join([title, *lines, *(in_currency(text, symbol) for text in sentences)])
+
+
+def _cost_rows(outcome: Outcome) -> list[tuple[str, float, str]]:
+    """Return the name, cost and amount of each part of the operating cost, then their sum and any standing charge."""
+    totals, home = outcome.totals, outcome.world.home
+    vocabulary = Vocabulary(home)
     imports = f"{totals['import_kwh']:,.1f} kWh, peak {totals['peak_import_kw']:.1f} kW"
-    comfort = f"{totals['discomfort_kh']:,.2f} K·h"
-    if "hot_hours" in totals:
-        comfort += f", and {totals['hot_hours']:,.1f} hot hours"
-    standing_gbp = home.annual_standing_gbp * days * DAY / YEAR
-    penalties, discharged_kwh = penalties_gbp(home, totals), totals["discharging_kwh"]
-    discharged_kwh += totals.get("ev_discharging_kwh", 0)
     rows = [
         ("Imports", totals["import_gbp"], imports),
         ("Exports", -totals["export_gbp"], f"{totals['export_kwh']:,.1f} kWh"),
+        *((fuel.label, totals[fuel.gbp], f"{totals[fuel.kwh]:,.1f} kWh") for fuel in vocabulary.fuels),
         ("Carbon", totals["carbon_gbp"], f"{totals['carbon_kg']:,.1f} kg"),
-        *[("Discomfort", house_penalty_gbp(home, totals), comfort)] * home.is_heated,
-        *[(lack.title, penalties[name], f"{totals[name]:,.1f} kWh") for name, lack in lacks_of(home).items()],
-        ("Battery wear", totals["wear_gbp"], f"{discharged_kwh:,.1f} kWh discharged"),
-        ("Operating cost", totals["operating_cost_gbp"], ""),
-        *[("Standing charge", standing_gbp, "billed on top")] * bool(standing_gbp),
     ]
-    title = (
-        f"{days:g} days from {to_timestamp(outcome.episode.start):%Y-%m-%d %H:%M} UTC"
-        f"{' of synthetic data' * outcome.world.signals.synthetic}: {outcome.steps:,} steps in "
-        f"{1000 * outcome.seconds:,.1f} ms, {outcome.fallbacks} solver fallbacks"
-    )
-    symbol = home.finance.currency
-    lines = (
-        f"  {name:<15}{in_currency(pounds(cost), symbol):>11}   {note}".rstrip() for name, cost, note in rows
-    )
-    tariff = in_currency(str(TariffFacts.of(outcome.world, [(outcome.episode, 1)])), symbol)
-    return "\n".join([title, *lines, *device_sentences(outcome), tariff])
+    if home.is_heated:
+        comfort = f"{totals['discomfort_kh']:,.2f} K·h"
+        if "hot_hours" in totals:
+            comfort += f", and {totals['hot_hours']:,.1f} hot hours"
+        rows.append(("Discomfort", vocabulary.house_penalty_gbp(totals), comfort))
+    for each, penalty_gbp in vocabulary.penalties_gbp(totals).items():
+        rows.append((each.label, penalty_gbp, f"{totals[each.name]:,.1f} {each.unit}"))
+    discharged_kwh = sum(totals[f"{link.name}h"] for link in vocabulary.links if link.feeds)
+    rows.append((vocabulary.wear, totals["wear_gbp"], f"{discharged_kwh:,.1f} kWh discharged"))
+    rows.append(("Operating cost", totals["operating_cost_gbp"], ""))
+    if home.annual_standing_gbp:
+        standing_gbp = home.annual_standing_gbp * outcome.episode.days * DAY / YEAR
+        rows.append(("Standing charge", standing_gbp, "billed on top"))
+    return rows

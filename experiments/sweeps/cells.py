@@ -17,10 +17,10 @@ from ...envs.data import Signals
 from ...envs.devices.sizes import Design
 from ...envs.devices.tariff import BY_THE_CLOCK
 from ...envs.model.episodes import scenarios
-from ..results.lacks import lacks_of, unmet_notices
-from ..results.notices import cycle_notices, discomfort_notices, full_cycles
+from ..results.facts import TariffFacts
+from ..results.notices import cycle_notices, discomfort_notices, full_cycles, shortfall_notices
 from ..results.stored import as_notice
-from ..results.tariffs import TariffFacts
+from ..results.vocabulary import Vocabulary, device_summaries
 from ..runs.solving import solve
 from ..studies.provenance import study_notices
 from ..studies.study import Study
@@ -120,7 +120,7 @@ def _simulate(
     figures = {"investment_gbp": investment_gbp, "solver_fallbacks": evaluator.fallbacks}
     tariff = TariffFacts.of(simulator.world(), [each for year in years for each in year.weighted])
     notices = [
-        *unmet_notices(study.home, table.mean().to_dict()),
+        *shortfall_notices(study.home, table.mean().to_dict()),
         *discomfort_notices(study.home, table.mean().to_dict()),
         *cycle_notices(study.home, full_cycles(study.home, design, table["discharging_kwh"].mean())),
         *study_notices(simulator, controller),
@@ -157,14 +157,14 @@ def _result(
     more: dict[str, Any],
     notices: list[str],
 ) -> dict[str, Any]:
-    annual = years["annual_cost_gbp"].to_numpy()
+    annual, vocabulary = years["annual_cost_gbp"].to_numpy(), Vocabulary(study.home)
     figures = {
         "annual_cost_gbp": measure(study.risk, annual),
         "mean_cost_gbp": annual.mean(),
         "best_year_gbp": annual.min(),
         "worst_year_gbp": annual.max(),
         "investment_gbp": study.home.annual_investment_gbp(design),
-        **{name: years[name].mean() for name in (*_MEANS, *lacks_of(study.home))},
+        **{name: years[name].mean() for name in (*_MEANS, *vocabulary.further_totals)},
         "peak_import_kw": years["peak_import_kw"].max(),
         **tariff.model_dump(exclude={"description"}),
     }
@@ -180,6 +180,8 @@ def _result(
         "year_names": years.index.tolist(),
         "year_figures": years.to_numpy(float),
         "tariff": tariff.description,
+        "headings": vocabulary.further_figures,
+        "devices": device_summaries(study.home, years.mean().to_dict(), " a year"),
         "warnings": list(map(str, notices)),  # The store takes only plain types.
         "warning_codes": [as_notice(notice).code for notice in notices],
     }

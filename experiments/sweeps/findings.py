@@ -13,13 +13,13 @@ from ...codesign.parallel.tasks import Failure
 from ...envs.model.home import Home
 from ...envs.notices import Notice
 from ..currency import in_currency
-from ..results.stored import with_codes
+from ..results.stored import format_for, with_codes
 from ..runs.economics import appraise
 from ..studies.provenance import versions
 from .axes import as_text
 from .plan import Row, SweepPlan
 from .quotes import priced
-from .result import RANKS, TEXT, SweepSummary
+from .result import RANKS, TEXT, SweepSummary, best_first
 
 # Discomfort beyond today's, in a year, above which a lower bill is no saving.
 _MOST_DISCOMFORT_KH = 100
@@ -44,13 +44,17 @@ def tabulate(plan: SweepPlan, by_key: Mapping[str, Any]) -> tuple[SweepSummary, 
     cells = _ranked(pd.DataFrame(rows))
     sizes = (name for result in finished.values() for name in result["design"])
     order = dict.fromkeys(["cell", *keys, "status", *sizes, *cells.columns.drop(list(TEXT))])
+    headings = {name: text for result in finished.values() for name, text in result["headings"].items()}
     summary = SweepSummary(
+        format_version=format_for(headings),
         vary=plan.grid.axes,
         key_columns=keys,
         text_columns=text_columns,
         cells=len(results),
         failed=len(results) - len(finished),
         warnings=[*across_years, *common, *dict.fromkeys(plan.notices)],
+        headings=headings,
+        devices=finished[best_first(cells)["cell"].iloc[0]]["devices"] if finished else [],
         data=plan.data_facts,
         versions=versions(),
         study=plan.study.model_dump(mode="json"),

@@ -170,7 +170,9 @@ class SweepPlan:
             study = Study.parse(keys)
             cell = self._cell(study, keys, study.owned)
             if not self._digest(study.controller):  # Code from a file can read any price.
-                cell = cell._replace(key=fingerprint((cell.family, study.tariff.model_dump_json())))
+                cell = cell._replace(
+                    key=fingerprint((cell.family, study.tariff.model_dump_json(), study.annual_standing_gbp))
+                )
             self._baselines[text] = cell
         return self._baselines[text]
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from ..results.stored import Frozen, Notices, StoredResult
 
@@ -18,8 +19,9 @@ _WHOLE_NUMBERS = ("pv_panels", "horizon_hours", "solver_fallbacks", *RANKS)
 class SweepSummary(Frozen):
     """A `SweepSummary` is the content of `result.json`. It holds no timings, so the same sweep gives the same files."""
 
-    format_version: int = 2
-    """Format 1 has no baselines, so no savings or ranks among its cells. They are shown by yearly cost."""
+    format_version: int = 3
+    """Format 1 has no baselines, so no savings or ranks among its cells. They are shown by yearly cost.
+    A sweep that format 2 can hold is written in format 2."""
     vary: dict[str, list[Any]]
     key_columns: list[str]
     """The columns of the varied keys."""
@@ -29,6 +31,10 @@ class SweepSummary(Frozen):
     failed: int
     warnings: Notices
     """The notices that every finished cell gave. The others are in the table."""
+    headings: dict[str, str] = Field(default_factory=dict)
+    """The heading of each column that the cells' devices add, such as a fuel's energy or an unmet demand."""
+    devices: list[str] = Field(default_factory=list)
+    """What each device of the best cell did, in its own words."""
     data: list[dict[str, Any]]
     versions: dict[str, str]
     study: dict[str, Any]
@@ -70,3 +76,9 @@ class SweepRecord(StoredResult):
             )
             if not np.allclose(means, cells["mean_cost_gbp"], rtol=1e-9, equal_nan=True):
                 yield "years"
+
+
+def best_first(cells: pd.DataFrame) -> pd.DataFrame:
+    """Return the finished cells from the best down. Without savings, the cheapest comes first."""
+    order = [column for column in ("npv_rank", "annual_cost_gbp") if column in cells]
+    return cells.query("status == 'ok'").sort_values(order, kind="stable")

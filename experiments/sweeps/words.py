@@ -14,7 +14,7 @@ from ..results.wording import counted, currency_of, sizes_of
 from ..studies.overrides import flattened
 from .axes import NAMED, as_text, describe
 from .baselines import PRESET
-from .result import SweepRecord
+from .result import SweepRecord, best_first
 
 _MOST_ROWS_SHOWN, _MOST_ERRORS_SHOWN, _MOST_NOTICES_SHOWN, _WIDTH = 40, 5, 3, 100
 pounds = partial(money, decimals=0)
@@ -53,9 +53,8 @@ def names(result: SweepRecord, values: pd.DataFrame) -> list[str]:
 
 
 def ranked(result: SweepRecord) -> pd.DataFrame:
-    """Return the finished cells from the best down, each with its `name`. Without savings, the cheapest comes first."""
-    cells = result.cells.assign(name=names(result, labels(result))).query("status == 'ok'")
-    return cells.sort_values([by for by in ("npv_rank", "annual_cost_gbp") if by in cells], kind="stable")
+    """Return the finished cells from the best down, each with its `name`."""
+    return best_first(result.cells.assign(name=names(result, labels(result))))
 
 
 def answer(result: SweepRecord, cells: pd.DataFrame) -> Iterator[str]:
@@ -69,6 +68,8 @@ def answer(result: SweepRecord, cells: pd.DataFrame) -> Iterator[str]:
         yield from _money(result, cells.dropna(subset="npv_rank"))
         if unranked := cells["npv_rank"].isna().sum():
             yield f"Not ranked: {counted(unranked, 'cell')}, whose warnings say why."
+    if summary.devices:
+        yield f"With {cells['name'].iloc[0]}: {' '.join(summary.devices)}"
     data = "the synthetic data" if any(facts["synthetic"] for facts in summary.data) else "the data"
     yield f"{counted(summary.cells, 'cell')}, {summary.failed:,} failed. Costs are for a year, over all {data}."
 
@@ -110,6 +111,9 @@ def listing(result: SweepRecord, cells: pd.DataFrame, most: int) -> Listing:
     for size in sizes_of(result.summary):
         if size.name not in values and size.name in cells:
             columns[size.label] = [number(value, "g") for value in shown[size.name]]
+    for name, heading in result.summary.headings.items():
+        if cells[name].abs().max() >= 0.5:
+            columns[heading] = list(map(number, shown[name]))
     columns["Bill a year"] = list(map(pounds, shown["bill_gbp"]))
     captions = []
     if len(cells) > most:

@@ -79,7 +79,7 @@ def test_simulate_blames_a_short_car_on_the_car_and_not_on_the_house(week):
     ]
 
 
-def test_a_run_names_a_large_lack_first_and_stores_each_device(week, tmp_path):
+def test_a_run_names_large_unmet_demand_first_and_stores_each_device(week, tmp_path):
     run(Study.parse(HOME | WEAK_CHARGER), data=week, workers=1, out=tmp_path)
     result, stored = RunResult.load(tmp_path), json.loads((tmp_path / "result.json").read_text())
     alone = simulate(Study.parse(HOME | WEAK_CHARGER), data=week, **result.design._asdict())
@@ -94,7 +94,7 @@ def test_a_run_names_a_large_lack_first_and_stores_each_device(week, tmp_path):
         str(energy_table(result.summary, result.tables["years"])),
     )
     assert f"{3 * short_kwh:,.2f}" in parts and "Discomfort (not billed)" not in parts
-    assert "Heat that the hot water lacked" in energy and f"{short_kwh:,.0f}" in energy
+    assert "Cold water (unmet demand)" in energy and f"{short_kwh:,.0f}" in energy
 
 
 def test_pv_that_a_staged_pump_uses_is_counted_once(week):
@@ -105,7 +105,7 @@ def test_pv_that_a_staged_pump_uses_is_counted_once(week):
     assert result.summary.solar.self_consumption == pytest.approx(kept)
 
 
-def test_compare_gives_each_lack_and_warns_of_a_large_one(week):
+def test_compare_gives_each_unmet_demand_and_warns_of_a_large_one(week):
     keys = HOME | WEAK_CHARGER | {"training": {"years": 2015, "test_years": 2015}}
     result = compare(["thermostat"], Study.parse(keys), data=week, baselines=False, workers=1)
     (row,) = result.tables["controllers"].itertuples()

@@ -2,36 +2,13 @@
 
 import pandas as pd
 
-from ....envs.devices.sizes import Size, listed
-from ....envs.model.home import Home
+from ....envs.devices.sizes import Size, capital, listed
 from ...report.blocks import MISSING, Chart, Listing, Tile, money
 from ...report.style import BLUE, GREEN, RED, SILVER, Panel, axis, bars, label, stacked
-from ...results.lacks import house_penalty_gbp, lacks_of, penalties_gbp
+from ...results.vocabulary import Vocabulary, in_sentence
 from ...results.wording import counted, home_of, sizes_of
 from ..result import Costs, Economics, RunSummary
 from ..words import bought, bound_steps, gap_gbp, installs, on_a_timer, payback_years
-
-_ENERGIES = {
-    "pv_kwh": "Solar power available",
-    "curtailed_kwh": "Of that, curtailed",
-    "load_kwh": "Household",
-    "heating_kwh": "Heating",
-    "backup_heater_kwh": "Backup heater",
-    "cooling_kwh": "Cooling",
-    "water_heating_kwh": "Hot water by the heat pump",
-    "immersion_kwh": "Immersion heater",
-    "ev_charging_kwh": "Into the car",
-    "ev_discharging_kwh": "From the car to the home",
-    "charging_kwh": "Into the battery",
-    "discharging_kwh": "Out of the battery",
-    "inverter_loss_kwh": "Lost in the inverter",
-    "import_kwh": "Imported",
-    "export_kwh": "Exported",
-    "heat_kwh": "Heat into the house",
-    "water_heat_kwh": "Heat into the cylinder",
-    "cold_water_kwh": "Heat that the hot water lacked",
-    "ev_short_kwh": "Charge that trips lacked",
-}
 
 
 def tiles(summary: RunSummary) -> list[Tile]:
@@ -78,28 +55,30 @@ def _risk_note(summary: RunSummary) -> str:
     return f"the {tail if risk['measure'] == 'cvar' else risk['measure']} of {count} years"
 
 
-def _parts(home: Home, costs: Costs) -> dict[str, float]:
-    penalties = penalties_gbp(home, dict(costs))
+def _parts(vocabulary: Vocabulary, costs: Costs) -> dict[str, float]:
+    """Return each row of the costs. Those above the bill add up to it, and with the rest to the annual cost."""
+    totals = dict(costs)
     return {
-        "Imports less exports": costs.bill_gbp - costs.standing_gbp,
+        "Imports less exports": costs.bill_gbp - costs.standing_gbp - vocabulary.fuel_gbp(totals),
+        **{fuel.label: totals[fuel.gbp] for fuel in vocabulary.fuels},
         "Standing charge": costs.standing_gbp,
-        "Electricity bill": costs.bill_gbp,
+        capital(vocabulary.bill): costs.bill_gbp,
         "Repaying the equipment": costs.investment_gbp,
         "Carbon (not billed)": costs.carbon_gbp,
-        "Discomfort (not billed)": house_penalty_gbp(home, dict(costs)),
-        **{f"{lack.title} (not billed)": penalties[name] for name, lack in lacks_of(home).items()},
-        "Battery wear (not billed)": costs.wear_gbp,
+        "Discomfort (not billed)": vocabulary.house_penalty_gbp(totals),
+        **{f"{each.label} (not billed)": gbp for each, gbp in vocabulary.penalties_gbp(totals).items()},
+        f"{vocabulary.wear} (not billed)": costs.wear_gbp,
         "Annual cost": costs.mean_cost_gbp,
     }
 
 
 def parts_table(summary: RunSummary) -> Listing:
-    homes = _homes(summary)
-    table = pd.DataFrame({name: _parts(home_of(summary), costs) for name, (_, costs) in homes.items()})
-    totals = table.index.isin(["Electricity bill", "Annual cost"])
+    homes, vocabulary = _homes(summary), Vocabulary(home_of(summary))
+    table = pd.DataFrame({name: _parts(vocabulary, costs) for name, (_, costs) in homes.items()})
+    totals = table.index.isin([capital(vocabulary.bill), "Annual cost"])
     table = table.assign(name=table.index, saving=table.iloc[:, 0] - table["chosen"], total=totals)
     table = table[totals | table[list(homes)].round(2).any(axis=1)]
-    if not summary.costs.standing_gbp:
+    if not (summary.costs.standing_gbp or vocabulary.fuels):
         table = table.drop("Imports less exports", errors="ignore")
     first, *between, last = ((name, (title, "£")) for name, (title, _) in homes.items())
     # A phone shows only the first few columns.
@@ -109,29 +88,33 @@ def parts_table(summary: RunSummary) -> Listing:
 
 
 def _parts_caption(summary: RunSummary) -> str:
-    home, notes = home_of(summary), []
+    home, sentences = home_of(summary), []
+    vocabulary = Vocabulary(home)
     if summary.today:
-        notes.append(
-            f"Today the home has what it owns{', on a thermostat' * home.is_heated}. Any battery takes "
-            "spare solar power and covers demand, whatever the price."
+        heating = ", on a thermostat" if home.is_heated else ""
+        sentences.append(
+            f"Today the home has what it owns{heating}. Any battery takes spare solar power and covers demand, "
+            "whatever the price."
         )
-    if timed := on_a_timer(summary):
-        notes.append(f"A timer fills {timed} in the cheapest hours.")
+    if timed := on_a_timer(home):
+        sentences.append(f"A timer fills {timed} in the cheapest hours.")
     if "as_shipped" in _homes(summary):
-        other = "other " * bool(timed)
-        notes.append(f"The equipment alone is run in that way too, with no {other}timer for any cheap hours.")
-    notes.append(
-        "A negative bill is income." + " No standing charge is set." * (not summary.costs.standing_gbp)
-    )
-    prices = {
-        "carbon": (home.finance.carbon_gbp_per_tonne, "a tonne"),
-        "discomfort": (home.comfort.penalty_gbp_per_kh * home.is_heated, "per K·h outside the band"),
-    }
-    for lack in lacks_of(home).values():
-        prices[lack.noun] = getattr(home, lack.section).penalty_gbp_per_kwh, "a kWh"
+        timer = "other timer" if timed else "timer"
+        sentences.append(f"The equipment alone is run in that way too, with no {timer} for any cheap hours.")
+    for fuel in vocabulary.fuels:
+        sentences.append(
+            f"This design uses {dict(summary.costs)[fuel.kwh]:,.0f} kWh of {in_sentence(fuel.label)}."
+        )
+    sentences.append("A negative bill is income.")
+    if not summary.costs.standing_gbp:
+        sentences.append("No standing charge is set.")
+    prices = {"carbon": (home.finance.carbon_gbp_per_tonne, "a tonne")}
+    if home.is_heated:
+        prices["discomfort"] = home.comfort.penalty_gbp_per_kh, "per K·h outside the band"
+    prices |= {each.noun: (each.penalty_gbp, f"a {each.unit}") for each in vocabulary.shortfalls}
     if unbilled := [f"{name} at £{price:g} {unit}" for name, (price, unit) in prices.items() if price]:
-        notes.append(f"The choice also counts {listed(unbilled)}, which nobody bills.")
-    return " ".join(notes)
+        sentences.append(f"The choice also counts {listed(unbilled)}, which nobody bills.")
+    return " ".join(sentences)
 
 
 def _a_year(summary: RunSummary) -> str:
@@ -146,11 +129,12 @@ def investment_table(summary: RunSummary) -> Listing | None:
         columns["Equipment alone"] = summary.economics_as_shipped
     figures = [_investment(summary, economics) for economics in columns.values()]
     rows = [[name, *(each[name] for each in figures)] for name in figures[0]]
+    energy = "energy" if Vocabulary(home_of(summary)).fuels else "electricity"
     lives = dict.fromkeys(map(_life, bought(summary)))
     caption = (
         "The equipment is credited only with the saving that needs it. Payback is when that has covered the up-front "
         f"cost and any replacement, with lives of {listed([*lives])}. The net present value also has interest at "
-        f"{100 * finance.discount_rate:g}%. In both, electricity prices "
+        f"{100 * finance.discount_rate:g}%. In both, {energy} prices "
     )
     rise = finance.price_rise_per_year
     caption += (
@@ -182,10 +166,12 @@ def _investment(summary: RunSummary, economics: Economics) -> dict[str, str]:
 
 def energy_table(summary: RunSummary, years: pd.DataFrame) -> Listing:
     first, *_, last = homes = _homes(summary)
-    means = years[~years["held_out"]].groupby("design")[[name for name in _ENERGIES if name in years]].mean()
+    vocabulary = Vocabulary(home_of(summary))
+    labels = vocabulary.energies
+    means = years[~years["held_out"]].groupby("design")[[name for name in labels if name in years]].mean()
     table = means.loc[[first, last]].T
-    shown = (table.max(axis=1) >= 0.5) | table.index.isin(lacks_of(home_of(summary)))
-    table = table[shown].rename(_ENERGIES).reset_index(names="name")
+    shown = (table.max(axis=1) >= 0.5) | table.index.isin([each.name for each in vocabulary.shortfalls])
+    table = table[shown].rename(labels).reset_index(names="name")
     columns = {"name": (_a_year(summary), ""), **{name: (homes[name][0], ",.0f") for name in (first, last)}}
     caption = ""
     if (solar := summary.solar) and solar.self_consumption is not None:
@@ -234,13 +220,14 @@ def years_chart(summary: RunSummary, years: pd.DataFrame) -> Chart:
 def years_table(summary: RunSummary, years: pd.DataFrame) -> Listing:
     table, baseline = _by_year(summary, years)
     costs = {"bill_gbp": "Bill", "carbon_gbp": "Carbon"}
-    if lacks := lacks_of(home_of(summary)):
+    vocabulary = Vocabulary(home_of(summary))
+    if vocabulary.shortfalls:
         costs["discomfort_gbp"] = "Penalties"
     elif home_of(summary).is_heated:
         costs["discomfort_gbp"] = "Discomfort"
     costs |= {"annual_cost_gbp": "Annual cost", "before_gbp": baseline, "saving_gbp": "Saving"}
     others = {"import_kwh": "Import (kWh)", "export_kwh": "Export (kWh)", "carbon_kg": "Carbon (kg)"}
-    others |= {"hot_hours": "Hot hours"} | {name: f"{lack.title} (kWh)" for name, lack in lacks.items()}
+    others |= {"hot_hours": "Hot hours"} | vocabulary.further_figures
     columns = {"name": ("Year", "")} | {key: (heading, "£") for key, heading in costs.items()}
     columns |= {key: (heading, ",.0f") for key, heading in others.items() if key in table}
     return Listing.of("Each year in figures", table, columns, folded=True)

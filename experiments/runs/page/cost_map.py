@@ -150,7 +150,7 @@ def _line_caption(size: Size, line: pd.DataFrame, chosen: pd.DataFrame) -> str:
     text = f"The other sizes are as chosen. A year costs about {listed(steps)} than with "
     text += f"{size.text(values[at], in_full=False)}."
     if size.needed:
-        text += " A size that is too small pays for electric heaters, and a penalty for whatever stays cold."
+        text += " A size that is too small pays for any dearer backup, and a penalty for whatever it cannot deliver."
     return text
 
 

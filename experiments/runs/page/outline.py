@@ -33,16 +33,15 @@ def run_page(result: RunRecord) -> Page:
         "How it was found": list(_method(result)),
         **appendix(summary, method.stages_table(tables["stages"]) if "stages" in tables else None),
     }
-    return Page("run", summary.data, answer(summary), summary.warnings, sections, accounts.tiles(summary))
+    return Page("run", summary.data, answer(result), summary.warnings, sections, accounts.tiles(summary))
 
 
 def _weeks(result: RunRecord) -> Iterator[Chart]:
     home = home_of(result.summary)
-    heat_pump = home.is_heated
-    weeks = distinct_weeks(result.tables, heat_pump)
+    weeks = distinct_weeks(result.tables, home.is_heated)
     for name, title, steps in weeks:
-        (drawn,) = side_by_side([steps], home.dwelling.timezone, heat_pump)
-        caption = f"{READING} {totals_text(steps, heat_pump)}"
+        (drawn,) = side_by_side([steps], home)
+        caption = f"{READING} {totals_text(steps, home)}"
         yield Chart(name, f"{title}: {period_text(steps)}", drawn, caption, half=len(weeks) > 1)
 
 
