@@ -186,7 +186,7 @@ class HotWater(Device):
         immersion_kwh = totals["immersion_kwh"]
         electric_kwh = totals.get("water_heating_kwh", 0.0) + immersion_kwh
         electricity = f"{electric_kwh:,.0f} kWh of electricity ({immersion_kwh:,.0f} by the immersion heater)"
-        if not home.boiler:
+        if totals.get("boiler_water_heat_kwh", 0.0) < 0.5:
             source = f"from {electricity}"
         elif electric_kwh >= 0.5:
             source = f"from the boiler and {electricity}"

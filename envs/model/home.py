@@ -41,7 +41,7 @@ class Finance(Settings):
     npv_years: float = Field(30, ge=1, le=100)
     """The span of the net present value."""
     price_rise_per_year: float = Field(0, ge=-0.2, le=0.2)
-    """Yearly rise in electricity prices, as a fraction. Only payback and net present value count it."""
+    """Yearly rise in energy prices, fuels' too, as a fraction. Only payback and net present value count it."""
     currency: str = Field("£", min_length=1, max_length=4)
     """The symbol that is printed. Nothing is converted: `gbp` in a key means this, and `p` a hundredth of it."""
 

@@ -209,7 +209,7 @@ def _powers(table: pd.DataFrame, vocabulary: Vocabulary) -> Iterator[tuple[str, 
     yield _FLOWS, _Line("Grid (+ import)", grid_kw, INK, optional=False)
     for bus in vocabulary.lossy_buses:
         if bus.loss in table:
-            yield _FLOWS, _Line(vocabulary.energies[f"{bus.loss}h"], table[bus.loss], RED)
+            yield "Losses (kW)", _Line(vocabulary.energies[f"{bus.loss}h"], table[bus.loss], RED)
     for name, fuel in fuels.items():
         yield f"{fuel.label} (kW)", _Line(fuel.label, table[f"{name}_kw"], SILVER, "area")
         for (text, power_kw), colour in zip(burnt[name], cycle(_POWER_COLOURS)):
@@ -268,7 +268,9 @@ class _Clock(NamedTuple):
         return cls(table.index[0].tz_convert(timezone), step)
 
     def trace(self, values: pd.Series, **keys: Any) -> Spec:
-        first = self.start.tz_localize(None) + self.step * int(_is_level(str(values.name)))
+        first = self.start.tz_localize(None)
+        if _is_level(str(values.name)):
+            first += self.step
         times = {"x0": first.isoformat(), "dx": self.step.total_seconds() * 1000}
         mode = "lines" if len(values) > 1 else "markers"
         return {"type": "scatter", "mode": mode, "y": values.to_numpy().round(3), **times, **keys}

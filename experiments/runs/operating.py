@@ -8,6 +8,7 @@ import pandas as pd
 from ...codesign.evaluation.evaluator import Choice, Evaluator, Result, Rollout
 from ...controllers.simulator import Simulator
 from ...envs.clock import DAY
+from ...envs.devices.parts import AIR
 from ...envs.model.indices import GRID
 from ...envs.model.tables import unpacked
 from ..results.facts import flow_c_kwh
@@ -72,11 +73,14 @@ def _episode_figures(simulator: Simulator, rollout: Rollout) -> Result:
     plant = unpacked(world.plant(rollout.design))
     draws = [link for link in plant.links if link.draw > 0 and not link.whole_out]
     demands = {part.out for part in (*plant.loads, *draws) if part.meter == GRID}
+    links = world.assembly.links
+    heaters = [link.name for control, link in links if link.to == AIR and link is not control.down]
+    is_heating = steps[heaters].sum(axis="columns") > _RUNNING_KW
     structure_c = steps.get("structure_c", indoor_c * np.nan).groupby(days)
     demand_kw = outcome.tally[:, sorted(demands)].sum(axis=1)
     return {
         "indoor_c": indoor_c.groupby(days).mean().to_numpy(),
-        "heated_to_c": indoor_c.where(steps["heating_kw"] > _RUNNING_KW).groupby(days).max().to_numpy(),
+        "heated_to_c": indoor_c.where(is_heating).groupby(days).max().to_numpy(),
         "too_cold_kh": too_cold_kh(steps),
         "kept_pv_kwh": float(np.minimum(pv_kw, demand_kw).sum()) * world.step_hours,
         "flow_c_kwh": flow_c_kwh(world, steps),

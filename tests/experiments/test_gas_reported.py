@@ -61,6 +61,8 @@ def test_the_account_has_a_row_for_gas_and_adds_up(study, week):
     assert re.search(rf"Gas +£{0.07 * gas_kwh:.2f} +{gas_kwh:.1f} kWh", account(outcome))
     assert f"from {gas_kwh:,.0f} kWh of gas" in account(outcome)
     assert ("COP" in account(outcome)) == study.heat_pump.installed
+    by_boiler = outcome.totals.get("boiler_water_heat_kwh", 0) > 1
+    assert ("of heat from the boiler" in account(outcome)) == by_boiler
     figure = operation_figure(outcome.trajectory)
     assert {"Temperature", "Gas", "Heating by boiler"} <= {line.name for line in figure.data}
     assert "Other (" not in figure.to_json()
@@ -100,6 +102,7 @@ def test_a_run_counts_gas_in_every_bill(study, week, tmp_path):
     assert rows.pop("Annual cost") == pytest.approx(sum(rows.values()), abs=0.03)
     energy = {name: design for name, _, design in energy_table(summary, result.tables["years"]).rows}
     assert energy["Gas"] == f"{summary.costs.gas_kwh:,.0f}"
+    assert 18 < summary.warmth.heated_to_c < 23 and "On days that need heating the house" in str(result)
     assert (summary.heat_pump is not None) == ("heat pump" in str(result)) == study.heat_pump.installed
 
 

@@ -32,10 +32,13 @@ def test_a_native_table_of_format_1_opens():
     )
 
 
-@pytest.mark.parametrize("name", ["run_1", "run_2"])
+@pytest.mark.parametrize("name", ["run_1", "run_2", "run_3"])
 def test_a_run_folder_opens_whole(name):
     result = RunResult.load(FORMATS / name)
     stored = json.loads((FORMATS / name / "result.json").read_text(encoding="utf-8"))
+    if name == "run_3":  # These two entries are no fields of the summary.
+        assert stored.pop("table_rows") == {key: len(table) for key, table in result.tables.items()}
+        assert stored.pop("warning_codes") == [notice.code for notice in result.summary.warnings]
     assert stored.items() <= result.summary.model_dump(mode="json").items()
     assert set(result.tables) == {file.stem for file in (FORMATS / name).glob("*.csv")}
     assert result.study.battery.max_kwh == 2 and f"{stored['annual_cost_gbp']:,.2f}" in result.report_html()
@@ -105,3 +108,15 @@ def test_warnings_that_were_stored_without_codes_open_as_uncoded_notices():
     stored = json.loads((FORMATS / "run_2" / "result.json").read_text(encoding="utf-8"))
     notices = RunResult.load(FORMATS / "run_2").summary.warnings
     assert notices == stored["warnings"] and {notice.code for notice in notices} == {"uncoded"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "table"), [(RunResult, "years"), (Sweep, "cells"), (Comparison, "controllers")]
+)
+def test_format_3_has_the_gas_of_a_home_with_a_boiler(kind, table):
+    result = kind.load(FORMATS / f"{kind.KIND}_3")
+    rows, html = result.tables[table], result.report_html()
+    assert result.summary.format_version == 3 and rows["gas_kwh"].min() > 1000
+    assert rows["gas_gbp"].tolist() == pytest.approx((0.07 * rows["gas_kwh"]).tolist())
+    assert "Gas (kWh)" in html and "The boiler gives" in html
+    assert "perfect_forecast" in [notice.code for notice in result.summary.warnings]
