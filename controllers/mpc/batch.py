@@ -119,7 +119,10 @@ class BatchMPC:
         """Return a copy's plan in force."""
         if self.nets is None or copy in self._from_outside:
             return self._from_outside[copy]
-        return read_plan(network_of(self.nets, copy), self._problem(copy, np.zeros(0)))
+        plan = read_plan(network_of(self.nets, copy), self._problem(copy, np.zeros(0)))
+        applied = self.state.sampling_steps  # With two masses, these steps' heat has been corrected since.
+        plan.steps[:applied] = self.state.planned[copy, :applied]
+        return plan
 
     def _plan_outside(self, copy: int, readings: Table) -> None:
         """Plan with the chosen solver or, where the simplex has failed, with HiGHS."""

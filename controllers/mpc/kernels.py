@@ -13,6 +13,7 @@ from ...envs._numba.jit import compiled, direct, inlined
 from ...envs.devices.parts import Table
 from ...envs.model.batched import BatchedModel, model_of
 from ...envs.model.forecasts import fill_forecast
+from ...envs.model.physics import has_structure
 from ...envs.model.tables import Model
 from ..loop import Loop, take_step
 from .adaptation import copy_tables, renew, revised_model, track
@@ -21,6 +22,7 @@ from .problem import Flags, Problem, Terminal, has_ceiling, one_way_action, take
 from .solvers.network.graph import Network
 from .solvers.network.horizon import replan
 from .solvers.network.solver import read_steps
+from .solvers.network.structure import correct_heat
 
 PROGRESS = np.dtype(
     [
@@ -151,6 +153,8 @@ def _solve(nets: Any, mpc: MPCState, copy: int, modes: Modes, problem: Problem, 
         modes_are_due, progress.modes_are_due = progress.modes_are_due, False
         read_steps(net, planned if modes_are_due else planned[: mpc.sampling_steps])
         if not (modes_are_due and choose(modes, problem, planned)):
+            if has_structure(problem.model) and mpc.sampling_steps > 1:
+                correct_heat(problem, planned[: mpc.sampling_steps])
             return True
         shift, changed = 0, True
     return False

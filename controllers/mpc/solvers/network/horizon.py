@@ -38,7 +38,10 @@ def replan(net: Network, problem: Problem, shift: int, changed: bool) -> bool:
     two_masses = has_structure(problem.model)
     is_first = two_masses and not (net.state.steps == len(net.structure) and shift < net.state.steps)
     shift_means(net, shift)
-    for count in range(FIRST_ROUNDS if is_first else 1):
+    rounds = 1
+    if two_masses:
+        rounds = FIRST_ROUNDS if is_first else min(max(shift, 1), FIRST_ROUNDS)
+    for count in range(rounds):
         weight = max(WEIGHT, 1 / (count + 1)) if is_first else WEIGHT
         if not solve_round(net, problem, 0 if count else shift, changed or two_masses, weight):
             return False

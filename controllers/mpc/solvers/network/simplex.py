@@ -1,4 +1,4 @@
-"""The bounded dual simplex on a generalised network. Every step keeps the invariant stated in `graph`."""
+"""This module is the bounded dual simplex on a generalised network. Each step keeps `graph`'s invariant."""
 
 import math
 from typing import Any
@@ -27,18 +27,38 @@ PRICE_TOLERANCE = 1e-13
 LARGE_FLOW = 1e6
 # Arcs are listed on the way up. Of those that are equally infeasible, the highest mends the others too.
 _LATER_WINS_TIES = 1 - 1e-6
+_STALLED_PIVOTS, _PERTURBATION = 500, 1e-11
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # Its multiples spread evenly between whole numbers.
 
 
 @subroutine
 def optimise(net: Network) -> bool:
-    """Pivot until no arc is infeasible. False if the pivots run out, as in cycling, or none is possible."""
-    for _ in range(net.state.max_pivots):
+    """Pivot until no arc is infeasible. Return False if the pivots run out, or none is possible."""
+    for count in range(net.state.max_pivots):
         leaving = _most_infeasible(net)
         if leaving == NONE:
             return True
+        if count == _STALLED_PIVOTS:
+            _perturb_costs(net)
         if not _pivot(net, leaving):
             break
     return False
+
+
+@subroutine
+def _perturb_costs(net: Network) -> None:
+    """Break the ties between nonbasic arcs, by making each a hair dearer to move. That keeps the invariant.
+
+    Where energy is free, as it is while PV is curtailed, lossless stores give countless pivots that move no dual, and
+    the simplex can wander among them for ever. The perturbation is far too small to show in a plan's cost.
+    """
+    for index, arc in enumerate(net.arcs):
+        if not arc.basic and arc.head_coefficient != 0.0:
+            hair = _PERTURBATION * (1.0 + index * _GOLDEN_RATIO % 1.0)
+            for segment in range(arc.segments):
+                arc.slopes[segment] += hair if segment >= arc.position else -hair
+            arc.limits[0] -= hair
+            arc.limits[1] += hair
 
 
 @inlined

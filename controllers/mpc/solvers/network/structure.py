@@ -1,21 +1,26 @@
-"""A house with two masses, as a network.
+"""This module plans a house with two masses as a network.
 
 The air's temperature enters the structure's rows as well as its own, which no arc can. So a plan takes the structure's
 temperature as known, and is credited for the heat that it puts into the structure. Both follow from running means of
 the plans before it. Where plans and means agree, that is the optimum of the exact LP.
+
+Only a plan's first step starts from the true structure. Where later steps are applied too, `correct_heat` mends them.
 """
 
 from .....envs._numba.jit import inlined, subroutine
+from .....envs.devices.parts import Table
+from .....envs.model.dispatch import cheapest_control
 from .....envs.model.indices import HEAT, LOWER, UPPER
 from .....envs.model.physics import coasting_c, effect, import_cost_gbp_per_kwh, structure_after_c
+from .....envs.model.tables import as_index
 from ...problem import Problem
 from .graph import Network
 from .steps import first_arc, kept, slot_of
 
 FIRST_ROUNDS = 30
-"""The times that an episode's first plan is made."""
+"""An episode's first plan is made this many times. A later one is made once for each step since the last."""
 WEIGHT = 0.25
-"""Of each new plan in the means."""
+"""This is the weight of each new plan in the means."""
 _LEAST_GBP_PER_KWH = 0.05
 
 
@@ -34,7 +39,7 @@ def begin_means(net: Network, problem: Problem) -> None:
 
 @inlined
 def shift_means(net: Network, shift: int) -> None:
-    """The last step stands in for the new ones."""
+    """Move the means on with the horizon. The last step stands in for the new ones."""
     last = len(net.structure) - 1
     for step, known in enumerate(net.structure):
         later = net.structure[min(step + shift, last)]
@@ -83,3 +88,27 @@ def add_to_means(net: Network, problem: Problem, weight: float) -> None:
         price_gbp = (abs(import_cost_gbp_per_kwh(model, now)) + _LEAST_GBP_PER_KWH) * model.step_hours
         most = abs(known.mean_dual) + price_gbp / effect(model.links[model.stores[HEAT].lead], now)
         known.mean_dual += weight * min(max(row.dual + known.heat_cost - known.mean_dual, -most), most)
+
+
+@subroutine
+def correct_heat(problem: Problem, planned: Table) -> None:
+    """Change the heat of a plan's first steps, so that under the exact model the air keeps to its planned temperatures.
+
+    Heat is added to the last link that runs, or else to the cheapest. It is taken from the last links first.
+    """
+    model, air = problem.model, problem.model.stores[HEAT]
+    air_c, structure_c = problem.levels[HEAT], problem.levels[model.structure.store]
+    for step in range(len(planned)):
+        now, powers = problem.forecast[step], planned[step, len(model.stores) :]
+        after_c, last = coasting_c(model, now, air_c, structure_c), cheapest_control(model, air, now)
+        for index in range(air.first_link, air.end_link):
+            after_c += effect(model.links[index], now) * powers[index]
+            if powers[index] > 0.0:
+                last = as_index(index)
+        for index in range(last, -1, -1):
+            per_kw = effect(model.links[index], now)
+            more_kw = max((planned[step, HEAT] - after_c) / per_kw, -powers[index])
+            if more_kw < 0.0 or index == last:
+                powers[index] += more_kw
+                after_c += per_kw * more_kw
+        air_c, structure_c = after_c, structure_after_c(model, now, structure_c, air_c, after_c)
