@@ -89,9 +89,11 @@ def planned_prices(model: Model, bus: int, now: Table, selling: Any) -> tuple[An
 
     Where export pays more, both are the one that the step's mode names. Only the grid's meter has modes.
     """
-    buy, sell = meter_prices(model.buses[bus], now)
     if bus == GRID:
+        buy, sell = import_cost_gbp_per_kwh(model, now), 0.01 * now[EXPORT]
         buy = buy + larger(sell - buy, 0.0) * selling
+    else:
+        buy, sell = meter_prices(model.buses[bus], now)
     return buy, smaller(sell, buy)
 
 

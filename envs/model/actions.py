@@ -8,6 +8,8 @@ is that on the store's side. A control is known by its `lead`, which is the inde
 import math
 from typing import Any
 
+import numpy as np
+
 from .._numba.jit import inlined, subroutine
 from ..devices.parts import Table
 from .buses import intake_limit_kw
@@ -18,7 +20,7 @@ from .tables import LinkRow, Model, as_index
 @inlined
 def link_for(model: Model, lead: int, is_raising: bool) -> LinkRow:
     """Return a control's link `up`, or else its `down` if it has one."""
-    return model.links[as_index(lead) if is_raising else as_index(model.links[lead].twin)]
+    return model.links[np.uint32(lead) if is_raising else model.links[lead].twin]
 
 
 @inlined
@@ -59,7 +61,7 @@ def bus_limit_kw(model: Model, lead: int, now: Table) -> float:
 @inlined
 def most_delivered_kw(model: Model, lead: int, now: Table, with_backup: bool) -> float:
     """Return what a control delivers to its store at full power, if it has its bus to itself."""
-    link = model.links[lead]
+    link = model.links[np.uint64(lead)]
     if link.is_staged:
         return run_in_turn(model, lead, now, bus_limit_kw(model, lead, now), math.inf, math.inf, with_backup)[
             1

@@ -204,6 +204,7 @@ class ModelBuilder:
             meter=self._meter_of(name),
             is_one_way=self.parts.is_one_way(name),
             has_supplies=any(supply.bus == name for supply in self.parts.supplies),
+            is_variable=False,
             out=0,
             cost_out=0,
         )
@@ -229,7 +230,8 @@ class ModelBuilder:
             row = row._replace(
                 export_limit_kw=self._affine(link.most_kw), export_gain=as_affine(link.gain).constant
             )
-        return row
+        terms = row.import_limit_kw, row.export_limit_kw, row.import_gain
+        return row._replace(is_variable=any(term.slope for term in terms))
 
     def _on_bus(self, part: Load | Supply) -> FixedRow:
         bus = place(part.bus, self.parts.bus_names)

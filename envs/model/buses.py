@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numba.jit import inlined, larger, smaller
+from .._numba.jit import inlined, larger, smaller, subroutine
 from ..devices.parts import Table
 from .indices import GRID
 from .physics import bus_total_kw, per_unit
@@ -100,7 +100,7 @@ def cheapest_reading_kw(meter: Connection, buy: float, sell: float, least_kw: fl
     return best_kw
 
 
-@inlined
+@subroutine
 def add_up(model: Model, now: Table, balances: Balances) -> bool:
     """Work out each bus's range from the leaves up. Return whether any is beyond what its connection passes."""
     for own in balances:
@@ -117,7 +117,7 @@ def add_up(model: Model, now: Table, balances: Balances) -> bool:
     return is_overloaded
 
 
-@inlined
+@subroutine
 def hand_down_limits(model: Model, now: Table, balances: Balances) -> None:
     """After `add_up`, work out what each bus may take while all the buses beside and above it stay as they are."""
     for index, bus in enumerate(model.buses):

@@ -24,6 +24,7 @@ from .physics import (
     gain_of,
     hard_limits,
     has_structure,
+    import_cost_gbp_per_kwh,
     limit_kw,
     per_unit,
     structure_after_c,
@@ -45,18 +46,26 @@ def advance(plant: Model, now: Table, action: Table, levels: Table, flows: Table
         level = store.retention * levels[index] + drift(plant, store, now) + from_structure_k
         _run_links(plant, store, now, action, level, flows, balances)
         from_structure_k = 0.0
-    if add_up(plant, now, balances):
-        _give_way(plant, now, flows, balances)
+    grid, meter = balances[at.GRID], connection_of(plant, plant.buses[at.GRID], now)
+    least_kw, most_kw = grid.demand_kw - grid.supply_kw, grid.demand_kw
+    # Most steps of a home with one bus need no more than this range.
+    if len(balances) > 1 or least_kw > meter.import_limit_kw or most_kw < -meter.export_limit_kw:
+        if add_up(plant, now, balances):
+            _give_way(plant, now, flows, balances)
+        least_kw, most_kw = grid.least_kw, grid.most_kw
     if has_structure(plant):
         after_c = structure_after_c(plant, now, structure_c, air_c, flows[plant.stores[at.HEAT].out])
         flows[plant.stores[plant.structure.store].out] = after_c
     for index in range(len(levels)):
         levels[index] = _settle(plant, plant.stores[index], now, flows)
-    _read_grid_meter(plant, now, flows, balances)
+    buy, sell = import_cost_gbp_per_kwh(plant, now), 0.01 * now[at.EXPORT]
+    reading_kw = cheapest_reading_kw(meter, buy, sell, least_kw, most_kw)
+    grid.curtailed_kw = max(reading_kw - least_kw, 0.0)
+    _report_grid(plant, now, reading_kw, flows)
     fuel_gbp = 0.0
     if len(balances) > 1:
         fuel_gbp = _settle_further_buses(plant, now, flows, balances)
-    flows[at.CURTAILED_KW] += balances[at.GRID].curtailed_kw
+    flows[at.CURTAILED_KW] += grid.curtailed_kw
     flows[at.CARBON_GBP] = plant.buses[at.GRID].carbon_gbp_per_kg * flows[at.CARBON_KG]
     bill_gbp = flows[at.IMPORT_GBP] - flows[at.EXPORT_GBP] + fuel_gbp
     flows[at.COST] = bill_gbp + flows[at.CARBON_GBP] + flows[at.DISCOMFORT_GBP] + flows[at.WEAR_GBP]
@@ -162,19 +171,8 @@ def _settle(plant: Model, store: StoreRow, now: Table, flows: Table) -> float:
 
 
 @inlined
-def _read_meter(plant: Model, index: int, now: Table, balances: Balances) -> float:
-    """Return a meter's net import, and note on its bus how much supply that leaves to be curtailed."""
-    bus, own = plant.buses[index], balances[index]
-    buy, sell = meter_prices(bus, now)
-    reading_kw = cheapest_reading_kw(connection_of(plant, bus, now), buy, sell, own.least_kw, own.most_kw)
-    own.curtailed_kw = max(reading_kw - own.least_kw, 0.0)
-    return reading_kw
-
-
-@inlined
-def _read_grid_meter(plant: Model, now: Table, flows: Table, balances: Balances) -> None:
-    reading_kw, hours = _read_meter(plant, at.GRID, now, balances), plant.step_hours
-    import_kw, export_kw = max(reading_kw, 0.0), max(-reading_kw, 0.0)
+def _report_grid(plant: Model, now: Table, reading_kw: float, flows: Table) -> None:
+    import_kw, export_kw, hours = max(reading_kw, 0.0), max(-reading_kw, 0.0), plant.step_hours
     flows[at.IMPORT_KW], flows[at.EXPORT_KW] = import_kw, export_kw
     flows[at.CARBON_KG] = 0.001 * now[at.CARBON] * import_kw * hours
     flows[at.IMPORT_GBP] = 0.01 * now[at.IMPORT] * import_kw * hours
@@ -187,15 +185,17 @@ def _settle_further_buses(plant: Model, now: Table, flows: Table, balances: Bala
     fuel_gbp, hours = 0.0, plant.step_hours
     for index in range(1, len(balances)):
         bus, own = plant.buses[index], balances[index]
+        connection = connection_of(plant, bus, now)
         if bus.has_meter:
-            flows[bus.out] = reading_kw = _read_meter(plant, index, now, balances)
+            buy, sell = meter_prices(bus, now)
+            reading_kw = cheapest_reading_kw(connection, buy, sell, own.least_kw, own.most_kw)
+            flows[bus.out], own.curtailed_kw = reading_kw, max(reading_kw - own.least_kw, 0.0)
             price_p = per_unit(bus.import_p_per_kwh if reading_kw > 0.0 else bus.export_p_per_kwh, now)
             flows[bus.cost_out] = 0.01 * price_p * reading_kw * hours
             flows[at.CARBON_KG] += 0.001 * per_unit(bus.carbon_g_per_kwh, now) * max(reading_kw, 0.0) * hours
             fuel_gbp += flows[bus.cost_out]
         else:
-            connection, parent = connection_of(plant, bus, now), balances[bus.parent]
-            least_kw = upstream_kw(connection, own.least_kw)
+            parent, least_kw = balances[bus.parent], upstream_kw(connection, own.least_kw)
             share_kw = min(parent.curtailed_kw, upstream_kw(connection, own.most_kw) - least_kw)
             taken_kw = downstream_kw(connection, least_kw + share_kw)
             parent.curtailed_kw -= share_kw

@@ -121,6 +121,8 @@ class BusRow(NamedTuple):
     is_one_way: int
     """Whether it is only drawn on: nothing feeds it but its connection. The grid's bus never counts as such."""
     has_supplies: int
+    is_variable: int
+    """Whether a disturbance moves its limits or its gain."""
     out: int
     """Where a further meter's net power, or else the connection's loss, is reported. It is 0 for neither."""
     cost_out: int

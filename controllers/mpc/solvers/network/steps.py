@@ -17,6 +17,7 @@ changes.
 """
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from .....envs._numba.jit import Record, inlined, subroutine
 from .....envs.devices.parts import Table
 from .....envs.errors import InputError
 from .....envs.model.buses import Connection, connection_of
-from .....envs.model.indices import HEAT
+from .....envs.model.indices import GRID, HEAT
 from .....envs.model.physics import (
     bus_total_kw,
     drift,
@@ -137,6 +138,7 @@ def write_steps(net: Network, problem: Problem, first: int, end: int, anew: bool
     for step in range(first, end):
         now, slot = problem.forecast[np.uint64(step)], slot_of(net, step)
         row, arc = np.uint32(height * slot), np.uint32(width * slot)
+        last_row, last_arc = row + height - 1, arc + width - 1
         for index in range(stores):
             store = model.stores[index]
             net.rows[row + index].demand = drift(model, store, now)
@@ -149,29 +151,41 @@ def write_steps(net: Network, problem: Problem, first: int, end: int, anew: bool
         if has_structure(model):
             _write_structure(net, model, now, step)
         pair = np.int64(arc + stores + links)
-        for index in range(len(model.buses) - 1, -1, -1):
-            bus, slack = model.buses[index], net.arcs[np.uint64(arc + width - 1 - index)]
-            connection, supply_kw = (
-                connection_of(model, bus, now),
-                bus_total_kw(model, model.supplies, index, now),
-            )
-            demand_kw = -supply_kw
+        for index in range(len(model.buses) - 1, 0, -1):
+            bus = model.buses[np.uint64(index)]
+            slack, own = net.arcs[np.uint64(last_arc - index)], net.rows[np.uint64(last_row - index)]
             if bus.has_meter:
-                load_kw = bus_total_kw(model, model.loads, index, now)
-                demand_kw = min(load_kw - supply_kw, connection.import_limit_kw)
-                buy, sell = prices_in(problem, index, step)
-                _write_meter(slack, connection, supply_kw, buy * model.step_hours, sell * model.step_hours)
+                _write_metered_bus(problem, index, step, slack, own)
             elif bus.is_one_way:
-                most_kw = connection.import_limit_kw * connection.import_gain
-                _write_free_arc(slack, 1.0, -1.0 / connection.import_gain, 0.0, most_kw)
+                if anew or bus.is_variable:
+                    connection = connection_of(model, bus, now)
+                    most_kw = connection.import_limit_kw * connection.import_gain
+                    _write_free_arc(slack, 1.0, -1.0 / connection.import_gain, 0.0, most_kw)
             else:
-                # Power is counted on the parent's side. Curtailment is negative, as it is in a meter's arc.
-                outward, inward = net.arcs[np.uint64(pair)], net.arcs[np.uint64(pair + 1)]
-                _write_free_arc(outward, 1.0, -1.0 / connection.export_gain, 0.0, connection.export_limit_kw)
-                _write_free_arc(inward, -1.0, connection.import_gain, 0.0, connection.import_limit_kw)
-                _write_free_arc(slack, 1.0, 0.0, -supply_kw, 0.0)
+                if anew or bus.is_variable:
+                    _write_two_ways(net.arcs[pair:], connection_of(model, bus, now))
+                own.demand = -bus_total_kw(model, model.supplies, index, now)
+                _write_free_arc(slack, 1.0, 0.0, own.demand, 0.0)  # Curtailment is negative, as at a meter.
                 pair += 2
-            net.rows[np.uint64(row + height - 1 - index)].demand = demand_kw
+        _write_metered_bus(problem, GRID, step, net.arcs[np.uint64(last_arc)], net.rows[np.uint64(last_row)])
+
+
+@inlined
+def _write_metered_bus(problem: Problem, index: int, step: int, slack: Record, row: Record) -> None:
+    model, now = problem.model, problem.forecast[np.uint64(step)]
+    meter, supply_kw = connection_of(model, model.buses[index], now), 0.0
+    if model.buses[index].has_supplies:
+        supply_kw = bus_total_kw(model, model.supplies, index, now)
+    row.demand = min(bus_total_kw(model, model.loads, index, now) - supply_kw, meter.import_limit_kw)
+    buy, sell = prices_in(problem, index, step)
+    _write_meter(slack, meter, supply_kw, buy * model.step_hours, sell * model.step_hours)
+
+
+@inlined
+def _write_two_ways(arcs: Any, connection: Connection) -> None:
+    """Write a connection's outward arc and then its inward one. Their power is counted on the parent's side."""
+    _write_free_arc(arcs[0], 1.0, -1.0 / connection.export_gain, 0.0, connection.export_limit_kw)
+    _write_free_arc(arcs[1], -1.0, connection.import_gain, 0.0, connection.import_limit_kw)
 
 
 @inlined
