@@ -30,6 +30,7 @@ _MOST = (math.inf, math.inf, math.log(5), math.log(5), math.log(5), 10.0)
 _WORTH_REVISING = (0.0, 0.0, 0.005, 0.005, 0.005, 0.1)
 """A revised model makes a plan several times slower, so plans keep theirs until an error has moved this far."""
 _LEAST_NOISE_C, _MISFIT_WEIGHT = 0.005, 0.05
+_GUESS_SD_C = 1.0
 _NUDGE = -1e-5
 """Slopes are taken downwards, since plans run the heat pump at its limit, where a higher COP gives no more heat."""
 
@@ -40,6 +41,8 @@ class KalmanState(NamedTuple):
     beliefs: BatchedModel
     """The believed models, at the plant's step."""
     noise_c: Table
+    reads_structure: Any
+    """Whether the structure has a thermometer. If not, its reading is only a guess to start from."""
     estimates: Table
     covariances: Table
     in_force: Table
@@ -64,6 +67,7 @@ def new_kalman_state(belief: Model, count: int, columns: int, flows: int) -> Kal
     return KalmanState(
         beliefs=stacked(belief, count),
         noise_c=np.zeros(count),
+        reads_structure=np.ones(count, np.bool_),
         estimates=np.zeros((count, _SIZE)),
         covariances=np.zeros((count, _SIZE, _SIZE)),
         in_force=np.zeros((count, _SIZE)),
@@ -91,6 +95,10 @@ def forget(kalman: KalmanState, copy: int) -> None:
     kalman.covariances[copy] = np.diag(np.square(_FIRST_SD))
 
 
+LEARNED = ("estimates", "covariances", "in_force", "levels", "misfits", "last_now")
+"""These arrays are all that the filter carries from one step to the next."""
+
+
 def factors(kalman: KalmanState) -> dict[str, Table]:
     """Return the estimates in the terms of [mismatch]: the believed over the true."""
     names = {"heat_loss": _LOSS, "thermal_mass": _MASS, "cop": _COP}
@@ -111,6 +119,8 @@ def track(kalman: KalmanState, copy: int, is_first: bool, action: Table, reading
             covariance[place].fill(0.0)
             covariance[:, place].fill(0.0)
             covariance[place, place] = noise_c**2
+        if not kalman.reads_structure[copy]:
+            covariance[_STRUCTURE, _STRUCTURE] = _GUESS_SD_C**2
         estimate[_AIR], estimate[_STRUCTURE] = readings[HEAT], readings[structure]
     else:
         _predict(kalman, copy, belief, action)
@@ -119,7 +129,7 @@ def track(kalman: KalmanState, copy: int, is_first: bool, action: Table, reading
         kalman.misfits[copy] += _MISFIT_WEIGHT * (misfit - kalman.misfits[copy])
         covariance[_AIR, _AIR] += max(kalman.misfits[copy] - noise_c**2, 0.0)
         _correct(estimate, covariance, _AIR, readings[HEAT], noise_c, kalman.trial)
-        if has_structure(belief):
+        if has_structure(belief) and kalman.reads_structure[copy]:
             _correct(estimate, covariance, _STRUCTURE, readings[structure], noise_c, kalman.trial)
     for index in range(len(levels)):
         levels[index] = readings[index]

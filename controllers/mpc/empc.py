@@ -118,6 +118,9 @@ class EMPC(Controller):
             self._mpc.begin(0, assembly, design, forgets=is_new or view.episode_step is None)
             self._actions = np.zeros((1, len(assembly.controls)))
         self._last = view.seconds, subject
+        if self._mpc.kalman:
+            couplings = assembly.parts.couplings
+            self._mpc.kalman.reads_structure[0] = not any(each.store in view.estimated for each in couplings)
         if view.last_action is not None:
             self._actions[0] = view.last_action
         return table[None], levels[None], self._actions

@@ -65,6 +65,8 @@ class View:
     """The steps taken since the episode began."""
     last_action: Table | None = None
     """What the environment was given for the step before, which a wrapper may have changed."""
+    estimated: tuple[str, ...] = ()
+    """The further levels that were estimated and not measured, as a real house's structure is."""
 
     @property
     def time(self) -> pd.Timestamp:
