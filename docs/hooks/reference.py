@@ -19,7 +19,7 @@ from codwell.envs import InputError
 from codwell.experiments import Study
 
 ROOT = Path(__file__).parents[2]
-LAYERS = ("experiments", "envs", "controllers")
+LAYERS = ("experiments", "envs", "controllers", "envs.devices")
 LIMITS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 Documented = tuple[str, Any]
 """This pairs a name, as it is called, with its function or class."""
