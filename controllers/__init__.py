@@ -1,4 +1,4 @@
-"""One controller interface, and behind it the economic MPC, rules and learned policies."""
+"""This package has one controller interface, and behind it the economic MPC, the rules and learned policies."""
 
 import lazy_loader
 

@@ -1,4 +1,4 @@
-"""The one interface of all controllers, and the rollout."""
+"""This module defines the interface of all controllers, and the rollout that runs one for an episode."""
 
 import time
 from abc import ABC, abstractmethod
@@ -18,7 +18,17 @@ _count_step = direct(compiled(count_step))
 
 
 class Controller(ABC):
-    """Decides each step's action from a `View`, which is all that it may know."""
+    """A controller decides each step's action from a `View`, which is all that it may know.
+
+    Example:
+        >>> class HalfHeat(Controller):
+        ...     def act(self, view):
+        ...         return np.array([0.5 if view.temperature_c < 20 else 0.0, 0.0])
+        >>> env = DwellingEnv(years=2015, temperature_c=18)
+        >>> _ = env.reset(seed=0)
+        >>> HalfHeat().act(env.view()).tolist()
+        [0.5, 0.0]
+    """
 
     forecast_hours: int = 24
     """The length of forecast that `act` needs."""
@@ -31,7 +41,7 @@ class Controller(ABC):
 
     @abstractmethod
     def act(self, view: View) -> np.ndarray:
-        """The action for the step under way.
+        """Return the action for the step under way.
 
         Args:
             view: What the controller may know now, from the environment's `view()`.

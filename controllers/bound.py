@@ -1,4 +1,4 @@
-"""The cost below which no controller can go.
+"""This module computes the cost below which no controller can go.
 
 A whole episode is solved as one LP with perfect foresight. Its duals are then put into the Lagrangian of the
 plant's own problem. By weak duality that gives a true bound whatever the duals are, for every design at once,
@@ -29,12 +29,15 @@ _MOST_PENALTY = 10
 
 
 def foresight_bound_gbp(world: World, design: Design, episode: Episode) -> float:
-    """No sequence of actions has a lower operating cost in this episode."""
+    """Return an operating cost that no sequence of actions can beat in this episode."""
     return foresight_cut(world, design, episode, for_other_sizes=False).value_gbp
 
 
 def foresight_cut(world: World, design: Design, episode: Episode, for_other_sizes: bool = True) -> Cut:
-    """Without `for_other_sizes` it is exact at an empty store too, but may say little elsewhere."""
+    """Return the bound as a cut over all designs.
+
+    Without `for_other_sizes` it is exact at an empty store too, but may say little elsewhere.
+    """
     plant, largest = _within_their_stores(world.plant(design)), np.array((1.0, *world.assembly.sizes.largest))
     solved = plant.sizes.copy()
     if for_other_sizes:
@@ -47,15 +50,15 @@ def foresight_cut(world: World, design: Design, episode: Episode, for_other_size
 
 
 def foresight_duals(world: World, design: Design, episode: Episode) -> Table:
-    """By row and step: what a unit more in each store costs, which is mostly negative, and a kW at the meter."""
+    """Return, by row and step, the cost of a unit more in each store (mostly negative) and of a kW at the meter."""
     problem, duals = solve_episode(_whole_episode(world, design, episode, world.plant(design)))
     return duals[[*range(len(problem.levels)), -1]]
 
 
 def _good_duals(problem: Problem) -> list[Table]:
-    """Some sets of duals, each by mode, row and step. Which gives the highest bound depends on the home."""
+    """Return some sets of duals, each by mode, row and step. Which gives the highest bound depends on the home."""
     problem, duals = solve_episode(problem)
-    modes = 1 + (len(problem.selling) > 0)
+    modes = 2 if len(problem.selling) else 1
     found = [np.stack([duals] * modes)]
     if modes > 1 or has_structure(problem.model):
         found.append(ascend(problem, duals)[:modes])
@@ -66,7 +69,7 @@ def _good_duals(problem: Problem) -> list[Table]:
 
 
 def _whole_episode(world: World, design: Design, episode: Episode, model: Model) -> Problem:
-    """The model's stores may be a little larger than the design's."""
+    """Return the episode as one problem. The model's stores may be a little larger than the design's."""
     table = world.table[slice(*world.rows(episode))].copy()
     lowest = [hard_limits(model, store)[0] for store in unpacked(model).stores]
     levels = np.maximum(world.initial_levels(episode, world.assembly.sizes.design(design)), lowest)
@@ -81,7 +84,7 @@ def _whole_episode(world: World, design: Design, episode: Episode, model: Model)
 
 
 def _within_their_stores(plant: Model) -> Model:
-    """No step moves more than a battery holds. Where that is the tighter limit on a link, it replaces the link's own.
+    """Return the plant with each link held to what its battery holds, where that is the tighter limit in a step.
 
     Otherwise a battery with a power of its own could trade within a step, even with no capacity.
     """

@@ -1,4 +1,4 @@
-"""Controllers that carry nothing from step to step, as the rules and the policies do, and their one compiled loop."""
+"""This module has the base and the compiled loop of the controllers without memory: the rules and the policies."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -23,27 +23,27 @@ from .margin import narrow_band
 
 Decide = Callable[[Any, Model, Table, Table, Table], None]
 """A `subroutine` that takes a controller's parameters, its model, the forecast and the levels, and writes the action
-of the pump, the battery and each store with a need. Other entries stay at rest."""
+of the pump, the battery and each store with a demand. Other entries stay at rest."""
 
 
 def kernels_of(decide: Decide) -> tuple[Any, Any]:
-    """A decision for each copy of a home, and a whole episode of decisions."""
+    """Return two kernels: one decides for each copy of a home, and the other runs a whole episode."""
 
     def each(
         parameters: Any,
         margin_c: float,
-        room: Table,
+        scratch: Table,
         beliefs: BatchedModel,
         tables: Table,
         levels: Table,
         out: Table,
     ) -> None:
         for copy in range(len(out)):
-            belief, given, cells = model_of(beliefs, copy), tables[copy].flat, room.flat
-            for index in range(room.size):
+            belief, given, cells = model_of(beliefs, copy), tables[copy].flat, scratch.flat
+            for index in range(scratch.size):
                 cells[index] = given[index]
-            narrow_band(belief, room, margin_c)
-            decide(parameters, belief, room, levels[copy], out[copy])
+            narrow_band(belief, scratch, margin_c)
+            decide(parameters, belief, scratch, levels[copy], out[copy])
 
     def roll(parameters: Any, margin_c: float, forecast: Table, belief: Model, loop: Loop) -> None:
         for row in range(loop.at.row, loop.at.end):
@@ -61,6 +61,8 @@ def kernels_of(decide: Decide) -> tuple[Any, Any]:
 
 
 class Feedback(Controller):
+    """A feedback controller decides from the present view alone, and carries nothing from step to step."""
+
     comfort_margin_c: float = 0.0
     _decide_each: ClassVar[Any]
     _decide_all: ClassVar[Any]
@@ -75,7 +77,7 @@ class Feedback(Controller):
         """
 
     def act(self, view: View | VectorView) -> Action:
-        """The action, or one for each copy of a vector environment.
+        """Return the action, or one for each copy of a vector environment.
 
         Args:
             view: What the controller may know now, from the environment's `view()`.
@@ -84,8 +86,8 @@ class Feedback(Controller):
 
     def _exact(self, view: View | VectorView) -> Table:
         views = self._checked(view)
-        out, room = np.zeros(views.last_action.shape), np.empty((self._rows(view), views.table.shape[2]))
-        self._decide_each(self._parameters, float(self.comfort_margin_c), room, *views.for_kernels(), out)
+        out, scratch = np.zeros(views.last_action.shape), np.empty((self._rows(view), views.table.shape[2]))
+        self._decide_each(self._parameters, float(self.comfort_margin_c), scratch, *views.for_kernels(), out)
         return out if views is view else out[0]
 
     def _checked(self, view: View | VectorView) -> VectorView:
@@ -104,5 +106,5 @@ class Feedback(Controller):
         if type(self).act is not Feedback.act:
             return super()._roll(world, design, episode, loop)
         self.check_step(world.step_seconds)
-        room = world.forecast_scratch(self.forecast_hours)
-        self._decide_all(self._parameters, float(self.comfort_margin_c), room, world.belief(design), loop)
+        scratch = world.forecast_scratch(self.forecast_hours)
+        self._decide_all(self._parameters, float(self.comfort_margin_c), scratch, world.belief(design), loop)

@@ -1,4 +1,4 @@
-"""What a rollout leaves: its flows, summed over equal periods."""
+"""This module holds what a rollout leaves: its flows, summed over equal periods."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from ..envs.model.world import World
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The result of one episode under one controller."""
+    """An outcome is the result of one episode under one controller."""
 
     world: World
     episode: Episode
@@ -36,7 +36,7 @@ class Outcome:
 
     @property
     def totals(self) -> dict[str, float]:
-        """Energies in kWh, carbon, discomfort, the cost part by part, and the peak import."""
+        """Return the energies in kWh, carbon, discomfort, the cost part by part, and the peak import."""
         assembly = self.world.assembly
         columns = zip(assembly.flow_names, self.tally.sum(axis=0).tolist(), strict=False)
         sums = {name: total for name, total in columns if name not in assembly.store_names}
@@ -48,7 +48,7 @@ class Outcome:
 
     @property
     def trajectory(self) -> pd.DataFrame:
-        """Each step's conditions and flows. Levels and the band are those at the step's end."""
+        """Return each step's conditions and flows. Levels and the band are those at the step's end."""
         if self.period_steps != 1:
             raise ValueError("This rollout kept only sums. Run it with period_steps=1 for a trajectory.")
         first, end = self.world.rows(self.episode)

@@ -1,4 +1,4 @@
-"""The [controller] section of a study, and the controller that it names."""
+"""This module defines the [controller] section of a study, and makes the controller that it names."""
 
 import re
 from pathlib import Path
@@ -11,8 +11,7 @@ from .base import Controller
 from .learned.policy import Policy
 from .mpc.empc import EMPC
 from .mpc.settings import EmpcSettings
-from .rules.baselines import PriceRule, SelfConsumption, Thermostat
-from .rules.settings import RuleSettings
+from .rules.baselines import PriceRule, RuleSettings, SelfConsumption, Thermostat
 from .user.controller import UserController
 
 RULES = ("thermostat", "self_consumption", "price_rule")
@@ -21,7 +20,7 @@ USER_KIND = re.compile(r"[\w.]+:[\w.]+")
 
 
 class ControllerSettings(EmpcSettings):
-    """Who runs the home."""
+    """These keys say which controller runs the home, and how."""
 
     kind: str = "empc"
     """`empc`, `thermostat`, `self_consumption`, `price_rule`, `policy`, or your own `module:callable`."""

@@ -1,4 +1,4 @@
-"""One home and its data, ready to run any controller on any design and episode."""
+"""This module runs any controller on one home and its data, for any design and episode."""
 
 import math
 import threading
@@ -26,7 +26,10 @@ _MAKING_A_WORLD = threading.Lock()
 
 @dataclass(eq=False)
 class Simulator:
-    """It travels to workers without its worlds and EMPCs, which each builds for itself on first use."""
+    """A simulator runs rollouts of one home on its data.
+
+    It travels to workers without its worlds and EMPCs, which each builds for itself on first use.
+    """
 
     home: Home
     signals: Signals
@@ -44,7 +47,7 @@ class Simulator:
         return vars(self) | {"_worlds": {}, "_empcs": {}}
 
     def world(self, controller: ControllerSettings | None = None) -> World:
-        """The plant takes the study's step, or a finer one where the controller's plans need it."""
+        """Return the world for a controller. It has the study's step, or a finer one where the plans need it."""
         step = round(self.step_minutes * MINUTE)
         if controller is not None and controller.kind == "empc":
             step = math.gcd(step, controller.step_seconds)
@@ -56,7 +59,10 @@ class Simulator:
         return self._worlds[key]
 
     def controller(self, settings: ControllerSettings) -> Controller:
-        """Build a controller that reads a file before sharing the simulator: workers then need no disk."""
+        """Return the controller for some settings, and keep it.
+
+        Build one that reads a file before sharing the simulator: workers then need no disk.
+        """
         is_empc = settings.kind == "empc"  # It holds its plan, so each thread has its own.
         kept = self._empcs.setdefault(threading.get_ident(), {}) if is_empc else self._others
         if settings not in kept:
@@ -90,7 +96,7 @@ class Simulator:
     def with_best_margin(
         self, settings: ControllerSettings, spans: Sequence[Span], design: Design
     ) -> ControllerSettings:
-        """With the comfort margin that costs least on a year's worth of weeks from `spans`."""
+        """Return the settings with the comfort margin that costs least on a year's worth of weeks from `spans`."""
 
         def cost_gbp(margin_c: float) -> float:
             trial = settings.replace(comfort_margin_c=margin_c)
@@ -106,7 +112,7 @@ class Simulator:
         self.run(controller, self.home.owned, Episode(start, start + HOUR))
 
     def sizing_warnings(self, settings: ControllerSettings) -> list[str]:
-        """A policy that runs some sizes badly counts against them."""
+        """Return a warning if a policy did not train on all the sizes, as running some badly counts against them."""
         policy = self.controller(settings) if settings.kind == "policy" else None
         least, most = self.home.owned, self.home.sizes.largest
         if not isinstance(policy, Policy) or all(map(policy.saved.trained.covers, (least, most))):
@@ -117,7 +123,7 @@ class Simulator:
         ]
 
     def digest(self, settings: ControllerSettings) -> str:
-        """Stands for what the settings only name: a policy's weights or a user's code."""
+        """Return a hash of what the settings only name: a policy's weights or a user's code."""
         return "" if settings.kind == "empc" else getattr(self.controller(settings), "digest", "")
 
     def run(
@@ -127,7 +133,10 @@ class Simulator:
         episode: Episode,
         period_seconds: int | None = None,
     ) -> Outcome:
-        """Flows are summed over each `period_seconds`; 0 keeps every step, and None sums the whole episode."""
+        """Run one episode in closed loop.
+
+        Flows are summed over each `period_seconds`; 0 keeps every step, and None sums the whole episode.
+        """
         world = self.world(controller)
         period_steps = None if period_seconds is None else max(period_seconds // world.step_seconds, 1)
         return rollout(self.controller(controller), world, design, episode, period_steps)

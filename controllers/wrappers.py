@@ -1,4 +1,4 @@
-"""Wrappers that put the EMPC between an agent and the home, for single and for vector environments."""
+"""These wrappers put the EMPC between an agent and the home, for single and for vector environments."""
 
 import copy
 from typing import Any, Literal
@@ -36,6 +36,13 @@ class SteeredEMPC(gymnasium.ActionWrapper, RecordConstructorArgs):
         env: The environment to wrap.
         empc: The EMPC that runs the home, or a dictionary of its settings. The default is `EMPC()`.
         by: What the agent's action changes: `"settings"` or `"correction"`.
+
+    Example:
+        >>> env = SteeredEMPC(DwellingEnv(years=2015), {"horizon_hours": 12})
+        >>> _ = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(np.array([0.4, 0.0]))  # a margin of 0.2 K
+        >>> env.empc.settings.horizon_hours
+        12
     """
 
     def __init__(
@@ -46,14 +53,11 @@ class SteeredEMPC(gymnasium.ActionWrapper, RecordConstructorArgs):
         RecordConstructorArgs.__init__(self, empc=keys, by=by)  # JSON can hold those.
         gymnasium.ActionWrapper.__init__(self, env)
         self._dwelling = dwelling_in(env, env.action_space, DwellingEnv, "SteeredEMPC")
-        self.empc, self._by, self.action_space = (
-            copy.deepcopy(empc),
-            by,
-            _space(by, env.action_space),
-        )
+        self.empc, self._by = copy.deepcopy(empc), by
+        self.action_space = _space(by, env.action_space)
 
     def action(self, action: Any) -> Any:
-        """The action that the steered EMPC takes.
+        """Return the action that the steered EMPC takes.
 
         Args:
             action: The agent's steering.
@@ -62,12 +66,19 @@ class SteeredEMPC(gymnasium.ActionWrapper, RecordConstructorArgs):
 
 
 class VectorSteeredEMPC(VectorActionWrapper):
-    """`SteeredEMPC` for the vector environment.
+    """This wrapper is `SteeredEMPC` for the vector environment.
 
     Args:
         env: The vector environment to wrap.
         empc: The EMPC that runs the home. The default is `EMPC()`.
         by: What the agent's action changes: `"settings"` or `"correction"`.
+
+    Example:
+        >>> envs = VectorSteeredEMPC(DwellingVectorEnv(3, years=2015), by="correction")
+        >>> _ = envs.reset(seed=0)
+        >>> observations, rewards, *_ = envs.step(np.zeros((3, 2)))
+        >>> rewards.shape
+        (3,)
     """
 
     def __init__(self, env: VectorEnv, empc: EMPC | None = None, by: By = "settings") -> None:
@@ -78,7 +89,7 @@ class VectorSteeredEMPC(VectorActionWrapper):
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        """The actions that the steered EMPC takes.
+        """Return the actions that the steered EMPC takes.
 
         Args:
             actions: The agent's steering, for each copy.
@@ -101,6 +112,5 @@ def _steer(wrapper: SteeredEMPC | VectorSteeredEMPC, given: Any) -> Any:
         raise InputError(
             f"action = {given!r:.80}: give finite numbers of shape {wrapper.action_space.shape}."
         )
-    return (steered if wrapper._by == "settings" else corrected)(
-        wrapper.empc, wrapper._dwelling.view(), action
-    )
+    steer = steered if wrapper._by == "settings" else corrected
+    return steer(wrapper.empc, wrapper._dwelling.view(), action)

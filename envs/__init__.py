@@ -1,4 +1,4 @@
-"""Signals, tariffs, physics, forecasts and the Gymnasium environments. Importing this registers them."""
+"""This package has the signals, tariffs, physics, forecasts and Gymnasium environments. Importing it registers them."""
 
 import gymnasium
 import lazy_loader

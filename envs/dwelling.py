@@ -1,4 +1,4 @@
-"""The Gymnasium environment."""
+"""This module has the Gymnasium environment for one home."""
 
 import contextlib
 import copy
@@ -27,7 +27,7 @@ from .model.world import World
 
 
 class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
-    """A home with a heat pump, a battery and PV, under real or synthetic weather and prices.
+    """This environment is a home with a heat pump, a battery and PV, under real or synthetic weather and prices.
 
     | Action | -1 | +1 |
     |---|---|---|
@@ -58,6 +58,13 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
         world: A home that is already laid over its data. codwell's own rollouts pass it in place of `parameters`.
         **parameters: `data`, `years`, `step_minutes`, `forecast`, any further sizes, initial levels such as
             `temperature_c`, and the sections of `Home`, such as `mismatch={"heat_loss": 0.85}`.
+
+    Example:
+        >>> env = DwellingEnv(battery_kwh=5, pv_panels=12, years=2015, days=1)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(np.array([0.5, 0.0]))
+        >>> info["heating_kw"] > 0, truncated
+        (True, False)
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 12}  # noqa: RUF012
@@ -95,7 +102,7 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        """`gymnasium.make` sets it. Without `days`, its `max_episode_steps` is the episodes' length."""
+        """Take the spec from `gymnasium.make`. Without `days`, its `max_episode_steps` is the episodes' length."""
         steps, length = steps_asked_of_make(), {}
         if spec is not None and steps is not None and "days" not in spec.kwargs:
             length = {"days": days_of(steps, self._world.step_seconds)}
@@ -104,12 +111,12 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
 
     @property
     def max_episode_steps(self) -> int:
-        """An episode's length, unless a reset option changes it. With `days=None`, the longest."""
+        """Return an episode's length, unless a reset option changes it. With `days=None`, it is the longest."""
         return self._sampler.most_steps
 
     @property
     def observation_names(self) -> tuple[str, ...]:
-        """Of each entry of the observation, as in "temperature_c" and "hour_3.import_p_per_kwh"."""
+        """Return the name of each entry of the observation, as in "temperature_c" and "hour_3.import_p_per_kwh"."""
         return observation_names(self._world.believed, self.forecast_hours)
 
     def reset(
@@ -137,7 +144,7 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
         )
 
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Advance by one step. Returns the observation, the reward, terminated, truncated and the info.
+        """Advance by one step. Return the observation, the reward, terminated, truncated and the info.
 
         Args:
             action: A number from -1 to 1 for the heat pump, for the battery and for each further device.
@@ -149,19 +156,19 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
         return self._copies.observe()[0], -flows[COST], False, self._row == self._end, self._info(flows)
 
     def render(self) -> Any:
-        """The last day of the episode as an image, if `render_mode` is "rgb_array"."""
+        """Return the last day of the episode as an image, if `render_mode` is "rgb_array"."""
         return next(iter(self._copies.frames()), None)
 
     def view(self) -> View:
-        """What a controller may know now, in physical units."""
+        """Return what a controller may know now, in physical units."""
         return self._copies.view()
 
     def get_state(self) -> State:
-        """This moment, to come back to with `set_state`. It can be pickled."""
+        """Return this moment, to come back to with `set_state`. It can be pickled."""
         return self._copies.state()
 
     def set_state(self, state: State) -> Observation:
-        """Go on from a moment of this environment, or of one like it. Returns its observation.
+        """Go on from a moment of this environment, or of one like it. Return its observation.
 
         Args:
             state: What `get_state` returned.
@@ -174,7 +181,7 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
         return self._copies.observe()[0]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """What never changes is shared."""
+        """Return a copy that shares whatever never changes."""
         for space in (self.observation_space, self.action_space):
             memo.setdefault(id(space), own := copy.copy(space))
             own._np_random = _cloned(space._np_random)
@@ -203,7 +210,7 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
         return self._copies.guard(self._checked(action))[0]
 
     def _checked(self, action: Any) -> Table:
-        """A copy of the action, as the one row of a table."""
+        """Return acopy of the action, as the one row of a table."""
         with contextlib.suppress(TypeError, ValueError):
             array = np.array(action, np.float64)
             if array.shape == self.action_space.shape and all(map(math.isfinite, array.tolist())):

@@ -1,4 +1,4 @@
-"""The one form in which codwell tells a user what they should know about their data, their home or a result."""
+"""This module has the one form in which codwell tells a user what to know about their data, their home or a result."""
 
 from collections.abc import Iterable
 from typing import Any, Self

@@ -1,4 +1,4 @@
-"""Wrappers for discrete actions and for the comfort guard, for single and for vector environments."""
+"""These wrappers give discrete actions and the comfort guard, for single and for vector environments."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -23,11 +23,19 @@ _BATTERY_LEVELS = (-1.0, -0.25, 0.0, 0.25, 1.0)
 
 
 class ComfortGuard(gymnasium.ActionWrapper, RecordConstructorArgs):
-    """Changes the heat pump's action as little as keeps the forecast comfort band within reach, and that
-    of a cylinder or a car as little as keeps its reserve.
+    """The comfort guard changes the heat pump's action as little as keeps the forecast comfort band within reach.
+
+    It changes that of a cylinder or a car as little as keeps its reserve.
 
     Args:
         env: The environment to wrap.
+
+    Example:
+        >>> env = ComfortGuard(DwellingEnv(years=2015, start="2015-01-15", temperature_c=15))
+        >>> _ = env.reset(seed=0)
+        >>> *_, info = env.step(np.zeros(2))
+        >>> info["heating_kw"] > 0  # The house is cold, so the guard heats it.
+        True
     """
 
     def __init__(self, env: gymnasium.Env) -> None:
@@ -36,7 +44,7 @@ class ComfortGuard(gymnasium.ActionWrapper, RecordConstructorArgs):
         self._dwelling = dwelling_in(env, env.action_space, DwellingEnv, "ComfortGuard")
 
     def action(self, action: Any) -> Table:
-        """The action that the environment is given.
+        """Return the action that the environment is given.
 
         Args:
             action: The agent's action.
@@ -45,10 +53,17 @@ class ComfortGuard(gymnasium.ActionWrapper, RecordConstructorArgs):
 
 
 class VectorComfortGuard(VectorActionWrapper):
-    """`ComfortGuard` for the vector environment.
+    """This wrapper is `ComfortGuard` for the vector environment.
 
     Args:
         env: The vector environment to wrap.
+
+    Example:
+        >>> envs = VectorComfortGuard(DwellingVectorEnv(2, years=2015, start="2015-01-15", temperature_c=15))
+        >>> _ = envs.reset(seed=0)
+        >>> *_, info = envs.step(np.zeros((2, 2)))
+        >>> (info["heating_kw"] > 0).tolist()
+        [True, True]
     """
 
     def __init__(self, env: VectorEnv) -> None:
@@ -56,7 +71,7 @@ class VectorComfortGuard(VectorActionWrapper):
         self._dwelling = dwelling_in(env, env.single_action_space, DwellingVectorEnv, "ComfortGuard")
 
     def actions(self, actions: Any) -> Any:
-        """The actions that the environment is given.
+        """Return the actions that the environment is given.
 
         Args:
             actions: The agent's action for each copy.
@@ -65,7 +80,9 @@ class VectorComfortGuard(VectorActionWrapper):
 
 
 class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
-    """One action for each pair of levels: number i is `pump[i // len(battery)]`, `battery[i % len(battery)]`.
+    """This wrapper has one action for each pair of levels.
+
+    Number i is `pump[i // len(battery)]`, `battery[i % len(battery)]`.
 
     A cylinder and a car follow the baselines' rule. With a boiler, a positive level of `pump` is that share of the
     cheapest heater's heat.
@@ -74,6 +91,11 @@ class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
         env: The environment to wrap.
         pump: The heat pump's levels, each an action from -1 to 1.
         battery: The battery's levels, each an action from -1 to 1.
+
+    Example:
+        >>> env = DiscreteActions(DwellingEnv(years=2015), pump=(0, 1), battery=(-1, 0, 1))
+        >>> env.action_space, env.action(3).tolist()
+        (Discrete(6), [1.0, -1.0])
     """
 
     def __init__(
@@ -88,7 +110,7 @@ class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
         self.action_space = Discrete(len(self._pairs))
 
     def action(self, action: Any) -> Table:
-        """The continuous action that a number stands for.
+        """Return the continuous action that a number stands for.
 
         Args:
             action: The number of a pair of levels.
@@ -97,12 +119,17 @@ class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
 
 
 class VectorDiscreteActions(VectorActionWrapper):
-    """`DiscreteActions` for the vector environment.
+    """This wrapper is `DiscreteActions` for the vector environment.
 
     Args:
         env: The vector environment to wrap.
         pump: The heat pump's levels, each an action from -1 to 1.
         battery: The battery's levels, each an action from -1 to 1.
+
+    Example:
+        >>> envs = VectorDiscreteActions(DwellingVectorEnv(2, years=2015), pump=(0, 1), battery=(-1, 0, 1))
+        >>> envs.actions([1, 5]).tolist()
+        [[0.0, 0.0], [1.0, 1.0]]
     """
 
     def __init__(
@@ -114,7 +141,7 @@ class VectorDiscreteActions(VectorActionWrapper):
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        """The continuous actions that the numbers stand for.
+        """Return the continuous actions that the numbers stand for.
 
         Args:
             actions: The number of a pair of levels, for each copy.

@@ -1,4 +1,4 @@
-"""Studies, the command line, reports, the paper's studies, comparisons and benchmarks."""
+"""This package has studies, the command line, reports, the paper's studies, comparisons and benchmarks."""
 
 import lazy_loader
 

@@ -1,5 +1,6 @@
-"""The examples in the docstrings of public names run, and the reference page shows them."""
+"""Modules and classes have docstrings. Public names have examples, which run and are on the reference page."""
 
+import ast
 import doctest
 import importlib.util
 import inspect
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from codwell.envs.devices import registry
+from codwell.envs.version import LAYERS, ROOT
 
 _spec = importlib.util.spec_from_file_location(
     "reference", Path(__file__).parents[1] / "docs/hooks/reference.py"
@@ -54,3 +56,21 @@ def test_the_reference_page_shows_every_example_as_code():
     assert [name for thing, name in EXAMPLES.items() if ">>>" not in reference.example_of(thing)] == []
     assert "doctest:" not in page
     assert "Example:" not in page + "\n".join(reference.keys_reference())
+
+
+def test_every_module_and_class_has_a_docstring():
+    files = [file for layer in LAYERS for file in (ROOT / layer).rglob("*.py")]
+    assert ROOT / "envs" / "dwelling.py" in files
+    undocumented = [
+        (str(file.relative_to(ROOT)), getattr(node, "name", "the module"))
+        for file in files
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Module | ast.ClassDef) and not ast.get_docstring(node)
+    ]
+    assert undocumented == []
+
+
+def test_the_reference_page_shows_the_fields_of_a_size_and_not_its_helpers():
+    page = "\n".join(reference.python_reference())
+    assert "| `price_key` | The study's key that sets the price. |" in page
+    assert "`Size." not in page

@@ -1,1 +1,1 @@
-"""The duals that make the bound tight where export pays more than import."""
+"""This package finds the duals that make the bound tight, even where export pays more than import."""

@@ -1,4 +1,4 @@
-"""Convex, piecewise linear costs of one quantity.
+"""This module works with curves, each of which is a convex, piecewise linear cost of one quantity.
 
 Putting one curve's segments among another's gives the least cost of the sum of their quantities.
 """
@@ -65,7 +65,7 @@ def scale_and_shift(curve: Record, factor: float, shift: float) -> None:
 
 @inlined
 def cut_to(curve: Record, least: float, most: float) -> tuple[float, float]:
-    """Keep the part between two limits, or the end nearest to them. Returns its prices at both. Its cost is lost."""
+    """Keep the part between two limits, or the end nearest to them, and return its prices at both. Its cost is lost."""
     at_least, at_most, place, kept = -math.inf, math.inf, curve.start, 0
     start = place
     for index in range(curve.count):

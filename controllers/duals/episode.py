@@ -1,4 +1,4 @@
-"""The duals of a whole episode's LP, from the network simplex."""
+"""This module finds the duals of a whole episode's LP with the network simplex."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _solve_round = direct(solve_round)
 
 
 def solve_episode(problem: Problem) -> tuple[Problem, Table]:
-    """The problem with good modes, if it needs any, and its duals by row and step."""
+    """Return the problem with good modes, if it needs any, and its duals by row and step."""
     model, steps = problem.model, len(problem.forecast)
     if model.stores["unmet"].any():
         problem = _without_ties(problem)
@@ -35,7 +35,10 @@ def solve_episode(problem: Problem) -> tuple[Problem, Table]:
         return problem, _duals_by_highs(problem)
     net = make_network(model, steps)
     net.state["is_rough"] = has_structure(model)
-    rounds, averaged = (ROUNDS, AVERAGED) if has_structure(model) else (1 + bool(modes), 1)
+    if has_structure(model):
+        rounds, averaged = ROUNDS, AVERAGED
+    else:
+        rounds, averaged = 2 if modes else 1, 1
     duals, solved = np.zeros((step_rows(model), steps)), 0
     for count in range(rounds):
         # Each starts from nothing, which for a long episode is quicker than mending the last round's basis.
@@ -58,8 +61,11 @@ def _duals_by_highs(problem: Problem) -> Table:
 
 
 def _without_ties(problem: Problem) -> Problem:
-    """Prices that fall by a hair with time. On a flat tariff a car could otherwise be charged months ahead of its
-    trips, and every pivot would go through those months."""
+    """Return the problem with prices that fall by a hair with time.
+
+    On a flat tariff a car could otherwise be charged months ahead of its trips, and every pivot would go through
+    those months.
+    """
     table = problem.forecast.copy()
     table[:, [IMPORT, EXPORT]] *= 1 - 1e-9 * np.arange(len(table))[:, None]
     return problem._replace(forecast=table)
@@ -73,7 +79,7 @@ def _duals_of(net: Network, rows: int) -> Table:
 
 
 def at_blended_prices(problem: Problem) -> Problem:
-    """Where export pays more than import, one price between the two holds both ways, so that it needs no modes."""
+    """Return the problem with one price both ways where export pays more than import, so that it needs no modes."""
     table, now = problem.forecast.copy(), problem.forecast.T
     lead_p = np.maximum(now[EXPORT] - 100 * import_cost_gbp_per_kwh(unpacked(problem.model), now), 0)
     table[:, IMPORT] += _SHARE_OF_EXPORT * lead_p
@@ -84,8 +90,8 @@ def at_blended_prices(problem: Problem) -> Problem:
 @direct
 @compiled
 def _structure_duals(problem: Problem, duals: Table) -> None:
-    """The only ones that go with the air's. Any others would count the structure at its hard limits."""
-    index, to_air, _, _ = problem.model.structure
+    """Write the structure's duals that go with the air's. Any others would count it at its hard limits."""
+    index, to_air = problem.model.structure.store, problem.model.structure.to_air
     duals[index, -1] = 0.0
     for step in range(duals.shape[1] - 2, -1, -1):
         duals[index, step] = problem.model.stores[index].retention * duals[index, step + 1]

@@ -1,4 +1,4 @@
-"""The Lagrangian of the plant's own problem: a true bound whatever the duals are, for every design at once.
+"""This module evaluates the Lagrangian of the plant's own problem, which bounds every design for any duals.
 
 Terms here are linear in the model's `sizes`: an array of them has a first axis with the coefficient of each.
 """
@@ -15,19 +15,19 @@ from ..mpc.problem import Terminal
 
 
 class Cut(NamedTuple):
-    """A bound on the operating cost of every design: its value at one, and each size's slope on either side of it."""
+    """A cut bounds the operating cost of every design, by its value at one and each size's slope on either side."""
 
     value_gbp: Any
     below: Table
     above: Table
 
     def change_gbp(self, moves: Table) -> Table:
-        """What moving each size, on the last axis, adds to the bound."""
+        """Return what moving each size, on the last axis, adds to the bound."""
         return moves * np.where(moves > 0, self.above, self.below)
 
 
 def lagrangian(plant: Model, table: Table, levels: Table, duals: Table, largest: Table) -> Cut:
-    """Every variable at whichever limit is cheaper against the duals, which are by mode, row and step.
+    """Return the cut with every variable at its cheaper limit against the duals, which are by mode, row and step.
 
     A step has only the lesser of its modes. Those differ only in the prices of power: the duals of the stores, which
     join the steps, are the same in both.
@@ -41,7 +41,7 @@ def lagrangian(plant: Model, table: Table, levels: Table, duals: Table, largest:
 def _in_one_mode(
     plant: Model, table: Table, levels: Table, duals: Table, selling: int, largest: Table
 ) -> Cut:
-    """A cut for each step. Of a variable and its twin, a step has only the lesser."""
+    """Return acut for each step. Of a variable and its twin, a step has only the lesser."""
     model = by_size(plant)
     variables, demands = lay_out(model, table, Terminal(), selling)
     prices = [*duals, *np.pad(duals[:, 1:], ((0, 0), (0, 1)))]  # of a step's rows, and of the next step's
@@ -69,7 +69,7 @@ def _least_term(variable: Variable, prices: list[Table]) -> Table:
 
 
 def _least_of(first: Cut, second: Cut, sizes: Table, largest: Table) -> Cut:
-    """For each step, on the last axis, a cut under the lesser of two.
+    """Return a cut under the lesser of two, for each step on the last axis.
 
     Away from `sizes` the other may become the lesser. Its lead is shared among the sizes in which the two
     differ, and each of those takes the chord to its own end, which lies under a concave function.
@@ -90,5 +90,5 @@ def _least_of(first: Cut, second: Cut, sizes: Table, largest: Table) -> Cut:
 
 
 def _at(terms: Table, sizes: Table) -> Table:
-    """Not by BLAS, whose rounding depends on its number of threads, and so on where the work runs."""
+    """Return the terms' value at some sizes. This avoids BLAS, whose rounding depends on its number of threads."""
     return (terms * sizes[:, None]).sum(axis=0)

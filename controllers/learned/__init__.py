@@ -1,1 +1,1 @@
-"""Policies that `codwell train` saved."""
+"""This package runs the policies that `codwell train` saved."""

@@ -1,4 +1,4 @@
-"""What a learned policy's network reads, and what its two outputs mean.
+"""This module defines what a learned policy's network reads, and what its two outputs mean.
 
 Saved policies depend on every number here. A change needs a new format version, beside this one.
 """
@@ -81,7 +81,7 @@ def read_inputs(
 def read_each(
     models: BatchedModel, tables: Table, levels: Table, rows: int, scales: Vector, out: Vector
 ) -> None:
-    """The inputs of every copy, from the first `rows` of its forecast."""
+    """Write the inputs of every copy, from the first `rows` of its forecast."""
     for copy in range(len(out)):
         read_inputs(model_of(models, copy), tables[copy, :rows], levels[copy], scales, out[copy])
 
@@ -90,7 +90,7 @@ def read_each(
 def _read_ahead(
     model: Model, forecast: Table, temperature_c: float, buy: float, sell: float, out: Vector
 ) -> tuple[float, float]:
-    """Sum up each window of the forecast. Returns the lowest cost of import and the highest export price."""
+    """Sum up each window of the forecast. Return the lowest cost of import and the highest export price."""
     hour_rows, heat_now = len(forecast) // FORECAST_HOURS, heat_price_p(model, forecast[0])
     least_of_all, most_of_all, heat_left, retention = buy, sell, 1.0, slow_retention(model)
     for window in range(len(_EDGES_HOURS) - 1):
@@ -133,7 +133,10 @@ def action_of_outputs(
     outputs: tuple[float, float],
     action: Table,
 ) -> None:
-    """Outputs run from -1 to 1 over the levels, with a plateau at each so that noise does not miss it."""
+    """Write the action for the network's outputs.
+
+    Outputs run from -1 to 1 over the levels, with a plateau at each so that noise does not miss it.
+    """
     heating, battery = outputs
     heating_level = _ramp(heating, 0.0, 0.2) + _ramp(heating, 0.5, 0.8)
     battery_level = math.copysign(_ramp(abs(battery), 0.15, 0.25) + _ramp(abs(battery), 0.55, 0.85), battery)

@@ -1,4 +1,4 @@
-"""A learned policy as a controller."""
+"""This module runs a learned policy as a controller."""
 
 import hashlib
 import math
@@ -30,6 +30,8 @@ from .saved import SavedPolicy, read_policy
 
 
 class Perceptron(NamedTuple):
+    """A perceptron is a policy's network, as the flat arrays that kernels read."""
+
     scales: Vector
     widths: NDArray[np.int64]
     """Of the input and of each layer."""
@@ -37,7 +39,7 @@ class Perceptron(NamedTuple):
     """For each layer in turn, its biases and then its weights, one input after another."""
     ends_in_tanh: bool
     units: Vector
-    """Room for the input and for each layer."""
+    """Scratch space for the input and for each layer."""
 
 
 @subroutine
@@ -51,10 +53,16 @@ def _follow_policy(network: Perceptron, model: Model, forecast: Table, levels: T
 
 
 class Policy(Feedback):
-    """A policy that `codwell train` saved, given by its file or folder. It acts without exploration noise.
+    """A `Policy` runs a network that `codwell train` saved. It acts without exploration noise.
 
     Args:
         source: A `policy.json`, or the folder that holds it.
+
+    Example:
+        >>> from codwell.envs import DwellingEnv
+        >>> env = DwellingEnv(years=2015)
+        >>> _ = env.reset(seed=0)
+        >>> action = Policy("my-training/policy.json").act(env.view())  # doctest: +SKIP
     """
 
     _decide_each, _decide_all = kernels_of(_follow_policy)
@@ -66,21 +74,23 @@ class Policy(Feedback):
         self.forecast_hours = max(saved.forecast_hours, getattr(self._empc, "forecast_hours", 0))
         widths = [len(saved.inputs), *(len(layer.biases) for layer in saved.layers)]
         self._network = Perceptron(
-            np.array(list(saved.inputs.values()), np.float32),
-            np.array(widths, np.int64),
-            np.concatenate([np.r_[each.biases, np.ravel(each.weights)] for each in saved.layers], dtype="f4"),
-            saved.output == "tanh",
-            np.empty(sum(widths), np.float32),
+            scales=np.array(list(saved.inputs.values()), np.float32),
+            widths=np.array(widths, np.int64),
+            parameters=np.concatenate(
+                [np.r_[each.biases, np.ravel(each.weights)] for each in saved.layers], dtype="f4"
+            ),
+            ends_in_tanh=saved.output == "tanh",
+            units=np.empty(sum(widths), np.float32),
         )
 
     @property
     def _parameters(self) -> Perceptron:
-        """Each call has room of its own, so that threads can share a policy."""
+        """Return the network with scratch space of its own, so that threads can share a policy."""
         return self._network._replace(units=self._network.units.copy())
 
     @property
     def digest(self) -> str:
-        """Covers all that decides an action."""
+        """Return a hash of all that decides an action."""
         later = {"method", "empc", "comfort_margin_c"} if self.saved.format_version == 1 else set()
         text = self.saved.model_dump_json(exclude={"trained", *later})
         return hashlib.sha256(text.encode()).hexdigest()[:16]
@@ -94,7 +104,7 @@ class Policy(Feedback):
             self._empc.reset()
 
     def check_home(self, believed: Assembly, forecast_hours: int) -> None:
-        """A plain policy needs the observation and the action that it learned with.
+        """Refuse a home whose observation or action is not the one that a plain policy learned with.
 
         Args:
             believed: The home as controllers take it to be.
@@ -157,7 +167,7 @@ def _outputs_of(network: Perceptron, inputs: Vector, out: Table) -> None:
 
 @inlined
 def _forward(network: Perceptron, units: Vector) -> None:
-    """`units` holds the input, and then receives each layer before its ReLU."""
+    """Run the network. `units` holds the input, and then receives each layer before its ReLU."""
     read = first = 0
     for layer in range(1, len(network.widths)):
         count, width = network.widths[layer - 1], network.widths[layer]

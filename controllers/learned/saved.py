@@ -1,4 +1,4 @@
-"""A saved policy: JSON with plain weights, so that loading one runs no code and needs no PyTorch."""
+"""This module reads saved policies. They are JSON with plain weights, so loading runs no code and needs no PyTorch."""
 
 import json
 import os
@@ -26,13 +26,15 @@ Method = Literal["helped", "plain", "steering"]
 
 
 class Layer(Settings):
+    """A layer is one dense layer of a policy's network."""
+
     weights: list[list[Weight]]
     """One row for each input."""
     biases: list[Weight]
 
 
 class Provenance(Settings):
-    """What a policy was trained on."""
+    """The provenance records what a policy was trained on."""
 
     years: Years
     synthetic: bool
@@ -55,6 +57,8 @@ class Provenance(Settings):
 
 
 class SavedPolicy(Settings):
+    """A saved policy is the content of a `policy.json`."""
+
     format: Literal["codwell-policy"] = "codwell-policy"
     format_version: int = FORMAT_VERSION
     step_minutes: StepMinutes

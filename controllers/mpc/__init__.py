@@ -1,1 +1,1 @@
-"""The economic MPC."""
+"""This package has the economic MPC, its problem and its solvers."""

@@ -1,4 +1,4 @@
-"""A plan as an ordinary linear programme: for general solvers, and for the bound.
+"""This module writes a plan as an ordinary LP, for general solvers and for the bound.
 
 Each step has the same variables and the same rows, which `step_rows` lists. It is exact for a house with two masses.
 """
@@ -39,7 +39,7 @@ Places = tuple[tuple[int, int], ...]
 
 
 class Variable(NamedTuple):
-    """Each number is one for all steps, or an array with the steps on its last axis."""
+    """A variable is one column of a step. Each number holds for all steps, or has the steps on its last axis."""
 
     entries: list[tuple[int, Any]]
     """Its rows and its coefficients there. Rows beyond a step's last are the next step's."""
@@ -55,7 +55,7 @@ class Variable(NamedTuple):
 
 
 class Compressed(NamedTuple):
-    """A matrix by columns, as solvers take it."""
+    """A compressed matrix is stored by columns, as solvers take it."""
 
     starts: Indices
     rows: Indices
@@ -63,7 +63,7 @@ class Compressed(NamedTuple):
 
 
 class LinearProgram(NamedTuple):
-    """Minimise cost·x with matrix·x = demand and lower ≤ x ≤ upper."""
+    """An LP minimises cost·x subject to matrix·x = demand and lower ≤ x ≤ upper."""
 
     cost: Table
     lower: Table
@@ -80,14 +80,14 @@ class LinearProgram(NamedTuple):
 
 
 def by_size(model: Model) -> Model:
-    """An unpacked model whose limits and demands gain a first axis, with their coefficient for each of `sizes`."""
+    """Return an unpacked model whose limits and demands gain a first axis, with a coefficient for each of `sizes`."""
     return unpacked(model)._replace(sizes=np.eye(len(model.sizes))[:, :, None])
 
 
 def lay_out(
     model: Model, table: Table, terminal: Terminal, selling: Any = False
 ) -> tuple[list[Variable], list[Any]]:
-    """For an unpacked model: a step's variables, which start with the levels' parts, and its rows' demands."""
+    """Return a step's variables, which start with the levels' parts, and its rows' demands. The model is unpacked."""
     now, hours = table.T, model.step_hours
     variables = [part for index in range(len(model.stores)) for part in _level(model, index, now, terminal)]
     first_link = len(variables)
@@ -128,7 +128,7 @@ def _connection(model: Model, index: int, now: Table, selling: Any, first: int) 
 
 
 def level_entries(model: Model, index: int) -> list[tuple[int, float]]:
-    """A level's rows and coefficients: its own balance, and those that it carries on into."""
+    """Return alevel's rows and coefficients: its own balance, and those that it carries on into."""
     later, (structure, to_air, before, after) = step_rows(model), model.structure
     entries = [(index, 1.0), (index + later, -model.stores[index].retention)]
     if has_structure(model) and index == HEAT:
@@ -139,7 +139,7 @@ def level_entries(model: Model, index: int) -> list[tuple[int, float]]:
 
 
 def carried_in(model: Model, levels: Any) -> list[Any]:
-    """What the levels at the start add to the demands of the first step's stores."""
+    """Return what the levels at the start add to the demands of the first step's stores."""
     demands, later = [0.0] * len(levels), step_rows(model)
     for index, level in enumerate(levels):
         for row, coefficient in level_entries(model, index):
@@ -149,13 +149,16 @@ def carried_in(model: Model, levels: Any) -> list[Any]:
 
 
 def _level(model: Model, index: int, now: Table, terminal: Terminal) -> list[Variable]:
-    """A level is a part inside its band, less one under it, plus one over it. A terminal target is such a band."""
+    """Return a level's parts: one inside its band, less one under it, plus one over it.
+
+    A terminal target is such a band.
+    """
     store = model.stores[index]
     lowest, highest = hard_limits(model, store)
 
     def part(sign: float, cost: Any, least: Any, most: Any, is_idle: bool = False) -> Variable:
         entries = [(row, sign * coefficient) for row, coefficient in level_entries(model, index)]
-        return Variable(entries, cost, least, most, (index, sign), is_idle)
+        return Variable(entries, cost, least, most, shown=(index, sign), is_idle=is_idle)
 
     if store.has_band:
         lower, upper = value(model, store.lower, now), value(model, store.upper, now)
@@ -177,10 +180,8 @@ def build(problem: Problem) -> LinearProgram:
     variables, demands = lay_out(model, problem.forecast, problem.terminal, selling)
     for index, bus in enumerate(model.buses):
         if bus.has_meter:  # Forecast loads can add up to more than it passes.
-            row, most_kw = (
-                bus_row(model, index),
-                connection_of(model, bus, problem.forecast.T).import_limit_kw,
-            )
+            row = bus_row(model, index)
+            most_kw = connection_of(model, bus, problem.forecast.T).import_limit_kw
             demands[row] = np.minimum(demands[row], most_kw)
     demand = by_step(demands, steps)
     demand[: len(model.stores)] += carried_in(model, problem.levels)
@@ -190,11 +191,19 @@ def build(problem: Problem) -> LinearProgram:
     places, values = entries_of(variables)
     starts, rows, order = _pattern(places, steps, len(demands), len(variables))
     matrix = Compressed(starts, rows, by_step(values, steps)[order])
-    return LinearProgram(cost, lower, upper, matrix, demand, variables, len(demands))
+    return LinearProgram(
+        cost=cost,
+        lower=lower,
+        upper=upper,
+        compressed=matrix,
+        demand=demand,
+        variables=variables,
+        step_rows=len(demands),
+    )
 
 
 def by_step(numbers: list[Any], steps: int, leading: tuple[int, ...] = ()) -> Table:
-    """All the first step's numbers, then the second's, and so on."""
+    """Return all the first step's numbers, then the second's, and so on."""
     table = np.empty((*leading, steps, len(numbers)))
     for place, number in enumerate(numbers):
         table[..., place] = number
@@ -202,19 +211,19 @@ def by_step(numbers: list[Any], steps: int, leading: tuple[int, ...] = ()) -> Ta
 
 
 def entries_of(variables: list[Variable]) -> tuple[Places, list[Any]]:
-    """The row and column of each of a step's coefficients, and their values."""
+    """Return the row and column of each of a step's coefficients, and their values."""
     places = tuple((row, column) for column, variable in enumerate(variables) for row, _ in variable.entries)
     return places, [coefficient for variable in variables for _, coefficient in variable.entries]
 
 
 def in_every_step(places: Places, steps: int, height: int, width: int) -> Indices:
-    """The rows and the columns of all the steps' coefficients."""
+    """Return the rows and the columns of all the steps' coefficients."""
     return (places + np.arange(steps)[:, None, None] * (height, width)).reshape(-1, 2).T
 
 
 @functools.lru_cache(maxsize=8)
 def _pattern(places: Places, steps: int, height: int, width: int) -> tuple[Indices, Indices, Indices]:
-    """The matrix's starts and rows, and the order in which it takes the entries."""
+    """Return the matrix's starts and rows, and the order in which it takes the entries."""
     rows, columns = in_every_step(places, steps, height, width)
     kept = np.flatnonzero(rows < height * steps)
     order = kept[np.lexsort((rows[kept], columns[kept]))]

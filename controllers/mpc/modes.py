@@ -1,4 +1,4 @@
-"""Whether each step of a plan buys or sells, where export pays more than import.
+"""This module chooses whether each step of a plan buys or sells, where export pays more than import.
 
 A step that is priced at its mode's rate alone is linear again, and costs the plant no more than was planned. To
 choose the modes, the other devices keep to the last plan, and the battery is solved alone by dynamic programming.
@@ -42,22 +42,26 @@ for the day after. Were they selling, heat would look dear there from then on, a
 
 
 class Modes(NamedTuple):
+    """The modes say which steps of a plan sell, and hold what is needed to choose them again."""
+
     selling: Flags
     reach: int
     clock: Record
     """Its `wait` is the steps until they are chosen again."""
     to_go: Table
-    """Room for the least cost of the rest of the plan, by step and place, with one place to spare."""
+    """Scratch space for the least cost of the rest of the plan, by step and place, with one place to spare."""
 
 
 def new_modes(steps: int, moves_on: bool = True) -> Modes:
     reach, clock = math.ceil(steps * _REACH) if moves_on else steps, np.zeros(1, [("wait", np.int64)])[0]
-    return Modes(np.zeros(steps, np.bool_), reach, clock, np.zeros((steps + 1, _TOP + 2)))
+    return Modes(
+        selling=np.zeros(steps, np.bool_), reach=reach, clock=clock, to_go=np.zeros((steps + 1, _TOP + 2))
+    )
 
 
 @inlined
 def move_on(modes: Modes, problem: Problem, shift: int) -> bool:
-    """Drop the steps that have passed; new ones are buying. Returns whether it is time to `choose`."""
+    """Drop the steps that have passed; new ones are buying. Return whether it is time to `choose`."""
     selling, clock = modes.selling, modes.clock
     later = selling[shift:]
     for step in range(len(later)):  # Without a test inside, the loop moves many at once.
@@ -74,9 +78,11 @@ def move_on(modes: Modes, problem: Problem, shift: int) -> bool:
 
 @compiled
 def choose(modes: Modes, problem: Problem, planned: Table) -> bool:
-    """Choose the modes, given a plan's steps. Returns whether any has changed."""
+    """Choose the modes, given a plan's steps. Return whether any has changed."""
     model, table, levels, (share, worth) = problem.model, problem.forecast, problem.levels, problem.terminal
-    (selling, reach, _, to_go), (lowest, highest) = modes, hard_limits(model, model.stores[CHARGE])
+    selling, reach, to_go = modes.selling, modes.reach, modes.to_go
+    lowest, highest = hard_limits(model, model.stores[CHARGE])
+    top = _TOP if highest > lowest else 0
     spacing = max((highest - lowest) / _TOP, 1e-12)
     for place in range(_TOP + 1):
         level = lowest + place * spacing
@@ -86,7 +92,7 @@ def choose(modes: Modes, problem: Problem, planned: Table) -> bool:
     place_now, changed = (levels[CHARGE] - lowest) / spacing, False
     for step in range(len(selling)):
         stage = _stage(model, table[step], planned[step], spacing)
-        place_now, meter_kw = _best_move(model, stage, place_now, _TOP * (highest > lowest), to_go[step + 1])
+        place_now, meter_kw = _best_move(model, stage, place_now, top, to_go[step + 1])
         may_sell = step < reach or stage.supply_kw > stage.elsewhere_kw
         sells = may_sell and meter_kw < 0.0 and pays_to_resell(model, table[step])
         changed |= sells != selling[step]
@@ -170,7 +176,7 @@ def _move(model: Model, stage: _Stage, power_kw: float) -> tuple[float, float, f
 
 @inlined
 def _step_back(model: Model, stage: _Stage, later: Table, to_go: Table) -> None:
-    """For each place, the cheapest move with all that follows it. A move that has no room stops at full or empty."""
+    """Write each place's cost of the cheapest move and all that follows. A move stops at full or empty."""
     to_go[: _TOP + 1].fill(math.inf)
     for move_kw in stage.moves_kw:
         cost, shift, _ = _move(model, stage, move_kw)
@@ -190,7 +196,7 @@ def _step_back(model: Model, stage: _Stage, later: Table, to_go: Table) -> None:
 
 @inlined
 def _best_move(model: Model, stage: _Stage, place: float, top: int, later: Table) -> tuple[float, float]:
-    """The place after the cheapest move from this one, and the meter's reading."""
+    """Return the place after the cheapest move from this one, and the meter's reading."""
     least, most = -place / stage.down_per_kw, (top - place) / stage.up_per_kw
     least_cost, best = math.inf, (place, 0.0)
     for move_kw in stage.moves_kw:

@@ -1,4 +1,4 @@
-"""The problem that the EMPC solves at each plan, whichever solver it uses."""
+"""This module defines the problem that the EMPC solves at each plan, whichever solver it uses."""
 
 import math
 from typing import Any, NamedTuple, Protocol
@@ -27,13 +27,15 @@ SHORTFALL_GBP_PER_KWH = 25.0
 
 
 class Terminal(NamedTuple):
-    """For each battery: the share that a plan should leave in it, and what each kWh left is worth."""
+    """The terminal terms give the share that a plan should leave in each battery, and the worth of each kWh left."""
 
     share: float = 0.0
     value_gbp_per_kwh: float = 0.0
 
 
 class Problem(NamedTuple):
+    """A problem is all that a solver is given for one plan."""
+
     model: Model
     """At the plan's step, and with the plan's way of integrating."""
     terminal: Terminal
@@ -46,14 +48,18 @@ class Problem(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """A plan is a solver's answer: the levels and powers over the horizon, and their cost."""
+
     steps: Table
     """For each step, every store's level at its end and then every link's power."""
     cost_gbp: float
 
 
 class Solver(Protocol):
+    """A solver makes one plan after another, and may start each from the last."""
+
     def solve(self, problem: Problem, shift: int, changed: bool) -> Plan:
-        """The best plan. The last call had the same stores and links, and came `shift` steps earlier.
+        """Return the best plan. The last call had the same stores and links, and came `shift` steps earlier.
 
         `changed` says whether the two forecasts or their modes differ anywhere that they overlap.
         """
@@ -79,7 +85,7 @@ def takes_up_by_curtailing(bus: BusRow) -> bool:
 
 @inlined
 def pays_to_resell(model: Model, now: Table) -> Any:
-    """Whether export pays more than import costs. The step's cost is then the lesser of two lines, and not convex."""
+    """Return whether export pays more than import costs. The step's cost is then not convex."""
     return 0.01 * now[EXPORT] > import_cost_gbp_per_kwh(model, now)
 
 
@@ -115,8 +121,10 @@ def apply_ceiling(model: Model, levels: Table, table: Table) -> None:
     That is the preheat limit, or more where sun and people take the house above it. Where heat above the band
     costs nothing, the top also moves up to it. Either way no cost changes that the plant could incur.
     """
+    if not has_ceiling(model):
+        return
     heat, air_c, structure_c = model.stores[HEAT], levels[HEAT], levels[model.structure.store]
-    for now in table if has_ceiling(model) else table[:0]:
+    for now in table:
         after_c = max(coasting_c(model, now, air_c, structure_c), heat.ceiling)
         air_c, structure_c = after_c, structure_after_c(model, now, structure_c, air_c, after_c)
         now[UPPER] = air_c if heat.above_out else min(now[UPPER], air_c)
@@ -141,7 +149,7 @@ def take_forecast(
 ) -> bool:
     """Average each `stride` rows of a forecast into a row of the problem's, with the limits of the last.
 
-    Returns whether that differs from what the problem said of the same steps, `shift` rows further on. The means, the
+    Return whether that differs from what the problem said of the same steps, `shift` rows further on. The means, the
     margin and the preheat limit overwrite `forecast`.
     """
     held = problem.forecast

@@ -1,4 +1,4 @@
-"""The parameters of the economic MPC."""
+"""This module defines the parameters of the economic MPC."""
 
 from typing import Literal, Self
 
@@ -13,6 +13,8 @@ MOST_TERMINAL_P = 1000.0
 
 
 class EmpcSettings(MarginSettings):
+    """These keys set the EMPC's horizon, steps, model, solver and terminal terms."""
+
     horizon_hours: int = Field(24, ge=1, le=MAX_FORECAST_HOURS)
     """How far a plan looks ahead."""
     step_minutes: StepMinutes = 15

@@ -1,4 +1,4 @@
-"""What an agent's outputs, from -1 to 1, do to the EMPC. Saved policies depend on the numbers here."""
+"""This module defines what an agent's outputs, from -1 to 1, do to the EMPC. Saved policies depend on its numbers."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _MARGIN_C, _TERMINAL_P = 0.5, 20.0
 
 
 def steered(empc: EMPC, view: View | VectorView, outputs: Table) -> Action:
-    """The EMPC's action, with its margin and its terminal value moved from their settings."""
+    """Return the EMPC's action, with its margin and its terminal value moved from their settings."""
     (margin, terminal), own = np.clip(outputs, -1, 1).T, empc.settings
     return empc.act(
         view,
@@ -25,4 +25,5 @@ def steered(empc: EMPC, view: View | VectorView, outputs: Table) -> Action:
 
 
 def corrected(empc: EMPC, view: View | VectorView, outputs: Table) -> Action:
+    """Return the EMPC's action with the outputs added to it."""
     return as_action(empc.act(view) + np.clip(outputs, -1, 1))

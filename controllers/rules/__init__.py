@@ -1,1 +1,1 @@
-"""Rule-based baselines."""
+"""This package has the rule-based baselines and their tuning."""

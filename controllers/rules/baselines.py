@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from ...envs._numba.jit import Record, inlined, subroutine
 from ...envs.devices.parts import Table
@@ -15,6 +16,7 @@ from ...envs.model.guard import resting_c, safe_range_c
 from ...envs.model.indices import LOWER, OUTDOOR
 from ...envs.model.physics import hard_limits, slow_retention, spare_kw, steady_gains_k
 from ...envs.model.tables import STORAGE, Model, StoreRow
+from ...envs.settings import Settings
 from ..feedback import Feedback, kernels_of
 from ..margin import MarginSettings
 from .levels import (
@@ -29,7 +31,32 @@ from .levels import (
     prices_p,
     run_battery,
 )
-from .settings import RULE_FORECAST_HOURS, RuleSettings
+
+RULE_FORECAST_HOURS = 24
+
+
+class RuleSettings(Settings):
+    """These keys are the price rule's thresholds. A window starts with the step under way."""
+
+    charge_window_hours: int = Field(14, ge=1, le=RULE_FORECAST_HOURS)
+    """The window in which to look for the cheapest steps."""
+    charge_factor: float = Field(1, ge=0, le=100)
+    """Charge when that window's cheaper steps are fewer than this many times those that fill the battery."""
+    discharge_window_hours: int = Field(10, ge=1, le=RULE_FORECAST_HOURS)
+    """The window in which to look for the dearest steps."""
+    discharge_factor: float = Field(1, ge=0, le=100)
+    """Discharge when its dearer steps are fewer than this many times those that empty the battery."""
+    charge_margin_p: float = Field(0, ge=-100, le=100)
+    """Charge only if the best price ahead, after losses, is higher by this much."""
+    discharge_margin_p: float = Field(0, ge=-100, le=100)
+    """Discharge only if, after losses, the price beats the cheapest refill ahead by this much."""
+    preheat_window_hours: int = Field(6, ge=1, le=RULE_FORECAST_HOURS)
+    """The window with which the price of heat is compared."""
+    preheat_ratio: float = Field(0.75, ge=0, le=2)
+    """Preheat when heat costs less than this share of its mean price in that window."""
+    preheat_hours: float = Field(6, ge=0, le=48)
+    """Preheat by as much as the house would cool in this time, above the window's highest lower limit."""
+
 
 _THERMOSTAT, _SELF_CONSUMPTION, _PRICES = range(3)
 _RULE = np.dtype([("kind", np.int64), *((name, np.float64) for name in RuleSettings.model_fields)])
@@ -57,6 +84,8 @@ def _follow_rule(rule: Record, model: Model, forecast: Table, levels: Table, act
 
 
 class _Rule(Feedback):
+    """A rule is a feedback controller that runs `_follow_rule` with its own kind and thresholds."""
+
     forecast_hours = RULE_FORECAST_HOURS
     _decide_each, _decide_all = kernels_of(_follow_rule)
 
@@ -69,10 +98,18 @@ class _Rule(Feedback):
 
 
 class Thermostat(_Rule):
-    """Heats and cools as little and as late as comfort allows. The battery rests.
+    """The thermostat heats and cools as little and as late as comfort allows. The battery rests.
 
     Args:
         comfort_margin_c: How far inside the comfort band it aims, in kelvin.
+
+    Example:
+        >>> from codwell.envs import DwellingEnv
+        >>> env = DwellingEnv(years=2015, start="2015-01-15", temperature_c=15)
+        >>> _ = env.reset(seed=0)
+        >>> heating, battery = Thermostat().act(env.view()).tolist()
+        >>> heating > 0, battery
+        (True, 0.0)
     """
 
     def __init__(self, comfort_margin_c: float = 0) -> None:
@@ -80,10 +117,18 @@ class Thermostat(_Rule):
 
 
 class SelfConsumption(_Rule):
-    """The thermostat, with a battery that takes the spare PV and covers the home's demand, whatever the price.
+    """This rule adds to the thermostat a battery that takes spare PV and covers the home's demand, at any price.
 
     Args:
         comfort_margin_c: How far inside the comfort band it aims, in kelvin.
+
+    Example:
+        >>> from codwell.envs import DwellingEnv
+        >>> env = DwellingEnv(years=2015, start="2015-06-15 12:00", charge_kwh=0)
+        >>> _ = env.reset(seed=0)
+        >>> heating, battery = SelfConsumption().act(env.view()).tolist()
+        >>> battery > 0  # It charges from the midday sun.
+        True
     """
 
     def __init__(self, comfort_margin_c: float = 0) -> None:
@@ -91,7 +136,7 @@ class SelfConsumption(_Rule):
 
 
 class PriceRule(_Rule):
-    """Charges in the forecast's cheapest steps, discharges in its dearest, and preheats when heat is cheap.
+    """The price rule charges in the cheapest steps ahead, discharges in the dearest, and preheats when heat is cheap.
 
     Each test is made twice: at the grid's price for full power, and at the home's own price for spare PV or for
     the home's demand.
@@ -99,6 +144,13 @@ class PriceRule(_Rule):
     Args:
         comfort_margin_c: How far inside the comfort band it aims, in kelvin.
         **settings: Keys of a study's [controller.rule], such as `charge_window_hours`.
+
+    Example:
+        >>> from codwell.envs import DwellingEnv
+        >>> env = DwellingEnv(years=2015)
+        >>> _ = env.reset(seed=0)
+        >>> PriceRule(charge_window_hours=8).act(env.view()).shape
+        (2,)
     """
 
     def __init__(self, comfort_margin_c: float = 0, **settings: Any) -> None:

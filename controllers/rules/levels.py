@@ -81,9 +81,8 @@ def heat_at_level(
     to_ceiling_kw = max(heat_to_reach_kw(model, now, levels, air.ceiling), 0.0)
     full_kw = min(most_delivered_kw(model, cheapest_control(model, air, now), now, True), to_ceiling_kw)
     pv_kw = max(supply_from_elsewhere_kw(model, -1, now) - electric_total_kw(model, model.loads, now), 0.0)
-    from_pv_kw = run_in_turn(model, air.lead, now, bus_limit_kw(model, air.lead, now), pv_kw, math.inf, True)[
-        1
-    ]
+    on_bus_kw = bus_limit_kw(model, air.lead, now)
+    from_pv_kw = run_in_turn(model, air.lead, now, on_bus_kw, pv_kw, math.inf, True)[1]
 
     heat_kw = max(_power_kw(level, from_pv_kw, full_kw), heat_to_reach_kw(model, now, levels, range_c[0]))
     heat_kw = min(heat_kw, heat_to_reach_kw(model, now, levels, range_c[1]))

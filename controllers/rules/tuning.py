@@ -1,4 +1,4 @@
-"""Tuning the price rule in closed loop, one threshold at a time."""
+"""This module tunes the price rule in closed loop, one threshold at a time."""
 
 import functools
 import math
@@ -9,8 +9,7 @@ from ...envs.devices.sizes import Design
 from ...envs.model.episodes import Episode, Span
 from ...envs.model.world import World
 from ..base import rollout
-from .baselines import PriceRule
-from .settings import RuleSettings
+from .baselines import PriceRule, RuleSettings
 
 _WINDOWS = (1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24)
 _FACTORS = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 5, 10)
@@ -30,7 +29,7 @@ _REACH, _MOST_WEEKS, _WEEK = 2, 52, 7 * DAY
 
 
 def tune_price_rule(world: World, design: Design, spans: Sequence[Span], margin_c: float = 0) -> RuleSettings:
-    """Thresholds that no small change improves, on a year's worth of weeks spread evenly over `spans`."""
+    """Return thresholds that no small change improves, on a year's worth of weeks spread evenly over `spans`."""
     weeks = spread_weeks(spans)
 
     @functools.cache

@@ -16,10 +16,13 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from codwell.envs import InputError
+from codwell.envs.devices import Size
 from codwell.experiments import Study
 
 ROOT = Path(__file__).parents[2]
 LAYERS = ("experiments", "envs", "controllers", "envs.devices")
+FIELDS_ONLY = (Size,)
+"""Users fill in these classes, and only codwell calls their methods, so the page leaves those out."""
 LIMITS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 Documented = tuple[str, Any]
 """This pairs a name, as it is called, with its function or class."""
@@ -61,7 +64,7 @@ def public_objects() -> dict[str, list[Documented]]:
 
 def members_of(thing: Any) -> Iterator[Documented]:
     """Yield the public methods and properties that codwell gives a class."""
-    if not inspect.isclass(thing):
+    if not inspect.isclass(thing) or thing in FIELDS_ONLY:
         return
     ours = [base for base in thing.__mro__ if base.__module__.startswith("codwell.")]
     for name in dict.fromkeys(name for base in ours for name in vars(base) if not name.startswith("_")):

@@ -192,7 +192,12 @@ class FileSettings(Settings):
 
 
 class DataSettings(FileSettings):
-    """These keys say which weather, prices, carbon and load to use, and how to read them."""
+    """These keys say which weather, prices, carbon and load to use, and how to read them.
+
+    Example:
+        >>> DataSettings(years="2015-2017", synthetic_seed=1).years
+        (2015, 2016, 2017)
+    """
 
     signals: ClassVar[tuple[str, ...]] = SIGNAL_NAMES
     """The signals that the readers look for."""

@@ -1,4 +1,6 @@
-"""The parts that a device declares. The plant, the EMPC's solvers, the bound and the reports are all built from them.
+"""This module defines the parts that a device declares.
+
+The plant, the EMPC's solvers, the bound and the reports are all built from them.
 
 A home is a small energy network. Power is balanced on each `Bus` in every step, and energy is kept in a `Store`. A
 `Link` joins a bus to a store or to another bus, and a `Meter` buys what its bus lacks. The buses under each meter form

@@ -13,7 +13,7 @@ from ..errors import InputError
 # Three modules of 2.4 kWh are 7.199999999999999 kWh, which is written and stored as 7.2.
 _ROUNDING = 1e-9
 MOST_DESIGNS = 1_000_000
-"""That any two sizes may make between them in a co-design."""
+"""Any two sizes may make this many designs between them in a co-design."""
 
 
 class Design(NamedTuple):
@@ -56,6 +56,26 @@ def whole_units(owned: float, most: float) -> list[float]:
 class Size(NamedTuple):
     """A `Size` is one quantity of equipment that the co-design chooses, with its values, its price and its life.
 
+    Args:
+        name: Its name in a design, in `--size` and in results, as in "battery_kwh".
+        values: The values that a search may choose, rising from what is owned.
+        equipment: The equipment, as a sentence names it.
+        unit: The unit of its values, as in "kWh".
+        price_gbp: The price of each unit added, or of each unit of its `measure`.
+        life_years: The years over which the price is spread.
+        limit_key: The study's key that sets the largest size.
+        price_key: The study's key that sets the price.
+        fixed_gbp: The cost that is paid if anything is added.
+        counted: Whether its units are things, so that even a simulation takes only whole ones.
+        measure: If it is priced and clustered by another measure: that one's name, its unit, and how much a unit has.
+        limit: The most that can be simulated, if that is above the last value.
+        usual: An environment's default, as far as the home can take it.
+        installation: Sizes that name the same one pay `fixed_gbp` once between them. They must agree on it, and on
+            `life_years`.
+        fade_per_year: The share of its capacity that it loses each year. Only payback and net present value count it.
+        needed: Whether the home must have one anyway. The first value is then not owned, but the least that it
+            could buy.
+
     Example:
         >>> size = Size(
         ...     name="battery_kwh",
@@ -67,38 +87,26 @@ class Size(NamedTuple):
         ...     limit_key="battery.max_kwh",
         ...     price_key="battery.cost_gbp_per_kwh",
         ... )
-        >>> size.text(5), size.upfront_gbp(5)
-        ('5 kWh of battery', 1500.0)
+        >>> size.values[-1] * size.price_gbp
+        3000.0
     """
 
     name: str
     values: Sequence[float]
-    """Those that a search may choose, rising from what is owned: `whole_units`, or any list."""
     equipment: str
-    """As a sentence names it."""
     unit: str
     price_gbp: float
-    """For each unit added, or each unit of its `measure`."""
     life_years: float
     limit_key: str
-    """The study's key that sets the largest size."""
     price_key: str
     fixed_gbp: float = 0.0
-    """Paid if anything is added."""
     counted: bool = False
-    """Whether its units are things, so that even a simulation takes only whole ones."""
     measure: tuple[str, str, float] | None = None
-    """If it is priced and clustered by another measure: that one's name, its unit, and how much a unit has."""
     limit: float = 0.0
-    """The most that can be simulated, if that is above the last value."""
     usual: float = math.inf
-    """An environment's default, as far as the home can take it."""
     installation: str = ""
-    """Sizes that name the same one pay `fixed_gbp` once between them. They agree on it, and on `life_years`."""
     fade_per_year: float = 0.0
-    """The share of its capacity that it loses each year. Only payback and net present value count it."""
     needed: bool = False
-    """Whether the home must have one anyway. The first value is then not owned, but the least that it could buy."""
 
     @property
     def largest(self) -> float:

@@ -1,1 +1,1 @@
-"""What the Gymnasium environments are made of."""
+"""This package has the parts of which the Gymnasium environments are made."""

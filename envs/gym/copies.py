@@ -84,7 +84,7 @@ class Copies:
         self._renderers = [Renderer(world) for _ in range(count)] if renders else []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """The data stay with the world, which clones share."""
+        """Pickle the copies without their data, which stay with the world that clones share."""
         return Copies, self._made_of, (self.state() if self.starts else None, self._renderers)
 
     def __setstate__(self, saved: tuple[State | None, list[Renderer]]) -> None:

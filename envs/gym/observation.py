@@ -1,4 +1,4 @@
-"""The observation: levels, sizes, clock, the step under way, and hourly means of the forecast.
+"""This module makes the observation: levels, sizes, clock, the step under way, and hourly means of the forecast.
 
 An entry is (value - centre) / scale. Neither depends on the data or the home, so policies carry over. Further
 devices add their levels, their sizes and their conditions at the end, in that order.
@@ -27,7 +27,10 @@ _SCALING = np.dtype([("centre", "f8"), ("gain", "f8"), ("at", "u4"), ("is_share"
 
 
 class Observer(NamedTuple):
-    """For each store, size and column, a `_SCALING` record. A column's `at` is its entry for the step under way."""
+    """An observer has a `_SCALING` record for each store, size and column.
+
+    A column's `at` is its entry for the step under way.
+    """
 
     stores: Any
     sizes: Any
@@ -36,7 +39,7 @@ class Observer(NamedTuple):
 
 
 def observation_layout(assembly: Assembly, forecast_hours: int) -> dict[str, tuple[float, ...]]:
-    """The name of each entry, in order, with its centre and scale and its lowest and highest value."""
+    """Return the name of each entry, in order, with its centre and scale and its lowest and highest value."""
     largest, levels = unpacked(assembly.model(assembly.sizes.largest, 1)), []
     for store, row in zip(assembly.stores, largest.stores, strict=True):
         levels.append((store.name, (*store.scaling, *hard_limits(largest, row)) if store.scaling else _SHARE))
@@ -60,7 +63,7 @@ def observation_names(assembly: Assembly, forecast_hours: int) -> tuple[str, ...
 
 @functools.lru_cache(maxsize=16)
 def make_observer(assembly: Assembly, forecast_hours: int) -> tuple[Observer, Box]:
-    """With the space, whose bounds hold for any data and actions."""
+    """Return an observer and its space, whose bounds hold for any data and actions."""
     layout = observation_layout(assembly, forecast_hours)
     places, shares = list(layout), [store.name for store in assembly.stores if not store.scaling]
     stores, sizes, columns = (

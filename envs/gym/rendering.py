@@ -1,6 +1,7 @@
-"""Frames for `render_mode="rgb_array"`: the last day of an episode, as four strip charts."""
+"""This module draws frames for `render_mode="rgb_array"`: the last day of an episode, as four strip charts."""
 
 import copy
+import itertools
 from collections import deque
 from collections.abc import Sequence
 
@@ -11,18 +12,20 @@ from PIL import Image, ImageDraw, ImageFont
 from ..clock import DAY, to_timestamp
 from ..devices.parts import Table
 from ..devices.sizes import Design
+from ..model.builder import meter_flows
 from ..model.indices import USUAL_COLUMNS, Conditions
 from ..model.world import World
 
 WIDTH, HEIGHT = 640, 480
 _LEFT, _RIGHT, _TOP, _STRIP, _LEGEND = 48, WIDTH - 16, 30, 108, 20
 _INK, _GREY, _BLUE, _ORANGE, _GREEN = "#222222", "#999999", "#0072b2", "#d55e00", "#009e73"
+_FUEL_COLOURS = ("#cc79a7", "#e69f00", "#56b4e9")
 
 Lines = dict[str, tuple[Table, str]]
 
 
 class Renderer:
-    """Remembers the last day of one episode, and draws it."""
+    """A renderer remembers the last day of one episode, and draws it."""
 
     def __init__(self, world: World) -> None:
         self._world = world
@@ -60,6 +63,10 @@ class Renderer:
         names = self._world.assembly.flow_names
         flows = dict(zip(names, np.reshape(self._steps, (-1, len(names))).T, strict=True))
         then = Conditions(*self._world.table[self._row - len(self._steps) : self._row, :USUAL_COLUMNS].T)
+        fuels = {
+            meter.bus: (flows[meter_flows(meter)[0]], colour)
+            for meter, colour in zip(self._world.assembly.fuels, itertools.cycle(_FUEL_COLOURS))
+        }
         return {
             "°C": {
                 "lower limit": (then.lower_c, _GREY),
@@ -72,6 +79,7 @@ class Renderer:
                 "PV": (flows["pv_kw"], _GREEN),
                 "net import": (flows["import_kw"] - flows["export_kw"], _BLUE),
                 "heat pump": (flows["heating_kw"] + flows["cooling_kw"], _ORANGE),
+                **fuels,
             },
         }
 

@@ -1,1 +1,1 @@
-"""A home assembled from its devices and laid over its data: the plant, its conditions and its forecasts."""
+"""This package assembles a home from its devices and lays it over its data: the plant, conditions and forecasts."""

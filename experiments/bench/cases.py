@@ -1,4 +1,4 @@
-"""Seeded random homes, prices and horizons that are meant to be hard for a solver."""
+"""This module draws seeded random homes, prices and horizons that are meant to be hard for a solver."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The closed-loop step against general solvers, on the same dwelling and data."""
+"""This module times the closed-loop step against general solvers, on the same dwelling and data."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -45,7 +45,10 @@ def solvers(world: World, peers: Path | None) -> Iterator[Figure]:
 
 
 def harder(world: World, forecast: str = "perfect", **sections: Any) -> Iterator[Figure]:
-    """A step under forecast errors or another tariff. HiGHS runs its own closed loop, on days spread over the data."""
+    """Time a step under forecast errors or another tariff.
+
+    HiGHS runs its own closed loop, on days spread over the data.
+    """
     home, errors = Home.parse(dict(world.home) | sections), Forecast.parse({"kind": forecast})
     world = World(home, world.signals, errors, world.step_seconds)
     ours, figure = _our_step(world, most_days=2 * 366)
@@ -59,7 +62,7 @@ def harder(world: World, forecast: str = "perfect", **sections: Any) -> Iterator
 
 
 def _our_step(world: World, most_days: int) -> tuple[float, Figure]:
-    """The whole step: forecast, plan, plant and tally."""
+    """Time the whole step: forecast, plan, plant and tally."""
     episode, controller = longest_episode(world, most_days), EMPC()
     outcome = rollout(controller, world, DESIGN, episode)
     (state,) = controller._mpc.nets.state
@@ -70,7 +73,7 @@ def _our_step(world: World, most_days: int) -> tuple[float, Figure]:
 
 
 def _windows(world: World, plans: int, count: int = _WINDOWS) -> Iterator[list[Problem]]:
-    """Runs of problems as the closed loop meets them, across the data and the hours of the day."""
+    """Yield runs of problems as the closed loop meets them, across the data and the hours of the day."""
     for place, episode in enumerate(spread(longest_episode(world), count, 2 * DAY)):
         env, agent, problems = DwellingEnv(world=world, days=None), EMPC(), []
         env.begin(DESIGN, episode)
@@ -83,7 +86,7 @@ def _windows(world: World, plans: int, count: int = _WINDOWS) -> Iterator[list[P
 
 
 def _solve_seconds(world: World, make: Callable[[], HighsSolver | IpoptSolver], plans: int) -> float:
-    """The mean time of the rival's solve alone. Each window's first plan only warms it up."""
+    """Return the mean time of the rival's solve alone. Each window's first plan only warms it up."""
     solver, seconds, count = make(), 0.0, 0
     for first, *rest in _windows(world, plans):
         times = []

@@ -33,7 +33,12 @@ app.add_typer(data.app, name="data")
 
 
 def main() -> None:
-    """Run the command line. Bad input exits with 2 and a message instead of a traceback."""
+    """Run the command line. Bad input exits with 2 and a message instead of a traceback.
+
+    Example:
+        >>> sys.argv = ["codwell", "simulate", "--battery", "5", "--panels", "12"]  # doctest: +SKIP
+        >>> main()  # doctest: +SKIP
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A terminal without £ or ° must not lose a result.

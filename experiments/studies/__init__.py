@@ -1,1 +1,1 @@
-"""Study files: their keys, their templates and their identity."""
+"""This package defines study files: their keys, their templates and their identity."""

@@ -196,3 +196,17 @@ def test_years_split_into_training_and_test(spring_weeks):
     assert split_years(spring_weeks) == ((2015,), (2015,))
     with pytest.raises(InputError, match="test years include 2019, but the data in use cover 2011-2016"):
         split_years(data, test=2019)
+
+
+def test_a_frame_draws_the_power_of_a_further_meter(steady_data):
+    env = DwellingEnv(data=steady_data(), days=1, render_mode="rgb_array", boiler={}, temperature_c=15)
+    env.reset(seed=0)
+
+    def gas_pixels():
+        return (env.render() == (0xCC, 0x79, 0xA7)).all(axis=2).sum()
+
+    in_legend = gas_pixels()
+    for _ in range(24):
+        *_, info = env.step(np.array([0.0, 0.0, 0.2]))
+    assert info["gas_kw"] > 0
+    assert gas_pixels() > in_legend + 200

@@ -1,1 +1,1 @@
-"""Three solvers for the EMPC's problem."""
+"""This package has three solvers for the EMPC's problem."""

@@ -1,4 +1,4 @@
-"""HiGHS: the judge of the network simplex, and its fallback."""
+"""This module solves plans with HiGHS, which is the judge of the network simplex and its fallback."""
 
 import time
 from typing import Any
@@ -33,7 +33,7 @@ _STATUSES = np.array(
 
 
 class HighsSolver:
-    """Each plan starts from the last one's basis, shifted, unless `warm` is false."""
+    """This solver starts each plan from the last one's basis, shifted, unless `warm` is false."""
 
     def __init__(self, warm: bool = True) -> None:
         self.solve_seconds = 0.0
@@ -62,7 +62,7 @@ class HighsSolver:
 
 
 def solution_of(lp: LinearProgram) -> Table:
-    """The optimum, from a first basis in which every step is idle.
+    """Return the optimum, from a first basis in which every step is idle.
 
     It is for judging, so HiGHS has its least tolerance: under a high penalty, a breach of 1e-9 shows in the cost.
     """
@@ -87,15 +87,15 @@ def new_highs(options: dict[str, Any] = _COLD) -> Any:
 
 
 def load(highs: Any, lp: LinearProgram) -> None:
-    cost, lower, upper, matrix, demand, *_ = lp
+    cost, matrix, demand = lp.cost, lp.compressed, lp.demand
     shape = len(cost), len(demand), len(matrix.values)
     form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
     continuous = np.zeros(len(cost), np.int32)
-    highs.passModel(*shape, *form, cost, lower, upper, demand, demand, *matrix, continuous)
+    highs.passModel(*shape, *form, cost, lp.lower, lp.upper, demand, demand, *matrix, continuous)
 
 
 def _solved(highs: Any) -> Any:
-    """An instance that holds the optimum of the loaded programme. After a failure, other settings are tried."""
+    """Return an instance that holds the optimum of the loaded LP. After a failure, other settings are tried."""
     for options in (None, *_LAST_RESORTS):
         if options is not None:
             lp, highs = highs.getLp(), new_highs(options)
@@ -107,7 +107,7 @@ def _solved(highs: Any) -> Any:
 
 
 def _basis_of(highs: Any, lp: LinearProgram, solution: Table) -> tuple[Indices, Indices]:
-    """The statuses of columns and rows. `getBasis` would make a Python object of each, which takes longer."""
+    """Return the statuses of columns and rows. `getBasis` would make a Python object of each, which is slower."""
     columns = np.where(solution >= lp.upper, _UPPER, _LOWER)
     rows = np.full(len(lp.demand), _LOWER)
     basic = highs.getBasicVariables()[1]
@@ -116,7 +116,7 @@ def _basis_of(highs: Any, lp: LinearProgram, solution: Table) -> tuple[Indices, 
 
 
 def _shifted(lp: LinearProgram, columns: Indices, rows: Indices, shift: int) -> Any:
-    """The statuses moved forward. HiGHS completes the basis where a dropped step leaves it short."""
+    """Return the statuses moved forward. HiGHS completes the basis where a dropped step leaves it short."""
     columns = np.concatenate([columns[len(lp.variables) * shift :], np.tile(_idle_step(lp), shift)])
     passed = lp.step_rows * shift
     return _basis(columns, np.concatenate([rows[passed:], np.full(passed, _LOWER)]))

@@ -1,4 +1,4 @@
-"""IPOPT through CasADi: the paper's solver, and the place to start for a model that is not linear."""
+"""This module solves plans with IPOPT through CasADi, as the paper does. Start here for a model that is not linear."""
 
 import time
 from typing import Any
@@ -22,7 +22,7 @@ _WARM = _COLD | {
 
 
 class IpoptSolver:
-    """Each plan starts from the last one, shifted. The first starts cold, as does one for which that fails."""
+    """This solver starts each plan from the last one, shifted. It starts cold at first, and where that fails."""
 
     def __init__(self) -> None:
         self.solve_seconds = 0.0
@@ -41,19 +41,18 @@ class IpoptSolver:
         return to_plan(lp, np.clip(self._last[0], lp.lower, lp.upper))
 
     def _run(self, lp: LinearProgram, warm: bool, **start: Table) -> tuple[Table, Table, Table] | None:
-        """The solution, and the multipliers of its bounds and of its rows."""
+        """Return the solution, and the multipliers of its bounds and of its rows."""
         if warm not in self._nlps:
             self._nlps[warm] = _nlp(lp, _WARM if warm else _COLD)
-        cost, lower, upper, matrix, demand, *_ = lp
-        nlp, parameters, started = self._nlps[warm], np.r_[cost, matrix.values], time.thread_time()
-        result = nlp(p=parameters, lbx=lower, ubx=upper, lbg=demand, ubg=demand, **start)
+        nlp, parameters, started = self._nlps[warm], np.r_[lp.cost, lp.compressed.values], time.thread_time()
+        result = nlp(p=parameters, lbx=lp.lower, ubx=lp.upper, lbg=lp.demand, ubg=lp.demand, **start)
         self.solve_seconds += time.thread_time() - started
         x, on_bounds, on_rows = (result[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
         return (x, on_bounds, on_rows) if nlp.stats()["success"] else None
 
 
 def _nlp(lp: LinearProgram, options: dict[str, Any]) -> Any:
-    """A solver whose parameters are the costs and the matrix's entries, so that it is built once."""
+    """Return asolver whose parameters are the costs and the matrix's entries, so that it is built once."""
     matrix = lp.compressed
     rows, columns = len(lp.demand), len(lp.cost)
     pattern = casadi.Sparsity(rows, columns, matrix.starts.tolist(), matrix.rows.tolist())
@@ -69,5 +68,5 @@ def _nlp(lp: LinearProgram, options: dict[str, Any]) -> Any:
 
 
 def _shifted(values: Table, steps: int, shift: int) -> Table:
-    """Each step's values moved forward, with the last step repeated."""
+    """Return each step's values moved forward, with the last step repeated."""
     return values.reshape(steps, -1)[np.minimum(np.arange(steps) + shift, steps - 1)].ravel()

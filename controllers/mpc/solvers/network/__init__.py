@@ -1,1 +1,1 @@
-"""The EMPC's linear programme as a generalised network flow, solved by a dual simplex without factorisation."""
+"""This package solves the EMPC's LP as a generalised network flow, by a dual simplex without factorisation."""

@@ -1,4 +1,4 @@
-"""The network and its basis.
+"""This module holds the network and its basis.
 
 A row is a balance. An arc is a variable that appears in two rows, its tail and its head, and has a convex
 cost of up to three linear segments. A basic arc lies in a segment; a nonbasic one sits at a break.
@@ -106,6 +106,8 @@ STRUCTURE = np.dtype(
 
 
 class Network(NamedTuple):
+    """A network holds a plan's arcs and rows, their basis, and the simplex's scratch space."""
+
     arcs: Any
     rows: Any
     state: Any
@@ -113,36 +115,54 @@ class Network(NamedTuple):
     infeasible: Any
     """The list of basic arcs that may be outside their segment."""
     order: Any
-    """Room for the rows that hang below one row."""
+    """Scratch space for the rows that hang below one row."""
     candidates: Any
-    """Room for the arcs that could enter, each once for either end."""
+    """Scratch space for the arcs that could enter, each once for either end."""
     structure: Any
     """For a house with two masses, a `STRUCTURE` record for each step of the plan."""
 
 
 def allocate(arcs: int, rows: int, structure_steps: int) -> Network:
-    lists = (np.zeros(length, np.uint32) for length in (arcs + 1, rows, 2 * arcs))
-    records = _aligned(arcs, ARC), _aligned(rows, ROW), np.zeros(1, STATE)[0]
-    return Network._make([*records, *lists, np.zeros(structure_steps, STRUCTURE)])
+    """Return a network of zeros."""
+    return Network(
+        arcs=_aligned(arcs, ARC),
+        rows=_aligned(rows, ROW),
+        state=np.zeros(1, STATE)[0],
+        infeasible=np.zeros(arcs + 1, np.uint32),
+        order=np.zeros(rows, np.uint32),
+        candidates=np.zeros(2 * arcs, np.uint32),
+        structure=np.zeros(structure_steps, STRUCTURE),
+    )
 
 
 def stacked_networks(net: Network, count: int) -> Network:
-    """Copies, each a row in every array but the rooms, which they share."""
-    arcs, rows = (_aligned(count * len(each), each.dtype).reshape(count, -1) for each in net[:2])
-    for copies, one in (
-        (arcs, net.arcs),
-        (rows, net.rows),
-    ):  # As bytes, since NumPy copies records field by field.
-        copies.view(np.uint8)[:] = one.view(np.uint8)
-    state, infeasible, structure = (
-        np.array([each] * count) for each in (net.state, net.infeasible, net.structure)
+    """Return copies of a network. Each has a row in every array but the scratch space, which they share."""
+    return net._replace(
+        arcs=_aligned_copies(net.arcs, count),
+        rows=_aligned_copies(net.rows, count),
+        state=np.array([net.state] * count),
+        infeasible=np.array([net.infeasible] * count),
+        structure=np.array([net.structure] * count),
     )
-    return Network(arcs, rows, state, infeasible, net.order, net.candidates, structure)
 
 
 def network_of(nets: Network, copy: int) -> Network:
-    arcs, rows, state, infeasible, order, candidates, structure = nets
-    return Network(arcs[copy], rows[copy], state[copy], infeasible[copy], order, candidates, structure[copy])
+    """Return one of the stacked networks."""
+    return Network(
+        arcs=nets.arcs[copy],
+        rows=nets.rows[copy],
+        state=nets.state[copy],
+        infeasible=nets.infeasible[copy],
+        order=nets.order,
+        candidates=nets.candidates,
+        structure=nets.structure[copy],
+    )
+
+
+def _aligned_copies(records: Any, count: int) -> Any:
+    copies = _aligned(count * len(records), records.dtype).reshape(count, -1)
+    copies.view(np.uint8)[:] = records.view(np.uint8)  # As bytes, since NumPy copies records field by field.
+    return copies
 
 
 def _aligned(count: int, dtype: np.dtype) -> Any:
@@ -207,6 +227,7 @@ def make_nonbasic(rows: Any, arc: Record, position: Index) -> None:
 def _open(rows: Any, arc: Record, less: bool, more: bool) -> None:
     for row, bits in ((rows[arc.tail], arc.tail_bits), (rows[arc.head], arc.head_bits)):
         others = row.open & ~(bits[0] | bits[1])
+        # This is branch-free on purpose: it runs in every pivot, and the flags cannot be predicted.
         row.open = others | bits[0] * less | bits[1] * more
 
 
@@ -247,7 +268,7 @@ def unhang(rows: Any, index: Index) -> None:
 
 @inlined
 def violation(arc: Record) -> float:
-    """How far a basic arc is outside its segment; negative inside."""
+    """Return how far a basic arc is outside its segment. Inside it, that is negative."""
     return max(arc.limits[0] - arc.flow, arc.flow - arc.limits[1])
 
 

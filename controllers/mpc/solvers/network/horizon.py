@@ -1,4 +1,4 @@
-"""A plan that moves with time: the last basis is kept, so the work does not grow with the horizon."""
+"""This module moves a plan on with time. The last basis is kept, so the work does not grow with the horizon."""
 
 from typing import Any
 
@@ -64,7 +64,8 @@ def solve_round(net: Network, problem: Problem, shift: int, changed: bool, weigh
 
 @inlined
 def _solve(net: Network, problem: Problem, shift: int, changed: bool) -> bool:
-    (model, terminal, _, levels, _, revised), state, horizon = problem, net.state, net.state.slots - 1
+    model, terminal, levels, revised = problem.model, problem.terminal, problem.levels, problem.revised
+    state, horizon = net.state, net.state.slots - 1
     has_terminal = terminal.share > 0.0 or terminal.value_gbp_per_kwh != 0.0
     # A kept basis gets one try, and then an empty one.
     for warm in (True, False):
@@ -85,8 +86,9 @@ def _solve(net: Network, problem: Problem, shift: int, changed: bool) -> bool:
             solved = (warm and rewrite) or optimise(net)
         if solved and rewrite:
             write_steps(net, problem, 0, horizon, anew)
-            for store in range(len(levels) if revised else 0):
-                net.arcs[first_arc(net, -1) + store].head_coefficient = -kept(model, store)
+            if revised:
+                for store in range(len(levels)):
+                    net.arcs[first_arc(net, -1) + store].head_coefficient = -kept(model, store)
             if has_terminal:
                 write_terminal(net, model, terminal)
             solved = refresh(net) and optimise(net)
@@ -119,7 +121,9 @@ def _clear(net: Network, model: Model) -> None:
     for index in range(len(model.stores)):  # The first slot takes the measured levels.
         net.arcs[index].head_coefficient = -kept(model, index)
     state = net.state
-    state.first_slot, state.steps, state.listed, state.plans_since_refresh, state.shaken = 1, 0, 0, 0, False
+    state.first_slot = 1
+    state.steps = state.listed = state.plans_since_refresh = 0
+    state.shaken = False
 
 
 @inlined
@@ -130,7 +134,7 @@ def _fix(net: Network, arc: Record, flow: float) -> None:
 
 @inlined
 def _drop_first_step(net: Network, stores: int) -> None:
-    """Its rows become ground, and the levels that it leaves are fixed."""
+    """Drop the step that has passed. Its rows become ground, and the levels that it leaves are fixed."""
     slot, rows, height, width = net.state.first_slot, net.rows, net.state.step_rows, net.state.step_arcs
     first_link = width * slot + stores
     for index in range(width * slot, first_link):

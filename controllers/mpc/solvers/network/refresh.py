@@ -1,4 +1,4 @@
-"""Duals and flows worked out anew from the basis: after a changed forecast, and against drift."""
+"""This module works out duals and flows anew from the basis, after a changed forecast and against drift."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ SINGULAR = 1e-9
 
 @subroutine
 def refresh(net: Network) -> bool:
-    """Restore the invariant after any change of costs, coefficients or demands. False if the basis is unusable."""
+    """Restore the invariant after a change of costs, coefficients or demands. Return whether the basis is usable."""
     rows, count = net.rows, _solve_duals(net)
     if count < 0:
         return False
@@ -40,7 +40,7 @@ def place_by_price(rows: Any, arc: Record) -> None:
 
 @inlined
 def _solve_duals(net: Network) -> int:
-    """Go down each component from its top. Returns how many rows are then in `order`, or -1."""
+    """Go down each component from its top. Return how many rows are then in `order`, or -1."""
     rows, order, state = net.rows, net.order, net.state
     done, count = state.visit + 1, 0
     state.visit = done
@@ -60,7 +60,7 @@ def _solve_duals(net: Network) -> int:
             index = row.below
             while index != NONE:
                 order[np.uint64(count)] = index
-                count += index != top
+                count += index != top  # This is branch-free on purpose.
                 index = rows[index].beside
             place += 1
         # The top's own parent, to the ground or closing a cycle, fixes the one free constant.
@@ -74,7 +74,7 @@ def _solve_duals(net: Network) -> int:
 
 @inlined
 def _top_of(net: Network, index: Index) -> Index:
-    """The row next to the ground, or a row on the cycle, that lies above this one."""
+    """Return the row next to the ground, or a row on the cycle, that lies above this one."""
     net.state.visit += 1
     row = net.rows[index]
     while row.visit != net.state.visit and net.rows[row.above].parent != NONE:

@@ -63,13 +63,14 @@ def _perturb_costs(net: Network) -> None:
 
 @inlined
 def _most_infeasible(net: Network) -> Index:
-    """The worst arc on the list. Arcs that have become feasible are taken off it."""
+    """Return the worst arc on the list. Arcs that have become feasible are taken off it."""
     arcs, infeasible = net.arcs, net.infeasible
     worst, largest, kept = NONE, 0.0, 0
     for place in range(net.state.listed):
         index = infeasible[place]
         arc = arcs[index]
         excess = violation(arc)
+        # This is branch-free on purpose: whether an arc stays on the list cannot be predicted.
         arc.listed = arc.basic & (excess > FLOW_TOLERANCE)
         infeasible[np.uint64(kept)] = index
         kept += arc.listed
@@ -112,7 +113,7 @@ def _pivot(net: Network, leaving: Index) -> bool:
 
 @inlined
 def _pivot_row(net: Network, top: Index, weight: float) -> tuple[int, int]:
-    """Weigh `top` and the rows below it, and list them and the arcs that could enter. Returns both counts."""
+    """Weigh `top` and the rows below it, and list them and the arcs that could enter. Return both counts."""
     rows, order, candidates = net.rows, net.order, net.candidates
     order[0], rows[top].weight = top, weight
     place, count, found = 0, 1, 0
@@ -137,19 +138,19 @@ def _pivot_row(net: Network, top: Index, weight: float) -> tuple[int, int]:
 
 @inlined
 def pivot_entry(rows: Any, arc: Record) -> float:
-    """How fast an arc's price changes as the duals move along the weights."""
+    """Return how fast an arc's price changes as the duals move along the weights."""
     return arc.tail_coefficient * rows[arc.tail].weight + arc.head_coefficient * rows[arc.head].weight
 
 
 @inlined
 def _slack(rows: Any, arc: Record, rate: float) -> float:
-    """How far a nonbasic arc's price can go the way of `rate` before it meets a slope."""
+    """Return how far a nonbasic arc's price can go the way of `rate` before it meets a slope."""
     return max((arc.limits[int(rate > 0.0)] - price(rows, arc)) * math.copysign(1.0, rate), 0.0)
 
 
 @inlined
 def _ratio_test(net: Network, candidates: int) -> Index:
-    """The arc whose price is the first to meet a slope."""
+    """Return the arc whose price is the first to meet a slope."""
     rows, entering, least = net.rows, NONE, math.inf
     for index in net.candidates[:candidates]:
         arc = net.arcs[index]

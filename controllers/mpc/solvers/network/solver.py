@@ -1,4 +1,4 @@
-"""The network simplex behind the solver interface."""
+"""This module puts the network simplex behind the solver interface."""
 
 import numpy as np
 
@@ -17,10 +17,10 @@ _replan = direct(compiled(replan))
 
 
 class NetworkSolver:
-    """Should the simplex fail, HiGHS makes that plan, and `fallbacks` counts it."""
+    """This solver plans by the network simplex. Should that fail, HiGHS makes the plan, and `fallbacks` counts it."""
 
     def __init__(self, model: Model, horizon_steps: int) -> None:
-        """It serves any model with the stores and links of this one."""
+        """Make a solver for any model with the stores and links of this one."""
         self.network = make_network(model, horizon_steps)
         self.fallbacks = 0
 

@@ -88,7 +88,7 @@ def make_network(model: Model, horizon_steps: int) -> Network:
     wiring, rows = _wiring(model), step_rows(model)
     slots, arcs = horizon_steps + 1, len(wiring)
     ground, used = rows * slots, [0] * rows
-    net = allocate(arcs * slots, ground + 1, horizon_steps * has_structure(model))
+    net = allocate(arcs * slots, ground + 1, horizon_steps if has_structure(model) else 0)
     net.state["step_rows"], net.state["step_arcs"], net.state["slots"] = rows, arcs, slots
     net.state["max_pivots"] = 1000 + 50 * horizon_steps
     for end, ends in zip(("tail", "head"), zip(*wiring, strict=True), strict=True):
@@ -106,14 +106,14 @@ def make_network(model: Model, horizon_steps: int) -> Network:
 
 @inlined
 def slot_of(net: Network, step: int) -> int:
-    """The slot of a step of the plan, from -1 to the horizon."""
+    """Return the slot of a step of the plan, from -1 to the horizon."""
     slot, slots = net.state.first_slot + step, net.state.slots
     return slot + slots if slot < 0 else slot - slots if slot >= slots else slot
 
 
 @inlined
 def kept(model: Model, index: int) -> float:
-    """A store's retention in the network.
+    """Return astore's retention in the network.
 
     Air beside a structure may keep very little, and a basis can then multiply a flow by billions within hours. So the
     network keeps more, and `structure.py` takes the difference off again.
@@ -260,5 +260,5 @@ def write_terminal(net: Network, model: Model, terminal: Terminal) -> None:
 
 @inlined
 def free_segment(arc: Record) -> int:
-    """The segment of a level in which it is neither outside its band nor short of its target."""
+    """Return the segment of a level in which it is neither outside its band nor short of its target."""
     return arc.segments // 2

@@ -50,11 +50,8 @@ def shift_means(net: Network, shift: int) -> None:
 def apply_means(net: Network, problem: Problem) -> None:
     """Simulate the structure forwards, and work out its dual backwards."""
     model, levels, (index, to_air, before, after) = problem.model, problem.levels, problem.model.structure
-    air_c, structure_c, too_much = (
-        levels[HEAT],
-        levels[index],
-        kept(model, HEAT) - model.stores[HEAT].retention,
-    )
+    air_c, structure_c = levels[HEAT], levels[index]
+    too_much = kept(model, HEAT) - model.stores[HEAT].retention
     for step, known in enumerate(net.structure):
         now = problem.forecast[step]
         rested_c = coasting_c(model, now, air_c, structure_c)
