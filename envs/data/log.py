@@ -25,8 +25,15 @@ _UNREAD = ("unread_column", "empty_column", "skipped_file")
 _MEANINGS = {
     "indoor_c": "the indoor temperature",
     "temperature_c": "the outdoor temperature",
-    "heat_kw": "the heat delivered (or heat_pump_kw, the heat pump's electricity)",
+    "heat_kw": "the heat delivered (or heat_pump_kw, the heat pump's electricity, or the heating's run_time)",
 }
+_HEATING = {
+    "heat_kw": ("heat_kw",),
+    "heat_pump_kw": ("heat_pump_kw", "backup_heater_kw"),
+    "run_time": ("run_time", "backup_run_time"),
+}
+"""The signals from which the heat is found, best first, each with those that then add to it."""
+_ELECTRICITY = ("heat_pump_kw", "backup_heater_kw", "load_kw")
 
 
 class LogColumns(Columns):
@@ -41,6 +48,15 @@ class LogColumns(Columns):
     heat_pump_kw: Names | None = None
     """The heat pump's electricity."""
 
+    backup_heater_kw: Names | None = None
+    """The backup heater's electricity, if it is not in the heat pump's."""
+
+    run_time: Name | None = None
+    """How long the heating ran, as a thermostat logs it."""
+
+    backup_run_time: Name | None = None
+    """How long the backup heater ran."""
+
 
 class LogUnits(Units):
     """These keys give the unit of each signal of a log."""
@@ -54,6 +70,15 @@ class LogUnits(Units):
     heat_pump_kw: str | None = None
     """As for the heat."""
 
+    backup_heater_kw: str | None = None
+    """As for the heat."""
+
+    run_time: str | None = None
+    """s, min or h in each interval, or its share."""
+
+    backup_run_time: str | None = None
+    """As for the run time."""
+
 
 class LogFileSettings(FileSettings):
     """These keys say how to read one file of a log."""
@@ -65,7 +90,7 @@ class LogFileSettings(FileSettings):
 class LogSettings(LogFileSettings, DataSettings):
     """These are the keys of [data], with a log's signals in place of a study's."""
 
-    signals: ClassVar[tuple[str, ...]] = (*HOUSE_SIGNALS, *WEATHER_SIGNALS)
+    signals: ClassVar[tuple[str, ...]] = (*HOUSE_SIGNALS, *WEATHER_SIGNALS, "load_kw")
     usual_zone: ClassVar[str | None] = "UTC"
     needs_dates: ClassVar[bool] = False
     files: dict[str, LogFileSettings] = Field(default_factory=dict)  # type: ignore[assignment]
@@ -76,8 +101,8 @@ class Log:
     """A `Log` is what was measured in a house, to which its thermal model can be fitted."""
 
     table: pd.DataFrame
-    """Whole UTC days in equal steps, NaN where a value is missing. It has `indoor_c`, `temperature_c`, one of
-    `heat_kw` and `heat_pump_kw`, and perhaps `irradiance_w_m2`."""
+    """Whole UTC days in equal steps, NaN where a value is missing. It has `indoor_c`, `temperature_c`, at least one
+    of `heat_kw`, `heat_pump_kw` and `run_time`, and any other signals of `LogSettings` that were logged."""
 
     synthetic: bool
     warnings: tuple[Notice, ...]
@@ -92,7 +117,9 @@ def read_log(data: DataLike, settings: LogSettings) -> Log:
     notices = gathered.notices(settings.years)
     notices += [Notice("skipped_file", f"skipped {why}") for why in gathered.skipped.values()]
     groups = _by_signal(gathered, notices)
-    grid = _grid(groups, settings.years)
+    # A signal that only adds to the fit must not shorten the log.
+    needed = {signal: groups[signal] for signal in (*_needed(groups), *WEATHER_SIGNALS) if signal in groups}
+    grid = _grid(needed, settings.years)
     chosen = grid.in_years(settings.years)
     table = pd.DataFrame(index=grid.index())
     for signal, readings in groups.items():
@@ -101,7 +128,7 @@ def read_log(data: DataLike, settings: LogSettings) -> Log:
             values = _bridged(values, int(settings.short_gap_hours * HOUR / grid.step))
         table[signal] = np.where(chosen, values, np.nan)
     if not settings.years:
-        notices += _unused_days(groups, len(table.dropna()) * grid.step / DAY)
+        notices += _unused_days(needed, len(table[list(needed)].dropna()) * grid.step / DAY)
     if any(reading.in_plane for reading in groups.get("irradiance_w_m2", [])):
         notices.append(
             Notice(
@@ -118,7 +145,7 @@ def _by_signal(gathered: Gathered, notices: list[Notice]) -> dict[str, list[Read
     for reading in gathered.readings:
         groups.setdefault(reading.signal, []).append(_held(reading))
     present = set(groups)
-    if "heat_pump_kw" in groups:
+    if present & set(_HEATING):
         present.add("heat_kw")
     problems = [
         f"the log lacks {signal}, {meaning}. Add it, or name its column with --set data.columns.{signal}=NAME."
@@ -128,9 +155,13 @@ def _by_signal(gathered: Gathered, notices: list[Notice]) -> dict[str, list[Read
     if problems:
         unread = [notice for notice in notices if notice.code in _UNREAD]
         raise InputError("\n".join([*problems, *unread[:5]]))
-    if "heat_kw" in groups:
-        groups.pop("heat_pump_kw", None)
-    return groups
+    used = (*_needed(groups), *WEATHER_SIGNALS, *_ELECTRICITY)
+    return {signal: readings for signal, readings in groups.items() if signal in used}
+
+
+def _needed(groups: dict[str, list[Reading]]) -> tuple[str, ...]:
+    """Return the house's own signals that every step of the fit needs."""
+    return ("indoor_c", *next(signals for first, signals in _HEATING.items() if first in groups))
 
 
 def _held(reading: Reading) -> Reading:

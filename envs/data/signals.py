@@ -19,9 +19,12 @@ NATIVE_UNITS = {
     "indoor_c": "C",
     "heat_kw": "kW",
     "heat_pump_kw": "kW",
+    "backup_heater_kw": "kW",
+    "run_time": "share",
+    "backup_run_time": "share",
 }
 WEATHER_SIGNALS = ("temperature_c", "irradiance_w_m2")
-HOUSE_SIGNALS = ("indoor_c", "heat_kw", "heat_pump_kw")
+HOUSE_SIGNALS = ("indoor_c", "heat_kw", "heat_pump_kw", "backup_heater_kw", "run_time", "backup_run_time")
 """What a house did, rather than what drives it. These are read only from a log."""
 SIGNAL_NAMES = tuple(name for name in NATIVE_UNITS if name not in HOUSE_SIGNALS)
 

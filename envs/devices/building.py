@@ -19,9 +19,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..clock import Seconds, TimeOfDay, between
+from ..clock import DAY, EVERY_DAY, QUARTER, Seconds, TimeOfDay, Weekdays, between, weekday_and_time
 from ..errors import InputError
-from ..settings import Timezone
+from ..settings import Settings, Timezone
 from .heat_pump import HeatPump
 from .parts import (
     Affine,
@@ -170,6 +170,21 @@ class Dwelling(Device):
         return columns
 
 
+class ComfortPeriod(Settings):
+    """A comfort period is a part of the week with a band of its own."""
+
+    start: TimeOfDay
+    """The local time at which it starts."""
+    end: TimeOfDay
+    """The local time at which it ends, which may be after midnight."""
+    days: Weekdays = EVERY_DAY
+    """The days on which it starts, as in "mon-fri" or "sat,sun"."""
+    min_c: float | None = Field(None, ge=-20, le=50)
+    """Lowest temperature within it. Default: that of the day or the night."""
+    max_c: float | None = Field(None, ge=-20, le=50)
+    """Highest temperature within it. Default: that of the day or the night."""
+
+
 class Comfort(Device):
     """Comfort is the band that the indoor temperature should keep to."""
 
@@ -187,6 +202,8 @@ class Comfort(Device):
     """When the day starts, in local time."""
     day_end: TimeOfDay = "23:00"
     """When the day ends."""
+    periods: tuple[ComfortPeriod, ...] = ()
+    """Times with another band, as in `[{start = "09:00", end = "17:00", days = "mon-fri", min_c = 16}]`."""
     penalty_gbp_per_kh: float = Field(10, ge=0, le=1e4)
     """Cost of one kelvin outside the band for one hour."""
 
@@ -197,7 +214,32 @@ class Comfort(Device):
                 raise InputError(f"{part}_min_c is above {part}_max_c. Lower the one or raise the other")
             if self.preheat_max_c is not None and self.preheat_max_c < getattr(self, f"{part}_min_c"):
                 raise InputError(f"preheat_max_c is below {part}_min_c, which heating must reach. Raise it")
+        if self.periods:
+            self._check_periods()
         return self
+
+    def _check_periods(self) -> None:
+        week = np.arange(0, 7 * DAY, QUARTER)
+        taken = np.zeros(len(week), bool)
+        for period in self.periods:
+            if period.min_c is None and period.max_c is None:
+                raise InputError(f"periods: the one from {period.start} has no band. Give min_c or max_c")
+            if not (covered := between(week, period.start, period.end, period.days)).any():
+                raise InputError(
+                    f'periods: the one from {period.start} is empty. A whole day is "00:00" to "24:00"'
+                )
+            if len(twice := week[taken & covered]):
+                raise InputError(
+                    f"periods overlap, as on {weekday_and_time(twice[0])}. Give each time one band"
+                )
+            taken |= covered
+        band = self.limits(week)
+        for name, highest_c in (("the highest", band["upper_c"]), ("preheat_max_c", self.ceiling_c)):
+            if len(crossed := week[band["lower_c"] > highest_c]):
+                raise InputError(
+                    f"periods: on {weekday_and_time(crossed[0])} the lowest temperature is above {name}. "
+                    "Lower the one or raise the other"
+                )
 
     @property
     def ceiling_c(self) -> float:
@@ -215,7 +257,12 @@ class Comfort(Device):
 
     def limits(self, local: Seconds) -> Mapping[str, Table]:
         day = between(local, self.day_start, self.day_end)
-        return {
-            "lower_c": np.where(day, self.day_min_c, self.night_min_c),
-            "upper_c": np.where(day, self.day_max_c, self.night_max_c),
-        }
+        lower_c = np.where(day, self.day_min_c, self.night_min_c)
+        upper_c = np.where(day, self.day_max_c, self.night_max_c)
+        for period in self.periods:
+            inside = between(local, period.start, period.end, period.days)
+            if period.min_c is not None:
+                lower_c = np.where(inside, period.min_c, lower_c)
+            if period.max_c is not None:
+                upper_c = np.where(inside, period.max_c, upper_c)
+        return {"lower_c": lower_c, "upper_c": upper_c}

@@ -3,18 +3,21 @@
     heat = COP × electricity,    COP = max(cop + cop_per_k × (outdoor − cop_outdoor_c), min_cop)
 
 That line is the model of Falugi et al. (arXiv 2410.10446). With `design_flow_c`, the COP is that of `radiators.py`.
+With `stages`, the heat above each stage's start comes at a share of that line's COP.
 Where several links share the compressor, as the house and a cylinder do, the compressor is a bus.
 """
 
+import itertools
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..data import Signals
 from ..errors import InputError
 from ..notices import Notice
+from ..settings import Settings
 from .parts import AC, AIR, Affine, Bus, Control, Device, Link, Part, Sections
 from .radiators import DESIGN_OUTDOOR_C, RATED_OUTDOOR_C, Radiators, cop, cop_line
 from .sizes import Size, listed
@@ -23,6 +26,15 @@ COMPRESSOR = "compressor"
 _STAGE_NAMES = ("heating_kw", "heating_hotter_kw", "heating_hottest_kw")
 _HARD_FROST_C = -20.0
 _LEAST_HEAT_KWH = 1e-3
+
+
+class Stage(Settings):
+    """A stage is the heat pump's output above some level, where each further kW of heat takes more electricity."""
+
+    from_kw: float = Field(gt=0, le=1000)
+    """The heat at which it starts."""
+    cop_factor: float = Field(ge=0.1, le=1)
+    """The COP of the heat above that, as a share of the COP at low load."""
 
 
 class HeatPump(Device):
@@ -43,6 +55,11 @@ class HeatPump(Device):
     """The heating COP never falls below this."""
     max_heating_kw: float = Field(4, ge=0, le=1000)
     """Most electricity drawn when heating."""
+    max_heating_kw_per_k: float = Field(0, ge=-10, le=10)
+    """Rise in `max_heating_kw` for each kelvin outdoors above `cop_outdoor_c`. It is below 0 for a pump that works
+    harder in the cold."""
+    stages: tuple[Stage, ...] = Field((), max_length=2)
+    """For a COP that falls with the load, as in `[{from_kw = 3, cop_factor = 0.8}]`. `cop` is then that at low load."""
     max_heat_kw: float = Field(6, ge=0, le=1000)
     """Most heat delivered. With `design_flow_c`, that at 7 °C outdoors and that flow: it is less in the cold."""
     cooling_cop: float = Field(0.7, ge=0.1, le=10)
@@ -51,17 +68,26 @@ class HeatPump(Device):
     """Most electricity drawn when cooling; 0 for a pump that only heats."""
     design_flow_c: float | None = Field(None, ge=30, le=65)
     """The water temperature at which the radiators keep the house warm at -3 °C. With it the COP is a real air source
-    pump's, and `cop`, `cop_outdoor_c`, `cop_per_k` and `max_heating_kw` are not used."""
+    pump's, and `cop`, `cop_outdoor_c`, `cop_per_k`, `stages` and `max_heating_kw` are not used."""
     field_factor: float = Field(0.85, ge=0.3, le=1.5)
     """With `design_flow_c`, and for a cylinder: its COP in use, as a share of that in makers' tables."""
     backup_kw: float = Field(0, ge=0, le=1000)
     """An electric heater that makes up what the pump cannot deliver."""
+    backup_efficiency: float = Field(1, ge=0.1, le=1)
+    """The share of that heater's power that reaches the rooms. It is below 1 where ducts lose some."""
     sizes_kw: tuple[Annotated[float, Field(gt=0, le=1000)], ...] = ()
     """The sizes on offer, in place of `max_heat_kw`. The home needs one anyway, so the smallest counts as owned."""
     cost_gbp_per_kw: float = Field(680, ge=0)
     """Price of each kW above the smallest size. The default is poorly known: take yours from two quotes."""
     life_years: float = Field(18, ge=1, le=100)
     """The years over which the price is spread."""
+
+    @model_validator(mode="after")
+    def _stages_fall(self) -> Self:
+        for low, high in itertools.pairwise(self.stages):
+            if high.from_kw <= low.from_kw or high.cop_factor > low.cop_factor:
+                raise InputError("stages must rise in from_kw and fall in cop_factor. Put them in that order")
+        return self
 
     @property
     def is_used(self) -> bool:
@@ -81,9 +107,10 @@ class HeatPump(Device):
         if self.installed and not self.is_used:
             text = "The heat pump has no power, so the home counts as heated otherwise. Set heat_pump.installed=false."
             return [Notice("doubtful_key", text)]
+        power = ("max_heating_kw", "max_heating_kw_per_k")
         overruled = {
-            "design_flow_c": ("cop", "cop_outdoor_c", "cop_per_k", "max_heating_kw"),
-            "sizes_kw": ("max_heat_kw", "max_heating_kw"),
+            "design_flow_c": ("cop", "cop_outdoor_c", "cop_per_k", "stages", *power),
+            "sizes_kw": ("max_heat_kw", *power),
         }
         return [
             Notice("unused_key", f"heat_pump.{key} is not used, as heat_pump.{cause} is set.")
@@ -169,7 +196,7 @@ class HeatPump(Device):
         return {
             "heat_kwh": heat_kwh,
             "seasonal_cop": heat_kwh / (totals["heating_kwh"] + (backup_kwh or 0)),
-            "backup_share": None if backup_kwh is None else backup_kwh / heat_kwh,
+            "backup_share": None if backup_kwh is None else self.backup_efficiency * backup_kwh / heat_kwh,
         }
 
     def summary(self, home: Sections, totals: Mapping[str, float], period: str) -> str:
@@ -212,7 +239,13 @@ class HeatPump(Device):
         if radiators := self.radiators(home):
             return radiators.stages(self.field_factor)
         gain = Affine(self.cop - self.cop_per_k * self.cop_outdoor_c, "outdoor_c", slope=self.cop_per_k)
-        return [(max(self.sizes_kw, default=self.max_heat_kw), gain)]
+        most_kw = max(self.sizes_kw, default=self.max_heat_kw)
+        reached = [stage for stage in self.stages if stage.from_kw < most_kw]
+        edges_kw = [0.0, *(stage.from_kw for stage in reached), most_kw]
+        gains = [gain, *(gain.times(stage.cop_factor) for stage in reached)]
+        return [
+            (high - low, gain) for (low, high), gain in zip(itertools.pairwise(edges_kw), gains, strict=True)
+        ]
 
     def _heating(self, home: Sections) -> Control:
         """Return its control without cooling. The paper's pump is one link, and any other has stages."""
@@ -229,7 +262,7 @@ class HeatPump(Device):
             label="Heating",
         )
         has_stages = self.design_flow_c or self.sizes_kw or self.backup_kw or home.hot_water
-        if not (self.is_used and has_stages):
+        if not (self.is_used and (has_stages or self.stages or self.max_heating_kw_per_k)):
             return Control("heat_pump_kw", up=heating, rule="thermostat")
 
         first, *later = (
@@ -251,7 +284,8 @@ class HeatPump(Device):
                 AC,
                 AIR,
                 self.backup_kw,
-                most_delivered_kw=self.backup_kw,
+                gain=self.backup_efficiency,
+                most_delivered_kw=self.backup_kw * self.backup_efficiency,
                 delivered="heat_kw",
                 label="Backup heater",
             )
@@ -262,13 +296,17 @@ class HeatPump(Device):
         return Control("heat_pump_kw", up=first, then=tuple(later), backup=backup, rule="thermostat")
 
     def _compressor_kw(self) -> Affine | float:
-        """Return the compressor's most power. It is the same in any weather, so the heat falls with the COP."""
+        """Return the compressor's most power. Unless it follows the weather, the heat falls with the COP."""
         rated_cop = (
             cop(self.design_flow_c, RATED_OUTDOOR_C, self.field_factor) if self.design_flow_c else self.cop
         )
         if self.sizes_kw:
             return Affine(float(1 / rated_cop), size="heat_pump_kw")
-        return float(self.max_heat_kw / rated_cop) if self.design_flow_c else self.max_heating_kw
+        if self.design_flow_c:
+            return float(self.max_heat_kw / rated_cop)
+        if slope := self.max_heating_kw_per_k:
+            return Affine(self.max_heating_kw - slope * self.cop_outdoor_c, "outdoor_c", slope)
+        return self.max_heating_kw
 
 
 def _has_other_heater(home: Sections) -> bool:

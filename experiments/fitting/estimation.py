@@ -34,6 +34,10 @@ class Estimate(NamedTuple):
     def within(self, lowest: float, highest: float = np.inf) -> "Estimate":
         return Estimate(*np.clip(self, lowest, highest).tolist())
 
+    def reaching(self, other: float) -> "Estimate":
+        """Return the same figure, with an interval that is widened to hold another value."""
+        return self._replace(low=min(self.low, float(other)), high=max(self.high, float(other)))
+
     def is_known_to(self, factor: float) -> bool:
         """Say whether the interval stays within this factor of the value, both ways."""
         return 0 < self.value / factor <= self.low and self.high <= self.value * factor
@@ -57,6 +61,14 @@ class Prior(NamedTuple):
     middle: float
     spread: float
     lowest: float = -np.inf
+    highest: float = np.inf
+
+
+class Known(NamedTuple):
+    """`Known` holds what is known of a house before its log is fitted."""
+
+    gains_kw: float | None = None
+    most_aperture_m2: float = np.inf
 
 
 _PRIORS = {
@@ -64,6 +76,7 @@ _PRIORS = {
     "log_hours": Prior(np.log(40), 1.5),
     "aperture_m2": Prior(2, 10, lowest=0),
     "gains_kw": Prior(0.4, 1, lowest=0),
+    "load_to_heat": Prior(0.7, 0.4, lowest=0, highest=1),
     "reading_at": Prior(0.5, 0.5),
     "quick": Prior(0, 0.3),
     "log_jitter": Prior(np.log(0.3), 3),
@@ -87,6 +100,7 @@ A longer log does not lessen it.
 _WANDERS, _WANDER_HOURS, _WANDER_SHARE = 100, 72, 0.75
 _DELTA = 1e-4
 _OUTLIER_DEVIATIONS = 5
+_SHIFT_HOURS, _SHIFT_GAIN, _LEAST_SHIFT_STEPS = (1, 2, 3), 0.1, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +111,8 @@ class Dynamics:
     estimates: dict[str, Estimate]
     held_out_k: Floats
     """Each reading's day-ahead error, by the house that was fitted without its day; NaN where there is none."""
+    error_by_lead_k: dict[float, float]
+    """The root mean square of such houses' errors, by the hours over which they forecast."""
 
     @property
     def error_k(self) -> float:
@@ -110,15 +126,19 @@ class _Search:
     A point holds each free parameter's distance from its prior's middle, in spreads.
     """
 
-    def __init__(self, record: Record, masses: int, gains_kw: float | None) -> None:
+    def __init__(self, record: Record, masses: int, known: Known) -> None:
         self.record = record
         priors = _PRIORS | (_TWO_MASSES if masses == 2 else {})
-        self.fixed = {} if gains_kw is None else {"gains_kw": gains_kw}
-        if record.sun_kw_per_m2 is None:
+        priors["aperture_m2"] = priors["aperture_m2"]._replace(highest=known.most_aperture_m2)
+        self.fixed = {} if known.gains_kw is None else {"gains_kw": known.gains_kw}
+        if record.load_kw is None or known.gains_kw is not None:
+            self.fixed["load_to_heat"] = 0.0
+        if record.sun_kw_per_m2 is None or not known.most_aperture_m2:
             self.fixed["aperture_m2"] = 0.0
         self.names = [name for name in priors if name not in self.fixed]
-        self.middles, self.spreads, lowest = np.transpose([priors[name] for name in self.names])
+        self.middles, self.spreads, lowest, highest = np.transpose([priors[name] for name in self.names])
         self.lowest = np.maximum((lowest - self.middles) / self.spreads, -_MOST_SPREADS)
+        self.highest = np.minimum((highest - self.middles) / self.spreads, _MOST_SPREADS)
 
     def model(self, point: Floats) -> LogModel:
         """Return the model at a point. The mass is given by the house's time constant: C = H tau."""
@@ -139,6 +159,7 @@ class _Search:
             house=house,
             aperture_m2=at["aperture_m2"],
             gains_kw=at["gains_kw"],
+            load_to_heat=at["load_to_heat"],
             routine_kw=np.array([at[f"routine_{wave}"] for wave in range(4)]),
             reading_at=at["reading_at"],
             quick_k_per_kw=at["quick"],
@@ -151,6 +172,9 @@ class _Search:
         """Return the figures that are reported, each on the scale on which its error is about normal."""
         model = self.model(point)
         named = vars(model.house) | {"aperture_m2": model.aperture_m2, "gains_kw": model.gains_kw}
+        if self.record.load_kw is not None:
+            named["load_to_heat"] = model.load_to_heat
+            named["gains_kw"] += model.load_to_heat * self.record.mean_load_kw
         return {
             name: np.log(value) if name in _LOGARITHMIC else value
             for name, value in named.items()
@@ -176,9 +200,9 @@ class _Search:
 
         return least_squares(
             self.residuals,
-            np.zeros(len(self.names)) if start is None else start,
+            np.minimum(0, self.highest) if start is None else start,
             jacobian,
-            bounds=(self.lowest, _MOST_SPREADS),
+            bounds=(self.lowest, self.highest),
             args=(steps,),
             ftol=0.02 / steps.sum(),
             gtol=None,
@@ -206,10 +230,54 @@ class _Search:
         return fitted + moves.T @ moves / _WANDERS
 
 
-def without_outliers(record: Record, gains_kw: float | None) -> Record:
+def first_fit(record: Record, known: Known) -> LogModel:
+    """Return the likeliest house of two masses, which is quickly found, as it has no intervals."""
+    search = _Search(record, 2, known)
+    return search.model(search.best(record.scored).x)
+
+
+class Shift(NamedTuple):
+    """A `Shift` is a move of the heat's times with which a log fits much better."""
+
+    hours: float
+    """Above 0, the heat is stamped that much before the house feels it."""
+    figures: dict[str, float]
+    """The house that the log then gives."""
+
+
+def heat_shift(record: Record, masses: int, known: Known) -> Shift | None:
+    """Return the shift of the heat that cuts the error one step ahead most, if it does so by much."""
+
+    def tried(steps: int, start: Floats | None) -> tuple[_Search, OptimizeResult]:
+        search = _Search(replace(record, heat_kw=np.roll(record.heat_kw, steps)), masses, known)
+        return search, search.best(judged, start, most_tries=100 if start is None else 15)
+
+    leads = [round(hours / record.step_hours) for hours in _SHIFT_HOURS if hours >= record.step_hours]
+    judged = record.scored.copy()
+    for steps in leads:
+        judged &= np.roll(record.has_inputs, steps) & np.roll(record.has_inputs, -steps)
+    if not leads or judged.sum() < _LEAST_SHIFT_STEPS:
+        return None
+    _, unshifted = tried(0, None)
+    best, least_cost = None, (1 - _SHIFT_GAIN) ** 2 * unshifted.cost
+    for direction in (1, -1):
+        for steps in leads:
+            search, found = tried(direction * steps, unshifted.x)
+            if found.cost > unshifted.cost and steps == leads[0]:
+                break
+            if found.cost < least_cost:
+                figures = search.figures(found.x)
+                figures |= {name: np.exp(figures[name]) for name in _LOGARITHMIC if name in figures}
+                best, least_cost = (
+                    Shift(hours=direction * steps * record.step_hours, figures=figures),
+                    found.cost,
+                )
+    return best
+
+
+def without_outliers(record: Record, model: LogModel) -> Record:
     """Drop the readings that no house explains, as when the sensor was touched or a door stood open."""
-    search = _Search(record, 2, gains_kw)
-    errors = innovations_of(search.model(search.best(record.scored).x), record).standard
+    errors = innovations_of(model, record).standard
     wild = record.scored & (np.abs(errors) > _OUTLIER_DEVIATIONS * errors[record.scored].std())
     # Where the heating has just been switched, the house is at fault and not the reading.
     switched = np.abs(np.diff(record.heat_kw, prepend=0)) > np.ptp(record.heat_kw) / 2
@@ -217,15 +285,18 @@ def without_outliers(record: Record, gains_kw: float | None) -> Record:
     return replace(record, has_indoor=record.has_indoor & ~wild)
 
 
-def fit_dynamics(record: Record, masses: int, gains_kw: float | None) -> Dynamics:
+def fit_dynamics(record: Record, masses: int, known: Known) -> Dynamics:
     """Fit an RC model with this many masses, and refit it without each run of days for its errors and intervals."""
-    search = _Search(record, masses, gains_kw)
+    search = _Search(record, masses, known)
     found = search.best(record.scored)
     held_out_k, refits = np.full(len(record.times), np.nan), []
+    ahead_k = np.full((len(record.leads), len(record.times)), np.nan)
     for fold in np.unique(record.folds[record.scored]):
         held = record.folds == fold
         point = search.best(record.scored & ~held, found.x, most_tries=8).x
-        held_out_k[held] = innovations_of(search.model(point), record).day_ahead_k()[held]
+        errors = innovations_of(search.model(point), record)
+        held_out_k[held] = errors.day_ahead_k()[held]
+        ahead_k[:, held] = errors.ahead_k(record.leads)[:, held]
         refits.append(search.figures(point))
 
     covariance = search.covariance(found)
@@ -236,7 +307,12 @@ def fit_dynamics(record: Record, masses: int, gains_kw: float | None) -> Dynamic
         blur = _BLUR_PER_HOUR.get(name, 0) * record.step_hours
         figure = estimate(value, slope @ covariance @ slope, [figures[name] for figures in refits], blur)
         estimates[name] = figure.exp() if name in _LOGARITHMIC else figure
-    return Dynamics(masses=masses, estimates=estimates, held_out_k=held_out_k)
+    by_lead_k = {
+        lead * record.step_hours: float(np.sqrt(np.mean(errors_k[record.followed(lead)] ** 2)))
+        for lead, errors_k in zip(record.leads, ahead_k, strict=True)
+        if record.followed(lead).any()
+    }
+    return Dynamics(masses=masses, estimates=estimates, held_out_k=held_out_k, error_by_lead_k=by_lead_k)
 
 
 LEAST_DAYS = 12
@@ -259,8 +335,28 @@ def daily_means(record: Record) -> pd.DataFrame:
     return days[record.by_day(record.complete).mean(axis=1) >= _LEAST_COMPLETE].dropna()
 
 
-def fit_balance(days: pd.DataFrame, gains_kw: float | None) -> dict[str, Estimate]:
-    """Regress each day's mean heat on its weather, by ordinary least squares.
+def fit_balance(days: pd.DataFrame, known: Known) -> dict[str, Estimate]:
+    """Regress the daily means with physical limits: a term that leaves them is held there, and the rest refitted.
+
+    A term that is held keeps the part of its own interval that is possible. The others' intervals reach to their
+    free values, since the log may be at fault and not they.
+    """
+    held = {} if known.gains_kw is None else {"gains_kw": known.gains_kw}
+    found = free = regress_days(days, held)
+    highest = {"gains_kw": np.inf, "aperture_m2": known.most_aperture_m2}
+    while beyond := [
+        name for name in highest if name in found and not 0 <= found[name].value <= highest[name]
+    ]:
+        held[beyond[0]] = found[beyond[0]].within(0, highest[beyond[0]]).value
+        found = regress_days(days, held)
+    estimates = {name: figure.reaching(free[name].value) for name, figure in found.items()}
+    for name in held.keys() & free.keys():
+        estimates[name] = free[name].within(0, highest[name])._replace(value=held[name]).reaching(held[name])
+    return {name: estimates[name] for name in free}
+
+
+def regress_days(days: pd.DataFrame, held: dict[str, float]) -> dict[str, Estimate]:
+    """Regress each day's mean heat on its weather, by ordinary least squares, with some terms held at given values.
 
     The equation is that of `RCModel`, averaged over a day:
 
@@ -269,13 +365,13 @@ def fit_balance(days: pd.DataFrame, gains_kw: float | None) -> dict[str, Estimat
     I is the irradiance and A the solar aperture. The last two terms are what the masses stored: dT and dT_o are the
     rises in the indoor and the outdoor temperature from one midnight to the next.
     """
-    terms = {"heat_loss_w_per_k": days["difference_k"] / 1000}
-    if gains_kw is None:
-        terms["gains_kw"] = pd.Series(-1.0, days.index)
+    terms = {"heat_loss_w_per_k": days["difference_k"] / 1000, "gains_kw": pd.Series(-1.0, days.index)}
     if "sun_kw_per_m2" in days:
         terms["aperture_m2"] = -days["sun_kw_per_m2"]
+    heat_kw, folds = days["heat_kw"].to_numpy(), days["fold"].to_numpy()
+    for name, value in held.items():
+        heat_kw = heat_kw - value * terms.pop(name).to_numpy()
     design = np.column_stack([*terms.values(), days["indoor_rise_k"], days["outdoor_rise_k"]])
-    heat_kw, folds = days["heat_kw"].to_numpy() + (gains_kw or 0), days["fold"].to_numpy()
     inverse = np.linalg.pinv(design)
     values = inverse @ heat_kw
     noise = np.sum((heat_kw - design @ values) ** 2) / (len(days) - len(values)) + _FINEST_KW**2

@@ -6,6 +6,7 @@ prediction one step ahead. A Kalman filter would give the same, but needs a loop
 unbiased when a thermostat reacts to the gains.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -103,6 +104,8 @@ class LogModel(NamedTuple):
     aperture_m2: float
     """The sun's heat over the irradiance."""
     gains_kw: float
+    """The gains that do not follow the household's electricity."""
+    load_to_heat: float
     routine_kw: Floats
     """The gains' share of each of the record's daily waves."""
     reading_at: float
@@ -128,6 +131,18 @@ class Innovations:
     """The Cholesky factor's diagonals. The first holds the standard deviations."""
     own: Floats
     """This is the polynomial of the indoor temperature, with the drift's memory taken out."""
+
+    def ahead_k(self, leads: Sequence[int], standard: Floats | None = None) -> Floats:
+        """Return each reading less its forecast from so many steps before, with a row for each lead.
+
+        A forecast starts from all that is known then, and is given the heat and the weather. Its error is the sum of
+        the innovations since, each carried on by the house's response: e[k] = Σ psi[j] standard[k - j], for j < lead.
+        That holds where `Record.followed` is true.
+        """
+        steady = np.median(self.factor[:, self.record.scored], axis=1)
+        psi = lfilter(steady, self.own, np.eye(1, max(leads))[0])
+        standard = self.standard if standard is None else standard
+        return np.array([_filtered(psi[:lead], standard) for lead in leads])
 
     def day_ahead_k(self) -> Floats:
         """Return each reading less its forecast from the midnight before, given the heat and the weather, or NaN."""
@@ -155,6 +170,8 @@ def innovations_of(model: LogModel, record: Record, more_gains_kw: Floats | floa
     misfit = _filtered(response.own, record.indoor_c - quick_k) - _filtered(outdoor, record.outdoor_c)
     misfit -= _filtered(heat, record.heat_kw)
     misfit -= _filtered(gains, model.gains_kw + more_gains_kw + model.routine_kw @ record.daily_waves)
+    if record.load_kw is not None:
+        misfit -= _filtered(gains, model.load_to_heat * record.load_kw)
     if record.sun_kw_per_m2 is not None:
         misfit -= _filtered(sun, model.aperture_m2 * record.sun_kw_per_m2)
 

@@ -1,7 +1,9 @@
 """This module checks a log, fits it in each way, and decides what it tells of the house."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ...envs.errors import InputError
@@ -9,22 +11,43 @@ from .estimation import (
     LEAST_DAYS,
     Dynamics,
     Estimate,
+    Known,
+    Shift,
     daily_means,
+    first_fit,
     fit_balance,
     fit_dynamics,
+    heat_shift,
+    regress_days,
     without_outliers,
 )
-from .record import Record
+from .record import COLUMNS, Record
 
 LEAST_GAIN = 0.15
 """A second mass must lower the held-out error by this share."""
-_LEAST_LOG_DAYS = 3
+_LEAST_LOG_DAYS, _LEAST_LOG_STEPS = 3, 72
+"""A log needs so many days, or else so many steps."""
+_FROZEN_HOURS = (6, 24)
+GLASS_GAIN = 0.8
+"""The most heat through a m² of a house's glass, as a share of the sun on a m² of level ground."""
+_MOST_GLASS_M2_PER_W_K = 0.5
+"""Glass loses at least about 1 W/K for each m², and is taken to lose at most half of a house's heat."""
+_NO_GAINS_KW = 0.02
 _LEAST_HEAT_KW = 0.05
 _LEAST_DIFFERENCE_K = 2
 _LEAST_SWING_K = 0.3
 _MASS_FACTOR, _LOSS_FACTOR = 2, 3
 """A figure whose interval reaches further than this factor is not given."""
 _WITHOUT_MASS = ("heat_loss_w_per_k", "aperture_m2", "gains_kw")
+
+
+class Frozen(NamedTuple):
+    """`Frozen` is a stretch of a log in which a sensor repeats one value."""
+
+    signal: str
+    first: pd.Timestamp
+    last: pd.Timestamp
+    value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +63,36 @@ class Findings:
     """These estimates are from the daily means, if there are enough."""
     why_no_mass: str
     """This reason is empty if the log tells the mass."""
-    given_gains_kw: float | None
+    known: Known
+    frozen: list[Frozen]
+    shift: Shift | None
 
     @property
     def gains_kw(self) -> float:
-        return self.estimates["gains_kw"].value if self.given_gains_kw is None else self.given_gains_kw
+        """Return the mean of all gains, with those from the household's electricity."""
+        return self.estimates["gains_kw"].value if self.known.gains_kw is None else self.known.gains_kw
+
+    @property
+    def load_to_heat(self) -> float:
+        return self.estimates["load_to_heat"].value if "load_to_heat" in self.estimates else 0.0
+
+    @property
+    def steady_gains_kw(self) -> float:
+        return max(self.gains_kw - self.load_to_heat * self.record.mean_load_kw, 0.0)
+
+    @property
+    def wants_negative_gains(self) -> bool:
+        """Say whether the gains were fitted as 0 only because they may not be less."""
+        if self.known.gains_kw is not None or self.gains_kw > _NO_GAINS_KW:
+            return False
+        if not self.balance:
+            return self.estimates["gains_kw"].high < 5 * _NO_GAINS_KW
+        return regress_days(self.days, {})["gains_kw"].value < -_NO_GAINS_KW
+
+    @property
+    def is_sun_capped(self) -> bool:
+        aperture = self.estimates.get("aperture_m2")
+        return bool(aperture and 0 < 0.99 * self.known.most_aperture_m2 <= aperture.value)
 
     @property
     def by_daily_means(self) -> bool:
@@ -54,21 +102,36 @@ class Findings:
     def estimates(self) -> dict[str, Estimate]:
         """Return the figures that the log tells, within their physical limits."""
         found = self.balance if self.balance and self.by_daily_means else self.chosen.estimates
+        if self.shift and not self.by_daily_means:
+            found = {name: figure.reaching(self.shift.figures[name]) for name, figure in found.items()}
+        limits = {
+            "air_loss_share": (0.01, 0.99),
+            "load_to_heat": (0.0, 1.0),
+            "aperture_m2": (0.0, self.known.most_aperture_m2),
+        }
         return {
-            name: figure.within(0.01, 0.99) if name == "air_loss_share" else figure.within(0)
+            name: figure.within(*limits.get(name, (0.0, np.inf)))
             for name, figure in found.items()
             if name in _WITHOUT_MASS or not self.why_no_mass
         }
 
 
-def identify(table: pd.DataFrame, gains_kw: float | None) -> Findings:
+def identify(table: pd.DataFrame, gains_kw: float | None, glass_m2: float | None) -> Findings:
     """Fit a `Log`'s table, which must have `heat_kw`."""
-    whole = _checked(table)
-    record = without_outliers(whole, gains_kw)
-    one, two = (fit_dynamics(record, masses, gains_kw) for masses in (1, 2))
+    table = table.copy()
+    frozen = [stretch for signal in ("indoor_c", "temperature_c") for stretch in _frozen(table[signal])]
+    for stretch in frozen:
+        table.loc[stretch.first : stretch.last, stretch.signal] = np.nan
+    whole = _checked(table, frozen)
+    first = first_fit(whole, Known(gains_kw=gains_kw))
+    if glass_m2 is None:
+        glass_m2 = _MOST_GLASS_M2_PER_W_K * first.house.heat_loss_w_per_k
+    known = Known(gains_kw=gains_kw, most_aperture_m2=GLASS_GAIN * glass_m2)
+    record = without_outliers(whole, first)
+    one, two = (fit_dynamics(record, masses, known) for masses in (1, 2))
     chosen = two if two.error_k < (1 - LEAST_GAIN) * one.error_k else one
     days = daily_means(record)
-    balance = fit_balance(days, gains_kw) if len(days) >= LEAST_DAYS else None
+    balance = fit_balance(days, known) if len(days) >= LEAST_DAYS else None
     outliers = int(whole.has_indoor.sum() - record.has_indoor.sum())
     why_no_mass = _why_no_mass(record, chosen)
     findings = Findings(
@@ -79,7 +142,9 @@ def identify(table: pd.DataFrame, gains_kw: float | None) -> Findings:
         days=days,
         balance=balance,
         why_no_mass=why_no_mass,
-        given_gains_kw=gains_kw,
+        known=known,
+        frozen=frozen,
+        shift=None if _is_steady(record) else heat_shift(record, chosen.masses, known),
     )
     loss = findings.estimates["heat_loss_w_per_k"]
     if not loss.is_known_to(_LOSS_FACTOR) or (_is_steady(record) and not balance):
@@ -87,22 +152,47 @@ def identify(table: pd.DataFrame, gains_kw: float | None) -> Findings:
         raise InputError(
             "the log cannot tell the heat loss: its heating does not follow the difference between indoors and "
             "outdoors clearly enough. Give some weeks of the heating season, with both cold and mild days. Check "
-            f"the columns too, and empty any false readings: it has {', '.join(ranges)}."
+            f"the columns too, and empty any false readings: it has {', '.join(ranges)}. For a short log of an empty "
+            "house, --gains 0 leaves less to find."
         )
     return findings
 
 
-def _checked(table: pd.DataFrame) -> Record:
-    complete = table.dropna()
+def _frozen(readings: pd.Series) -> list[Frozen]:
+    """Return the stretches in which a sensor repeats one value for far longer than it does on its livelier days.
+
+    A thermostat may hold a house at one reading for hours, but then it does so on most days.
+    """
+    readings = readings.dropna()
+    if len(readings) < 2:
+        return []
+    times = pd.DatetimeIndex(readings.index)
+    runs = (readings.diff() != 0).cumsum()
+    hours = runs.groupby(runs).transform("size") * (np.diff(times).min() / pd.Timedelta(hours=1))
+    usual = hours.groupby(times.floor("D")).max().quantile(0.25)
+    least = max(np.clip(6 * usual, *_FROZEN_HOURS), 3 * usual)
+    return [
+        Frozen(signal=str(readings.name), first=run.index[0], last=run.index[-1], value=run.iloc[0])
+        for _, run in readings[hours >= least].groupby(runs)
+    ]
+
+
+def _checked(table: pd.DataFrame, frozen: list[Frozen]) -> Record:
+    needed = table[[name for name in COLUMNS if name in table]]
+    complete = needed.dropna()
     record = Record.of(table) if len(complete) else None
     days = record.scored.sum() / record.steps_per_day if record else 0
-    if not record or days < _LEAST_LOG_DAYS:
+    if not record or (days < _LEAST_LOG_DAYS and record.scored.sum() < _LEAST_LOG_STEPS):
+        stuck = (
+            f" Its {frozen[0].signal} is frozen from {frozen[0].first:%Y-%m-%d %H:%M} UTC." if frozen else ""
+        )
         raise InputError(
             f"the log is too short or too broken: it has all its signals, in stretches of some hours, for {days:.1f} "
-            f"days. Give at least {_LEAST_LOG_DAYS} such days, and better a few weeks."
+            f"days. Give at least {_LEAST_LOG_DAYS} such days (or {_LEAST_LOG_STEPS // 2} hours in half-hours), and "
+            f"better a few weeks.{stuck}"
         )
-    if record.forecastable.sum() < record.steps_per_day:
-        gaps = table.isna().sum()
+    if record.forecastable.sum() < min(record.steps_per_day, record.scored.sum() / 4):
+        gaps = needed.isna().sum()
         raise InputError(
             f"the log has too many gaps, above all in {gaps.idxmax()}: hardly a day can be followed from its "
             "midnight. Fill them in. Where the heating is off, write 0 and not an empty cell."

@@ -26,7 +26,8 @@ def test_headers_name_the_signals_and_their_units(tmp_path):
         "Heat pump power (W)": 700,
     }
     rows(**columns).to_csv(tmp_path / "log.csv", index=False)
-    assert read(tmp_path / "log.csv").mean().to_dict() == {"indoor_c": 20, "heat_kw": 2, "temperature_c": 5}
+    means = {"indoor_c": 20, "heat_kw": 2, "temperature_c": 5, "heat_pump_kw": pytest.approx(0.7)}
+    assert read(tmp_path / "log.csv").mean().to_dict() == means
     electricity = read(tmp_path / "log.csv", columns={"heat_pump_kw": "Heat output (kWh)"})
     assert electricity["heat_pump_kw"].mean() == 2
 

@@ -42,6 +42,7 @@ _IMPORT = "import imports buy buying purchase retail agile unit tariff"
 _EXPORT = "export exports outgoing sell selling feed seg"
 _PRICE = "price prices rate rates inc incl including vat day index energy octopus grid cost"
 _PUMP = "heatpump hp ashp"
+_BACKUP = "backup aux auxiliary"
 _COUNTER = "cumulative running lifetime today counter reading"
 
 # For each signal: the words of which one must appear, and the others that may.
@@ -66,12 +67,18 @@ _VOCABULARY = {
         "pv solar generation generated production produced yield",
         f"energy power output ac panels {_COUNTER}",
     ),
-    "indoor_c": ("indoor indoors inside internal room tin", "temperature temp t air deg degrees"),
+    "indoor_c": ("indoor indoors inside internal room tin current", "temperature temp t air deg degrees"),
     "heat_kw": (
         "heat",
         f"{_PUMP} supply supplied delivered output thermal space energy power meter {_COUNTER}",
     ),
     "heat_pump_kw": (_PUMP, f"elec electric electrical input consumption use energy power {_COUNTER}"),
+    "backup_heater_kw": (
+        _BACKUP,
+        f"heater heat heating electric input consumption use energy power {_COUNTER}",
+    ),
+    "run_time": ("heat heating furnace boiler burner run runtime", "run time on stage 1"),
+    "backup_run_time": (_BACKUP, "heater heat heating run runtime time on stage 1"),
 }
 PRICE = "price"
 """Stands for a price of which the header says neither the kind nor the unit."""
@@ -139,6 +146,10 @@ def _by_words(key: str, signals: tuple[str, ...]) -> str | None:
         if tokens & set(core.split()) and tokens <= {*core.split(), *others.split()}:
             needs_unit = tokens <= {"solar", "co2", "carbon", "emissions", "unit", "market", "index", "day"}
             is_price = signal.endswith(("p_per_kwh", "mwh")) and not tokens & {"price", "rate", "tariff"}
+            if signal.endswith("run_time"):
+                needs_unit = not tokens & {"run", "runtime"}
+            if signal == "indoor_c" and not tokens - {"current"}:
+                continue  # Alone, that word is an electric current.
             if unit or not (needs_unit or is_price or signal == "pv_kw"):
                 return signal
     return None

@@ -48,6 +48,12 @@ _TEMPERATURE_UNITS = {
     "K": Unit(r"k|kelvin"),
     "F": Unit(r"(?:deg |degrees? |deg)?(?:f|fahrenheit)"),
 }
+_RUN_TIME_UNITS = {
+    "share": Unit("share|fraction"),
+    "s": Unit("s|secs?|seconds?", per_interval=True),
+    "min": Unit("mins?|minutes?", 60, per_interval=True),
+    "h": Unit("h|hrs|hours", HOUR, per_interval=True),
+}
 UNITS = {
     "temperature_c": _TEMPERATURE_UNITS,
     "irradiance_w_m2": {
@@ -74,6 +80,9 @@ UNITS = {
     "indoor_c": _TEMPERATURE_UNITS,
     "heat_kw": _POWER_UNITS,
     "heat_pump_kw": _POWER_UNITS,
+    "backup_heater_kw": _POWER_UNITS,
+    "run_time": _RUN_TIME_UNITS,
+    "backup_run_time": _RUN_TIME_UNITS,
 }
 PRICE_SIGNALS = tuple(signal for signal, own in UNITS.items() if own is _PRICE_UNITS)
 POWER_SIGNALS = tuple(signal for signal, own in UNITS.items() if own is _POWER_UNITS)
@@ -90,6 +99,9 @@ RANGES = {
     "indoor_c": (-20.0, 60.0),
     "heat_kw": (-200.0, 500.0),
     "heat_pump_kw": (-0.2, 200.0),
+    "backup_heater_kw": (-0.2, 200.0),
+    "run_time": (0.0, 1.1),
+    "backup_run_time": (0.0, 1.1),
 }
 """No real value lies outside these."""
 
@@ -105,6 +117,9 @@ _USUAL = {
     "indoor_c": 20.0,
     "heat_kw": 2.0,
     "heat_pump_kw": 0.7,
+    "backup_heater_kw": 0.2,
+    "run_time": 0.4,
+    "backup_run_time": 0.05,
 }
 """The usual size of each signal's values, by which a likelier unit is chosen."""
 
@@ -156,6 +171,9 @@ def is_implausible(values: Floats, signal: str, seconds: int) -> bool:
             "indoor_c": middle > 45,
             "heat_kw": high > 100,
             "heat_pump_kw": high > 50,
+            "backup_heater_kw": top > 100,
+            "run_time": high > 1.1,
+            "backup_run_time": high > 1.1,
         }[signal]
     )
 
