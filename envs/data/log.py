@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ..clock import DAY, HOUR
+from ..clock import DAY, HOUR, QUARTER
 from ..errors import InputError
 from ..notices import Notice
 from .gather import Gathered, gather
@@ -106,6 +106,8 @@ class Log:
 
     synthetic: bool
     warnings: tuple[Notice, ...]
+    quarters: pd.DataFrame | None = None
+    """The same by quarter hours, if heat and electricity are both that fine. Short bursts show a pump's limits."""
 
 
 def read_log(data: DataLike, settings: LogSettings) -> Log:
@@ -120,13 +122,14 @@ def read_log(data: DataLike, settings: LogSettings) -> Log:
     # A signal that only adds to the fit must not shorten the log.
     needed = {signal: groups[signal] for signal in (*_needed(groups), *WEATHER_SIGNALS) if signal in groups}
     grid = _grid(needed, settings.years)
-    chosen = grid.in_years(settings.years)
-    table = pd.DataFrame(index=grid.index())
-    for signal, readings in groups.items():
-        values = merge(readings, grid, chosen, settings.duplicates, notices)
-        if signal in WEATHER_SIGNALS:
-            values = _bridged(values, int(settings.short_gap_hours * HOUR / grid.step))
-        table[signal] = np.where(chosen, values, np.nan)
+    table, quarters = _table(groups, grid, settings, notices), None
+    if all(
+        signal in groups and _longest(groups[signal]) <= QUARTER for signal in ("heat_kw", "heat_pump_kw")
+    ):
+        start = int(table.index[0].timestamp())
+        quarters = _table(
+            groups, TimeGrid.within(start, start + len(table) * grid.step, QUARTER), settings, []
+        )
     if not settings.years:
         notices += _unused_days(needed, len(table[list(needed)].dropna()) * grid.step / DAY)
     if any(reading.in_plane for reading in groups.get("irradiance_w_m2", [])):
@@ -136,7 +139,25 @@ def read_log(data: DataLike, settings: LogSettings) -> Log:
                 "the irradiance is on a tilted plane, so the windows' area does not hold for horizontal data.",
             )
         )
-    return Log(table, any(source.synthetic for source in gathered.sources), tuple(notices))
+    return Log(table, any(source.synthetic for source in gathered.sources), tuple(notices), quarters)
+
+
+def _table(
+    groups: dict[str, list[Reading]], grid: TimeGrid, settings: LogSettings, notices: list[Notice]
+) -> pd.DataFrame:
+    chosen = grid.in_years(settings.years)
+    table = pd.DataFrame(index=grid.index())
+    for signal, readings in groups.items():
+        values = merge(readings, grid, chosen, settings.duplicates, notices)
+        if signal in WEATHER_SIGNALS:
+            values = _bridged(values, int(settings.short_gap_hours * HOUR / grid.step))
+        table[signal] = np.where(chosen, values, np.nan)
+    return table
+
+
+def _longest(readings: list[Reading]) -> float:
+    """Return the longest of these readings' usual intervals, in seconds."""
+    return max(float(np.median(reading.end - reading.start)) for reading in readings)
 
 
 def _by_signal(gathered: Gathered, notices: list[Notice]) -> dict[str, list[Reading]]:
@@ -190,7 +211,7 @@ def _grid(groups: dict[str, list[Reading]], years: tuple[int, ...]) -> TimeGrid:
             "Give files of the same period."
         )
     own = [reading for signal in HOUSE_SIGNALS for reading in groups.get(signal, [])]
-    longest = max(np.median(reading.end - reading.start) for reading in own)
+    longest = _longest(own)
     step = next((step for step in _STEPS if longest <= 1.1 * step), _STEPS[-1])
     return TimeGrid.within(start - start % DAY, end + -end % DAY, step)
 

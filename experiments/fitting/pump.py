@@ -64,6 +64,13 @@ class Curve(NamedTuple):
             compressor_kw, heat_kw = compressor_kw + used_kw, heat_kw - used_kw * cop
         return compressor_kw, heat_kw
 
+    def heat_kw(self, compressor_kw: Floats, outdoor_c: Floats) -> Floats:
+        heat_kw = np.zeros(len(compressor_kw))
+        for width_kw, cop in self._stages(outdoor_c):
+            used_kw = np.minimum(compressor_kw, width_kw / cop)
+            heat_kw, compressor_kw = heat_kw + used_kw * cop, compressor_kw - used_kw
+        return heat_kw
+
     def electricity_kw(self, heat_kw: Floats, outdoor_c: Floats) -> Floats:
         return np.add(*self.split_kw(heat_kw, outdoor_c))
 
@@ -141,7 +148,7 @@ def fit_pump(table: pd.DataFrame, assumed: HeatPump) -> Pump:
     table = table.dropna(subset=["heat_kw", "heat_pump_kw", "backup_heater_kw", "temperature_c"])
     backup_kw = table["backup_heater_kw"].to_numpy()
     points = _Points(
-        heat_kw=np.maximum(table["heat_kw"].to_numpy() - backup_kw, 0),
+        heat_kw=table["heat_kw"].clip(lower=0).to_numpy(),
         electricity_kw=table["heat_pump_kw"].clip(lower=0).to_numpy(),
         outdoor_c=table["temperature_c"].to_numpy(),
     )
@@ -153,10 +160,14 @@ def fit_pump(table: pd.DataFrame, assumed: HeatPump) -> Pump:
         return _unfitted(f"heat_kw over heat_pump_kw is {mean_cop:.2f}, which is no COP. Check their units")
 
     curve = _best_curve(alone, Curve(cop=mean_cop, cop_per_k=assumed.cop_per_k), not has_backup_column)
+    efficiency = _backup_efficiency(points, curve, backup_kw)
+    points = points._replace(heat_kw=np.maximum(points.heat_kw - efficiency * backup_kw, 0))
     if curve.limit:
         compressor_kw, backup_kw = curve.split_kw(points.heat_kw, points.outdoor_c)
         points = points._replace(heat_kw=points.heat_kw - backup_kw, electricity_kw=compressor_kw)
-    limit = curve.limit or _limit(points, table["warming"].to_numpy() | (backup_kw > _ON_KW))
+    limit = (
+        curve.limit or _limit_under_backup(points, backup_kw) or _limit(points, table["warming"].to_numpy())
+    )
     keys: dict[str, Any] = {"cop": curve.cop, "cop_outdoor_c": RATED_C, "cop_per_k": curve.cop_per_k}
     if curve.from_kw:
         stages = zip(curve.from_kw, np.cumprod(curve.falls), strict=True)
@@ -167,7 +178,7 @@ def fit_pump(table: pd.DataFrame, assumed: HeatPump) -> Pump:
     keys["max_heat_kw"] = points.heat_kw.max()
     lower_limits = ["max_heat_kw"] if limit else ["max_heating_kw", "max_heat_kw"]
     if backup_kw.max() > _ON_KW:
-        keys["backup_kw"] = backup_kw.max()
+        keys |= {"backup_kw": backup_kw.max(), "backup_efficiency": efficiency}
         if (backup_kw > (1 - _AT_LIMIT) * backup_kw.max()).sum() < _LEAST_AT_LIMIT:
             lower_limits.append("backup_kw")
     running_c = points.outdoor_c[points.heat_kw > _ON_KW]
@@ -213,19 +224,52 @@ def _best_curve(points: _Points, start: Curve, may_hide_backup: bool) -> Curve:
     return curve
 
 
+def _backup_efficiency(points: _Points, curve: Curve, backup_kw: Floats) -> float:
+    """Return the heat beyond the compressor's for each kW of the backup heater, or 1 if it ran too seldom to tell."""
+    on = backup_kw > _ON_KW
+    if on.sum() < _LEAST_AT_LIMIT:
+        return 1.0
+    beyond_kw = points.heat_kw - curve.heat_kw(points.electricity_kw, points.outdoor_c)
+    return float(np.clip(beyond_kw[on] @ backup_kw[on] / (backup_kw[on] @ backup_kw[on]), 0.5, 1))
+
+
+def _limit_under_backup(points: _Points, backup_kw: Floats) -> tuple[float, ...]:
+    """Return the line that the compressor's power mostly keeps to while the backup heater helps it, if there is one."""
+    helped = points.only((backup_kw > _ON_KW) & (points.electricity_kw > _ON_KW))
+    if len(helped.heat_kw) < _LEAST_AT_LIMIT:
+        return ()
+    design, line = _quantile_line(helped, 0.5)
+    on = np.abs(helped.electricity_kw - design @ line) < 2 * _AT_LIMIT * (design @ line)
+    return _line_through(helped.only(on)) if on.mean() > 0.5 else ()
+
+
+def _quantile_line(points: _Points, quantile: float) -> tuple[Floats, Floats]:
+    """Regress a quantile of the electricity on the weather. Return the design matrix, and the line."""
+    design = np.column_stack([np.ones(len(points.outdoor_c)), points.outdoor_c - RATED_C])
+    # This is the regression's dual, whose multipliers are the line.
+    dual = linprog(-points.electricity_kw, A_eq=design.T, b_eq=[0, 0], bounds=(quantile - 1, quantile))
+    return design, -dual.eqlin.marginals
+
+
+def _line_through(points: _Points) -> tuple[float, float]:
+    """Return the electricity at 7 °C and its rise per kelvin, which is 0 unless the points show one."""
+    if (span_k := np.ptp(points.outdoor_c)) >= _LEAST_SPAN_K:
+        per_k, at_rated_kw = np.polyfit(points.outdoor_c - RATED_C, points.electricity_kw, 1)
+        if at_rated_kw > 0 and abs(per_k) * span_k > _AT_LIMIT * at_rated_kw:
+            return float(at_rated_kw), float(per_k)
+    return float(points.electricity_kw.mean()), 0.0
+
+
 def _limit(points: _Points, is_pressed: Mask) -> tuple[float, ...]:
     """Return the compressor's most power at 7 °C and its rise per kelvin, or nothing if it was never reached.
 
     A limit is a line that the power hardly ever crosses, and on which it crowds while the pump `is_pressed`: while the
-    house warms, or the backup heater runs. A house that is merely held warm also has such a line, which is its need.
+    house warms. A house that is merely held warm also has such a line, which is its need.
     """
     if is_pressed.sum() < _LEAST_AT_LIMIT:
         return ()
     pressed = points.only(is_pressed)
-    design = np.column_stack([np.ones(len(pressed.outdoor_c)), pressed.outdoor_c - RATED_C])
-    # This is the dual of a quantile regression, whose multipliers are the line.
-    bounds = (_ENVELOPE_QUANTILE - 1, _ENVELOPE_QUANTILE)
-    sloped = -linprog(-pressed.electricity_kw, A_eq=design.T, b_eq=[0, 0], bounds=bounds).eqlin.marginals
+    design, sloped = _quantile_line(pressed, _ENVELOPE_QUANTILE)
     level = np.array([np.quantile(pressed.electricity_kw, _ENVELOPE_QUANTILE), 0])
 
     def crowd(line: Floats) -> Mask:
@@ -235,13 +279,7 @@ def _limit(points: _Points, is_pressed: Mask) -> tuple[float, ...]:
         return on & (on.sum() >= max(_LEAST_AT_LIMIT, 2 * below.sum()))
 
     on = max(crowd(level), crowd(sloped), key=np.sum)
-    if not on.any():
-        return ()
-    if np.ptp(pressed.outdoor_c[on]) >= _LEAST_SPAN_K:
-        at_rated_kw, per_k = np.linalg.lstsq(design[on], pressed.electricity_kw[on])[0]
-        if at_rated_kw > 0 and abs(per_k) * np.ptp(pressed.outdoor_c[on]) > _AT_LIMIT * at_rated_kw:
-            return float(at_rated_kw), float(per_k)
-    return float(pressed.electricity_kw[on].mean()), 0.0
+    return _line_through(pressed.only(on)) if on.any() else ()
 
 
 def _estimates(points: _Points, curve: Curve) -> dict[str, Estimate]:

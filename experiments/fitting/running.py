@@ -240,7 +240,7 @@ def fit(
         ):
             break
         study = study.model_copy(update={"dwelling": Dwelling(heat_loss_w_per_k=loss)})
-    has_both = "heat_kw" in log.table and "heat_pump_kw" in log.table
-    return HouseFit(
-        findings, heated, window_gain, fit_pump(log.table, study.heat_pump) if has_both else Pump()
-    )
+    pump = Pump()
+    if "heat_kw" in log.table and "heat_pump_kw" in log.table:
+        pump = fit_pump(log.table if log.quarters is None else log.quarters, study.heat_pump)
+    return HouseFit(findings, heated, window_gain, pump)
