@@ -164,7 +164,7 @@ class RunFolder:
         self._refuse_foreign([name])
         if name not in self._manifest.files:
             self._save_manifest([*self._manifest.files, name])
-        _write_atomically(self.path / name, content)
+        write_atomically(self.path / name, content)
         return self.path / name
 
     def _claim(self) -> None:
@@ -198,7 +198,7 @@ class RunFolder:
     def _save_manifest(self, files: list[str]) -> None:
         header = {"format_version": FORMAT_VERSION, "code_version": code_version()}
         content = header | vars(self._manifest) | {"files": files}
-        _write_atomically(self.path / MANIFEST, _json_text(content).encode())
+        write_atomically(self.path / MANIFEST, _json_text(content).encode())
         self._manifest.files[:] = files
 
 
@@ -277,7 +277,7 @@ def _json_text(value: Any) -> str:
     return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def _write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes) -> None:
     partial = path.with_name(f".{path.name}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

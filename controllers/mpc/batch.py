@@ -9,16 +9,18 @@ from ...envs.devices.sizes import Design
 from ...envs.errors import InputError
 from ...envs.model.assembly import Assembly
 from ...envs.model.batched import stacked, with_model
+from ...envs.model.physics import has_structure
 from ...envs.model.tables import Model, with_sizes
 from ..loop import Loop
 from .adaptation import KalmanState, forget, new_kalman_state, revisable_copy, revise
 from .kernels import KERNELS, PROGRESS, MPCState
 from .modes import choose, new_modes
-from .problem import Plan, Problem, Solver, Terminal
+from .problem import Plan, Problem, Solver, Terminal, one_way_action
 from .settings import EmpcSettings
 from .solvers.network.graph import Network, network_of, stacked_networks
 from .solvers.network.solver import read_plan
 from .solvers.network.steps import make_network
+from .solvers.network.structure import correct_heat
 
 _choose, _revise = direct(choose), direct(compiled(revise))
 
@@ -124,6 +126,20 @@ class BatchMPC:
         plan.steps[:applied] = self.state.planned[copy, :applied]
         return plan
 
+    def planned_actions(self, copy: int, levels: Table) -> Table:
+        """Return the action of each step of a copy's plan in force, which was made from these levels."""
+        steps = self.plan(copy).steps.copy()
+        actions = np.zeros((len(steps), len(self.assemblies[copy].controls)))
+        _write_actions(self._problem(copy, levels), steps, actions)
+        return actions
+
+    def revised(self, copy: int, model: Model) -> Model:
+        """Return a model as a copy's estimates in force revise it. Without adaptation, that is the model itself."""
+        if not self.kalman:
+            return model
+        revised = revisable_copy(model)
+        return revised._replace(structure=_revise(model, self.kalman.in_force[copy], revised))
+
     def _plan_outside(self, copy: int, readings: Table) -> None:
         """Plan with the chosen solver or, where the simplex has failed, with HiGHS."""
         if self.solvers:
@@ -142,15 +158,22 @@ class BatchMPC:
         state, progress = self.state, self.state.progress[copy]
         model = with_sizes(self._model(self.assemblies[copy], ()), state.models.sizes[copy])
         if self.kalman:
-            revised = revisable_copy(model)
-            model = revised._replace(structure=_revise(model, self.kalman.in_force[copy], revised))
             levels = self.kalman.levels[copy]
         terminal = Terminal(float(progress["terminal_share"]), float(progress["terminal_gbp_per_kwh"]))
-        return Problem(model, terminal, state.held[copy], levels, state.selling[copy])
+        return Problem(self.revised(copy, model), terminal, state.held[copy], levels, state.selling[copy])
 
     def _model(self, assembly: Assembly, design: Design | tuple[()]) -> Model:
         hours, euler = self.settings.step_minutes / 60, self.settings.model == "euler"
         return assembly.model(design, hours, euler, for_plans=True)  # type: ignore[arg-type]
+
+
+@direct
+@compiled
+def _write_actions(problem: Problem, steps: Table, actions: Table) -> None:
+    if has_structure(problem.model):
+        correct_heat(problem, steps)
+    for step in range(len(steps)):
+        one_way_action(problem.model, problem.forecast[step], steps[step], actions[step])
 
 
 def kind_of(assembly: Assembly, step_seconds: int, count: int) -> tuple[object, ...]:

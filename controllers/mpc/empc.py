@@ -1,4 +1,4 @@
-"""The economic MPC."""
+"""This module defines the economic MPC, which follows views of one home or of many and acts on each."""
 
 from typing import Any
 
@@ -14,22 +14,31 @@ from ...envs.gym.vector_view import VectorView
 from ...envs.gym.view import Action, View, as_action
 from ...envs.model.assembly import Assembly
 from ...envs.model.episodes import Episode
+from ...envs.model.tables import Model
 from ...envs.model.world import World
 from ..base import Controller
 from ..loop import Loop
 from ..margin import MOST_MARGIN_C
-from .adaptation import factors
+from .adaptation import LEARNED, factors
 from .batch import BatchMPC, kind_of
 from .problem import Plan
 from .settings import MOST_TERMINAL_P, EmpcSettings
 
 
 class EMPC(Controller):
-    """Minimises the operating cost over a horizon, applies the start of the plan, and plans again.
+    """The EMPC minimises the operating cost over a receding horizon: it applies a plan's start, and plans again.
 
     Args:
         **settings: Keys of a study's [controller]: `horizon_hours`, `step_minutes`, `sampling_minutes`, `model`,
             `solver`, `terminal_charge_fraction`, `terminal_value_p_per_kwh`, `comfort_margin_c` and `adapt`.
+
+    Example:
+        >>> from codwell.envs import DwellingEnv
+        >>> env, empc = DwellingEnv(years=2015), EMPC(horizon_hours=12)
+        >>> _ = env.reset(seed=0)
+        >>> _ = env.step(empc.act(env.view()))
+        >>> len(empc.plan)
+        48
     """
 
     def __init__(self, **settings: Any) -> None:
@@ -81,7 +90,7 @@ class EMPC(Controller):
         comfort_margin_c: ArrayLike | None = None,
         terminal_value_p_per_kwh: ArrayLike | None = None,
     ) -> Action:
-        """The action, or one for each copy of a vector environment.
+        """Return the action, or one for each copy of a vector environment.
 
         A margin or a terminal value, for all copies or for each, replaces the setting for this step's plan.
 
@@ -109,7 +118,7 @@ class EMPC(Controller):
         return (actions if isinstance(view, VectorView) else actions[0]).copy()
 
     def _follow(self, view: View) -> tuple[Table, Table, Table]:
-        """Plan anew unless this is the step after the last. Returns the forecast, the levels and the last action."""
+        """Plan anew unless this is the step after the last. Return the forecast, the levels and the last action."""
         (assembly, design), (_, table, levels) = view.believed, view.for_kernels()
         self._prepare(assembly, view.step_seconds, 1)
         subject = assembly.home, design  # By value, as views may be pickled.
@@ -117,7 +126,7 @@ class EMPC(Controller):
         if is_new or self._last[0] != view.seconds - view.step_seconds:
             self._mpc.begin(0, assembly, design, forgets=is_new or view.episode_step is None)
             self._actions = np.zeros((1, len(assembly.controls)))
-        self._last = view.seconds, subject
+        self._last, self._levels = (view.seconds, subject), levels
         if self._mpc.kalman:
             couplings = assembly.parts.couplings
             self._mpc.kalman.reads_structure[0] = not any(each.store in view.estimated for each in couplings)
@@ -142,6 +151,23 @@ class EMPC(Controller):
             mpc.begin(copy, view.assemblies[copy], view.design_of(copy), forgets=is_new[copy])
         self._last = view.seconds.copy(), None
         return tables, levels, np.array(view.last_action, np.float64, order="C")
+
+    def _expected_course(self, belief: Model) -> tuple[Model, Table, Table]:
+        """After `act`, return the belief as adaptation revises it, the levels planned from, and each step's action."""
+        levels = self._mpc.kalman.levels[0].copy() if self._mpc.kalman else self._levels
+        return self._mpc.revised(0, belief), levels, self._mpc.planned_actions(0, levels)
+
+    def _learned(self) -> dict[str, Table] | None:
+        """Return the filter's own arrays for its one home, or None if it does not adapt."""
+        kalman = self._mpc.kalman
+        return kalman and {name: getattr(kalman, name)[:1] for name in LEARNED}
+
+    def _resume(self, assembly: Assembly, design: Design, seconds: int) -> None:
+        """Go on as if the last view had been at `seconds`. The caller then fills the arrays of `_learned`."""
+        mpc = self._prepare(assembly, self.settings.step_seconds, 1)
+        mpc.begin(0, assembly, design)
+        mpc.state.progress["is_first"] = False
+        self._last, self._actions = (seconds, (assembly.home, design)), np.zeros((1, len(assembly.controls)))
 
     def _roll(self, world: World, design: Design, episode: Episode, loop: Loop) -> None:
         if type(self).act is not EMPC.act:

@@ -58,7 +58,7 @@ def assemble(
     """Return the table, and the readings that went into it."""
     years = settings.years
     start, end = _window(groups, years)
-    used = {signal: _between(own, start, end, notices) for signal, own in groups.items()}
+    used = {signal: readings_between(own, start, end, notices) for signal, own in groups.items()}
     _require(all(used.values()), groups, years)
     grid = TimeGrid.within(start, end, common_step([reading for own in used.values() for reading in own]))
     chosen = grid.in_years(years)
@@ -103,7 +103,7 @@ def _window(groups: BySignal, years: tuple[int, ...]) -> tuple[int, int]:
     return start, end
 
 
-def _between(readings: list[Reading], start: int, end: int, notices: list[Notice]) -> list[Reading]:
+def readings_between(readings: list[Reading], start: int, end: int, notices: list[Notice]) -> list[Reading]:
     """Return the readings that reach into this time, with a typical year laid over it."""
     if not readings[0].typical:
         return [reading for reading in readings if reading.start[0] < end and reading.end[-1] > start]

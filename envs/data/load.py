@@ -105,6 +105,18 @@ def combine(gathered: Gathered, settings: DataSettings, needs: Needs) -> Signals
         empty = [notice for notice in notices if notice.code in ("unread_column", "empty_column")]
         raise InputError("\n".join([*problems, *[*faults, *empty, *gathered.skipped.values()][:5]]))
     table, used = assemble.assemble(groups, settings, notices)
+    return signals_from(table, years, used, gathered, constants, notices)
+
+
+def signals_from(
+    table: pd.DataFrame,
+    years: tuple[int, ...],
+    used: assemble.BySignal,
+    gathered: Gathered,
+    constants: dict[str, float],
+    notices: list[Notice],
+) -> Signals:
+    """Return a table as `Signals`, with the constants added and with what is known of the readings in it."""
     files = {reading.file for own in used.values() for reading in own}
     sources = [source for source in gathered.sources if source.name in files]
     weather = [*used.get("irradiance_w_m2", []), *used.get("temperature_c", [])]

@@ -287,6 +287,11 @@ class Control(NamedTuple):
         return self.up.to
 
     @property
+    def equipment(self) -> str:
+        """What messages call it, which is its label or else its name in words."""
+        return self.label or self.name.removesuffix("_kw").replace("_", " ")
+
+    @property
     def links(self) -> list[Link]:
         """All its links, in the order in which the plant runs them."""
         return [link for link in (self.up, self.down, *self.then, self.backup) if link is not None]

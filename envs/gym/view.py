@@ -118,9 +118,8 @@ class View:
             battery_kw: The battery's power: positive to charge, negative to discharge.
             **further_kw: The powers of further devices, such as `cylinder_kw`, `ev_kw` and `boiler_kw`.
         """
-        action = np.array(in_action_order(self.believed[0], heat_pump_kw, battery_kw, further_kw), float)
-        _to_action(*self.for_kernels()[:2], action)
-        return as_action(action)
+        powers_kw = in_action_order(self.believed[0], heat_pump_kw, battery_kw, further_kw)
+        return as_action(action_drawing(*self.for_kernels()[:2], powers_kw))
 
     def guarded(self, action: ArrayLike) -> Action:
         """Return the action as `ComfortGuard` would change it.
@@ -201,6 +200,13 @@ def in_action_order(assembly: Assembly, pump: Any, battery: Any, further: Mappin
     if unknown := further.keys() - names:
         raise InputError(f"{min(unknown)}: this home has no such action. Use {', '.join(names)}.")
     return [pump, battery, *(further.get(name, 0) for name in names[2:])]
+
+
+def action_drawing(model: Model, forecast: Table, powers_kw: ArrayLike) -> Table:
+    """Return the action with which each control draws its power, in the forecast's first step."""
+    action = np.array(powers_kw, np.float64)
+    _to_action(model, forecast, action)
+    return action
 
 
 @inlined

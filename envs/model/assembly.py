@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..devices.parts import Control, Meter
+from ..devices.parts import Meter
 from ..devices.sizes import Design, listed
 from ..errors import InputError
 from .builder import ModelBuilder, Names, meter_flows
@@ -67,13 +67,13 @@ class Assembly:
     @property
     def unruled(self) -> list[str]:
         """The equipment that rules and policies leave at rest, as a sentence names it."""
-        return [_equipment(control) for control in self.controls if control.rule == "idle"]
+        return [f"the {control.equipment}" for control in self.controls if control.rule == "idle"]
 
     @property
     def action_text(self) -> str:
         """What an action is, as in "two finite numbers, for the heat pump and the battery"."""
         count = len(self.controls)
-        equipment = listed([_equipment(control) for control in self.controls])
+        equipment = listed([f"the {control.equipment}" for control in self.controls])
         return f"{'two' if count == 2 else count} finite numbers, for {equipment}"
 
     def model(self, design: Design, step_hours: float, euler: bool = False, for_plans: bool = False) -> Model:
@@ -84,7 +84,3 @@ class Assembly:
             builder = ModelBuilder(self.parts, names, self.home.finance.carbon_gbp_per_tonne / 1000)
             self._models[key] = packed(builder.model(*key))
         return with_sizes(self._models[key], np.array((1.0, *design)))
-
-
-def _equipment(control: Control) -> str:
-    return f"the {control.label or control.name.removesuffix('_kw').replace('_', ' ')}"

@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from . import bench, compare, data, fit, init, report, reproduce, run, simulate, sweep, train
+from . import bench, compare, data, fit, init, plan, report, reproduce, run, simulate, sweep, train
 
 app = typer.Typer(
     help="Which battery, how many PV panels and which controller should this home have?",
@@ -23,6 +23,7 @@ app.command(epilog=init.EPILOG)(init.init)
 app.command(epilog=fit.EPILOG)(fit.fit)
 app.command(epilog=run.EPILOG)(run.run)
 app.command(epilog=simulate.EPILOG)(simulate.simulate)
+app.command(epilog=plan.EPILOG)(plan.plan)
 app.command(epilog=train.EPILOG)(train.train)
 app.command(epilog=compare.EPILOG)(compare.compare)
 app.command(epilog=sweep.EPILOG)(sweep.sweep)

@@ -29,8 +29,10 @@ RayAddress = Annotated[
     str | None,
     typer.Option("--ray-address", envvar="RAY_ADDRESS", metavar="ADDRESS", help="Join this Ray cluster."),
 ]
-
-
+Battery = Annotated[
+    float | None, typer.Option("--battery", metavar="KWH", help="Battery size. Default: as owned.")
+]
+Panels = Annotated[int | None, typer.Option("--panels", metavar="N", help="PV panels. Default: as owned.")]
 FurtherSizes = Annotated[
     list[str] | None,
     typer.Option(

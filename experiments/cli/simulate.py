@@ -14,10 +14,8 @@ EPILOG = "Example: codwell simulate --battery 16 --panels 53 --start 2012-01-30 
 
 def simulate(
     study_file: options.StudyFile = None,
-    battery: Annotated[
-        float | None, typer.Option(metavar="KWH", help="Battery size. Default: as owned.")
-    ] = None,
-    panels: Annotated[int | None, typer.Option(metavar="N", help="PV panels. Default: as owned.")] = None,
+    battery: options.Battery = None,
+    panels: options.Panels = None,
     sizes: options.FurtherSizes = None,
     start: Annotated[
         str | None, typer.Option(metavar="DATE", help="In UTC. Default: the data's start.")
