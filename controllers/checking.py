@@ -71,7 +71,9 @@ def check_device(
     if isinstance(device, type) and issubclass(device, Device):
         device = device.parse({}, device.__name__)
     if not isinstance(device, Device):
-        raise InputError(f"check_device({device!r:.60}): give a subclass of codwell.envs.devices.Device, or one of them.")
+        raise InputError(
+            f"check_device({device!r:.60}): give a subclass of codwell.envs.devices.Device, or one of them."
+        )
     try:
         world, episodes = _world_with(device, home, data)
         _warn_of_oversights(device, world)
@@ -111,15 +113,21 @@ def _warn_of_oversights(device: Device, world: World) -> None:
     parts, texts = device.parts(world.home), []
     for part in parts:
         if isinstance(part, Control) and part.rule == "idle":
-            texts.append(f"The baselines and learned policies leave {part.name} at rest. Give its Control a rule.")
+            texts.append(
+                f"The baselines and learned policies leave {part.name} at rest. Give its Control a rule."
+            )
         if isinstance(part, Demand) and not (part.label and part.advice):
             texts.append(f"Reports have no words for {part.name}. Give its Demand a label and advice.")
     everything = repr([other.parts(world.home) for other in world.home.devices])
     for size in device.sizes():
         if f"size={size.name!r}" not in everything:
-            texts.append(f"No part follows the size {size.name}, so it changes only the price. Use it in an Affine.")
+            texts.append(
+                f"No part follows the size {size.name}, so it changes only the price. Use it in an Affine."
+            )
     if not fits_network(world.plant(world.home.owned)):
-        texts.append("The home has too many links on one bus or store for the network solver. Set controller.solver=highs.")
+        texts.append(
+            "The home has too many links on one bus or store for the network solver. Set controller.solver=highs."
+        )
     for text in texts:
         warnings.warn(text, UserWarning, stacklevel=3)
 
@@ -137,10 +145,16 @@ def _check_limits(world: World, design: Design) -> None:
     parts = world.assembly.parts
     fixed = zip([*parts.loads, *parts.supplies], [*model.loads, *model.supplies], strict=True)
     powers = [(part.name, row.kw) for part, row in fixed]
-    powers += [(world.assembly.link_names[store.unmet], model.links[store.unmet].most_kw) for store in model.stores if store.unmet]
+    powers += [
+        (world.assembly.link_names[store.unmet], model.links[store.unmet].most_kw)
+        for store in model.stores
+        if store.unmet
+    ]
     for name, term in powers:
         if (least_kw := np.min(value(model, term, now))) < 0:
-            raise InputError(f"{name} falls to {least_kw:.3g} kW. A load, a supply or a demand cannot be negative.")
+            raise InputError(
+                f"{name} falls to {least_kw:.3g} kW. A load, a supply or a demand cannot be negative."
+            )
 
 
 def _steps_under(world: World, design: Design, episode: Episode, actions: Table) -> Table:
@@ -172,13 +186,19 @@ def _check_any_action(world: World, design: Design, episode: Episode) -> None:
     problem, assembly = _whole_problem(world, design, episode), world.assembly
     lp, shape = build(problem), (len(problem.forecast), len(assembly.controls))
     stores = len(assembly.stores)
-    for actions in (*(np.full(shape, x) for x in (0.0, 1.0, -1.0)), np.random.default_rng(0).uniform(-1, 1, shape)):
+    for actions in (
+        *(np.full(shape, x) for x in (0.0, 1.0, -1.0)),
+        np.random.default_rng(0).uniform(-1, 1, shape),
+    ):
         flows = dict(zip(assembly.flow_names, _steps_under(world, design, episode, actions).T, strict=True))
         for _, link in assembly.links:
             if link.part_of:
                 flows[link.part_of] = flows[link.part_of] - flows[link.name]
         # The first variable that shows in each column of a plan takes all of it. Only the stores' rows are judged.
-        values, columns = np.zeros((len(actions), len(lp.variables))), [variable.shown for variable in lp.variables]
+        values, columns = (
+            np.zeros((len(actions), len(lp.variables))),
+            [variable.shown for variable in lp.variables],
+        )
         for column, name in enumerate([*assembly.store_names, *assembly.link_names]):
             values[:, columns.index((column, 1.0))] = flows[name]
         misfit = (lp.matrix @ values.ravel() - lp.demand).reshape(len(actions), -1)[:, :stores]
@@ -225,7 +245,9 @@ def _check_network(world: World, design: Design, episode: Episode) -> None:
         levels = plan.steps[0, : len(levels)].copy()
 
 
-def _check_bound(device: Device, world: World, solved: Design, designs: list[Design], episode: Episode) -> None:
+def _check_bound(
+    device: Device, world: World, solved: Design, designs: list[Design], episode: Episode
+) -> None:
     """Hold one design's cut against every controller at every design, and try the device's summary on the way."""
     cut = foresight_cut(world, solved, episode)
     empc = EMPC(solver="network" if fits_network(world.plant(solved)) else "highs")

@@ -16,6 +16,7 @@ import typer.main
 from codwell.codesign import cluster
 from codwell.envs.data import load_signals
 from codwell.envs.data.synthetic import synthetic_table
+from codwell.envs.devices import registry
 from codwell.experiments import Study, cli
 from codwell.experiments.studies.overrides import parse_override
 from codwell.experiments.studies.templates import study_text
@@ -106,8 +107,7 @@ def readers_files():
 def test_every_block_runs_or_is_marked(page, folder, readers_files, monkeypatch):
     text = page.read_text(encoding="utf-8")
     blocks = blocks_of(text)
-    if page.name == "architecture.md":  # test_add_a_device.py runs this section, on a copy of the source.
-        blocks = blocks_of(re.sub(r"\n## Add a device\n.*?(?=\n## )", "", text, flags=re.DOTALL))
+    monkeypatch.setattr(registry, "_from_scripts", {})  # A page may register a device.
     (folder / "my-downloads").mkdir()
     for name, content in readers_files.items():
         (folder / name).write_text(content)

@@ -277,7 +277,7 @@ class Planner:
         levels = [name for name in assembly.store_names if is_heated or name != AIR]
         powers = [*_SHOWN_FLOWS, *(meter_flows(meter)[0] for meter in assembly.fuels)]
         shown = [*_SHOWN_CONDITIONS, *(_SHOWN_WITH_HEATING if is_heated else ())]
-        steps = pd.concat([commands, flows[[*levels, *powers]], conditions[shown]], axis="columns")
+        steps = pd.concat([commands, flows[[*levels, *powers]], conditions[shown]], axis="columns", sort=False)
         steps["cost_gbp"] = flows["operating_cost_gbp"]
         (first,) = steps.head(1).to_dict("records")
         now = {"time": times[0], "until": times[1], **{str(name): value for name, value in first.items()}}
