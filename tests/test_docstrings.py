@@ -58,6 +58,13 @@ def test_the_reference_page_shows_every_example_as_code():
     assert "Example:" not in page + "\n".join(reference.keys_reference())
 
 
+def test_every_public_class_and_function_has_an_example():
+    public = [each for things in reference.public_objects().values() for each in things]
+    defined = {name: thing for name, thing in public if inspect.isclass(thing) or inspect.isfunction(thing)}
+    assert {"run", "DwellingEnv", "Size", "register_device"} <= set(defined)
+    assert [name for name, thing in defined.items() if thing not in EXAMPLES] == []
+
+
 def test_every_module_and_class_has_a_docstring():
     files = [file for layer in LAYERS for file in (ROOT / layer).rglob("*.py")]
     assert ROOT / "envs" / "dwelling.py" in files
