@@ -29,6 +29,7 @@ nav:
       - fitting.md
       - report.md
       - sweeps.md
+      - planning.md
   - For RL researchers:
       - environment.md
       - learning.md
@@ -40,6 +41,7 @@ nav:
       - clusters.md
       - performance.md
   - For contributors:
+      - extending.md
       - architecture.md
       - method.md
       - solver.md

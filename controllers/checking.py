@@ -100,7 +100,8 @@ def _world_with(
     if own:
         whole = Home.parse(sections | {own[0]: device})
     else:
-        whole = create_model("CheckedHome", __base__=Home, checked=(Device, device)).parse(sections)
+        larger: type[Home] = create_model("CheckedHome", __base__=Home, checked=(Device, device))
+        whole = larger.parse(sections)
     signals = load_signals(data, {"years": _YEAR} if data is None else None, needs=whole.needs())
     world = World(whole.informed, signals, Forecast(), _STEP_SECONDS)
     if data is None:
@@ -143,8 +144,8 @@ def _check_limits(world: World, design: Design) -> None:
                 f"{highest:g}, lowest first. Let it follow the same size as they do."
             )
     parts = world.assembly.parts
-    fixed = zip([*parts.loads, *parts.supplies], [*model.loads, *model.supplies], strict=True)
-    powers = [(part.name, row.kw) for part, row in fixed]
+    names = [load.name for load in parts.loads] + [supply.name for supply in parts.supplies]
+    powers = [(name, row.kw) for name, row in zip(names, [*model.loads, *model.supplies], strict=True)]
     powers += [
         (world.assembly.link_names[store.unmet], model.links[store.unmet].most_kw)
         for store in model.stores

@@ -127,7 +127,7 @@ class Planner:
         action = self._empc._exact(self._view(seconds, levels, table, measured))
 
         model, levels, actions = self._empc._expected_course(self._model)
-        course = []
+        course: list[Expectation] = []
         for now, planned in zip(table, actions, strict=True):
             course.append(
                 commands_for(self._assembly, model, now, course[-1].levels if course else levels, planned)
@@ -151,7 +151,7 @@ class Planner:
 
     def get_state(self) -> dict[str, Any] | None:
         """Return what it has learned, as a versioned value that JSON can hold. Before the first plan, that is None."""
-        return self._memory and self._memory.model_dump(mode="json")
+        return self._memory.model_dump(mode="json") if self._memory else None
 
     def set_state(self, state: Mapping[str, Any] | None) -> None:
         """Go on from what `get_state` returned, perhaps in another process.
@@ -277,7 +277,9 @@ class Planner:
         levels = [name for name in assembly.store_names if is_heated or name != AIR]
         powers = [*_SHOWN_FLOWS, *(meter_flows(meter)[0] for meter in assembly.fuels)]
         shown = [*_SHOWN_CONDITIONS, *(_SHOWN_WITH_HEATING if is_heated else ())]
-        steps = pd.concat([commands, flows[[*levels, *powers]], conditions[shown]], axis="columns", sort=False)
+        steps = pd.concat(
+            [commands, flows[[*levels, *powers]], conditions[shown]], axis="columns", sort=False
+        )
         steps["cost_gbp"] = flows["operating_cost_gbp"]
         (first,) = steps.head(1).to_dict("records")
         now = {"time": times[0], "until": times[1], **{str(name): value for name, value in first.items()}}

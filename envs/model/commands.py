@@ -18,6 +18,8 @@ from .plant import advance
 from .tables import Model, unpacked
 
 _RUNNING_KW, _AT_FLOOR_K = 1e-6, 1e-3
+_LEAST_BACKUP_KW = 0.05
+"""Less than this only spills over from a pump at its limit, and is no reason to fire a heater of some kW."""
 _advance = direct(compiled(advance))
 
 
@@ -50,7 +52,7 @@ def commands_for(assembly: Assembly, model: Model, now: Table, levels: Table, ac
     pump, floor_c = assembly.controls[PUMP], float(now[LOWER])
     is_cooling = powers_kw[pump.name] < -_RUNNING_KW
     setpoint_c = floor_c if is_cooling else max(flows[AIR], floor_c)
-    plans_backup = pump.backup is not None and flows[pump.backup.name] > _RUNNING_KW
+    plans_backup = pump.backup is not None and flows[pump.backup.name] > _LEAST_BACKUP_KW
     commands: dict[str, float | bool] = {
         "setpoint_c": setpoint_c,
         # A thermostat would fire its backup at every rise of the setpoint, which makes preheating dear.

@@ -41,7 +41,11 @@ def environment(study, signals, days, **sizes):
         (FAMILY, SIZES),
         (FAMILY.with_keys({"boiler.efficiency": 0.9}), SIZES),
         (
-            Study(mismatch={"heat_loss": 0.8}, controller={"adapt": True, "comfort_margin_c": 0.2}),
+            Study(
+                mismatch={"heat_loss": 0.8},
+                heat_pump={"max_heat_kw": 20},
+                controller={"adapt": True, "comfort_margin_c": 0.2},
+            ),
             {"battery_kwh": 4},
         ),
     ],
