@@ -13,10 +13,11 @@ from typing import Any
 from ...envs.data import DataSettings
 from ...envs.model.world import World
 from ...envs.settings import format_years
+from ..studies.cases import CASES
 from .figures import Figure, longest_episode
 
 INSTALL = "python -m venv peers && peers/bin/pip install 'numpy<2' do-mpc python-microgrid"
-_TIMEOUT_S = 600
+_TIMEOUT_S, _ROUNDS = 600, 4
 
 
 class NotMeasured(Exception):
@@ -48,10 +49,14 @@ def ask(python: Path | None, script: str, what: str, request: dict[str, Any]) ->
 
 
 _STEPS = {
-    "perfect": ("a step, perfect forecast", 1),
-    "realistic": ("a step, realistic forecasts", 2),
-    "vector": ("a step in 1,024 copies", 1),
+    "perfect": "a step, perfect forecast",
+    "realistic": "a step, realistic forecasts",
+    "family": "a step of the family home",
+    "vector": "a step in 1,024 copies",
 }
+_OVER_FIRST_RELEASE = {"perfect": 1, "realistic": 2, "vector": 1, "job": 1.8}
+_NO_SLOWER = 1 / 1.05
+"""These are the least speeds over release 0.1, and over any later one."""
 _HINT = "Install the earlier codwell in a venv of its own, and add `--release THAT/bin/python`."
 
 
@@ -66,20 +71,24 @@ def release(world: World, data: DataSettings, python: Path | None) -> Iterator[F
     request = {
         "data": data.model_dump(mode="json", exclude_unset=True),
         "days": int(longest_episode(world, 364).days),
+        "family": CASES["family"].sections,
     }
     try:
-        steps = _in_turns(python, "steps", request, 2)
+        steps = _in_turns(python, "steps", request, _ROUNDS)
         jobs = _in_turns(python, "job", {"flags": flags}, 3)  # The first of each may have to compile.
     except NotMeasured as reason:
         yield Figure("an earlier release", None, "", note=f"It did not run ({reason}). {_HINT}")
         return
-    for key, (name, target) in _STEPS.items():
-        ours, theirs = (min(answer[key] for answer in answers) for answers in steps)
-        yield Figure(name, 1e6 * ours, "µs", theirs / ours, at_least=target)
     new, old = (min(answers, key=lambda answer: answer["seconds"]) for answers in jobs)
+    targets = _OVER_FIRST_RELEASE if old["version"].split(".")[:2] == ["0", "1"] else {}
+    for key, name in _STEPS.items():
+        if key in steps[1][0]:  # Release 0.1 cannot simulate the family home.
+            ours, theirs = (min(answer[key] for answer in answers) for answers in steps)
+            yield Figure(name, 1e6 * ours, "µs", theirs / ours, at_least=targets.get(key, _NO_SLOWER))
     note = f"Release {old['version']} chose {old['design']} in {old['seconds']:.1f} s, and this one {new['design']}."
+    speed = old["seconds"] / new["seconds"]
     yield Figure(
-        "the main job", new["seconds"], "s", old["seconds"] / new["seconds"], at_least=1.8, note=note
+        "the main job", new["seconds"], "s", speed, at_least=targets.get("job", _NO_SLOWER), note=note
     )
     apart = 100 * abs(new["cost_gbp"] / old["cost_gbp"] - 1)
     yield Figure("  its cost, from the release's", apart, "%", at_most=0.05)

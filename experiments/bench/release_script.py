@@ -14,6 +14,12 @@ import numpy as np
 
 _ID = "codwell.envs:codwell/Dwelling-v0"
 _SIZES: dict[str, Any] = {"battery_kwh": 16, "pv_panels": 53}
+_FAMILY_SIZES: dict[str, Any] = {
+    "battery_kwh": 5,
+    "pv_panels": 10,
+    "heat_pump_kw": 8.5,
+    "hot_water_litres": 200,
+}
 _COPIES, _REPEATS = 1024, 5
 
 
@@ -26,6 +32,10 @@ def steps(request: dict[str, Any]) -> dict[str, Any]:
         study = Study.parse({"data": data, "forecast": {"kind": kind}})
         outcomes = [simulate(study, days=days, **_SIZES) for _ in range(_REPEATS)]
         found[kind] = min(outcome.seconds / outcome.steps for outcome in outcomes)
+    if "hot_water" in Study.model_fields:
+        study = Study.parse(request["family"] | {"data": data})
+        outcomes = [simulate(study, days=days, **_FAMILY_SIZES) for _ in range(_REPEATS)]
+        found["family"] = min(outcome.seconds / outcome.steps for outcome in outcomes)
     envs = gymnasium.make_vec(_ID, _COPIES, data=data, days=min(days, 7), **_SIZES)
     actions = np.random.default_rng(0).uniform(-1, 1, (96 * min(days, 7) + 1, _COPIES, 2)).astype(np.float32)
     envs.reset(seed=0)

@@ -133,7 +133,7 @@ def _decode(batch: Batch, margin_c: float, ranges_c: Table, outputs: Table, out:
 @compiled
 def _subtract_best(before: Batch, worth: Table, rewards: Table) -> None:
     """Take off the worth of what was stored before the step, and the most that the step could gain at these prices
-    from any levels within their bands and with any action, if each link had the compressor to itself."""
+    from any levels within their bands and with any action, if each link had its bus to itself."""
     table, levels = before.source.truth, before.readings
     for copy, row in enumerate(before.rows):
         model, now, last = model_of(before.beliefs, copy), table[row], max(row - 1, 0)

@@ -84,7 +84,7 @@ def test_the_family_home_is_measured_only_in_weeks_that_the_data_have(steady_dat
 
 
 def test_a_release_is_set_beside_this_one_by_the_least_of_each_ones_times(spring_weeks, monkeypatch):
-    slowness = iter([9, 9, 3, 1, 90, 90, 30, 10, 15, 12])
+    slowness = iter([9, 9, 3, 1, 4, 2, 5, 5, 90, 90, 30, 10, 15, 12])
 
     def ask(python, script, what, request):
         times = dict.fromkeys(("perfect", "realistic", "vector", "seconds"), next(slowness))
@@ -96,6 +96,20 @@ def test_a_release_is_set_beside_this_one_by_the_least_of_each_ones_times(spring
     monkeypatch.setattr(peers, "ask", ask)
     figures = list(peers.release(world, DataSettings(), Path("old")))
     assert [(each.ratio, each.met) for each in figures] == [(3, True)] * 3 + [(1.5, False), (None, False)]
+
+
+def test_beside_a_later_release_no_step_may_be_a_twentieth_slower(spring_weeks, monkeypatch):
+    def ask(python, script, what, request):
+        times = {"perfect": 1.04, "realistic": 1, "family": 1.06, "vector": 1, "seconds": 1}
+        return (dict.fromkeys(times, 1) if python else times) | {
+            "design": {},
+            "version": "0.2.0",
+            "cost_gbp": 100,
+        }
+
+    monkeypatch.setattr(peers, "ask", ask)
+    figures = peers.release(make_world(spring_weeks), DataSettings(), Path("old"))
+    assert [each.name for each in figures if not each.met] == ["a step of the family home"]
 
 
 def test_highs_is_timed_in_its_own_closed_loop_where_export_pays_more(steady_data, monkeypatch):
