@@ -73,6 +73,8 @@ class Dwelling(Device):
     """Area of the windows, through which the sun warms the house."""
     window_gain: float = Field(0.2, gt=0, le=1)
     """Heat through a m² of window, as a share of the sun on a m² of level ground."""
+    steady_loss_kw: float = Field(0, ge=0, le=100)
+    """Heat that is lost whatever the weather, as to the ground."""
     timezone: Timezone = "Europe/London"
     """The local time of the comfort band and the tariff."""
 
@@ -113,6 +115,8 @@ class Dwelling(Device):
             band = Band("discomfort_kh", comfort.day_min_c, HOTTEST_OUTDOOR_C, 0.0)
             return [column, air._replace(band=band), Gain(air.name, Affine(loss * comfort.day_min_c))]
         stores, further = [air], self._sun(home)
+        if self.steady_loss_kw:
+            further += self.warmed_by(home, Affine(-self.steady_loss_kw))
         if self.air_mass_kj_per_k and self.coupling_w_per_k:
             air_kj, coupling = self.air_mass_kj_per_k, self.coupling_w_per_k / 1000
             through_structure = 1 / (1 / (loss * (1 - self.air_loss_share)) - 1 / coupling)
@@ -151,7 +155,7 @@ class Dwelling(Device):
         most_heat_kw += self.window_m2 * self.window_gain * _BRIGHTEST_W_M2 / 1000
         if self.air_mass_kj_per_k:  # Either mass loses at least its own share.
             loss *= min(self.air_loss_share, 1 - self.air_loss_share)
-        lowest = COLDEST_OUTDOOR_C - pump.cooling_cop * pump.max_cooling_kw / loss
+        lowest = COLDEST_OUTDOOR_C - (pump.cooling_cop * pump.max_cooling_kw + self.steady_loss_kw) / loss
         highest = HOTTEST_OUTDOOR_C + most_heat_kw / loss
         return Store(name, lowest, highest, kj_per_k / 3600, loss_kw_per_k, scaling=(20, 5))
 

@@ -39,7 +39,9 @@ class Mismatch(Settings):
             "coupling_w_per_k": air_kj and true.coupling_w_per_k,
         }
         # The keys of the envelope are left out, as they would give the true loss away.
-        kept = true.model_dump(include={"air_loss_share", "window_m2", "window_gain", "timezone"})
+        kept = true.model_dump(
+            include={"air_loss_share", "window_m2", "window_gain", "steady_loss_kw", "timezone"}
+        )
         return Dwelling.parse(kept | keys, "under [mismatch], the believed dwelling")
 
     def heat_pump(self, true: HeatPump) -> HeatPump:

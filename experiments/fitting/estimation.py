@@ -1,6 +1,6 @@
 """This module estimates a house's figures, with 95% intervals, in two ways.
 
-`fit_dynamics` finds the likeliest RC model of one or two masses, and refits it with each run of days held out.
+`fit_dynamics` finds the RC model that forecasts best, and refits it with each run of days held out.
 `fit_balance` finds the heat loss from daily means. It needs more days, but no change in the indoor temperature.
 """
 
@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 from scipy.special import expit, ndtri, stdtrit
 
 from ...envs.data.source import Floats, Mask
-from .rc_model import LogModel, RCModel, innovations_of
+from .rc_model import Innovations, LogModel, RCModel, innovations_of
 from .record import Record
 
 CONFIDENCE = 0.95
@@ -69,8 +69,11 @@ class Known(NamedTuple):
 
     gains_kw: float | None = None
     most_aperture_m2: float = np.inf
+    least_gains_kw: float = 0.0
+    """Below 0, the steady gains may be a loss, as to the ground."""
 
 
+_ROUTINE = tuple(f"routine_{wave}" for wave in range(4))
 _PRIORS = {
     "log_loss": Prior(np.log(200), 3),
     "log_hours": Prior(np.log(40), 1.5),
@@ -81,8 +84,8 @@ _PRIORS = {
     "quick": Prior(0, 0.3),
     "log_jitter": Prior(np.log(0.3), 3),
     "log_drift": Prior(np.log(0.3), 3),
-    "log_drift_hours": Prior(np.log(12), 1.5),
-    **{f"routine_{wave}": Prior(0, 0.2) for wave in range(4)},
+    "log_drift_hours": Prior(np.log(12), 1.5, highest=np.log(100)),
+    **dict.fromkeys(_ROUTINE, Prior(0, 0.2)),
 }
 _TWO_MASSES = {
     "logit_air_mass": Prior(-2, 1.5),
@@ -97,7 +100,12 @@ _BLUR_PER_HOUR = dict.fromkeys(_OF_MASS, 0.08) | {"air_loss_share": 0.04}
 
 A longer log does not lessen it.
 """
-_WANDERS, _WANDER_HOURS, _WANDER_SHARE = 100, 72, 0.75
+_ONE_STEP_WEIGHT = 0.3
+_BALANCE_SHARE = 0.005
+"""A house is held to within about this share of its log's heat."""
+_FORECASTS_PER_LAG = 8
+_FINEST_K, _FINEST_KW = 1e-4, 0.01
+_DRAWS, _WANDER_HOURS, _WANDER_SHARE = 100, 72, 0.75
 _DELTA = 1e-4
 _OUTLIER_DEVIATIONS = 5
 _SHIFT_HOURS, _SHIFT_GAIN, _LEAST_SHIFT_STEPS = (1, 2, 3), 0.1, 100
@@ -126,11 +134,14 @@ class _Search:
     A point holds each free parameter's distance from its prior's middle, in spreads.
     """
 
-    def __init__(self, record: Record, masses: int, known: Known) -> None:
+    def __init__(self, record: Record, masses: int, known: Known, without: Sequence[str] = ()) -> None:
         self.record = record
         priors = _PRIORS | (_TWO_MASSES if masses == 2 else {})
         priors["aperture_m2"] = priors["aperture_m2"]._replace(highest=known.most_aperture_m2)
-        self.fixed = {} if known.gains_kw is None else {"gains_kw": known.gains_kw}
+        priors["gains_kw"] = priors["gains_kw"]._replace(lowest=known.least_gains_kw)
+        self.fixed = dict.fromkeys(without, 0.0)
+        if known.gains_kw is not None:
+            self.fixed["gains_kw"] = known.gains_kw
         if record.load_kw is None or known.gains_kw is not None:
             self.fixed["load_to_heat"] = 0.0
         if record.sun_kw_per_m2 is None or not known.most_aperture_m2:
@@ -160,7 +171,7 @@ class _Search:
             aperture_m2=at["aperture_m2"],
             gains_kw=at["gains_kw"],
             load_to_heat=at["load_to_heat"],
-            routine_kw=np.array([at[f"routine_{wave}"] for wave in range(4)]),
+            routine_kw=np.array([at[name] for name in _ROUTINE]),
             reading_at=at["reading_at"],
             quick_k_per_kw=at["quick"],
             jitter_kw=jitter_kw,
@@ -181,14 +192,17 @@ class _Search:
             if value is not None and name not in self.fixed
         }
 
-    def residuals(self, point: Floats, steps: Mask, more_gains_kw: Floats | float = 0.0) -> Floats:
-        """Return residuals whose sum of squares is least where the posterior is greatest, for any scale of noise."""
-        errors = innovations_of(self.model(point), self.record, more_gains_kw)
+    def _one_step(self, errors: Innovations, steps: Mask) -> Floats:
+        """Return errors whose sum of squares is least where the likelihood is greatest, for any scale of noise."""
         scaled = errors.standard[steps] * np.exp(np.log(errors.factor[0, steps]).mean())
         # A thermostat answers a gain within the same step, and a meter's noise is no heat. Both would make the
         # house look heavier, so whatever goes with the unforeseen heat is not held against it.
         unforeseen = self.record.heat_innovations_kw[:, steps]
-        scaled -= np.linalg.lstsq(unforeseen @ unforeseen.T, unforeseen @ scaled)[0] @ unforeseen
+        return scaled - np.linalg.lstsq(unforeseen @ unforeseen.T, unforeseen @ scaled)[0] @ unforeseen
+
+    def residuals(self, point: Floats, steps: Mask) -> Floats:
+        """Return the residuals whose sum of squares is to be least: those of these steps, then the priors'."""
+        scaled = self._one_step(innovations_of(self.model(point), self.record), steps)
         return np.append(scaled, point * np.sqrt(np.mean(scaled**2)))
 
     def best(self, steps: Mask, start: Floats | None = None, most_tries: int = 100) -> OptimizeResult:
@@ -209,25 +223,78 @@ class _Search:
             max_nfev=most_tries,
         )
 
-    def covariance(self, found: OptimizeResult) -> Floats:
-        """Return the best point's covariance: from the noise that was fitted, and from gains that wander over days.
 
-        Such gains, as with guests or a windy spell, blur the heat loss, yet a log of weeks hardly shows them.
-        So some are made up, as a share of the drift that it does show, to see how far they move the point.
+class _SearchAhead(_Search):
+    """A `_SearchAhead` minimises the errors of forecasts hours ahead, by a house that a study can hold.
+
+    The likeliest model is best one step ahead, where quick effects and the noise's memory count most. A controller
+    needs the house's answer to hours of heat. So this search starts from that model, drops its daily routine, which
+    a study lacks, and adds the errors at each of the record's leads. It also holds the house to the heat of its log.
+    """
+
+    def __init__(self, record: Record, masses: int, known: Known) -> None:
+        likeliest = _Search(record, masses, known)
+        point = likeliest.best(record.scored).x
+        super().__init__(record, masses, known, without=_ROUTINE)
+        self.start = np.array([point[likeliest.names.index(name)] for name in self.names])
+        errors = innovations_of(likeliest.model(point), record)
+        self._one_step_weight = _ONE_STEP_WEIGHT / max(self._one_step(errors, record.scored).std(), _FINEST_K)
+        # Every lead counts alike. Forecasts overlap, so it takes about a mean lead of them to tell something new.
+        self._lead_weights = [
+            1 / max(np.sqrt(np.mean(errors_k[record.followed(lead)] ** 2) * sum(record.leads)), _FINEST_K)
+            for lead, errors_k in zip(record.leads, errors.ahead_k(), strict=True)
+        ]
+        self._balance_weight = 1 / max(_BALANCE_SHARE * record.heat_kw[record.scored].mean(), _FINEST_KW)
+        self._windows: dict[bytes, list[tuple[Mask, Floats]]] = {}
+
+    def _windows_of(self, steps: Mask) -> list[tuple[Mask, Floats]]:
+        """Return, for each lead, the forecasts that lie within these steps, and a basis of their unforeseen heat."""
+        if (key := steps.tobytes()) not in self._windows:
+            unforeseen_kw, self._windows[key] = self.record.heat_innovations_kw[0], []
+            for lead in self.record.leads:
+                ends = self.record.followed(lead, steps)
+                lags = range(min(lead + 1, ends.sum() // _FORECASTS_PER_LAG))
+                lagged = np.array([np.roll(unforeseen_kw, lag)[ends] for lag in lags]).reshape(
+                    len(lags), ends.sum()
+                )
+                self._windows[key].append((ends, np.linalg.qr(lagged.T)[0]))
+        return self._windows[key]
+
+    def _misses(self, errors: Innovations, steps: Mask) -> Floats:
+        parts = [self._one_step_weight * self._one_step(errors, steps)]
+        for (ends, basis), weight, errors_k in zip(
+            self._windows_of(steps), self._lead_weights, errors.ahead_k(), strict=True
+        ):
+            parts.append(weight * (errors_k[ends] - basis @ (errors_k[ends] @ basis)))  # As in `_one_step`.
+        return np.append(np.concatenate(parts), self._balance_weight * errors.unexplained_kw[steps].mean())
+
+    def residuals(self, point: Floats, steps: Mask) -> Floats:
+        return np.append(self._misses(innovations_of(self.model(point), self.record), steps), point)
+
+    def covariance(self, found: OptimizeResult) -> Floats:
+        """Return the best point's covariance: from the priors, the fitted noise, and gains that wander over days.
+
+        Forecasts overlap, so their errors are not independent. Logs of the fitted noise are therefore made up, to see
+        how far they move the point. So are slow gains, as from guests or a windy spell: they blur the heat loss, yet
+        a log of weeks hardly shows them. They are a share of the drift that it does show.
         """
-        record, model = self.record, self.model(found.x)
+        record, model, rng = self.record, self.model(found.x), np.random.default_rng(0)
         inverse = np.linalg.pinv(found.jac)
-        fitted = inverse @ inverse.T * 2 * found.cost / (len(found.fun) - 2 * len(found.x))
-        drift_kw = model.drift_kw * innovations_of(model, record).standard[record.scored].std()
+        of_misses, of_priors = np.split(inverse, [-len(found.x)], axis=1)
+        errors = innovations_of(model, record)
+        steps, misses = record.scored.sum(), self._misses(errors, record.scored)
+        deviation = errors.standard[record.scored].std() * np.sqrt(steps / max(steps - len(found.x), 1))
+        noises = deviation * rng.normal(size=(_DRAWS, len(record.times)))
+        changes = [self._misses(errors.made_of(noise), record.scored) for noise in noises]
         kept = np.exp(-record.step_hours / _WANDER_HOURS)
-        shocks = np.random.default_rng(0).normal(size=(_WANDERS, len(record.times)))
+        shocks = rng.normal(size=(_DRAWS, len(record.times)))
         shocks[:, 1:] *= np.sqrt(1 - kept**2)
-        wanders_kw = _WANDER_SHARE * drift_kw * lfilter([1], [1, -kept], shocks)
-        moves = (
-            np.array([self.residuals(found.x, record.scored, kw) - found.fun for kw in wanders_kw])
-            @ inverse.T
-        )
-        return fitted + moves.T @ moves / _WANDERS
+        wanders_kw = _WANDER_SHARE * model.drift_kw * deviation * lfilter([1], [1, -kept], shocks)
+        changes += [
+            self._misses(innovations_of(model, record, kw), record.scored) - misses for kw in wanders_kw
+        ]
+        moves = np.array(changes) @ of_misses.T
+        return of_priors @ of_priors.T + moves.T @ moves / _DRAWS
 
 
 def first_fit(record: Record, known: Known) -> LogModel:
@@ -287,8 +354,8 @@ def without_outliers(record: Record, model: LogModel) -> Record:
 
 def fit_dynamics(record: Record, masses: int, known: Known) -> Dynamics:
     """Fit an RC model with this many masses, and refit it without each run of days for its errors and intervals."""
-    search = _Search(record, masses, known)
-    found = search.best(record.scored)
+    search = _SearchAhead(record, masses, known)
+    found = search.best(record.scored, search.start)
     held_out_k, refits = np.full(len(record.times), np.nan), []
     ahead_k = np.full((len(record.leads), len(record.times)), np.nan)
     for fold in np.unique(record.folds[record.scored]):
@@ -296,7 +363,7 @@ def fit_dynamics(record: Record, masses: int, known: Known) -> Dynamics:
         point = search.best(record.scored & ~held, found.x, most_tries=8).x
         errors = innovations_of(search.model(point), record)
         held_out_k[held] = errors.day_ahead_k()[held]
-        ahead_k[:, held] = errors.ahead_k(record.leads)[:, held]
+        ahead_k[:, held] = errors.ahead_k()[:, held]
         refits.append(search.figures(point))
 
     covariance = search.covariance(found)
@@ -317,7 +384,6 @@ def fit_dynamics(record: Record, masses: int, known: Known) -> Dynamics:
 
 LEAST_DAYS = 12
 _LEAST_COMPLETE = 0.8
-_FINEST_KW = 0.01
 _EDGE_HOURS = 6
 """The structure's temperature at midnight follows the mean of about so many hours before."""
 

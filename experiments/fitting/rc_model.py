@@ -6,8 +6,7 @@ prediction one step ahead. A Kalman filter would give the same, but needs a loop
 unbiased when a thermostat reacts to the gains.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -131,18 +130,31 @@ class Innovations:
     """The Cholesky factor's diagonals. The first holds the standard deviations."""
     own: Floats
     """This is the polynomial of the indoor temperature, with the drift's memory taken out."""
+    unexplained_kw: Floats
+    """The misfit of the house's equation, as a gain. Its mean is 0 if the house needs the heat of its log."""
+    to_kw: Floats
+    """This polynomial turns such a gain into the misfit with the drift's memory taken out."""
 
-    def ahead_k(self, leads: Sequence[int], standard: Floats | None = None) -> Floats:
-        """Return each reading less its forecast from so many steps before, with a row for each lead.
+    @property
+    def _steady_factor(self) -> Floats:
+        """Return the factor's column where the log is unbroken."""
+        return self.factor[:, self.record.steadiest]
+
+    def made_of(self, standard: Floats) -> "Innovations":
+        """Return the errors of another log of the same model, in which these are the innovations."""
+        unexplained_kw = lfilter(self._steady_factor, self.to_kw, standard)
+        return replace(self, standard=standard, unexplained_kw=unexplained_kw)
+
+    def ahead_k(self) -> Floats:
+        """Return each reading less its forecast from some steps before, with a row for each of the record's leads.
 
         A forecast starts from all that is known then, and is given the heat and the weather. Its error is the sum of
         the innovations since, each carried on by the house's response: e[k] = Σ psi[j] standard[k - j], for j < lead.
         That holds where `Record.followed` is true.
         """
-        steady = np.median(self.factor[:, self.record.scored], axis=1)
-        psi = lfilter(steady, self.own, np.eye(1, max(leads))[0])
-        standard = self.standard if standard is None else standard
-        return np.array([_filtered(psi[:lead], standard) for lead in leads])
+        leads = self.record.leads
+        psi = lfilter(self._steady_factor, self.own, np.eye(1, max(leads))[0])
+        return np.array([_filtered(psi[:lead], self.standard) for lead in leads])
 
     def day_ahead_k(self) -> Floats:
         """Return each reading less its forecast from the midnight before, given the heat and the weather, or NaN."""
@@ -193,7 +205,14 @@ def innovations_of(model: LogModel, record: Record, more_gains_kw: Floats | floa
     band[0] *= 1 + 1e-13  # So that rounding cannot make it singular.
     factor = cholesky_banded(band, lower=True, check_finite=False)
     standard, _ = dtbtrs(factor, _filtered(forget, misfit), uplo="L")
-    return Innovations(record=record, standard=standard, factor=factor, own=own)
+    return Innovations(
+        record=record,
+        standard=standard,
+        factor=factor,
+        own=own,
+        unexplained_kw=misfit / gains.sum(),
+        to_kw=forget * gains.sum(),
+    )
 
 
 def _filtered(taps: Floats, values: Floats) -> Floats:

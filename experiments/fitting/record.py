@@ -96,6 +96,13 @@ class Record:
             lead for lead in steps if lead == steps[0] or self.followed(lead).sum() >= self.steps_per_day / 2
         ]
 
+    @cached_property
+    def steadiest(self) -> int:
+        """Return a step in the middle of the longest unbroken run, where a filter has settled."""
+        runs = np.cumsum(~self.scored)
+        longest = np.flatnonzero(runs == np.bincount(runs).argmax())
+        return int(longest[len(longest) // 2])
+
     def followed(self, lead: int, steps: Mask | None = None) -> Mask:
         """Mark the readings that end an unbroken run of so many scored steps, or of so many of these `steps`."""
         return self.recent(self.scored if steps is None else steps, lead) == lead

@@ -70,7 +70,9 @@ class Findings:
     @property
     def gains_kw(self) -> float:
         """Return the mean of all gains, with those from the household's electricity."""
-        return self.estimates["gains_kw"].value if self.known.gains_kw is None else self.known.gains_kw
+        if self.known.gains_kw is not None:
+            return self.known.gains_kw
+        return self.estimates["gains_kw"].value if "gains_kw" in self.estimates else 0.0
 
     @property
     def load_to_heat(self) -> float:
@@ -104,6 +106,8 @@ class Findings:
         found = self.balance if self.balance and self.by_daily_means else self.chosen.estimates
         if self.shift and not self.by_daily_means:
             found = {name: figure.reaching(self.shift.figures[name]) for name, figure in found.items()}
+        if self.known.least_gains_kw < 0:
+            found = _with_steady_loss(found, self.record.mean_load_kw)
         limits = {
             "air_loss_share": (0.01, 0.99),
             "load_to_heat": (0.0, 1.0),
@@ -114,6 +118,44 @@ class Findings:
             for name, figure in found.items()
             if name in _WITHOUT_MASS or not self.why_no_mass
         }
+
+
+def _with_steady_loss(estimates: dict[str, Estimate], mean_load_kw: float) -> dict[str, Estimate]:
+    """Split mean gains whose steady part is below 0 into a steady loss, and the gains from any electricity."""
+    found = dict(estimates)
+    total, from_load_kw = found.pop("gains_kw"), 0.0
+    if share := found.get("load_to_heat"):
+        found["gains_kw"] = Estimate(*(mean_load_kw * each for each in share))
+        from_load_kw = found["gains_kw"].value
+    found["steady_loss_kw"] = Estimate(
+        value=from_load_kw - total.value, low=from_load_kw - total.high, high=from_load_kw - total.low
+    )
+    return found
+
+
+def _steady_gains_kw(record: Record, dynamics: Dynamics) -> float:
+    share = dynamics.estimates.get("load_to_heat")
+    return dynamics.estimates["gains_kw"].value - (share.value * record.mean_load_kw if share else 0.0)
+
+
+def _best_dynamics(record: Record, known: Known) -> tuple[tuple[Dynamics, Dynamics], Dynamics, Known]:
+    """Return the houses of one and two masses, the better of them, and the limits within which they were fitted.
+
+    Gains that end at their limit of 0 are freed, and kept so if a steady loss makes the forecasts much better.
+    """
+
+    def fitted(known: Known) -> tuple[tuple[Dynamics, Dynamics], Dynamics, Known]:
+        one, two = (fit_dynamics(record, masses, known) for masses in (1, 2))
+        return (one, two), two if two.error_k < (1 - LEAST_GAIN) * one.error_k else one, known
+
+    _, chosen, _ = usual = fitted(known)
+    if known.gains_kw is not None or _steady_gains_kw(record, chosen) > _NO_GAINS_KW:
+        return usual
+    if _is_steady(record) or record.scored.sum() < LEAST_DAYS * record.steps_per_day:
+        return usual
+    _, lossy, _ = freed = fitted(known._replace(least_gains_kw=-np.inf))
+    is_better = lossy.error_k < (1 - LEAST_GAIN) * chosen.error_k and not _why_no_mass(record, lossy)
+    return freed if is_better and _steady_gains_kw(record, lossy) < 0 else usual
 
 
 def identify(table: pd.DataFrame, gains_kw: float | None, glass_m2: float | None) -> Findings:
@@ -128,8 +170,7 @@ def identify(table: pd.DataFrame, gains_kw: float | None, glass_m2: float | None
         glass_m2 = _MOST_GLASS_M2_PER_W_K * first.house.heat_loss_w_per_k
     known = Known(gains_kw=gains_kw, most_aperture_m2=GLASS_GAIN * glass_m2)
     record = without_outliers(whole, first)
-    one, two = (fit_dynamics(record, masses, known) for masses in (1, 2))
-    chosen = two if two.error_k < (1 - LEAST_GAIN) * one.error_k else one
+    candidates, chosen, known = _best_dynamics(record, known)
     days = daily_means(record)
     balance = fit_balance(days, known) if len(days) >= LEAST_DAYS else None
     outliers = int(whole.has_indoor.sum() - record.has_indoor.sum())
@@ -137,7 +178,7 @@ def identify(table: pd.DataFrame, gains_kw: float | None, glass_m2: float | None
     findings = Findings(
         record=record,
         outliers=outliers,
-        candidates=(one, two),
+        candidates=candidates,
         chosen=chosen,
         days=days,
         balance=balance,

@@ -21,6 +21,7 @@ _LABELS = {
     "coupling_w_per_k": "Coupling (W/K)",
     "air_loss_share": "Share lost by the air",
     "window_m2": "Windows (m²)",
+    "steady_loss_kw": "Steady loss (kW)",
     "gains_kw": "Gains from people and appliances (kW)",
     "load_to_heat": "Share of the household's electricity in them",
     "cop": "COP at 7 °C and low load",
@@ -98,7 +99,15 @@ def _faults(findings: Findings) -> list[Notice]:
         if shift.hours > 0:
             text += " Slow heating, as under a floor, has this effect too."
         found.append(Notice("shifted_heat", text))
-    if findings.wants_negative_gains:
+    if loss := findings.estimates.get("steady_loss_kw"):
+        text = (
+            f"The house loses {with_interval(loss, 'kW')} more than its steady gains, whatever the weather. If that "
+            "goes to the ground, it changes with the season: fit again then, or let the controller adapt. It may "
+            "also be heat that the meter counts and the rooms never get, such as hot water, or a COP that follows "
+            "the weather less than was assumed."
+        )
+        found.append(Notice("negative_gains", text))
+    elif findings.wants_negative_gains:
         text = (
             "The log fits best with gains below 0, which no house has. They are held at 0 and the rest is refitted, "
             "so the house needs the heat of its log, but its heat loss may be too high. The meter may count heat "

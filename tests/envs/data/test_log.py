@@ -46,6 +46,20 @@ def test_a_heat_pumps_heat_is_not_taken_for_electricity(header):
     assert "heat_kw" in read(rows(indoor_c=20, temperature_c=5, **{header: 1}))
 
 
+def test_a_thermostats_export_gives_the_room_and_the_run_times(tmp_path):
+    columns = {"Heat Set Temp (F)": 70, "Current Temp (F)": 68, "Outdoor Temp (F)": 41, "Fan (sec)": 300}
+    rows("5min", **columns, **{"Heat Stage 1 (sec)": 75, "Aux Heat 1 (sec)": 30}).to_csv(
+        tmp_path / "log.csv", index=False
+    )
+    means = {"indoor_c": 20, "temperature_c": 5, "run_time": 0.25, "backup_run_time": 0.1}
+    assert read(tmp_path / "log.csv").mean().to_dict() == pytest.approx(means)
+
+
+def test_a_short_file_of_electricity_does_not_shorten_a_log_of_heat():
+    table = read([rows(days=4), rows(days=1, heat_pump_kw=0.7, load_kw=0.3)])
+    assert table[["heat_kw", "heat_pump_kw", "load_kw"]].count().tolist() == [192, 48, 48]
+
+
 def test_a_signal_of_one_file_can_be_ignored(tmp_path):
     rows().to_csv(tmp_path / "house.csv", index=False)
     rows(indoor_c=17.0).to_csv(tmp_path / "hall.csv", index=False)

@@ -1,0 +1,57 @@
+"""The keys that describe a real house: a heat pump's stages and capacity, and comfort by weekday."""
+
+import gymnasium
+import numpy as np
+import pandas as pd
+import pytest
+
+from codwell.envs import Home
+from codwell.envs.errors import InputError
+
+PUMP = {"cop": 3, "cop_per_k": 0.1, "max_heating_kw": 2, "max_heating_kw_per_k": -0.05, "max_heat_kw": 12}
+PUMP |= {"stages": [{"from_kw": 2, "cop_factor": 0.75}], "backup_kw": 2, "backup_efficiency": 0.8}
+
+
+def weather(outdoor_c):
+    times = pd.date_range("2015-02-02", periods=7 * 48, freq="30min", tz="UTC", name="time")
+    columns = {"temperature_c": outdoor_c, "irradiance_w_m2": 0.0, "carbon_g_per_kwh": 200.0}
+    return pd.DataFrame(
+        columns | {"wholesale_gbp_per_mwh": 60 + 30 * np.sin(np.arange(len(times)) / 7.6)}, times
+    )
+
+
+def test_full_power_runs_each_stage_up_to_the_weathers_limit_and_then_the_backup():
+    env = gymnasium.make("codwell.envs:codwell/Dwelling-v0", data=weather(-3.0), days=1, heat_pump=PUMP)
+    env.reset(seed=0)
+    info = env.step(env.unwrapped.view().action(heat_pump_kw=100))[-1]
+    # At -3 °C the COP is 2 and the compressor takes 2.5 kW: 1 kW at that COP, and 1.5 kW at 1.5.
+    assert (info["heating_kw"], info["backup_heater_kw"]) == pytest.approx((2.5, 2))
+    assert info["heat_kw"] == pytest.approx(2 + 2.25 + 1.6)
+
+
+def test_a_believed_cop_scales_every_stage():
+    home = Home.parse({"heat_pump": PUMP, "mismatch": {"cop": 1.2}})
+    believed = home.mismatch.heat_pump(home.heat_pump)
+    assert believed.heat_kw(home, np.array([0.5, 2 / 3.6 + 1]), 7.0) == pytest.approx([1.8, 2 + 2.7])
+
+
+def test_a_period_changes_the_band_only_on_its_days():
+    periods = [{"start": "09:00", "end": "17:00", "days": "mon-fri", "min_c": 15}]
+    comfort = Home.parse({"comfort": {"periods": periods}}).comfort
+    times = ["2015-02-06 08:45", "2015-02-06 09:00", "2015-02-06 17:00", "2015-02-07 12:00"]
+    band = comfort.limits(np.array([int(pd.Timestamp(time).timestamp()) for time in times]))
+    assert (band["lower_c"].tolist(), band["upper_c"].tolist()) == ([20, 15, 20, 20], [24] * 4)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"comfort": {"periods": [{"start": "09:00", "end": "17:00"}]}}, "no band"),
+        ({"comfort": {"periods": [{"start": "09:00", "end": "17:00", "min_c": 25}]}}, "above the highest"),
+        ({"comfort": {"periods": 2 * [{"start": "09:00", "end": "17:00", "min_c": 15}]}}, "overlap"),
+        ({"heat_pump": {"stages": [{"from_kw": kw, "cop_factor": 0.8} for kw in (3, 2)]}}, "must rise"),
+    ],
+)
+def test_keys_that_contradict_themselves_are_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        Home.parse(keys)
