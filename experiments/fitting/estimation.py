@@ -38,6 +38,10 @@ class Estimate(NamedTuple):
         """Return the same figure, with an interval that is widened to hold another value."""
         return self._replace(low=min(self.low, float(other)), high=max(self.high, float(other)))
 
+    def spanning(self, other: float) -> "Estimate":
+        """Return the same figure, with an interval that also holds one as wide around another value."""
+        return self.reaching(other + self.low - self.value).reaching(other + self.high - self.value)
+
     def is_known_to(self, factor: float) -> bool:
         """Say whether the interval stays within this factor of the value, both ways."""
         return 0 < self.value / factor <= self.low and self.high <= self.value * factor
@@ -100,6 +104,8 @@ _BLUR_PER_HOUR = dict.fromkeys(_OF_MASS, 0.08) | {"air_loss_share": 0.04}
 
 A longer log does not lessen it.
 """
+_BENT_BY_ROUTINE = ("air_loss_share", "aperture_m2")
+"""These stand in for the daily routine that a study lacks, so their intervals span the likeliest model's too."""
 _ONE_STEP_WEIGHT = 0.3
 _BALANCE_SHARE = 0.005
 """A house is held to within about this share of its log's heat."""
@@ -236,6 +242,7 @@ class _SearchAhead(_Search):
         likeliest = _Search(record, masses, known)
         point = likeliest.best(record.scored).x
         super().__init__(record, masses, known, without=_ROUTINE)
+        self.likeliest_figures = likeliest.figures(point)
         self.start = np.array([point[likeliest.names.index(name)] for name in self.names])
         errors = innovations_of(likeliest.model(point), record)
         self._one_step_weight = _ONE_STEP_WEIGHT / max(self._one_step(errors, record.scored).std(), _FINEST_K)
@@ -373,6 +380,8 @@ def fit_dynamics(record: Record, masses: int, known: Known) -> Dynamics:
         slope = (np.array([figures[name] for figures in nearby]) - value) / _DELTA
         blur = _BLUR_PER_HOUR.get(name, 0) * record.step_hours
         figure = estimate(value, slope @ covariance @ slope, [figures[name] for figures in refits], blur)
+        if name in _BENT_BY_ROUTINE:
+            figure = figure.spanning(search.likeliest_figures[name])
         estimates[name] = figure.exp() if name in _LOGARITHMIC else figure
     by_lead_k = {
         lead * record.step_hours: float(np.sqrt(np.mean(errors_k[record.followed(lead)] ** 2)))

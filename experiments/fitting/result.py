@@ -105,7 +105,7 @@ class Findings:
         """Return the figures that the log tells, within their physical limits."""
         found = self.balance if self.balance and self.by_daily_means else self.chosen.estimates
         if self.shift and not self.by_daily_means:
-            found = {name: figure.reaching(self.shift.figures[name]) for name, figure in found.items()}
+            found = {name: figure.spanning(self.shift.figures[name]) for name, figure in found.items()}
         if self.known.least_gains_kw < 0:
             found = _with_steady_loss(found, self.record.mean_load_kw)
         limits = {

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from codwell.controllers import EMPC
 from codwell.envs import Home
 from codwell.envs.errors import InputError
 
@@ -33,6 +34,19 @@ def test_a_believed_cop_scales_every_stage():
     home = Home.parse({"heat_pump": PUMP, "mismatch": {"cop": 1.2}})
     believed = home.mismatch.heat_pump(home.heat_pump)
     assert believed.heat_kw(home, np.array([0.5, 2 / 3.6 + 1]), 7.0) == pytest.approx([1.8, 2 + 2.7])
+
+
+@pytest.mark.parametrize("adapt", [False, True])
+def test_the_empc_keeps_such_a_house_warm_though_it_overrates_the_cop(adapt):
+    home = {"heat_pump": PUMP, "dwelling": {"steady_loss_kw": 0.5}, "mismatch": {"cop": 1.2 if adapt else 1}}
+    env = gymnasium.make("codwell.envs:codwell/Dwelling-v0", data=weather(0.0), days=3, **home)
+    env.reset(seed=0)
+    empc, infos, is_over = EMPC(adapt=adapt), [], False
+    while not is_over:
+        *_, is_over, info = env.step(empc.act(env.unwrapped.view()))
+        infos.append(info)
+    assert sum(info["discomfort_kh"] for info in infos[len(infos) // 2 :]) < 0.5
+    assert max(info["heat_kw"] for info in infos) > 2
 
 
 def test_a_period_changes_the_band_only_on_its_days():

@@ -125,6 +125,7 @@ def test_bad_options_are_refused(codwell, arguments, message):
 def test_the_purdue_house_has_its_published_heat_loss(real_data):
     summary = fit(real_data / "reference" / "house_purdue.csv.gz").summary
     assert summary["heat_loss_w_per_k"] == pytest.approx(394, rel=0.15)
+    assert summary["masses"] == 2
 
 
 def test_the_armadillo_house_has_its_published_heat_loss(real_data):
