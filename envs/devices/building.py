@@ -45,7 +45,7 @@ _SUN_TO_STRUCTURE = 0.9
 class Dwelling(Device):
     """The building has one thermal mass or two: the air with the furniture, and the structure."""
 
-    keys_for_all_parts: ClassVar[Mapping[str, Any]] = {"air_mass_kj_per_k": 2000, "coupling_w_per_k": 1000}
+    _keys_for_all_parts: ClassVar[Mapping[str, Any]] = {"air_mass_kj_per_k": 2000, "coupling_w_per_k": 1000}
 
     heat_loss_w_per_k: float | None = Field(None, ge=1, le=1e5)
     """The whole heat loss, if known. It replaces the next six keys."""
@@ -125,9 +125,7 @@ class Dwelling(Device):
                 self._store(home, "structure_c", self.thermal_mass_kj_per_k - air_kj, through_structure),
             ]
             further.append(ThermalCoupling("structure_c", coupling))
-        stores[0] = stores[0]._replace(
-            band=comfort.band(pump), ceiling=comfort.ceiling_c, delivered_label="Heat into the house"
-        )
+        stores[0] = stores[0]._replace(band=comfort.band(pump), ceiling=comfort.ceiling_c)
         outdoors = [Gain(each.name, Affine(0, "outdoor_c", each.loss_kw_per_unit)) for each in stores]
         return [column, *stores, *outdoors, *further]
 

@@ -41,7 +41,7 @@ _STREAM = 2
 class Car(Device):
     """The car charges at home. Its level falls by the whole trip as it leaves."""
 
-    keys_for_all_parts: ClassVar[Mapping[str, Any]] = {"discharge_kw": 1}
+    _keys_for_all_parts: ClassVar[Mapping[str, Any]] = {"discharge_kw": 1}
 
     daily_kwh: float = Field(6, ge=0, le=200)
     """Energy used in driving on a mean day. The trips are synthetic, and vary from day to day."""

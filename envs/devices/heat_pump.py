@@ -40,7 +40,7 @@ class Stage(Settings):
 class HeatPump(Device):
     """The heat pump heats and cools. Its heating COP follows the weather and, with `design_flow_c`, its load."""
 
-    keys_for_all_parts: ClassVar[Mapping[str, Any]] = {"design_flow_c": 45, "backup_kw": 1}
+    _keys_for_all_parts: ClassVar[Mapping[str, Any]] = {"design_flow_c": 45, "backup_kw": 1}
 
     installed: bool = True
     """False for a home without one. Unless it has a [boiler], its heating is then left out, and comfort plays no

@@ -127,7 +127,6 @@ class HotWater(Device):
                 full_kwh,
                 loss_kw_per_unit=self.loss_per_day / 24,
                 label="Heat held",
-                delivered_label="Heat into the cylinder",
             ),
             self._electric_heating(home),
             draws,

@@ -182,7 +182,6 @@ class Store(NamedTuple):
         scaling: The centre and the scale of its observation. Without them, it is observed as a share of `highest`.
         ceiling: Links do not raise it above this, though gains may. Only the indoor temperature can have one.
         label: What reports call its level.
-        delivered_label: What reports call the energy that links report as `delivered` to it.
 
     Example:
         >>> store = Store("pack_charge_kwh", lowest=0, highest=Affine(1, size="pack_kwh"))
@@ -197,7 +196,6 @@ class Store(NamedTuple):
     scaling: tuple[float, float] | None = None
     ceiling: float = math.inf
     label: str = ""
-    delivered_label: str = ""
 
 
 class Link(NamedTuple):
@@ -440,7 +438,7 @@ class Device(Settings):
 
     requires: ClassVar[tuple[str, ...]] = ()
     """Other sections that it cannot work without. A home that lacks one is given it, with its defaults."""
-    keys_for_all_parts: ClassVar[Mapping[str, Any]] = {}
+    _keys_for_all_parts: ClassVar[Mapping[str, Any]] = {}
     """Keys with which it declares the parts that its defaults leave out. `operation_figure` looks for their labels
     there, when it is given a trajectory without its home."""
 

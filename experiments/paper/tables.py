@@ -146,7 +146,7 @@ def _formulation(designs: Designs, name: str, sized: SizedDesign, risk: Risk) ->
 def seeds_table(designs: Designs) -> pd.DataFrame:
     """Tabulate, for several seeds, how much the design from the medoids loses, and how wrong its estimate is."""
     method, rows = designs.method, []
-    _ = designs.optimum  # SizedDesign first, because its stage cannot start inside another.
+    _ = designs.optimum  # Found first, because its stage cannot start inside another.
     for estimator in ESTIMATORS:
         designs.importance(estimator)
         with designs.evaluator.stage(f"Sizing for {SEEDS} seeds: {estimator}"):

@@ -96,7 +96,7 @@ class Vocabulary:
             with contextlib.suppress(InputError):  # A device may have keys without defaults.
                 kind = section_class(section)
                 if kind and issubclass(kind, Device):
-                    more = keys | {section: kind.keys_for_all_parts}
+                    more = keys | {section: kind._keys_for_all_parts}
                     fullest, keys = cls(Home.parse(more)), more
         return fullest
 
@@ -162,8 +162,9 @@ class Vocabulary:
         labels |= {f"{fuel.bus}_kw": fuel.label for fuel in self.fuels}
         for link in self.links:
             if link.delivered:
-                label = self.stores[link.to].delivered_label or from_name(link.delivered)
-                labels.setdefault(link.delivered, label)
+                what = from_name(link.delivered).split()[-1]  # As `water_heat_kw` is heat.
+                where = "house" if link.to in self.house else self.equipment(link.to)
+                labels.setdefault(link.delivered, capital(f"{what} into the {where}"))
         labels |= {demand.name: f"{label_of(demand)} (unmet demand)" for demand in self.demands}
         return {f"{name}h": label for name, label in labels.items()}
 
