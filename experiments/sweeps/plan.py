@@ -23,7 +23,7 @@ from ...envs.model.episodes import Scenario, scenarios
 from ...envs.notices import Notice
 from ...envs.version import NO_DIGEST, code_version
 from ..runs.solving import hold_out
-from ..studies.overrides import flattened
+from ..studies.overrides import flattened, parse_value
 from ..studies.provenance import data_facts
 from ..studies.study import Study
 from .axes import NAMED, QUOTE, Axes, Keys, describe, merged
@@ -108,7 +108,7 @@ class SweepPlan:
                 yield self._row(layers(base, grid, changes), varied, grid, QUOTE in changes)
             except InputError as error:
                 raise InputError(
-                    f"in the cell {describe(varied)}:\n{error}{_range_advice(varied, error)}"
+                    f"in the cell {describe(varied)}:\n{error}{_range_advice(self.study, varied)}"
                 ) from None
 
     def identity(self, rows: Sequence[Row], grid: Axes, sizes: Mapping[str, Any]) -> dict[str, Any]:
@@ -258,13 +258,26 @@ def _refuse(name: str, study: Study) -> None:
     )
 
 
-def _range_advice(varied: Keys, error: InputError) -> str:
-    """Advise on writing a range, now that a value such as 0:20 is known to be no time of day."""
+def _range_advice(study: Study, varied: Keys) -> str:
+    """Advise on writing a range, if a key that takes a number was given a text such as 0:20."""
     for key, value in varied.items():
         ends = isinstance(value, str) and re.fullmatch(r"(-?[\d.]+?)(?::|-|\.\.\.?)(-?[\d.]+)", value)
-        if ends and re.search(f"{re.escape(key)}\\S* = {re.escape(repr(value))}.* (number|than)", str(error)):
+        if ends and (key in study.sizes.names or _wants_number(study, key, value, ends.groups())):
             return f" For a range, write FIRST:LAST:STEP, as in {key}={ends[1]}:{ends[2]}:1."
     return ""
+
+
+def _wants_number(study: Study, key: str, text: str, ends: Sequence[str]) -> bool:
+    """Return whether a key refuses this text, but takes one of its ends."""
+
+    def takes(value: Any) -> bool:
+        try:
+            study.with_keys({key: value})
+        except InputError:
+            return False
+        return True
+
+    return not takes(text) and any(takes(parse_value(end)) for end in ends)
 
 
 def _setting(study: Study, key: str) -> Any:

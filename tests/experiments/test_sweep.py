@@ -204,6 +204,12 @@ def test_a_bad_axis_gets_advice_that_fits(codwell, files, axis, advice):
     assert code == 2 and advice in err
 
 
+@pytest.mark.parametrize("time", ["07:30", "25:00"])
+def test_a_time_of_day_is_not_taken_for_a_range(codwell, files, time):
+    code, _, err = codwell("sweep", *files, "--vary", f"ev.leaves={time}", "--vary", "battery.hours=-1")
+    assert code == 2 and "For a range" not in err
+
+
 def test_held_out_years_that_cut_the_datas_own_leave_cells_unranked(steady_data):
     keys = {
         "validation.held_out_years": 2021,
