@@ -109,7 +109,8 @@ class Boiler(Device):
         text = f"The boiler gives {house_kwh:,.0f} kWh of heat{period} to the house"
         if home.hot_water:
             text += f" and {water_kwh:,.0f} to the cylinder"
-        return f"{text}, from {(house_kwh + water_kwh) / self.efficiency:,.0f} kWh of gas."
+        gas_kwh = (house_kwh + water_kwh) / self.efficiency
+        return f"{text}, from {gas_kwh:,.0f} kWh of gas at {home.gas.p_per_kwh:g} p."
 
     def comfort_advice(self, home: Sections, too_cold: bool) -> str:
         if not too_cold:

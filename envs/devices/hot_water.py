@@ -185,14 +185,14 @@ class HotWater(Device):
         immersion_kwh = totals["immersion_kwh"]
         electric_kwh = totals.get("water_heating_kwh", 0.0) + immersion_kwh
         electricity = f"{electric_kwh:,.0f} kWh of electricity ({immersion_kwh:,.0f} by the immersion heater)"
-        if totals.get("boiler_water_heat_kwh", 0.0) < 0.5:
-            source = f"from {electricity}"
+        if (boiler_kwh := totals.get("boiler_water_heat_kwh", 0.0)) < 0.5:
+            source = f" from {electricity}"
         elif electric_kwh >= 0.5:
-            source = f"from the boiler and {electricity}"
+            source = f", {boiler_kwh:,.0f} from the boiler and the rest from {electricity}"
         else:
-            source = "from the boiler"
+            source = " from the boiler"
         return (
-            f"With synthetic draws, the cylinder takes {totals['water_heat_kwh']:,.0f} kWh of heat{period} {source}, "
+            f"With synthetic draws, the cylinder takes {totals['water_heat_kwh']:,.0f} kWh of heat{period}{source}, "
             f"and {shortfall_words(totals['cold_water_kwh'], 'runs cold')}."
         )
 

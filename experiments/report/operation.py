@@ -187,7 +187,7 @@ def _powers(table: pd.DataFrame, vocabulary: Vocabulary) -> Iterator[tuple[str, 
     fuels = {fuel.bus: fuel for fuel in vocabulary.fuels if f"{fuel.bus}_kw" in table}
     named: dict[str, list[tuple[str, pd.Series]]] = {_HOME: []}
     for control in vocabulary.controls:
-        if control.up.name in table:
+        if any(link.name in table for link in control.links):
             fuel = fuels.get(vocabulary.metered_bus(control.up.bus))
             title = f"{fuel.label} (kW)" if fuel else _electric_panel(control, vocabulary)
             named.setdefault(title, []).extend(_control_powers(table, control))
@@ -231,7 +231,7 @@ def _control_powers(table: pd.DataFrame, control: Control) -> list[tuple[str, pd
     up, down = control.up, control.down
     links = [link for link in control.links if link is not down and not link.part_of and link.name in table]
     powers = [(label_of(link), table[link.name]) for link in links]
-    if down and down.name in table:
+    if down and down.name in table and up.name in table:
         name, sign = capital(label_of(control)), -1 if down.feeds else 1
         both_kw = (table[up.name] + sign * table[down.name]).rename(up.name)
         powers[0] = f"{name} (+ charge)" if down.feeds else name, both_kw
@@ -245,7 +245,8 @@ def _unknown(table: pd.DataFrame, vocabulary: Vocabulary) -> Iterator[tuple[str,
         *(name.removesuffix("h") for name in vocabulary.energies),
         *vocabulary.further_totals,
     }
-    known |= {link.name for control in vocabulary.controls for link in control.links}
+    for control in vocabulary.controls:
+        known |= {name for link in control.links for name in (link.name, link.delivered)}
     known |= {store.band.hours_above for store in vocabulary.stores.values() if store.band}
     names = list(table.columns)
     further = names[names.index(FLOWS[-1]) + 1 :] if FLOWS[-1] in names else []

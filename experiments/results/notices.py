@@ -7,12 +7,12 @@ import pandas as pd
 
 from ...controllers.settings import ControllerSettings
 from ...envs.clock import DAY, YEAR
-from ...envs.devices.parts import AIR, Control, Device
+from ...envs.devices.parts import Device
 from ...envs.devices.sizes import Design, capital, listed
 from ...envs.model.home import Home
 from ...envs.model.world import World
 from ...envs.notices import Notice
-from .vocabulary import Shortfall, Vocabulary, in_sentence, label_of
+from .vocabulary import Shortfall, Vocabulary, heaters
 from .wording import pounds
 
 # These are for a year. 500 K·h is a degree for three weeks, which matters even if its penalty is nothing.
@@ -79,11 +79,10 @@ def remedy(world: World, controller: ControllerSettings, cold_kh: float, hot_kh:
 def _comfort_advice(home: Home, device: Device, too_cold: bool) -> str:
     """Return a device's own advice. A heater that gives none is still named."""
     advice = device.comfort_advice(home, too_cold)
-    if advice or not (too_cold and device.heats_house):
-        return advice
-    controls = [part for part in device.parts(home) if isinstance(part, Control) and part.store == AIR]
-    heaters = [f"the {in_sentence(label_of(control))}" for control in controls]
-    return f"Check the power of {listed(heaters)} against dwelling.heat_loss_w_per_k." if heaters else ""
+    names = [f"the {control.equipment}" for control in heaters(home, device)]
+    if too_cold and names and not advice:
+        return f"Check the power of {listed(names)} against dwelling.heat_loss_w_per_k."
+    return advice
 
 
 def large_shortfalls(
@@ -108,6 +107,8 @@ def large_shortfalls(
 
 def shortfall_text(shortfall: Shortfall, amount: float) -> str:
     """Return a clause such as "the hot water falls short by 1.5 kWh"."""
+    if not shortfall.is_demand:
+        return f"{shortfall.subject} is outside its band by {amount:,.1f} {shortfall.unit}"
     if shortfall.subject:
         return f"{shortfall.subject} falls short by {amount:,.1f} {shortfall.unit}"
     return f"the figure for {shortfall.noun} is {amount:,.1f} {shortfall.unit}"

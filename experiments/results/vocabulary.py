@@ -42,7 +42,7 @@ class Shortfall(NamedTuple):
     """The cost of each unit."""
     advice: str
     subject: str = ""
-    """What falls short, as in "the hot water", if the device says."""
+    """What falls short or leaves its band, as in "the hot water". A demand may have none."""
     daily_kwh: float = 0.0
     """The demand on a mean day, if the device says."""
 
@@ -53,7 +53,7 @@ class Shortfall(NamedTuple):
     @property
     def noun(self) -> str:
         """Return its name within a sentence."""
-        return f"shortfalls in {self.subject}" if self.subject else in_sentence(self.label)
+        return f"shortfalls in {self.subject}" if self.is_demand and self.subject else in_sentence(self.label)
 
 
 class Fuel(NamedTuple):
@@ -160,13 +160,23 @@ class Vocabulary:
         labels |= {bus.loss: bus.label or from_name(bus.loss) for bus in self.lossy_buses}
         labels |= {"import_kw": "Imported", "export_kw": "Exported"}
         labels |= {f"{fuel.bus}_kw": fuel.label for fuel in self.fuels}
-        for link in self.links:
-            if link.delivered:
-                what = from_name(link.delivered).split()[-1]  # As `water_heat_kw` is heat.
-                where = "house" if link.to in self.house else self.equipment(link.to)
-                labels.setdefault(link.delivered, capital(f"{what} into the {where}"))
+        labels |= self._deliveries
         labels |= {demand.name: f"{label_of(demand)} (unmet demand)" for demand in self.demands}
         return {f"{name}h": label for name, label in labels.items()}
+
+    @property
+    def _deliveries(self) -> dict[str, str]:
+        """Return the label of the power into each store, if all that can fill it report that under one name."""
+        labels = {}
+        for store in self.stores:
+            links = [link for control in self.controls if control.store == store for link in control.links]
+            lowering = [control.down for control in self.controls]
+            names = {link.delivered for link in links if link not in lowering and link.most_kw != 0}
+            if len(names) == 1 and (name := names.pop()):
+                what = from_name(name).split()[-1]  # As `water_heat_kw` is heat.
+                where = "house" if store in self.house else self.equipment(store)
+                labels[name] = capital(f"{what} into the {where}")
+        return labels
 
     @property
     def further_figures(self) -> dict[str, str]:
@@ -187,12 +197,19 @@ class Vocabulary:
             unit="K·h" if unit == "°C" else f"{unit}·h",
             penalty_gbp=band.penalty_gbp,
             advice=band.advice,
+            subject=f"the {self.equipment(store.name)}",
         )
 
 
 def device_summaries(home: Home, totals: Mapping[Any, Any], period: str = "") -> list[str]:
     """Return each device's own sentence on what it did."""
     return [text for device in home.devices if (text := device.summary(home, totals, period))]
+
+
+def heaters(home: Home, device: Device) -> list[Control]:
+    """Return the controls by which a device heats the house."""
+    parts = device.parts(home) if device.heats_house else []
+    return [part for part in parts if isinstance(part, Control) and part.store == AIR]
 
 
 def label_of(part: Control | Link | Load | Supply | Demand | Store) -> str:

@@ -3,12 +3,12 @@
 import math
 
 from ...envs.clock import MINUTE, QUARTER
-from ...envs.devices.parts import AC, AIR, Control
+from ...envs.devices.parts import AC
 from ...envs.devices.sizes import Size, Sizes, capital, listed
 from ...envs.model.home import Home
 from ...envs.settings import format_years
 from ..results.notices import early_end_years, is_large, large_shortfalls
-from ..results.vocabulary import Vocabulary, device_summaries, in_sentence
+from ..results.vocabulary import Vocabulary, device_summaries, heaters, in_sentence
 from ..results.wording import describe_controller, home_of, pounds, sizes_of
 from .economics import appraise
 from .result import Economics, RunRecord, RunSummary
@@ -219,9 +219,10 @@ def _timer(summary: RunSummary) -> str:
 
 
 def _heats_electrically(home: Home) -> bool:
-    parts = [part for device in home.devices if device.heats_house for part in device.parts(home)]
-    heaters = [part for part in parts if isinstance(part, Control) and part.store == AIR]
-    return any(Vocabulary(home).metered_bus(heater.up.bus) == AC for heater in heaters)
+    vocabulary = Vocabulary(home)
+    return any(
+        vocabulary.metered_bus(heater.up.bus) == AC for each in home.devices for heater in heaters(home, each)
+    )
 
 
 def _payback(summary: RunSummary) -> str:

@@ -59,10 +59,10 @@ def test_the_account_has_a_row_for_gas_and_adds_up(study, week):
     assert amount(rows.pop("Operating cost")) == pytest.approx(sum(map(amount, rows.values())), abs=0.03)
     gas_kwh = outcome.totals["gas_kwh"]
     assert re.search(rf"Gas +£{0.07 * gas_kwh:.2f} +{gas_kwh:.1f} kWh", account(outcome))
-    assert f"from {gas_kwh:,.0f} kWh of gas" in account(outcome)
+    assert f"from {gas_kwh:,.0f} kWh of gas at 7 p." in account(outcome)
     assert ("COP" in account(outcome)) == study.heat_pump.installed
     by_boiler = outcome.totals.get("boiler_water_heat_kwh", 0) > 1
-    assert ("of heat from the boiler" in account(outcome)) == by_boiler
+    assert ("from the boiler" in account(outcome)) == by_boiler
     figure = operation_figure(outcome.trajectory)
     assert {"Temperature", "Gas", "Heating by boiler"} <= {line.name for line in figure.data}
     assert "Other (" not in figure.to_json()
@@ -86,6 +86,24 @@ def test_a_hybrids_cop_leaves_out_the_boilers_heat(week):
     assert f"{facts.heat_kwh:,.0f} kWh of heat from the heat pump" in account(outcome)
 
 
+def test_a_hybrids_cylinder_does_not_credit_the_boiler_with_all_its_heat(week):
+    outcome = simulate(
+        Study.parse(HOMES["hybrid"]).with_keys({"boiler.max_heat_kw": 1, "gas.p_per_kwh": 3}), data=week
+    )
+    heat_kwh, boiler_kwh = outcome.totals["water_heat_kwh"], outcome.totals["boiler_water_heat_kwh"]
+    assert 1 < boiler_kwh < heat_kwh - 1
+    assert f"{heat_kwh:.0f} kWh of heat, {boiler_kwh:.0f} from the boiler and the rest" in account(outcome)
+
+
+@pytest.mark.parametrize("keys", [{}, {"boiler": {"max_heat_kw": 0.1}}])
+def test_a_chart_without_its_home_has_the_immersion_heater_of_a_home_without_a_pump(week, keys):
+    steps = simulate(
+        Study.parse({"heat_pump": {"installed": False}, "hot_water": {}} | keys), data=week
+    ).trajectory
+    lines = {line.name: line.y for line in operation_figure(steps).data}
+    assert lines["Immersion heater"] == pytest.approx(steps["immersion_kw"].to_numpy(), abs=1e-3)
+
+
 def test_a_run_counts_gas_in_every_bill(study, week, tmp_path):
     run(study, data=week, workers=1, out=tmp_path)
     result = RunResult.load(tmp_path)
@@ -101,7 +119,8 @@ def test_a_run_counts_gas_in_every_bill(study, week, tmp_path):
     assert sum(billed) == pytest.approx(rows["Electricity and gas bill"], abs=0.02)
     assert rows.pop("Annual cost") == pytest.approx(sum(rows.values()), abs=0.03)
     energy = {name: design for name, _, design in energy_table(summary, result.tables["years"]).rows}
-    assert energy["Gas"] == f"{summary.costs.gas_kwh:,.0f}"
+    assert energy["Gas"] == f"{summary.costs.gas_kwh:,.0f}" and "Heat into the house" in energy
+    assert ("Heat into the cylinder" in energy) == bool(study.hot_water)
     assert 18 < summary.warmth.heated_to_c < 23 and "On days that need heating the house" in str(result)
     assert (summary.heat_pump is not None) == ("heat pump" in str(result)) == study.heat_pump.installed
 

@@ -102,6 +102,7 @@ def test_simulate_gives_each_shortfall_its_own_row_and_advice(week):
     assert [notice.code for notice in notices] == ["unmet_demand", "outside_band"]
     assert "dirty dishes is 13.4 kWh" in notices[0] and notices[0].endswith("Raise dishwasher.most_kw.")
     assert "£26.88 of the cost" in notices[0] and notices[1].endswith("Buy a lid.")
+    assert notices[1].startswith(f"The hot tub is outside its band by {totals['tub_cold_kh']:,.1f} K·h")
     lines = [" ".join(line.split()) for line in account(outcome).splitlines()]
     outside_kh = totals["tub_cold_kh"]
     assert "Discomfort £0.00 0.00 K·h" in lines and "Dirty dishes £26.88 13.4 kWh" in lines
@@ -169,6 +170,14 @@ def test_a_heater_with_its_own_fuel_is_billed_and_named_in_the_remedy(week):
     assert notice.code == "cold_house" and "the power of the stove" in notice and "heat_pump" not in notice
     burnt_kwh = outcome.totals["stove_fuel_kwh"]
     assert f"Logs £{0.09 * burnt_kwh:.2f} {burnt_kwh:.1f} kWh" in " ".join(account(outcome).split())
+
+
+def test_a_pumps_heat_is_not_shown_as_all_the_heat_beside_a_heater_that_reports_none(week):
+    study = study_with("stove").with_keys({"heat_pump.design_flow_c": 45, "heat_pump.max_heat_kw": 2})
+    result = run(study, data=week, workers=1)
+    energy = rows_of(energy_table(result.summary, result.tables["years"]))
+    assert {"Heating", "Logs"} <= energy.keys() and "Heat into the house" not in energy
+    assert "Other (" not in operation_figure(result.tables["winter_week"], home=study.home).to_json()
 
 
 @pytest.mark.parametrize(
