@@ -264,3 +264,16 @@ def test_a_latin_1_name_can_be_stored_and_named(write):
     assert re.match("zähler.csv", signals.sources[0])
     with RunFolder(path.parent / "out", "run", {}) as folder:
         assert Path(json.loads(folder.write_json("study.json", {"path": path}).read_bytes())["path"]) == path
+
+
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [
+        ("Date,Hour,Temperature\n,h,°F", "2023-01-13,{},50"),
+        ("Date,Time,Temperature\nd/m/y,h:min,°F", "13/01/2023,{}:00,50"),
+        ("Year,Month,Day,Hour,Temperature\ny,m,d,h,°F", "2023,1,13,{},50"),
+    ],
+)
+def test_a_row_of_units_leaves_the_time_columns_their_names(write, head, row):
+    signals = load_signals(write("\n".join([head, *map(row.format, range(24))])), needs=())
+    assert signals.table["temperature_c"].tolist() == [10] * 24

@@ -60,6 +60,12 @@ def test_a_short_file_of_electricity_does_not_shorten_a_log_of_heat():
     assert table[["heat_kw", "heat_pump_kw", "load_kw"]].count().tolist() == [192, 48, 48]
 
 
+def test_a_run_time_takes_its_unit_from_the_row_below_its_header(write):
+    lines = [f"2024-01-01,{hour},20,5,15" for hour in range(24)]
+    head = ["Date,Hour,Indoor temperature,Outdoor temperature,Run time", ",h,°C,°C,min"]
+    assert read(write("\n".join(head + lines)))["run_time"].tolist() == [0.25] * 24
+
+
 def test_a_signal_of_one_file_can_be_ignored(tmp_path):
     rows().to_csv(tmp_path / "house.csv", index=False)
     rows(indoor_c=17.0).to_csv(tmp_path / "hall.csv", index=False)

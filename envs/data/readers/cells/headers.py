@@ -106,9 +106,17 @@ def without_zone(key: str) -> str:
     return " ".join(re.sub(rf"\b({'|'.join(_ZONE_WORDS)})\b( \d+)*", " ", key).split())
 
 
-def is_unit(key: str) -> bool:
-    """Return whether a header names a unit or a time zone."""
-    return any(unit_in(key, signal)[0] for signal in UNITS) or zone_of(key) is not None
+def is_unit(key: str, above: str) -> bool:
+    """Return whether a cell below the header `above` names a unit or a time zone.
+
+    A length of time counts only below a run time. Below "Hour" or "Time", an "h" says nothing new.
+    """
+    signals = [
+        signal
+        for signal in UNITS
+        if not signal.endswith("run_time") or signal_of(f"{above} {key}", (signal,)) == signal
+    ]
+    return any(unit_in(key, signal)[0] for signal in signals) or zone_of(key) is not None
 
 
 def is_value(key: str) -> bool:

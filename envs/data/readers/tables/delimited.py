@@ -166,7 +166,8 @@ def _with_units(rows: SplitLines, number: int, first: int) -> tuple[list[str], i
         if any(re.match(r"[-+]?\d", cell) for cell in rows[below]):
             return header, below
         for column, cell in enumerate(rows[below][: len(header)]):
-            if cell and headers.is_unit(words(cell)) and words(cell) not in words(header[column]).split():
+            unit, above = words(cell), words(header[column])
+            if unit and headers.is_unit(unit, above) and unit not in above.split():
                 header[column] = f"{header[column]} ({cell.strip('()[]')})"
     return header, first
 
