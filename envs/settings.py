@@ -100,6 +100,8 @@ def explained(model: type[BaseModel], error: ValidationError, section: str = "")
 
 def unknown_key(key: str, known: list[str]) -> str:
     """Return the message for a dotted key whose last part is not among the known ones."""
+    if not known:
+        return f"{key}: unknown key. This section has no keys, so leave it empty."
     close = difflib.get_close_matches(key.rpartition(".")[2], known, n=1)
     fix = f"Did you mean {close[0]}?" if close else f"Use one of: {', '.join(known)}."
     return f"{key}: unknown key. {fix}"

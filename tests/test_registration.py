@@ -184,6 +184,7 @@ def test_all_problems_of_a_study_are_listed_with_their_fixes(pond):
         ("pond", Pond(), "not a subclass"),
         ("pond", dict, "not a subclass"),
         ("pond", type("Odd", (Pond,), {"requires": "ev", "__module__": __name__}), "Give a tuple"),
+        ("pond", type("Odd", (Pond,), {"requires": (["ev"],), "__module__": __name__}), "Give a tuple"),
         ("pond pump", Pond, "identifier"),
         ("class", Pond, "identifier"),
         ("_pond", Pond, "identifier"),
@@ -213,6 +214,30 @@ def test_a_section_and_a_size_cannot_share_a_name(pond):
         register_device("perches", Pond)
     with pytest.raises(InputError, match="its size pond is taken"):
         register_device("aviary", sized("pond"))
+
+
+def test_a_device_whose_sizes_fail_at_its_defaults_can_be_registered():
+    class Unlit(Aviary):
+        most_kw: int | None = None
+
+        def sizes(self):
+            return [super().sizes()[0]._replace(values=range(self.most_kw + 1))]
+
+    register_device("aviary", Unlit)
+    assert Home(aviary={"most_kw": 3}).sizes.largest.lamp_kw == 3
+
+
+def test_a_key_of_a_device_that_has_none_is_refused_with_a_fix():
+    register_device("gnome", type("Gnome", (Device,), {"__module__": __name__}))
+    with pytest.raises(InputError, match=r"^gnome.hat: unknown key. This section has no keys"):
+        Home(gnome={"hat": 1})
+
+
+def test_a_scenario_with_a_registered_device_is_not_the_standard_one(pond, spring_weeks):
+    keys = {"data": spring_weeks, "baselines": False, "workers": 1}
+    result = compare("thermostat", Study(pond={}), scenario="paper", **keys)
+    assert result.study.pond == Pond()
+    assert "not the standard codwell/Paper-v0, as it changes pond." in str(result.summary.warnings)
 
 
 def test_no_name_that_codwell_uses_can_be_registered():

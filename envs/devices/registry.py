@@ -168,8 +168,9 @@ def _problem_with(section: Any, device: Any) -> str:
         return problem
     if not (isinstance(device, type) and issubclass(device, Device)):
         return f"{device!r} is not a subclass of codwell.envs.devices.Device. Give such a class, not an instance."
-    if not isinstance(device.requires, tuple | list):
-        return f"{device.__name__}.requires is {device.requires!r}. Give a tuple of sections, as in ('gas',)."
+    requires = device.requires
+    if not isinstance(requires, tuple | list) or not all(isinstance(name, str) for name in requires):
+        return f"{device.__name__}.requires is {requires!r}. Give a tuple of sections, as in ('gas',)."
     others = {name: other for name, other in (_from_packages | _from_scripts).items() if name != section}
     for owner in (device, *others.values()):
         if section in _size_names(owner):
@@ -196,8 +197,11 @@ def _problem_with_name(section: Any) -> str:
 
 
 def _size_names(device: type[Device]) -> list[str]:
-    """Return the names of a device's sizes at its defaults, or none if it has a key without a default."""
+    """Return the names of a device's sizes at its defaults, or none if it has no sizes that work at those.
+
+    A key may have no default, or one that `sizes` cannot use. A fault in `sizes` shows when a home has the device.
+    """
     try:
         return [size.name for size in device().sizes()]
-    except InputError:
+    except Exception:
         return []

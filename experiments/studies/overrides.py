@@ -2,6 +2,7 @@
 
 import codecs
 import copy
+import itertools
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -55,6 +56,15 @@ def for_controller(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         }
     if isinstance(table := result.get("tuning"), dict) and table.get("variables") != "none":
         result["tuning"] = {key: value for key, value in table.items() if key != "variables"}
+    return result
+
+
+def merged(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge nested keys, each layer's over those before it."""
+    result: dict[str, Any] = {}
+    for key, value in itertools.chain.from_iterable(layer.items() for layer in layers):
+        both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
+        result[key] = merged(result[key], value) if both_tables else value
     return result
 
 

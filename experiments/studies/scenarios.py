@@ -4,13 +4,15 @@ from typing import Any
 
 from ...envs.notices import Notice
 from ...envs.scenarios import NamedScenario, find_scenario
-from .overrides import flattened
+from .overrides import for_controller, merged
 from .study import Study
 
 
 def in_scenario(name: str, study: Study) -> Study:
     """Return the scenario's home, forecast, step and sizes, under any keys that `study` sets, such as its data."""
-    return _alone(find_scenario(name)).with_keys(flattened(study.model_dump(exclude_unset=True)))
+    changes = study.model_dump(exclude_unset=True)
+    keys = for_controller(_alone(find_scenario(name)).model_dump(exclude_unset=True), changes)
+    return Study.parse(merged(keys, changes))
 
 
 def departure_notices(
@@ -19,7 +21,8 @@ def departure_notices(
     """Warn if the study is no longer the scenario, whose figures others may cite."""
     scenario = find_scenario(name)
     free = ("training", "data") if has_own_data else ("training",)
-    changed = [key for key, section in _alone(scenario) if key not in free and section != getattr(study, key)]
+    standard = dict(_alone(scenario))
+    changed = [key for key, section in study if key not in free and section != standard.get(key)]
     changed += [key for key, size in scenario.sizes.items() if sizes[key] != size]
     if other_days:
         changed.append("days")

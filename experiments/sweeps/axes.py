@@ -62,15 +62,6 @@ def with_quotes(vary: Mapping[str, Any], quotes: Iterable[Any] | None) -> dict[s
     return {**({} if quotes is None else {QUOTE: quotes}), **vary}
 
 
-def merged(*layers: Mapping[str, Any]) -> Keys:
-    """Merge nested keys, each layer's over those before it."""
-    result: Keys = {}
-    for key, value in itertools.chain.from_iterable(layer.items() for layer in layers):
-        both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
-        result[key] = merged(result[key], value) if both_tables else value
-    return result
-
-
 def read_axes(files: Sequence[Path], texts: Sequence[str], quotes: Sequence[str] = ()) -> dict[str, Any]:
     """Read the axes of the grid files, then those of `--vary`. All the quotes, from anywhere, make one axis."""
     given = [axis for file in files for axis in _read_grid(file).items()]

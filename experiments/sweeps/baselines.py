@@ -10,8 +10,8 @@ from typing import NamedTuple
 from ...codesign.settings import Method
 from ...envs.devices.tariff import Tariff
 from ..runs.economics import AS_SHIPPED
-from ..studies.overrides import for_controller
-from .axes import QUOTE, Axes, Keys, merged
+from ..studies.overrides import for_controller, merged
+from .axes import QUOTE, Axes, Keys
 
 PRESET = "tariff.preset"
 # A cell's preset comes whole. Of the study's tariff, it keeps only these.

@@ -23,10 +23,10 @@ from ...envs.model.episodes import Scenario, scenarios
 from ...envs.notices import Notice
 from ...envs.version import NO_DIGEST, code_version
 from ..runs.solving import hold_out
-from ..studies.overrides import flattened, parse_value
+from ..studies.overrides import flattened, merged, parse_value
 from ..studies.provenance import data_facts
 from ..studies.study import Study
-from .axes import NAMED, QUOTE, Axes, Keys, describe, merged
+from .axes import NAMED, QUOTE, Axes, Keys, describe
 from .baselines import PRESET, Layers, layers, own_rates
 from .cells import Cell, DataSet, Supplies
 from .quotes import PRICE, check_design

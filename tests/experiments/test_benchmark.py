@@ -14,6 +14,7 @@ from codwell.envs import InputError
 from codwell.envs.data.synthetic import synthetic_table
 from codwell.experiments import Comparison, Study, compare, run, simulate, sweep
 from codwell.experiments.cli import app
+from codwell.experiments.studies.scenarios import in_scenario
 
 POLICY = Path(__file__).parents[1] / "controllers" / "formats" / "policy_1.json"
 WRONG = {"mismatch.heat_loss": 0.85, "mismatch.thermal_mass": 1.2, "sensors.temperature_sd_c": 0.1}
@@ -121,6 +122,15 @@ def test_a_changed_scenario_says_so(turn_of_year):
     for wrong, message in ({"scenario": "flat"}, "paper, wrong-model, family"), ({"learn": 2}, "--scenario"):
         with pytest.raises(InputError, match=message):
             compare("thermostat", **keys, **wrong)
+
+
+def test_a_scenario_keeps_empty_sections_and_keys_with_dots():
+    files = {"meter.csv": {"timezone": "Europe/London"}}
+    study = Study(ev={}, boiler={}, pv={}, data={"files": files})
+    paper, family = in_scenario("paper", study), in_scenario("family", study)
+    assert (paper.ev, paper.boiler, paper.gas, paper.data) == (study.ev, study.boiler, study.gas, study.data)
+    assert family.pv.roof_panels == 14
+    assert in_scenario("family", Study(ev=None)).ev is None
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("stable_baselines3"), reason="needs the rl extra")
