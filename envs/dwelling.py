@@ -210,7 +210,7 @@ class DwellingEnv(gymnasium.Env[Observation, np.ndarray]):
         return self._copies.guard(self._checked(action))[0]
 
     def _checked(self, action: Any) -> Table:
-        """Return acopy of the action, as the one row of a table."""
+        """Return a copy of the action, as the one row of a table."""
         with contextlib.suppress(TypeError, ValueError):
             array = np.array(action, np.float64)
             if array.shape == self.action_space.shape and all(map(math.isfinite, array.tolist())):

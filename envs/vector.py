@@ -333,9 +333,8 @@ def _check_memory(num_envs: int, observation_size: int) -> None:
     """Refuse a number of copies that cannot fit in this machine's memory, before any of it is taken."""
     per_copy = _BYTES_PER_COPY + _ARRAYS_PER_OBSERVATION * observation_size * np.dtype(np.float32).itemsize
     memory = psutil.virtual_memory().total
-    with contextlib.suppress(
-        OSError, ValueError
-    ):  # Outside a limited container, it is missing or holds "max".
+    # Outside a limited container, this file is missing or holds "max".
+    with contextlib.suppress(OSError, ValueError):
         memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     if num_envs * per_copy > memory:
         needed_gb = num_envs * per_copy // 10**9 + 1

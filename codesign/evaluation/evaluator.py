@@ -174,7 +174,7 @@ class Evaluator:
 
     @property
     def _fuel_costs(self) -> list[str]:
-        """Return the names of the totals that the meters other than the grid's bill, such as `gas_gbp`."""
+        """Return the name of each fuel's cost among the totals, such as `gas_gbp`."""
         return [meter_flows(meter)[1] for meter in self.simulator.world().assembly.fuels]
 
     def _episodes(self, controller: ControllerSettings, designs: Sequence[Design]) -> list[Result]:

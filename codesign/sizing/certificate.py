@@ -32,7 +32,7 @@ class _Found(NamedTuple):
     """A `_Found` is the outcome of a branch and bound over one box of designs."""
 
     bound_gbp: float
-    """No design in the box has a lower one."""
+    """No design in the box has a lower bound."""
     point: Any
     """The design of least bound that the search met."""
     left: int

@@ -48,9 +48,8 @@ class KernelCache:
         context.refresh()
         file = self._file(signature)
         if file is not None:
-            with contextlib.suppress(
-                Exception
-            ):  # The file may be missing, and unpickling can raise anything.
+            # The file may be missing, and unpickling can raise anything.
+            with contextlib.suppress(Exception):
                 content = file.read_bytes()
                 checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
                 if hashlib.sha256(pickled).digest() == checksum:
