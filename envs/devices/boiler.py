@@ -106,11 +106,13 @@ class Boiler(Device):
 
     def summary(self, home: Sections, totals: Mapping[str, float], period: str) -> str:
         house_kwh, water_kwh = totals["boiler_heat_kwh"], totals.get("boiler_water_heat_kwh", 0.0)
+        gas_kwh = (house_kwh + water_kwh) / self.efficiency
+        if gas_kwh < 0.5:
+            return f"The boiler is {'hardly' if gas_kwh else 'not'} used, with gas at {home.gas.p_per_kwh:g} p a kWh."
         text = f"The boiler gives {house_kwh:,.0f} kWh of heat{period} to the house"
         if home.hot_water:
             text += f" and {water_kwh:,.0f} to the cylinder"
-        gas_kwh = (house_kwh + water_kwh) / self.efficiency
-        return f"{text}, from {gas_kwh:,.0f} kWh of gas at {home.gas.p_per_kwh:g} p."
+        return f"{text}, from {gas_kwh:,.0f} kWh of gas at {home.gas.p_per_kwh:g} p a kWh."
 
     def comfort_advice(self, home: Sections, too_cold: bool) -> str:
         if not too_cold:

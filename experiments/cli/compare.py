@@ -63,6 +63,6 @@ def compare(
         result = run_benchmark(benchmark, space)
     known, symbol = benchmark.notices(), study.finance.currency
     warn(in_currency(text, symbol) for text in result.summary.warnings if text not in known)
-    print(in_currency(str(result), symbol), space.files_text(), sep="\n\n")
+    print(result, space.files_text(), sep="\n\n")
     if result.summary.reference is None:
         raise typer.Exit(1)

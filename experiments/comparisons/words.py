@@ -11,10 +11,11 @@ from ...envs.devices.sizes import listed
 from ...envs.model.home import Home
 from ...envs.notices import Notice
 from ...envs.settings import format_years
+from ..currency import in_currency
 from ..report.blocks import Listing, money
 from ..results.tables import records
 from ..results.vocabulary import Vocabulary
-from ..results.wording import counted, home_of, sizes_of
+from ..results.wording import counted, currency_of, home_of, sizes_of
 from .result import ComparisonRecord, ComparisonSummary
 
 _OPERATION = {
@@ -41,8 +42,10 @@ def comparison_text(result: ComparisonRecord) -> str:
         f"{sizes_of(summary).text(summary)}, on {counted(summary.episodes, 'episode')} of "
         f"{synthetic}{format_years(summary.test_years)}."
     )
-    devices = textwrap.fill(devices_text(result), 100, break_on_hyphens=False)
-    return "\n\n".join(filter(None, [title, *map(str, listings(result)), devices, *failures(result)]))
+    symbol = currency_of(summary)
+    devices = textwrap.fill(in_currency(devices_text(result), symbol), 100, break_on_hyphens=False)
+    texts = [title, *map(str, listings(result)), devices, *failures(result)]
+    return in_currency("\n\n".join(filter(None, texts)), symbol)
 
 
 def devices_text(result: ComparisonRecord) -> str:
@@ -119,8 +122,8 @@ def _cost_listing(result: ComparisonRecord, ranked: pd.DataFrame) -> Listing:
 def _operation_listing(summary: ComparisonSummary, ranked: pd.DataFrame) -> Listing:
     terms = (
         "The peak is of imports. Self-consumption is the share of PV output used at home, and self-sufficiency "
-        "the share of demand not imported at the time. A step's time includes the plant. One that runs "
-        "through Python costs tens of µs whatever it decides, so compare times only within a column."
+        "the share of electric demand not imported at the time. A step's time includes the plant. One that "
+        "runs through Python costs tens of µs whatever it decides, so compare times only within a column."
     )
     compiled = [each.name for each in summary.controllers if _is_compiled(each.controller)]
     is_compiled = ranked["controller"].isin(compiled)

@@ -59,7 +59,7 @@ def test_the_account_has_a_row_for_gas_and_adds_up(study, week):
     assert amount(rows.pop("Operating cost")) == pytest.approx(sum(map(amount, rows.values())), abs=0.03)
     gas_kwh = outcome.totals["gas_kwh"]
     assert re.search(rf"Gas +£{0.07 * gas_kwh:.2f} +{gas_kwh:.1f} kWh", account(outcome))
-    assert f"from {gas_kwh:,.0f} kWh of gas at 7 p." in account(outcome)
+    assert f"from {gas_kwh:,.0f} kWh of gas at 7 p a kWh." in account(outcome)
     assert ("COP" in account(outcome)) == study.heat_pump.installed
     by_boiler = outcome.totals.get("boiler_water_heat_kwh", 0) > 1
     assert ("from the boiler" in account(outcome)) == by_boiler
@@ -145,6 +145,15 @@ def test_compare_counts_gas_in_its_bill(study, week):
     assert row.gas_gbp == pytest.approx(0.07 * row.gas_kwh) and f"{row.gas_kwh:,.1f}" in str(result)
     assert "adds £292.20 a year" in " ".join(str(result).split())
     assert "an electricity and gas bill" in result.report_html()
+
+
+def test_a_comparison_is_printed_in_the_studys_currency_and_names_an_idle_boiler(week):
+    study = Study.parse(HOMES["hybrid"]).with_keys(
+        {"finance.currency": "€", "gas.p_per_kwh": 99, "heat_pump.max_heat_kw": 20}
+    )
+    text = " ".join(str(compare(["thermostat"], study, data=week, baselines=False, workers=1)).split())
+    assert "£" not in text and "adds €292.20 a year" in text
+    assert "The boiler is not used, with gas at 99 c a kWh." in text
 
 
 def test_each_cell_is_set_against_a_home_with_its_own_standing_charge(week):
