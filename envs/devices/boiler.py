@@ -76,7 +76,7 @@ class Boiler(Device):
             AIR,
             self.max_heat_kw,
             delivered="heat_kw",
-            label="Heating by boiler",
+            label="Boiler heat (house)",
         )
         parts: list[Part] = [
             Bus(_BOILER),
@@ -90,7 +90,7 @@ class Boiler(Device):
                 CYLINDER,
                 home.hot_water.coil_kw,
                 delivered="water_heat_kw",
-                label="Water by boiler",
+                label="Boiler heat (water)",
             )
             parts.append(Control("boiler_water_kw", coil, rule="timer", label="boiler's hot water"))
         return parts

@@ -18,7 +18,7 @@ from ..results.stored import REPORT, StoredResult
 from ..results.wording import currency_of
 from .blocks import Chart, Listing, Page, shown_in
 
-_UNBROKEN = re.compile(r"((?<!\S)-[^\s\d-]{1,4} ?\d[\d,.]*|\b\d[\d,.]{0,12} (?:h|kWh|kWp|m²|K·h|°C)\b)")
+_UNBROKEN = re.compile(r"((?<!\S)-[^\s\d-]{1,4} ?\d[\d,.]*|\b\d[\d,.]{0,12} (?:h|p|kWh|kWp|m²|K·h|°C)\b)")
 
 
 class Reported(StoredResult):

@@ -64,7 +64,7 @@ def test_the_account_has_a_row_for_gas_and_adds_up(study, week):
     by_boiler = outcome.totals.get("boiler_water_heat_kwh", 0) > 1
     assert ("from the boiler" in account(outcome)) == by_boiler
     figure = operation_figure(outcome.trajectory)
-    assert {"Temperature", "Gas", "Heating by boiler"} <= {line.name for line in figure.data}
+    assert {"Temperature", "Gas", "Boiler heat (house)"} <= {line.name for line in figure.data}
     assert "Other (" not in figure.to_json()
 
 
@@ -118,6 +118,7 @@ def test_a_run_counts_gas_in_every_bill(study, week, tmp_path):
     billed = [rows.pop(name) for name in ("Imports less exports", "Gas", "Standing charge")]
     assert sum(billed) == pytest.approx(rows["Electricity and gas bill"], abs=0.02)
     assert rows.pop("Annual cost") == pytest.approx(sum(rows.values()), abs=0.03)
+    assert ("cheapest heat" in parts_table(summary).caption) == study.heat_pump.installed
     energy = {name: design for name, _, design in energy_table(summary, result.tables["years"]).rows}
     assert energy["Gas"] == f"{summary.costs.gas_kwh:,.0f}" and "Heat into the house" in energy
     assert ("Heat into the cylinder" in energy) == bool(study.hot_water)

@@ -135,7 +135,10 @@ def test_a_run_reports_them_in_their_own_words_and_never_as_a_cold_house(week, t
     energy = rows_of(energy_table(result.summary, result.tables["years"]))
     assert energy["Washing up"][1] == "175" and energy["Dirty dishes (unmet demand)"][1] == "701"
     html = result.report_html()
-    assert "dishwasher &lt;hums&gt;" in html and "A timer fills the dishwasher and the hot tub" in html
+    assert (
+        "dishwasher &lt;hums&gt;" in html
+        and "A timer picks the cheapest hours for the dishwasher and the hot tub" in html
+    )
 
 
 def test_a_sweep_reports_a_device_that_only_its_cells_have(week, tmp_path):

@@ -92,12 +92,14 @@ def _parts_caption(summary: RunSummary) -> str:
     vocabulary = Vocabulary(home)
     if summary.today:
         heating = ", on a thermostat" if home.is_heated else ""
+        if sum(device.heats_house for device in home.devices) > 1:
+            heating += " that takes the cheapest heat in each step"
         sentences.append(
             f"Today the home has what it owns{heating}. Any battery takes spare solar power and covers demand, "
             "whatever the price."
         )
     if timed := on_a_timer(home):
-        sentences.append(f"A timer fills {timed} in the cheapest hours.")
+        sentences.append(f"A timer picks the cheapest hours for {timed}.")
     if "as_shipped" in _homes(summary):
         timer = "other timer" if timed else "timer"
         sentences.append(f"The equipment alone is run in that way too, with no {timer} for any cheap hours.")
