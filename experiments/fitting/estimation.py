@@ -245,6 +245,8 @@ class _SearchAhead(_Search):
         self.likeliest_figures = likeliest.figures(point)
         self.start = np.array([point[likeliest.names.index(name)] for name in self.names])
         errors = innovations_of(likeliest.model(point), record)
+        # The drift of the model without a routine would count that routine too.
+        self._drift_kw = likeliest.model(point).drift_kw * errors.standard[record.scored].std()
         self._one_step_weight = _ONE_STEP_WEIGHT / max(self._one_step(errors, record.scored).std(), _FINEST_K)
         # Every lead counts alike. Forecasts overlap, so it takes about a mean lead of them to tell something new.
         self._lead_weights = [
@@ -296,7 +298,7 @@ class _SearchAhead(_Search):
         kept = np.exp(-record.step_hours / _WANDER_HOURS)
         shocks = rng.normal(size=(_DRAWS, len(record.times)))
         shocks[:, 1:] *= np.sqrt(1 - kept**2)
-        wanders_kw = _WANDER_SHARE * model.drift_kw * deviation * lfilter([1], [1, -kept], shocks)
+        wanders_kw = _WANDER_SHARE * self._drift_kw * lfilter([1], [1, -kept], shocks)
         changes += [
             self._misses(innovations_of(model, record, kw), record.scored) - misses for kw in wanders_kw
         ]
