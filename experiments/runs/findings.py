@@ -123,11 +123,12 @@ def _economics(
 
 
 def _solar(kwp: float, mean_year: pd.Series, operating: OperatingFigures) -> Solar:
-    generation_kwh = mean_year["pv_kwh"] - mean_year["curtailed_kwh"]
+    curtailed_kwh = mean_year["curtailed_kwh"] - operating.other_curtailed_kwh
+    generation_kwh = mean_year["pv_kwh"] - curtailed_kwh
     return Solar(
         kwp=kwp,
         generation_kwh=generation_kwh,
-        curtailed_kwh=mean_year["curtailed_kwh"],
+        curtailed_kwh=curtailed_kwh,
         self_consumption=operating.kept_pv_kwh / generation_kwh if generation_kwh > 0 else None,
     )
 

@@ -13,6 +13,7 @@ from ...envs.model.indices import GRID
 from ...envs.model.tables import unpacked
 from ..results.facts import flow_c_kwh
 from ..results.notices import too_cold_kh
+from ..results.vocabulary import Vocabulary
 
 _RUNNING_KW = 1e-3
 
@@ -30,6 +31,8 @@ class OperatingFigures(NamedTuple):
     """A year's discomfort below the band."""
     kept_pv_kwh: float
     """A year's solar energy that the home uses or stores as it is generated."""
+    other_curtailed_kwh: float
+    """The part of a year's curtailed energy that is not the panels'."""
     flow_c_kwh: float
     """A year's heat times its flow temperature."""
     structure_swing_k: pd.Series
@@ -60,6 +63,7 @@ def operating_figures(evaluator: Evaluator, choice: Choice) -> OperatingFigures:
         heated_to_c=by_day("heated_to_c"),
         too_cold_kh=a_year("too_cold_kh"),
         kept_pv_kwh=a_year("kept_pv_kwh"),
+        other_curtailed_kwh=a_year("other_curtailed_kwh"),
         flow_c_kwh=a_year("flow_c_kwh"),
         structure_swing_k=by_day("structure_swing_k"),
     )
@@ -69,7 +73,9 @@ def _episode_figures(simulator: Simulator, rollout: Rollout) -> Result:
     outcome = simulator.run(*rollout, 0)
     steps, world = outcome.trajectory, outcome.world
     indoor_c, days = steps["temperature_c"], np.arange(outcome.steps) * world.step_seconds // DAY
-    pv_kw = steps["pv_kw"] - steps["curtailed_kw"]
+    # Beside another supply, such as a wind turbine, the panels have their share of what is curtailed and kept.
+    supply_kw = steps[sorted({supply.name for supply in Vocabulary(world.home).supplies})].sum(axis="columns")
+    pv_share = (steps["pv_kw"] / supply_kw).fillna(1)
     plant = unpacked(world.plant(rollout.design))
     draws = [link for link in plant.links if link.draw > 0 and not link.whole_out]
     demands = {part.out for part in (*plant.loads, *draws) if part.meter == GRID}
@@ -78,11 +84,13 @@ def _episode_figures(simulator: Simulator, rollout: Rollout) -> Result:
     is_heating = steps[heaters].sum(axis="columns") > _RUNNING_KW
     structure_c = steps.get("structure_c", indoor_c * np.nan).groupby(days)
     demand_kw = outcome.tally[:, sorted(demands)].sum(axis=1)
+    kept_kw = np.minimum(supply_kw - steps["curtailed_kw"], demand_kw)
     return {
         "indoor_c": indoor_c.groupby(days).mean().to_numpy(),
         "heated_to_c": indoor_c.where(is_heating).groupby(days).max().to_numpy(),
         "too_cold_kh": too_cold_kh(steps),
-        "kept_pv_kwh": float(np.minimum(pv_kw, demand_kw).sum()) * world.step_hours,
+        "kept_pv_kwh": float((pv_share * kept_kw).sum()) * world.step_hours,
+        "other_curtailed_kwh": float(((1 - pv_share) * steps["curtailed_kw"]).sum()) * world.step_hours,
         "flow_c_kwh": flow_c_kwh(world, steps),
         "structure_swing_k": (structure_c.max() - structure_c.min()).to_numpy(),
         "steps": outcome.steps,

@@ -7,7 +7,20 @@ import pytest
 
 from codwell.envs import InputError
 from codwell.envs.devices import register_device, registry
-from codwell.envs.devices.parts import AC, AIR, Band, Bus, Control, Demand, Device, Gain, Link, Meter, Store
+from codwell.envs.devices.parts import (
+    AC,
+    AIR,
+    Band,
+    Bus,
+    Control,
+    Demand,
+    Device,
+    Gain,
+    Link,
+    Meter,
+    Store,
+    Supply,
+)
 from codwell.experiments import Comparison, RunResult, Study, Sweep, compare, run, simulate, sweep
 from codwell.experiments.report import operation_figure
 from codwell.experiments.runs.page.accounts import energy_table, parts_table
@@ -58,6 +71,13 @@ class Stove(Device):
     def parts(self, home):
         fire = Link("stove_fuel_kw", "wood", AIR, 0.5, 0.8)
         return [Bus("wood"), Meter("wood", 9, 20, label="Logs"), Control("stove_kw", fire, rule="thermostat")]
+
+
+class Turbine(Device):
+    """It gives 20 kW, day and night."""
+
+    def parts(self, home):
+        return [Supply("wind_kw", kw=20, bus=AC)]
 
 
 HOME = {
@@ -181,6 +201,16 @@ def test_a_pumps_heat_is_not_shown_as_all_the_heat_beside_a_heater_that_reports_
     energy = rows_of(energy_table(result.summary, result.tables["years"]))
     assert {"Heating", "Logs"} <= energy.keys() and "Heat into the house" not in energy
     assert "Other (" not in operation_figure(result.tables["winter_week"], home=study.home).to_json()
+
+
+def test_the_panels_are_not_charged_with_another_supplys_curtailment(week):
+    register_device("turbine", Turbine)
+    keys = {"pv.owned_panels": 1, "grid.export_limit_kw": 9, "household.annual_kwh": 2700}
+    result = run(study_with("turbine").with_keys(keys), data=week, workers=1)
+    year, solar = result.tables["years"].set_index("design").loc["chosen"], result.summary.solar
+    assert year["curtailed_kwh"] > 100 * year["pv_kwh"]
+    assert solar.generation_kwh + solar.curtailed_kwh == pytest.approx(year["pv_kwh"])
+    assert 0.45 < solar.generation_kwh / year["pv_kwh"] < 0.6 and 0 < solar.self_consumption < 0.25
 
 
 @pytest.mark.parametrize(
