@@ -5,6 +5,7 @@ Inside codwell, time is whole seconds since 1970 in UTC.
 
 import datetime
 import re
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from .errors import InputError
 
 MINUTE, QUARTER, HOUR, DAY = 60, 900, 3600, 86400
 YEAR = 365.25 * DAY
+WEEK_QUARTERS = np.arange(0, 7 * DAY, QUARTER)
+"""These are the starts of a week's quarter hours."""
 EVERY_DAY = "mon-sun"
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _FIRST_WEEKDAY = 3  # 1970 began on a Thursday.
@@ -83,6 +86,20 @@ def between(local: Seconds, start: str, end: str, days: str = EVERY_DAY) -> NDAr
 def weekday_and_time(local: int) -> str:
     """Return a wall-clock time within the week, as in "Sat 00:30"."""
     return f"{_DAYS[(local // DAY + _FIRST_WEEKDAY) % 7][:3].title()} {to_timestamp(local):%H:%M}"
+
+
+def check_periods(periods: Iterable[Any], key: str, what: str) -> None:
+    """Refuse periods that are empty or overlap. Each has `start`, `end` and `days`, and gives its times a `what`."""
+    taken = np.zeros(len(WEEK_QUARTERS), bool)
+    for period in periods:
+        covered = between(WEEK_QUARTERS, period.start, period.end, period.days)
+        if not covered.any():
+            raise InputError(
+                f'{key}: the one from {period.start} is empty. A whole day is "00:00" to "24:00"'
+            )
+        if len(twice := WEEK_QUARTERS[taken & covered]):
+            raise InputError(f"{key} overlap, as on {weekday_and_time(twice[0])}. Give each time one {what}")
+        taken |= covered
 
 
 def _day_numbers(days: str) -> list[int]:

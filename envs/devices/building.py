@@ -19,7 +19,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..clock import DAY, EVERY_DAY, QUARTER, Seconds, TimeOfDay, Weekdays, between, weekday_and_time
+from ..clock import (
+    EVERY_DAY,
+    WEEK_QUARTERS,
+    Seconds,
+    TimeOfDay,
+    Weekdays,
+    between,
+    check_periods,
+    weekday_and_time,
+)
 from ..errors import InputError
 from ..settings import Settings, Timezone
 from .heat_pump import HeatPump
@@ -221,23 +230,13 @@ class Comfort(Device):
         return self
 
     def _check_periods(self) -> None:
-        week = np.arange(0, 7 * DAY, QUARTER)
-        taken = np.zeros(len(week), bool)
         for period in self.periods:
             if period.min_c is None and period.max_c is None:
                 raise InputError(f"periods: the one from {period.start} has no band. Give min_c or max_c")
-            if not (covered := between(week, period.start, period.end, period.days)).any():
-                raise InputError(
-                    f'periods: the one from {period.start} is empty. A whole day is "00:00" to "24:00"'
-                )
-            if len(twice := week[taken & covered]):
-                raise InputError(
-                    f"periods overlap, as on {weekday_and_time(twice[0])}. Give each time one band"
-                )
-            taken |= covered
-        band = self.limits(week)
+        check_periods(self.periods, "periods", "band")
+        band = self.limits(WEEK_QUARTERS)
         for name, highest_c in (("the highest", band["upper_c"]), ("preheat_max_c", self.ceiling_c)):
-            if len(crossed := week[band["lower_c"] > highest_c]):
+            if len(crossed := WEEK_QUARTERS[band["lower_c"] > highest_c]):
                 raise InputError(
                     f"periods: on {weekday_and_time(crossed[0])} the lowest temperature is above {name}. "
                     "Lower the one or raise the other"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..clock import DAY, QUARTER, YEAR, Seconds, TimeOfDay, between, weekday_and_time
+from ..clock import DAY, YEAR, Seconds, TimeOfDay, between, check_periods
 from ..errors import InputError
 from ..settings import Settings
 from .parts import Table
@@ -105,7 +105,7 @@ class Tariff(Settings):
                 )
             if source == "time_of_use" and not getattr(terms, key):
                 raise InputError(f"a time_of_use {side} tariff needs its periods. Set tariff.{key}")
-            _check_periods(getattr(self, key), key)
+            check_periods(getattr(self, key), f"tariff.{key}", "rate")
         if self.export_kind == "agile" and terms.region is None:
             raise InputError("Agile export prices depend on the region. Set tariff.region")
         return self
@@ -242,19 +242,3 @@ def _in_words(standard_p: float | None, periods: tuple[Period, ...], source: str
     if source == "fixed":
         return f"a fixed {rates[0]:g} p"
     return f"{min(rates):g} to {max(rates):g} p by the time of day"
-
-
-def _check_periods(periods: tuple[Period, ...], key: str) -> None:
-    """Refuse periods that are empty or overlap."""
-    week = np.arange(0, 7 * DAY, QUARTER)
-    taken = np.zeros(len(week), bool)
-    for period in periods:
-        if not (covered := between(week, period.start, period.end, period.days)).any():
-            raise InputError(
-                f'tariff.{key}: the one from {period.start} is empty. A whole day is "00:00" to "24:00"'
-            )
-        if len(twice := week[taken & covered]):
-            raise InputError(
-                f"tariff.{key} overlap, as on {weekday_and_time(twice[0])}. Give each time one rate"
-            )
-        taken |= covered

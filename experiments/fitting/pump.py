@@ -4,7 +4,7 @@ The heat Q is delivered in stages. Stage i gives its part Q_i at a share f_i of 
 
     electricity = Σ Q_i / max(f_i (cop + cop_per_k (outdoor − 7)), 1)
 
-The compressor's power is limited by a straight line in the outdoor temperature, and a backup heater gives the rest.
+The pump's own power is limited by a straight line in the outdoor temperature, and a backup heater gives the rest.
 """
 
 import itertools
@@ -44,7 +44,7 @@ class Curve(NamedTuple):
     falls: tuple[float, ...] = ()
     """Each further stage's COP, as a share of that of the stage before it."""
     limit: tuple[float, ...] = ()
-    """The compressor's most power at 7 °C and its rise per kelvin, if a backup heater is in the electricity."""
+    """The pump's most power at 7 °C and its rise per kelvin, if a backup heater is in the electricity."""
 
     def _stages(self, outdoor_c: Floats) -> list[tuple[float, Floats]]:
         """Return the most heat and the COP of each stage."""
@@ -54,21 +54,21 @@ class Curve(NamedTuple):
         return [(kw, np.maximum(factor * line, 1)) for kw, factor in zip(widths_kw, factors, strict=True)]
 
     def split_kw(self, heat_kw: Floats, outdoor_c: Floats) -> tuple[Floats, Floats]:
-        """Return the compressor's electricity and the backup heater's."""
+        """Return the pump's own electricity and the backup heater's."""
         most_kw = (
             np.maximum(self.limit[0] + self.limit[1] * (outdoor_c - RATED_C), 0) if self.limit else np.inf
         )
-        compressor_kw = np.zeros(len(heat_kw))
+        pump_kw = np.zeros(len(heat_kw))
         for width_kw, cop in self._stages(outdoor_c):
-            used_kw = np.minimum(np.minimum(heat_kw, width_kw) / cop, most_kw - compressor_kw)
-            compressor_kw, heat_kw = compressor_kw + used_kw, heat_kw - used_kw * cop
-        return compressor_kw, heat_kw
+            used_kw = np.minimum(np.minimum(heat_kw, width_kw) / cop, most_kw - pump_kw)
+            pump_kw, heat_kw = pump_kw + used_kw, heat_kw - used_kw * cop
+        return pump_kw, heat_kw
 
-    def heat_kw(self, compressor_kw: Floats, outdoor_c: Floats) -> Floats:
-        heat_kw = np.zeros(len(compressor_kw))
+    def heat_kw(self, pump_kw: Floats, outdoor_c: Floats) -> Floats:
+        heat_kw = np.zeros(len(pump_kw))
         for width_kw, cop in self._stages(outdoor_c):
-            used_kw = np.minimum(compressor_kw, width_kw / cop)
-            heat_kw, compressor_kw = heat_kw + used_kw * cop, compressor_kw - used_kw
+            used_kw = np.minimum(pump_kw, width_kw / cop)
+            heat_kw, pump_kw = heat_kw + used_kw * cop, pump_kw - used_kw
         return heat_kw
 
     def electricity_kw(self, heat_kw: Floats, outdoor_c: Floats) -> Floats:
@@ -163,8 +163,8 @@ def fit_pump(table: pd.DataFrame, assumed: HeatPump) -> Pump:
     efficiency = _backup_efficiency(points, curve, backup_kw)
     points = points._replace(heat_kw=np.maximum(points.heat_kw - efficiency * backup_kw, 0))
     if curve.limit:
-        compressor_kw, backup_kw = curve.split_kw(points.heat_kw, points.outdoor_c)
-        points = points._replace(heat_kw=points.heat_kw - backup_kw, electricity_kw=compressor_kw)
+        pump_kw, backup_kw = curve.split_kw(points.heat_kw, points.outdoor_c)
+        points = points._replace(heat_kw=points.heat_kw - backup_kw, electricity_kw=pump_kw)
     limit = (
         curve.limit or _limit_under_backup(points, backup_kw) or _limit(points, table["warming"].to_numpy())
     )
@@ -225,7 +225,7 @@ def _best_curve(points: _Points, start: Curve, may_hide_backup: bool) -> Curve:
 
 
 def _backup_efficiency(points: _Points, curve: Curve, backup_kw: Floats) -> float:
-    """Return the heat beyond the compressor's for each kW of the backup heater, or 1 if it ran too seldom to tell."""
+    """Return the heat beyond the pump's own for each kW of the backup heater, or 1 if it ran too seldom to tell."""
     on = backup_kw > _ON_KW
     if on.sum() < _LEAST_AT_LIMIT:
         return 1.0
@@ -234,7 +234,7 @@ def _backup_efficiency(points: _Points, curve: Curve, backup_kw: Floats) -> floa
 
 
 def _limit_under_backup(points: _Points, backup_kw: Floats) -> tuple[float, ...]:
-    """Return the line that the compressor's power mostly keeps to while the backup heater helps it, if there is one."""
+    """Return the line that the pump's own power mostly keeps to while the backup heater helps it, if there is one."""
     helped = points.only((backup_kw > _ON_KW) & (points.electricity_kw > _ON_KW))
     if len(helped.heat_kw) < _LEAST_AT_LIMIT:
         return ()
@@ -261,7 +261,7 @@ def _line_through(points: _Points) -> tuple[float, float]:
 
 
 def _limit(points: _Points, is_pressed: Mask) -> tuple[float, ...]:
-    """Return the compressor's most power at 7 °C and its rise per kelvin, or nothing if it was never reached.
+    """Return the pump's most power at 7 °C and its rise per kelvin, or nothing if it was never reached.
 
     A limit is a line that the power hardly ever crosses, and on which it crowds while the pump `is_pressed`: while the
     house warms. A house that is merely held warm also has such a line, which is its need.

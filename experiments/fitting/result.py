@@ -7,18 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ...envs.errors import InputError
+from .balance import LEAST_DAYS, daily_means, fit_balance, regress_days
 from .estimation import (
-    LEAST_DAYS,
     Dynamics,
     Estimate,
     Known,
     Shift,
-    daily_means,
     first_fit,
-    fit_balance,
     fit_dynamics,
     heat_shift,
-    regress_days,
     without_outliers,
 )
 from .record import COLUMNS, Record
