@@ -3,16 +3,18 @@
 The plant, the EMPC's solvers and the bound are built apart from the same declaration, so each can judge the others.
 """
 
+import math
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from numbers import Real
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 from pydantic import create_model
 
 from ..envs.clock import DAY, HOUR, to_seconds, to_text
 from ..envs.data import DataLike, load_signals
-from ..envs.devices.parts import Control, Demand, Device, Table
+from ..envs.devices.parts import Affine, Band, Control, Demand, Device, Part, Table
 from ..envs.devices.sizes import Design
 from ..envs.dwelling import DwellingEnv
 from ..envs.errors import InputError
@@ -46,7 +48,8 @@ def check_device(
 
     It need not be registered. The checks are:
 
-    1. Its limits are in order, and under any action its stores keep their energy balance and the observation its space.
+    1. Its parts' arguments are of the right kinds, and its limits are in order. Under any action, its stores keep
+       their energy balance and the observation stays within its space.
     2. The plant, given the actions of the LP's best plan, pays no more than that plan.
     3. The network solver finds plans of the same cost as HiGHS.
     4. The bound is below the cost of the EMPC and of every rule, at both sizes.
@@ -102,12 +105,53 @@ def _world_with(
     else:
         larger: type[Home] = create_model("CheckedHome", __base__=Home, checked=(Device, device))
         whole = larger.parse(sections)
+    for part in device.parts(whole) or ():
+        _check_arguments(part)
     signals = load_signals(data, {"years": _YEAR} if data is None else None, needs=whole.needs())
     world = World(whole.informed, signals, Forecast(), _STEP_SECONDS)
     if data is None:
         return world, [Episode(start, start + _DAYS * DAY) for start in map(to_seconds, _STARTS)]
     start, end = world.spans[0]
     return world, [Episode(start, min(start + 2 * _DAYS * DAY, end))]
+
+
+def _check_arguments(part: Any) -> None:
+    """Hold a part's arguments, and those of the parts within it, against their annotations."""
+    if not isinstance(part, Part | Band | Affine):
+        return
+    for name, kind in get_type_hints(type(part)).items():
+        given = getattr(part, name)
+        if not _is_of_kind(given, kind):
+            raise InputError(
+                f"{type(part).__name__}({part[0]!r}): {name} = {given!r:.60} is not {_kind_text(kind)}. Correct it."
+            )
+        for inner in given if get_origin(kind) is tuple else [given]:
+            _check_arguments(inner)
+
+
+def _is_of_kind(given: Any, kind: Any) -> bool:
+    choices = get_args(kind)
+    if get_origin(kind) is Literal:
+        return given in choices
+    if get_origin(kind) is tuple:
+        return isinstance(given, tuple | list) and all(_is_of_kind(each, choices[0]) for each in given)
+    if choices:
+        return any(_is_of_kind(given, choice) for choice in choices)
+    if kind is float:
+        return isinstance(given, Real) and not math.isnan(given)
+    return kind is Any or isinstance(given, kind)
+
+
+def _kind_text(kind: Any) -> str:
+    choices = get_args(kind)
+    if get_origin(kind) is Literal:
+        return f"one of {', '.join(map(repr, choices))}"
+    if get_origin(kind) is tuple:
+        return f"a tuple in which each entry is {_kind_text(choices[0])}"
+    if choices:
+        return " or ".join(map(_kind_text, choices))
+    words = {float: "a number", str: "a text", bool: "True or False", Affine: "an Affine", type(None): "None"}
+    return words.get(kind, f"a {kind.__name__}")
 
 
 def _warn_of_oversights(device: Device, world: World) -> None:

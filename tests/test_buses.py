@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import create_model
 
-from codwell.controllers import EMPC, Controller, SelfConsumption, check_device
+from codwell.controllers import EMPC, Controller, PriceRule, SelfConsumption, Thermostat, check_device
 from codwell.controllers.base import rollout
 from codwell.controllers.bound import foresight_bound_gbp
 from codwell.controllers.mpc.problem import Problem, Terminal
@@ -207,6 +207,32 @@ def test_a_home_with_too_many_links_for_the_network_has_a_bound_and_runs_on_high
     assert cost_gbp - 1 < foresight_bound_gbp(world, NONE, DAY) <= cost_gbp + 1e-7
 
 
+@pytest.mark.parametrize("bus", ["ac", "dc"])
+@pytest.mark.parametrize(("sun_w_m2", "charge_kwh"), [(0, 10), (900, 0), (1000, 9.9)])
+def test_two_batteries_together_bring_the_meter_to_zero(steady_data, bus, sun_w_m2, charge_kwh):
+    """The first is behind an inverter, whose loss and limit the second must not try to make up."""
+    data = steady_data(irradiance_w_m2=sun_w_m2, load_kw=0.5)
+    world = world_of(data, *pack("p", bus, rule="storage"), inverter={"max_kw": 2, "efficiency": 0.9})
+    env = DwellingEnv(10, 12 if charge_kwh else 36, world=world, days=1)
+    env.reset(seed=0, options={"charge_kwh": charge_kwh, "p_kwh": 2, "temperature_c": 23})
+    info = env.step(SelfConsumption().act(env.view()))[4]
+    assert (info["import_kw"], info["export_kw"], info["p_out_kw"]) == pytest.approx((0, 0, 0), abs=1e-6)
+    assert (info["p_in_kw"] > 1e-6) == (sun_w_m2 > 0)
+
+
+@pytest.mark.parametrize("rule", [Thermostat, PriceRule])
+def test_the_timer_keeps_a_small_pool_within_its_band(steady_data, rule):
+    """A day's heat, put in during the cheapest hours, would take it far above the band."""
+    parts = [
+        Store("pool_c", -20, 80, 4, 0.2, Band("pool_kh", 26, 30, 0.5), scaling=(25, 5)),
+        Gain("pool_c", Affine(0, "outdoor_c", 0.2)),
+        Control("pool_kw", Link("pool_heat_kw", "ac", "pool_c", 4, 4), rule="timer"),
+    ]
+    world = world_of(steady_data(), *parts, tariff={"preset": "go"})
+    pool_c = rollout(rule(), world, NONE, DAY, 1).trajectory["pool_c"]
+    assert pool_c.min() >= 26 - 1e-9 and pool_c.max() == pytest.approx(30)
+
+
 FLOOR = Store("floor_c", -100, 200, kwh_per_unit=5, loss_kw_per_unit=0.01), ThermalCoupling("floor_c", 0.5)
 TO_B = Bus("b"), Link("to_b_kw", "ac", "b", 1)
 
@@ -241,6 +267,17 @@ TO_B = Bus("b"), Link("to_b_kw", "ac", "b", 1)
         (pack("p", "ac", rule="thermostat"), "'thermostat' is for temperature_c"),
         ([Bus("b"), Meter("b", 5, 1), *pack("p", "b", rule="storage")], "an electric bus"),
         (pack("p", "ac", gain=0), "its gain is 0"),
+        (
+            [Store("fuel_kwh", 0, 9), Control("x_kw", Link("y_kw", "ac", "fuel_kwh", 2, feeds=True))],
+            "can only be the control's `down`",
+        ),
+        ([Store("x_kwh", 0, 9, band=Band("x_kh", 1, 2, 1, "x_hours"))], "hours_above is only for"),
+        ([Store("x_kwh", 0, 9, band=Band("x_kh", 1, 2, -1))], "x_kh: its penalty is negative"),
+        ([Store("x_kwh", 0, 9), Demand("x_kw", "x_kwh", 1, -1)], "x_kw: its penalty is negative"),
+        (
+            [Store("x_kwh", 0, 9, band=Band("x_kh", 1, 2, 1)), Demand("x_kw", "x_kwh", 1, 1, reserve=2)],
+            "Remove the reserve",
+        ),
         (["washing"], "Odd.parts returns 'washing'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -290,6 +327,33 @@ DRAWN = Demand("dry_kw", "tank_kwh", 1, 3, label="Dry", advice="Fill it.")
 def test_the_checker_finds_what_only_a_simulation_shows(parts, message):
     with pytest.raises(InputError, match=f"Odd fails check_device. .*{message}"):
         check_device(declaring(*parts))
+
+
+@pytest.mark.parametrize(
+    ("part", "message"),
+    [
+        (Load("x_kw", np.nan), "kw = nan is not an Affine or a number"),
+        (Load("x_kw", Affine("3")), "constant = '3' is not a number"),
+        (Control("x_kw", FILLING._replace(most_kw=None)), "most_kw = None"),
+        (Control("x_kw", [FILLING]), "up = .* is not a Link"),
+        (Control("x_kw", FILLING, then=FILLING), "then = .* is not a tuple in which each entry is a Link"),
+        (TANK._replace(band=(1, 2)), "is not a Band or None"),
+        (WAVE._replace(kind="weather"), "is not one of 'temperature'"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_the_checker_names_an_argument_of_the_wrong_kind(part, message):
+    with pytest.raises(InputError, match=f"Odd fails check_device. .*{message}"):
+        check_device(declaring(part))
+
+
+def test_parts_that_are_not_returned_are_asked_for():
+    class Forgetful(Device):
+        def parts(self, home):
+            pass
+
+    with pytest.raises(InputError, match=r"Forgetful\.parts returns nothing"):
+        check_device(Forgetful)
 
 
 def test_the_checker_would_find_a_wrong_solver_or_a_false_bound(monkeypatch):

@@ -16,7 +16,15 @@ from ...envs.model.guard import safe_range_c
 from ...envs.model.indices import CHARGE, HEAT, LOWER, OUTDOOR
 from ...envs.model.physics import slow_retention, spare_kw
 from ...envs.model.tables import STORAGE, Model
-from ..rules.levels import battery_at_level, battery_of, heat_at_level, heat_price_p, prices_p, run_battery
+from ..rules.levels import (
+    around_battery,
+    battery_at_level,
+    battery_of,
+    heat_at_level,
+    heat_price_p,
+    prices_p,
+    run_battery,
+)
 
 Vector = NDArray[np.float32]
 
@@ -143,8 +151,9 @@ def action_of_outputs(
     demand_kw = heat_at_level(model, forecast, levels, range_c, heating_level, action)
     for index, store in enumerate(model.stores):
         if store.rule == STORAGE:
-            power_kw = battery_at_level(model, store, forecast[0], demand_kw, battery_level)
-            demand_kw += run_battery(model, store, forecast[0], levels[index], power_kw, action)
+            around_kw = around_battery(model, index, forecast[0], levels, action, demand_kw)
+            power_kw = battery_at_level(model, store, forecast[0], around_kw, battery_level)
+            run_battery(model, store, forecast[0], power_kw, action)
 
 
 @inlined

@@ -23,6 +23,7 @@ from .levels import (
     FLAT_OUT,
     REST,
     SPARE_PV,
+    around_battery,
     battery_at_level,
     battery_of,
     heat_at_level,
@@ -77,10 +78,11 @@ def _follow_rule(rule: Record, model: Model, forecast: Table, levels: Table, act
             charging = discharging = SPARE_PV
             if rule.kind == _PRICES:
                 charging, discharging = _battery_levels(rule, model, store, forecast, levels[index])
-            power_kw = battery_at_level(model, store, now, demand_kw, charging)
+            around_kw = around_battery(model, index, now, levels, action, demand_kw)
+            power_kw = battery_at_level(model, store, now, around_kw, charging)
             if discharging == FLAT_OUT or power_kw == 0.0:
-                power_kw = battery_at_level(model, store, now, demand_kw, -discharging)
-            demand_kw += run_battery(model, store, now, levels[index], power_kw, action)
+                power_kw = battery_at_level(model, store, now, around_kw, -discharging)
+            run_battery(model, store, now, power_kw, action)
 
 
 class _Rule(Feedback):

@@ -16,10 +16,16 @@ from ...envs.model.actions import (
     most_delivered_kw,
     run_in_turn,
 )
-from ...envs.model.buses import connection_of, downstream_kw, supply_from_elsewhere_kw, towards_grid
-from ...envs.model.dispatch import ask_for, cheapest_at, cheapest_control, electric_demand_kw
+from ...envs.model.buses import (
+    connection_of,
+    downstream_kw,
+    supply_from_elsewhere_kw,
+    towards_grid,
+    upstream_kw,
+)
+from ...envs.model.dispatch import ask_for, cheapest_at, cheapest_control, electric_demand_kw, powers_kw
 from ...envs.model.guard import heat_to_reach_kw, most_cooling_kw, sparing_backup_kw
-from ...envs.model.indices import EXPORT, GRID, HEAT
+from ...envs.model.indices import CHARGE, EXPORT, GRID, HEAT
 from ...envs.model.physics import (
     bus_total_kw,
     electric_total_kw,
@@ -29,7 +35,7 @@ from ...envs.model.physics import (
     limit_kw,
     spare_kw,
 )
-from ...envs.model.tables import Model, StoreRow, as_index
+from ...envs.model.tables import STORAGE, Model, StoreRow, as_index
 from ...envs.model.timer import has_timers, run_timers
 
 REST, SPARE_PV, FLAT_OUT = 0.0, 1.0, 2.0
@@ -95,13 +101,56 @@ def heat_at_level(
     return electric_demand_kw(model, now, action)
 
 
-@subroutine
-def battery_at_level(model: Model, store: StoreRow, now: Table, demand_kw: float, level: float) -> float:
-    """Return a battery's power at a level, given the home's electric demand. Discharging is negative."""
-    bus = as_index(model.links[store.lead].bus)
-    grid, connection = connection_of(model, model.buses[GRID], now), towards_grid(model, bus, now)
+@inlined
+def around_battery(
+    model: Model, index: int, now: Table, levels: Table, action: Table, demand_kw: float
+) -> tuple[float, float]:
+    """Return the spare supply on the bus of the battery that is store `index`, and the net demand beyond that bus.
+
+    `demand_kw` is the home's electric demand. Earlier batteries already have their entries in `action`.
+    """
+    bus = as_index(model.links[model.stores[index].lead].bus)
+    if index > CHARGE:
+        return _after_earlier_batteries(model, index, bus, now, levels, action, demand_kw)
     supply_kw = bus_total_kw(model, model.supplies, bus, now)
-    demand_kw -= supply_from_elsewhere_kw(model, bus, now)
+    return supply_kw, demand_kw - supply_from_elsewhere_kw(model, bus, now)
+
+
+@subroutine
+def _after_earlier_batteries(
+    model: Model, index: int, own_bus: int, now: Table, levels: Table, action: Table, demand_kw: float
+) -> tuple[float, float]:
+    """Count each earlier battery on its own bus, so that the limits and losses of that bus's connection apply."""
+    supply_kw = 0.0
+    for bus in range(len(model.buses)):
+        left_kw = bus_total_kw(model, model.supplies, bus, now)
+        for earlier in range(index):
+            store = model.stores[earlier]
+            if store.rule == STORAGE and model.links[store.lead].bus == bus:
+                left_kw -= _drawn_kw(model, store, now, levels[earlier], action)
+        if bus == own_bus:
+            supply_kw = left_kw
+        elif model.buses[bus].meter == GRID:
+            demand_kw += upstream_kw(towards_grid(model, bus, now), -left_kw)
+    return supply_kw, demand_kw
+
+
+@inlined
+def _drawn_kw(model: Model, store: StoreRow, now: Table, level: float, action: Table) -> float:
+    """Return what a battery really draws under an action, given the level that it holds."""
+    (lowest, highest), (_, _, stored, delivered) = hard_limits(model, store), battery_of(model, store, now)
+    most_in_kw, most_out_kw = (highest - level) / stored, (level - lowest) * delivered
+    power_kw = powers_kw(model, as_index(store.lead), now, action)[0]
+    return min(max(power_kw, -most_out_kw / store.response), most_in_kw / store.response)
+
+
+@subroutine
+def battery_at_level(
+    model: Model, store: StoreRow, now: Table, around_kw: tuple[float, float], level: float
+) -> float:
+    """Return a battery's power at a level, given what `around_battery` returns. Discharging is negative."""
+    bus, (supply_kw, demand_kw) = as_index(model.links[store.lead].bus), around_kw
+    grid, connection = connection_of(model, model.buses[GRID], now), towards_grid(model, bus, now)
 
     balancing_kw = supply_kw + downstream_kw(connection, -demand_kw)  # At this power, the meter reads zero.
     sign = 1.0 if level > 0.0 else -1.0
@@ -116,14 +165,9 @@ def battery_at_level(model: Model, store: StoreRow, now: Table, demand_kw: float
 
 
 @inlined
-def run_battery(
-    model: Model, store: StoreRow, now: Table, level: float, power_kw: float, action: Table
-) -> float:
-    """Write a battery's entry of the action. Return what it will really draw, given the level that it holds."""
+def run_battery(model: Model, store: StoreRow, now: Table, power_kw: float, action: Table) -> None:
+    """Write a battery's entry of the action."""
     action[model.links[store.lead].action] = entry_asking(model, store.lead, now, power_kw)
-    (lowest, highest), (_, _, stored, delivered) = hard_limits(model, store), battery_of(model, store, now)
-    most_in_kw, most_out_kw = (highest - level) / stored, (level - lowest) * delivered
-    return min(max(power_kw, -most_out_kw / store.response), most_in_kw / store.response)
 
 
 @inlined

@@ -145,8 +145,8 @@ class Band(NamedTuple):
         lower: The lowest level that costs nothing.
         upper: The highest level that costs nothing.
         penalty_gbp: The cost of one unit outside the band for one hour.
-        hours_above: If it is given, time above the band is counted under this name and costs nothing. The store
-            then needs a ceiling.
+        hours_above: If it is given, time above the band is counted under this name and costs nothing. It is only
+            for the indoor temperature, which then needs a ceiling.
         label: What reports call being outside it.
         advice: What to tell a user whose store is often outside it.
 
@@ -211,7 +211,8 @@ class Link(NamedTuple):
         most_kw: The most power, at `bus`.
         gain: The kW that come out for each kW that goes in: an efficiency, or a heat pump's COP. It has no size, and
             follows a disturbance only in a link that draws.
-        feeds: Whether power runs from `to` into `bus`, as when a battery discharges.
+        feeds: Whether power runs from `to` into `bus`, as when a battery discharges. In a control, only
+            `down` may feed.
         most_delivered_kw: A limit on the store's side. If `most_kw` has a size, this is for each unit of it too.
         wear_gbp_per_kwh: The cost of each kWh, at `bus`.
         least_gain: A gain that follows a disturbance never falls below this.
@@ -303,7 +304,7 @@ class Demand(NamedTuple):
         store: The store that it draws on.
         kw: The power that is wanted.
         penalty_gbp_per_kwh: The cost of each kWh that is unmet.
-        reserve: The level that plans and rules keep in hand against errors of the forecast.
+        reserve: The level that plans and rules keep in hand against errors of the forecast, if the store has no band.
         label: What reports call the unmet demand, as in "Cold water".
         advice: What to tell a user when much of it is unmet: whole sentences that name the keys to change.
         subject: What falls short, as in "the hot water", for sentences such as "the hot water falls short by 2 kWh".

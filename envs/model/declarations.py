@@ -48,7 +48,9 @@ class Declarations:
     def __init__(self, home: Home) -> None:
         self._parts: list[Part] = []
         for device in home.devices:
-            for part in device.parts(home):
+            if (parts := device.parts(home)) is None:
+                raise InputError(f"{type(device).__name__}.parts returns nothing. Return a list of parts.")
+            for part in parts:
                 if not isinstance(part, Part):
                     kinds = listed([kind.__name__ for kind in get_args(Part)], "or")
                     raise InputError(
@@ -112,9 +114,10 @@ class Declarations:
                 raise InputError(
                     f"{link.name}: part_of must name an earlier link of its control, on the same bus."
                 )
-        if len(raising) > 1 and any(link.feeds for link in raising):
+        if any(link.feeds for link in raising):
             raise InputError(
-                f"{name}: links that run in turn must all draw power. Give the one that feeds a control."
+                f"{name}: a link that feeds empties its store, so it can only be the control's `down`. For a "
+                "store that nothing fills, give `up` a most_kw of 0."
             )
         if control.store == AIR and not is_heated and control is not self.controls[0]:
             raise InputError(
@@ -133,10 +136,6 @@ class Declarations:
         if rule != ruled[0].rule:
             raise InputError(
                 f"{name}: {ruled[0].name} serves {control.store} by {ruled[0].rule!r}. Use that rule too."
-            )
-        if control.up.feeds:
-            raise InputError(
-                f"{name}: a rule runs only a control whose `up` draws power. Use the rule 'idle'."
             )
         store = self.stores[place(control.store, self.store_names)]
         if rule == "timer" and not (store.band or any(each.store == store.name for each in self.demands)):
@@ -176,6 +175,20 @@ class Declarations:
         demands = [demand for demand in self.demands if demand.store == store.name]
         if len(demands) > 1:
             raise InputError(f"{store.name} has {len(demands)} demands. Declare their sum as one.")
+        if demands and demands[0].penalty_gbp_per_kwh < 0:
+            raise InputError(f"{demands[0].name}: its penalty is negative. Give a cost of at least 0.")
+        if band := store.band:
+            if band.penalty_gbp < 0:
+                raise InputError(f"{band.name}: its penalty is negative. Give a cost of at least 0.")
+            if band.hours_above and store.ceiling == math.inf:
+                raise InputError(
+                    f"{band.name}: hours_above is only for the indoor temperature, with a ceiling. If being above "
+                    "the band costs nothing, make `upper` the store's hard limit."
+                )
+            if demands and demands[0].reserve:
+                raise InputError(
+                    f"{demands[0].name}: {store.name} has a band, which takes a reserve's place. Remove the reserve."
+                )
 
     def _check_coupling(self) -> None:
         """Refuse a second mass that is more than passive, as its temperature follows from the air's alone."""

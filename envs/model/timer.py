@@ -88,6 +88,7 @@ def _floors(model: Model, store: StoreRow, forecast: Table) -> tuple[float, floa
     """Return the level at this step's end from which the reserve can be kept, and the level that the rule wants.
 
     It works back from the forecast's end. The first counts on every later step, and the second only on cheaper ones.
+    Neither is above the store's band.
     """
     highest, price_p = hard_limits(model, store)[1], _price_p(model, store, forecast[0])
     safe = wanted = value(model, store.lower, forecast[-1])
@@ -99,7 +100,7 @@ def _floors(model: Model, store: StoreRow, forecast: Table) -> tuple[float, floa
         safe = min(max((safe + taken - rise) * growth, reserve), highest)
         wanted = min(max((wanted + taken - (rise if is_cheaper else 0.0)) * growth, reserve), highest)
         use, can_wait = use + taken, can_wait or is_cheaper
-    if can_wait:
-        return safe, wanted
-    in_hand = min(value(model, store.lower, forecast[0]) + DAYS_IN_HAND * use, highest)
-    return safe, max(wanted, in_hand)
+    if not can_wait:
+        wanted = max(wanted, value(model, store.lower, forecast[0]) + DAYS_IN_HAND * use)
+    top = value(model, store.upper, forecast[0])
+    return min(safe, top), min(wanted, top)
