@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..codesign.run_folder import write_atomically
@@ -28,7 +29,11 @@ def parse_readings(texts: Sequence[str]) -> dict[str, Any]:
     readings: dict[str, Any] = {}
     for text in texts:
         name, _, rest = (part.strip() for part in text.partition("="))
-        value, _, stamp = rest.partition("@")
+        value, has_stamp, stamp = rest.partition("@")
+        if name == "time" or (has_stamp and not stamp):
+            raise InputError(
+                f"--reading {text}: give a reading's time after its @, as in temperature_c=19.4@2015-01-12T05:55."
+            )
         if not name or name in readings:
             raise InputError(f"--reading {text}: give each reading once, as in --reading temperature_c=19.4.")
         try:
@@ -88,9 +93,10 @@ def plan_text(plan: Plan, home: Home) -> str:
         orders.insert(0, f"thermostat at {plan.now['setpoint_c']:.1f} °C{backup}")
     start, until = (plan.now[key].tz_convert(zone) for key in ("time", "until"))
     hours = len(plan.steps) * (until - start) / pd.Timedelta(hours=1)
+    span = "hour is" if hours == 1 else f"{hours:g} hours are"
     lines = [
         f"From {start:%a %Y-%m-%d %H:%M} to {until:%H:%M} ({zone}): {'; '.join(orders) or 'nothing to run'}.",
-        f"The next {hours:g} hours are planned to cost {pounds(plan.cost_gbp)}, without standing charges.",
+        f"The next {span} planned to cost {pounds(plan.cost_gbp)}, without standing charges.",
         "",
         _hourly_table(steps, assembly, equipment),
     ]
@@ -122,8 +128,9 @@ def _hourly_table(steps: pd.DataFrame, assembly: Assembly, equipment: dict[str, 
         ["From", *(title for _, title, _, _ in columns), "Cost"],
         ["", *(unit for _, _, unit, _ in columns), ""],
     ]
-    times = pd.DatetimeIndex(steps.index)
-    for _, hour in steps.groupby((times.minute == 0).cumsum()):
+    # Where the zone is half an hour off UTC, no step may start on the hour.
+    starts_hour = np.diff(pd.DatetimeIndex(steps.index).minute, prepend=0) <= 0
+    for _, hour in steps.groupby(np.cumsum(starts_hour)):
         values = [hour[name].mean() if how == "mean" else hour[name].iloc[-1] for name, _, _, how in columns]
         cells = [f"{round(value, 1) + 0.0:.1f}" for value in values]  # Adding zero turns -0.0 into 0.0.
         rows.append([f"{hour.index[0]:%H:%M}", *cells, pounds(hour["cost_gbp"].sum())])

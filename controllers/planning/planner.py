@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...envs.clock import HOUR, Instant, to_index, to_seconds, to_text
+from ...envs.clock import HOUR, MINUTE, Instant, to_index, to_seconds, to_text
 from ...envs.data import DataLike, DataSettings
 from ...envs.data.outlook import load_outlook
 from ...envs.devices.parts import AIR, Table
@@ -105,7 +105,7 @@ class Planner:
         Args:
             time: The present, which is UTC unless it has an offset.
             readings: The home's levels by name: `temperature_c`, `charge_kwh` with a battery, and those of further
-                devices. A control's name, such as `heat_pump_kw`, gives its mean power since the last call, from
+                devices. A control's name, such as `heat_pump_kw`, gives its mean power over the last step, from
                 which `controller.adapt` learns. A value may be a pair of the number and when it was read, and the
                 key `time` says that for all.
             forecast: Weather, prices and any load, in any form that `data` takes. None takes the study's data.
@@ -133,6 +133,12 @@ class Planner:
                 commands_for(self._assembly, model, now, course[-1].levels if course else levels, planned)
             )
         learned = self._empc._learned()
+        if learned and memory:
+            if seconds == memory.seconds and memory.learned:
+                # The filter predicts whole steps, so it goes on from the first call in each.
+                memory.write_learned(learned)
+            elif seconds - memory.seconds > self._step:
+                notices.append(self._not_learning_notice(seconds - memory.seconds))
         self._memory = Memory(
             house=self._house,
             seconds=seconds,
@@ -254,6 +260,13 @@ class Planner:
         powers_kw = np.array([measured.get(control.name, 0.0) for control in controls])
         as_measured = action_drawing(self._model, np.array(memory.conditions[:1]), powers_kw)
         return np.where([control.name in measured for control in controls], as_measured, action)
+
+    def _not_learning_notice(self, gap_seconds: int) -> Notice:
+        text = (
+            f"The last plan was {gap_seconds / MINUTE:g} minutes ago, and controller.adapt learns only from calls in "
+            f"successive steps. Call every {self._step / MINUTE:g} minutes, or raise controller.step_minutes."
+        )
+        return Notice("missed_calls", text)
 
     def _shortfalls(self, course: list[Expectation]) -> list[Notice]:
         """Return a notice for the comfort and for each demand that even the best plan does not meet."""

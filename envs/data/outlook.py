@@ -55,9 +55,11 @@ def load_outlook(
         )
         known, first = np.flatnonzero(~np.isnan(values)), int(ahead.argmax())
         if not len(known) or known[0] > first or (known[-1] < first and signal != "load_kw"):
-            covered = " to ".join(map(to_text, assemble.span(groups[signal])))
+            since, until = assemble.span(groups[signal])
+            place = "in a gap, at" if since <= now < until else "at"
             stale[signal] = (
-                f"{files}: {signal} runs from {covered} UTC, and the plan starts at {to_text(now)}."
+                f"{files}: {signal} runs from {to_text(since)} to {to_text(until)} UTC, and the plan starts "
+                f"{place} {to_text(now)}."
             )
             continue
         within = ahead & (np.arange(grid.size) <= known[-1])

@@ -48,7 +48,8 @@ def plan(
     planner = Planner(study, **parse_sizes(battery, panels, sizes))
     if state is not None:
         load_state(planner, state)
-    made = planner.plan(at or datetime.datetime.now(datetime.UTC), parse_readings(readings or ()))
+    time = datetime.datetime.now(datetime.UTC) if at is None else at
+    made = planner.plan(time, parse_readings(readings or ()))
     if state is not None:
         save_state(planner, state)
     warn(made.warnings)

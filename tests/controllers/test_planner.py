@@ -129,6 +129,34 @@ def test_it_learns_a_wrong_heat_loss_from_measured_power_through_its_saved_state
     assert factors["heat_loss"] / factors["cop"] == pytest.approx(0.75, abs=0.06)
 
 
+def test_further_calls_within_a_step_teach_it_nothing_wrong(signals):
+    """The plant's step is half the planner's, and the house is just as the study says."""
+    study = Study(controller={"step_minutes": 30, "adapt": True}, tariff={"preset": "cosy"})
+    halves = study.with_keys({"controller.step_minutes": 15})
+    env, info = environment(halves, signals, 2, battery_kwh=0, pv_panels=0)
+    planner, readings = Planner(study), {"temperature_c": info["temperature_c"]}
+    for step in range(96):
+        plan = planner.plan(START + pd.Timedelta(minutes=15 * step), readings, signals)
+        if step % 2 == 0:
+            action = env.view().action(heat_pump_kw=plan.now["heat_pump_kw"])
+        info = env.step(action)[4]
+        readings = {"temperature_c": info["temperature_c"], "heat_pump_kw": info["heating_kw"]}
+        assert "missed_calls" not in codes(plan)
+    assert list(planner.estimated_mismatch.values()) == pytest.approx([1, 1, 1], abs=0.03)
+
+
+@pytest.mark.parametrize("adapts", [True, False])
+def test_calls_that_are_too_far_apart_to_learn_from_are_named(signals, adapts):
+    planner = Planner(Study(controller={"adapt": adapts}))
+    planner.plan(START, WARM, signals)
+    assert ("missed_calls" in codes(planner.plan(START + pd.Timedelta(minutes=30), WARM, signals))) == adapts
+
+
+def test_a_time_between_two_forecasts_is_said_to_be_in_a_gap(spring_weeks):
+    with pytest.raises(InputError, match="starts in a gap, at 2015-03-20"):
+        Planner(Home()).plan("2015-03-20", WARM, [spring_weeks[:"2015-03-12"], spring_weeks["2015-04-01":]])
+
+
 def test_a_short_forecast_is_continued_signal_by_signal(spring_weeks):
     whole = spring_weeks["2015-03-11":"2015-03-13"]
     short = whole.copy()

@@ -1,6 +1,7 @@
 """`codwell plan`, as cron or a home automation calls it."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -105,3 +106,18 @@ def test_a_bad_state_file_is_refused_and_left_alone(plan, spoil, message):
 def test_a_bad_reading_exits_with_2_and_writes_no_state(plan, reading, message):
     code, _, err = plan("2015-03-30T05:00", "--reading", reading, "--state", "state.json")
     assert code == 2 and message in err and not Path("state.json").exists()
+
+
+@pytest.mark.parametrize("zone", ["Europe/London", "Australia/Adelaide", "Asia/Kathmandu"])
+@pytest.mark.parametrize(("minutes", "at"), [(60, "2015-03-30T05:00"), (30, "2015-03-30T05:30")])
+def test_the_table_has_a_row_for_each_hour_in_any_zone(plan, zone, minutes, at):
+    _, out, _ = plan(at, "--set", f"dwelling.timezone={zone}", "--set", f"controller.step_minutes={minutes}")
+    assert len(re.findall(r"^\d\d:\d\d ", out, re.MULTILINE)) in (12, 13)
+
+
+def test_an_empty_time_is_not_taken_for_the_present(plan):
+    """A shell gives one where its variable is not set."""
+    code, _, err = plan("2015-03-30T05:00", "--reading", "heat_pump_kw=1@")
+    assert code == 2 and "time after its @" in err
+    code, _, err = plan("")
+    assert code == 2 and "time = ''" in err
