@@ -23,7 +23,7 @@ from .margin import narrow_band
 
 Decide = Callable[[Any, Model, Table, Table, Table], None]
 """A `subroutine` that takes a controller's parameters, its model, the forecast and the levels, and writes the action
-of the pump, the battery and each store with a demand. Other entries stay at rest."""
+of each control that has a rule. Other entries stay at rest."""
 
 
 def kernels_of(decide: Decide) -> tuple[Any, Any]:

@@ -23,7 +23,7 @@ _BATTERY_LEVELS = (-1.0, -0.25, 0.0, 0.25, 1.0)
 
 
 class ComfortGuard(gymnasium.ActionWrapper, RecordConstructorArgs):
-    """The comfort guard changes the heat pump's action as little as keeps the forecast comfort band within reach.
+    """The comfort guard changes the heating's action as little as keeps the forecast comfort band within reach.
 
     It changes that of a cylinder or a car as little as keeps its reserve.
 

@@ -41,7 +41,7 @@ def lagrangian(plant: Model, table: Table, levels: Table, duals: Table, largest:
 def _in_one_mode(
     plant: Model, table: Table, levels: Table, duals: Table, selling: int, largest: Table
 ) -> Cut:
-    """Return acut for each step. Of a variable and its twin, a step has only the lesser."""
+    """Return a cut for each step. Of a variable and its twin, a step has only the lesser."""
     model = by_size(plant)
     variables, demands = lay_out(model, table, Terminal(), selling)
     prices = [*duals, *np.pad(duals[:, 1:], ((0, 0), (0, 1)))]  # of a step's rows, and of the next step's

@@ -128,7 +128,7 @@ def _connection(model: Model, index: int, now: Table, selling: Any, first: int) 
 
 
 def level_entries(model: Model, index: int) -> list[tuple[int, float]]:
-    """Return alevel's rows and coefficients: its own balance, and those that it carries on into."""
+    """Return a level's rows and coefficients: its own balance, and those that it carries on into."""
     later, (structure, to_air, before, after) = step_rows(model), model.structure
     entries = [(index, 1.0), (index + later, -model.stores[index].retention)]
     if has_structure(model) and index == HEAT:

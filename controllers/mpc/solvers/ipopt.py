@@ -52,7 +52,7 @@ class IpoptSolver:
 
 
 def _nlp(lp: LinearProgram, options: dict[str, Any]) -> Any:
-    """Return asolver whose parameters are the costs and the matrix's entries, so that it is built once."""
+    """Return a solver whose parameters are the costs and the matrix's entries, so that it is built once."""
     matrix = lp.compressed
     rows, columns = len(lp.demand), len(lp.cost)
     pattern = casadi.Sparsity(rows, columns, matrix.starts.tolist(), matrix.rows.tolist())

@@ -113,7 +113,7 @@ def slot_of(net: Network, step: int) -> int:
 
 @inlined
 def kept(model: Model, index: int) -> float:
-    """Return astore's retention in the network.
+    """Return a store's retention in the network.
 
     Air beside a structure may keep very little, and a basis can then multiply a flow by billions within hours. So the
     network keeps more, and `structure.py` takes the difference off again.
