@@ -6,12 +6,15 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from ...envs.errors import InputError
 from ...envs.model.assembly import Assembly
 from ...envs.settings import Settings
 
 FORMAT, FORMAT_VERSION = "codwell-planner-state", 1
+_MOST_SECONDS = 9 * 10**9
+"""A timestamp holds no time that is further than this from 1970."""
 
 
 class Memory(Settings):
@@ -21,7 +24,7 @@ class Memory(Settings):
     format_version: int = FORMAT_VERSION
     house: str
     """The `house_digest` of the home that it is about."""
-    seconds: int
+    seconds: int = Field(ge=-_MOST_SECONDS, le=_MOST_SECONDS)
     """The start of the last plan, in seconds since 1970 (UTC)."""
     action: list[float]
     levels: list[list[float]]

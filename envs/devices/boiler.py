@@ -69,7 +69,9 @@ class Boiler(Device):
         return True
 
     def parts(self, home: Sections) -> list[Part]:
-        burner = Link("burner_kw", _GAS, _BOILER, self.max_heat_kw / self.efficiency, self.efficiency)
+        # The meter's limit is repeated here, where the rules see it and let a heat pump make up the rest.
+        most_gas_kw = min(self.max_heat_kw / self.efficiency, home.gas.import_limit_kw)
+        burner = Link("burner_kw", _GAS, _BOILER, most_gas_kw, self.efficiency)
         radiators = Link(
             "boiler_heat_kw",
             _BOILER,

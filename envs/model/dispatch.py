@@ -16,12 +16,14 @@ from .actions import (
     most_delivered_kw,
     run_in_turn,
 )
-from .buses import import_gain_of, meter_prices, supply_from_elsewhere_kw
+from .buses import connection_of, import_gain_of, meter_prices, supply_from_elsewhere_kw
 from .indices import GRID
 from .physics import electric_total_kw, gain_of, limit_kw, value
 from .tables import STORAGE, LinkRow, Model, StoreRow, as_index
 
 _ROUNDING_KW = 1e-9
+_LAST_RESORT_GBP = 1e3
+"""This is the price of a kWh beyond the grid's limit, which only a battery might provide."""
 
 
 @inlined
@@ -156,24 +158,30 @@ def _inflow_kw(model: Model, store: StoreRow, now: Table, action: Table) -> floa
 def _top_up(model: Model, store: StoreRow, now: Table, wanted_kw: float, action: Table) -> None:
     """Raise a store's entries, each time that of the cheapest next kW, until they deliver a power or are all full.
 
-    Electricity costs what it would earn as export while supply is spare, and the import price after that.
+    Electricity costs what it would earn as export while supply is spare, and the import price after that. Beyond the
+    grid's limit it is the last resort.
     """
     (buy, sell), supply_kw = meter_prices(model.buses[GRID], now), supply_from_elsewhere_kw(model, -1, now)
-    for _ in range(
-        store.end_link - store.first_link + 2
-    ):  # Each turn fills a link, or uses up the spare supply.
+    import_limit_kw = connection_of(model, model.buses[GRID], now).import_limit_kw
+    # Each turn fills a link, or uses up the spare supply or the grid's limit.
+    for _ in range(store.end_link - store.first_link + 3):
         missing_kw = wanted_kw - _inflow_kw(model, store, now, action)
         spare_kw = supply_kw - electric_demand_kw(model, now, action)
-        has_spare = spare_kw > _ROUNDING_KW
+        if spare_kw > _ROUNDING_KW:
+            price_gbp, at_price_kw = sell, spare_kw
+        elif spare_kw + import_limit_kw > _ROUNDING_KW:
+            price_gbp, at_price_kw = buy, spare_kw + import_limit_kw
+        else:
+            price_gbp, at_price_kw = _LAST_RESORT_GBP, math.inf
         best, more_kw, least_gbp = -1, 0.0, math.inf
         for lead in range(store.first_link, store.end_link):
             if model.links[lead].is_ruled:
                 stage, room_kw = _next_stage(model, as_index(lead), now, action)
                 link = model.links[stage]
-                cost_gbp = delivered_cost(model, link, now, sell if has_spare else buy)
+                cost_gbp = delivered_cost(model, link, now, price_gbp)
                 if room_kw > _ROUNDING_KW and cost_gbp < least_gbp:
-                    if has_spare and link.meter == GRID:
-                        room_kw = min(room_kw, spare_kw * gain_of(link, now))
+                    if link.meter == GRID:
+                        room_kw = min(room_kw, at_price_kw * gain_of(link, now))
                     best, more_kw, least_gbp = as_index(lead), min(room_kw, missing_kw), cost_gbp
         if best < 0 or missing_kw <= _ROUNDING_KW:
             return

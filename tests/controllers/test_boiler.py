@@ -84,6 +84,24 @@ def test_the_boiler_makes_up_what_a_cheaper_pump_cannot_deliver(steady_data):
         np.testing.assert_allclose(steps["boiler_heat_kw"], 0.4 * 15 - 4)
 
 
+@pytest.mark.parametrize(
+    ("price_p", "keys", "meter"),
+    [
+        (10, {"grid": {"import_limit_kw": 0.5}}, "import_kw"),
+        (60, {"gas": {"p_per_kwh": 7, "import_limit_kw": 0.5}}, "gas_kw"),
+    ],
+    ids=["grid", "gas"],
+)
+def test_the_dearer_heater_makes_up_what_a_meter_holds_back(steady_data, price_p, keys, meter):
+    data = steady_data(4, import_p_per_kwh=price_p, export_p_per_kwh=0)
+    comfort, house = {"day_min_c": 20, "night_min_c": 20}, {"heat_loss_w_per_k": 200}
+    world = make_world(data, **BOILER | keys, comfort=comfort, dwelling=house)
+    for controller in (EMPC(), Thermostat()):
+        steps = rollout(controller, world, NONE, DAYS, 1).trajectory
+        np.testing.assert_allclose(steps["heat_kw"], 0.2 * 15)
+        np.testing.assert_allclose(steps[meter], 0.5)
+
+
 def test_rules_heat_with_spare_pv_before_gas_but_not_with_dear_imports(steady_data):
     data = steady_data(4, import_p_per_kwh=60, export_p_per_kwh=3, irradiance_w_m2=200)
     world = make_world(data, **BOILER, comfort={"day_min_c": 20, "night_min_c": 20})

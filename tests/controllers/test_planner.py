@@ -243,6 +243,13 @@ def test_time_may_stand_still_or_leap_but_not_go_back(signals):
         planner.plan(START, WARM, signals)
 
 
+def test_a_state_with_an_impossible_time_is_damaged(signals):
+    planner = Planner(Home())
+    planner.plan(START, WARM, signals)
+    with pytest.raises(InputError, match="state is damaged: seconds"):
+        planner.set_state(planner.get_state() | {"seconds": 10**30})
+
+
 def test_a_plan_that_cannot_keep_the_house_warm_says_so(signals):
     assert "discomfort" in codes(Planner(Home(heat_pump={"max_heat_kw": 0.3})).plan(START, WARM, signals))
     assert "discomfort" not in codes(Planner(Home()).plan(START, WARM, signals))
