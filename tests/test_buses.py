@@ -6,7 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import create_model
 
-from codwell.controllers import EMPC, Controller, PriceRule, SelfConsumption, Thermostat, check_device
+from codwell.controllers import (
+    EMPC,
+    Controller,
+    Planner,
+    PriceRule,
+    SelfConsumption,
+    Thermostat,
+    check_device,
+)
 from codwell.controllers.base import rollout
 from codwell.controllers.bound import foresight_bound_gbp
 from codwell.controllers.mpc.problem import Problem, Terminal
@@ -231,6 +239,16 @@ def test_the_timer_keeps_a_small_pool_within_its_band(steady_data, rule):
     world = world_of(steady_data(), *parts, tariff={"preset": "go"})
     pool_c = rollout(rule(), world, NONE, DAY, 1).trajectory["pool_c"]
     assert pool_c.min() >= 26 - 1e-9 and pool_c.max() == pytest.approx(30)
+
+
+def test_a_plan_that_leaves_a_store_outside_its_band_says_so(steady_data, monkeypatch):
+    tank = Store("tank_kwh", 0, 9, band=Band("low_kh", 5, 9, 1, advice="Fill it sooner."))
+    filling = Control("tank_kw", Link("filling_kw", "ac", "tank_kwh", 1), rule="timer")
+    home = world_of(steady_data(), tank, filling).home
+    monkeypatch.setattr(Home, "among", lambda keys: home)  # The device is not registered.
+    for level, count in ((0, 1), (5, 0)):
+        plan = Planner(home).plan("2021-01-04", {"temperature_c": 20, "tank_kwh": level}, steady_data())
+        assert sum("tank_kwh outside its band. Fill it sooner." in text for text in plan.warnings) == count
 
 
 FLOOR = Store("floor_c", -100, 200, kwh_per_unit=5, loss_kw_per_unit=0.01), ThermalCoupling("floor_c", 0.5)

@@ -269,12 +269,17 @@ class Planner:
         return Notice("missed_calls", text)
 
     def _shortfalls(self, course: list[Expectation]) -> list[Notice]:
-        """Return a notice for the comfort and for each demand that even the best plan does not meet."""
+        """Return a notice for each band and each demand that even the best plan does not meet."""
         hours, notices = self._step / HOUR, []
         outside_kh = sum(step.flows["discomfort_kh"] for step in course)
         if self._assembly.home.is_heated and outside_kh >= _COLD_KH:
             text = f"Even this plan leaves the house outside its comfort band by {outside_kh:.1f} K·h."
             notices.append(Notice("discomfort", text))
+        for store in self._assembly.stores:
+            band = store.band
+            if band and store.name != AIR and sum(step.flows[band.name] for step in course) >= _COLD_KH:
+                text = f"Even this plan leaves {store.name} outside its band. {band.advice}"
+                notices.append(Notice("outside_band", text.strip()))
         for demand in self._assembly.demands:
             if (unmet_kwh := hours * sum(step.flows[demand.name] for step in course)) >= _UNMET_KWH:
                 text = f"Even this plan leaves {unmet_kwh:.1f} kWh unmet ({demand.label or demand.name})."
