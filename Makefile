@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # The test tools are byte-compiled as they are used, which is quicker than all at once, but only if the result is kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint docs
+.PHONY: run test lint docs ochre
 
 # The main job. Pass options as in: make run ARGS="--data my-downloads"
 run: $(VENV)/.base
@@ -25,6 +25,15 @@ lint: $(VENV)/.dev
 # The manual, in site/. A broken link or anchor fails it.
 docs: $(VENV)/.dev
 	$(BIN)/python -m mkdocs build --strict
+
+# OCHRE needs NumPy 1, so it gets a Python of its own, in the folder where `codwell compare --plant ochre` looks.
+ochre: .venv-ochre/.done
+
+.venv-ochre/.done: constraints-ochre.txt
+	@echo "Installing OCHRE into .venv-ochre; this takes a minute or two, once."
+	$(PYTHON) -m venv .venv-ochre
+	.venv-ochre/bin/python -m pip install --quiet --disable-pip-version-check --constraint $< ochre-nrel
+	@touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "codwell needs Python 3.11 or later: make PYTHON=python3.11")'

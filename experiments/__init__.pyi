@@ -1,6 +1,7 @@
 # The public names. Each loads its module on first use.
 from .comparisons.running import Comparison as Comparison
 from .comparisons.running import compare as compare
+from .comparisons.trials.running import Trial as Trial
 from .fitting.running import HouseFit as HouseFit
 from .fitting.running import fit as fit
 from .learning.running import train as train

@@ -5,12 +5,13 @@ from pathlib import Path
 from ..codesign.run_folder import MANIFEST, RunFolder, read_manifest
 from ..envs.errors import InputError
 from .comparisons.running import Comparison
+from .comparisons.trials.running import Trial
 from .paper.running import Reproduction
 from .results.stored import REPORT
 from .runs.running import RunResult
 from .sweeps.running import Sweep
 
-_KINDS = {kind.KIND: kind for kind in (RunResult, Sweep, Comparison, Reproduction)}
+_KINDS = {kind.KIND: kind for kind in (RunResult, Sweep, Comparison, Trial, Reproduction)}
 
 
 def rebuild(path: Path) -> Path:

@@ -20,7 +20,7 @@ from codwell.envs.devices import Size
 from codwell.experiments import Study
 
 ROOT = Path(__file__).parents[2]
-LAYERS = ("experiments", "envs", "controllers", "envs.devices")
+LAYERS = ("experiments", "envs", "controllers", "envs.devices", "envs.outside")
 FIELDS_ONLY = (Size,)
 """Users fill in these classes, and only codwell calls their methods, so the page leaves those out."""
 LIMITS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}

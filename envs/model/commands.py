@@ -1,7 +1,8 @@
 """This module joins a believed model to a real house, which has a thermostat and no thermometer in its walls.
 
 An action asks for powers, and a model's errors would then show as a cold house. So a real house is given a setpoint:
-the temperature that the action is expected to reach. Its own thermostat then absorbs the errors.
+the temperature that the action is expected to reach, or the comfort band's floor if the action does not heat. Its own
+thermostat then absorbs the errors.
 """
 
 from typing import NamedTuple
@@ -51,7 +52,11 @@ def commands_for(assembly: Assembly, model: Model, now: Table, levels: Table, ac
 
     pump, floor_c = assembly.controls[PUMP], float(now[LOWER])
     is_cooling = powers_kw[pump.name] < -_RUNNING_KW
-    setpoint_c = floor_c if is_cooling else max(flows[AIR], floor_c)
+    heaters = [control for control in assembly.controls if control.up.to == AIR]
+    is_heating = any(powers_kw[control.name] > _RUNNING_KW for control in heaters)
+    # A house that is meant to coast gets the floor. If it got the model's temperature and cooled faster than that, its
+    # thermostat would heat in the very hours that the plan avoids.
+    setpoint_c = max(flows[AIR], floor_c) if is_heating and not is_cooling else floor_c
     plans_backup = pump.backup is not None and flows[pump.backup.name] > _LEAST_BACKUP_KW
     commands: dict[str, float | bool] = {
         "setpoint_c": setpoint_c,

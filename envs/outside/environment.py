@@ -144,7 +144,9 @@ class PlantEnv(DwellingEnv):
 
     def get_state(self) -> NoReturn:
         """Refuse, as a plant's state is its own."""
-        raise InputError("An outside plant's state cannot be saved or restored. Reset it, and repeat the steps.")
+        raise InputError(
+            "An outside plant's state cannot be saved or restored. Reset it, and repeat the steps."
+        )
 
     def set_state(self, state: Any) -> NoReturn:
         """Refuse, as a plant's state is its own.
@@ -161,14 +163,20 @@ class PlantEnv(DwellingEnv):
         """Start the plant, and take the levels from its readings. The structure starts as warm as the air."""
         episode, design = start.episode, start.design
         if episode.temperature_c is not None or episode.charge_kwh:
-            raise InputError("An outside plant chooses its own initial levels. Leave out temperature_c and charge_kwh.")
+            raise InputError(
+                "An outside plant chooses its own initial levels. Leave out temperature_c and charge_kwh."
+            )
         self._world.rows(episode)
         self._end = self._row
-        first = self.plant.reset(f"{to_timestamp(episode.start):%Y-%m-%dT%H:%M:%S}", episode.days, design._asdict())
+        first = self.plant.reset(
+            f"{to_timestamp(episode.start):%Y-%m-%dT%H:%M:%S}", episode.days, design._asdict()
+        )
         needed = ["temperature_c", "charge_kwh"] if design.battery_kwh else ["temperature_c"]
         self.readings = checked_readings(first, needed, episode.start)
         self._model, self._home = start.world.belief(design), start.world.home
-        charge_kwh = min(self.readings.get("charge_kwh", 0.0), self._home.battery.usable_share * design.battery_kwh)
+        charge_kwh = min(
+            self.readings.get("charge_kwh", 0.0), self._home.battery.usable_share * design.battery_kwh
+        )
         measured = replace(episode, temperature_c=self.readings["temperature_c"], charge_kwh=charge_kwh)
         return super()._begin(start._replace(episode=measured))
 
@@ -190,7 +198,9 @@ class PlantEnv(DwellingEnv):
         load_kw, pv_kw = (readings.get(name, resting[name]) for name in ("load_kw", "pv_kw"))
         net_kw = pump_kw + backup_kw + battery_kw + load_kw - pv_kw
         curtailed_kw = 0.0
-        if "pv_kw" not in readings:  # The home's own panels give way to the export limit, and to a negative price.
+        if (
+            "pv_kw" not in readings
+        ):  # The home's own panels give way to the export limit, and to a negative price.
             curtailed_kw = min(resting["curtailed_kw"], max(-net_kw, 0.0))
         import_kw, export_kw = max(net_kw + curtailed_kw, 0.0), max(-net_kw - curtailed_kw, 0.0)
         is_hot = air_c > now.upper_c
@@ -232,13 +242,17 @@ def check_home(home: Home) -> None:
     if not home.heat_pump.is_used:
         raise InputError("[heat_pump]: an outside plant is heated by a heat pump. Give the home one.")
     if home != home.informed:
-        raise InputError("[mismatch] and [sensors]: an outside plant brings errors of its own. Remove both sections.")
+        raise InputError(
+            "[mismatch] and [sensors]: an outside plant brings errors of its own. Remove both sections."
+        )
 
 
 def _for_plant(description: Description, parameters: dict[str, Any]) -> dict[str, Any]:
     """Return an environment's parameters with the plant's step, its weather and its keys."""
     if parameters.get("step_minutes", description.step_minutes) != description.step_minutes:
-        raise InputError(f"step_minutes: the plant's step is {description.step_minutes:g} minutes. Leave it out.")
+        raise InputError(
+            f"step_minutes: the plant's step is {description.step_minutes:g} minutes. Leave it out."
+        )
     parameters = description.under(parameters)
     data, settings = parameters.get("data"), DataSettings()
     if isinstance(data, DataSettings | Mapping):

@@ -25,7 +25,12 @@ HOME = {
     "dwelling": {"timezone": "UTC"},
     "comfort": {"preheat_max_c": 22},
     "heat_pump": {"max_cooling_kw": 0},
-    "battery": {"usable_share": 0.8, "hours": BATTERY_HOURS, "charge_efficiency": 0.96, "discharge_efficiency": 0.96},
+    "battery": {
+        "usable_share": 0.8,
+        "hours": BATTERY_HOURS,
+        "charge_efficiency": 0.96,
+        "discharge_efficiency": 0.96,
+    },
 }
 
 
@@ -94,7 +99,10 @@ class House:
         backup_share = 1 if commands.get("backup_allowed", True) else 0
         self.dwelling.update(
             {
-                "HVAC Heating": {"Setpoint": commands["setpoint_c"], "Max ER Capacity Fraction": backup_share},
+                "HVAC Heating": {
+                    "Setpoint": commands["setpoint_c"],
+                    "Max ER Capacity Fraction": backup_share,
+                },
                 "HVAC Cooling": {"Load Fraction": 0},
                 "Battery": {"P Setpoint": commands.get("battery_kw", 0)},
             }

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import shlex
 import signal
@@ -9,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import weakref
 from collections.abc import Mapping, Sequence
 from typing import IO, Any, Self
@@ -17,7 +19,7 @@ from .plant import PlantError
 
 _LONGEST_LINE_BYTES = 1 << 26
 _TAIL_BYTES, _TAIL_LINES = 4000, 8
-_GRACE_SECONDS = 2
+_GRACE_SECONDS, _WATCH_SECONDS = 2, 0.1
 
 
 class ProcessPlant:
@@ -46,8 +48,10 @@ class ProcessPlant:
             raise PlantError(f"The plant `{command}` is no command: {error}. Check its quotes.") from None
         if not words:
             raise PlantError("The plant's command is empty. Give a program, as in `python my_plant.py`.")
-        if not 0 < timeout_seconds <= threading.TIMEOUT_MAX:
-            raise PlantError(f"The plant's timeout is {timeout_seconds:g} s. Give a positive number of seconds.")
+        if not timeout_seconds > 0:
+            raise PlantError(
+                f"The plant's timeout is {timeout_seconds:g} s. Give a positive number of seconds."
+            )
         self.command, self.timeout_seconds = [os.fspath(word) for word in words], timeout_seconds
         self._child: _Child | None = None
 
@@ -104,7 +108,7 @@ class ProcessPlant:
         answer = None
         with contextlib.suppress(ValueError, RecursionError):
             answer = json.loads(line)
-        if child.timed_out:
+        if child.watchdog.has_killed:
             cause = f"gave no answer to `{call}` within {self.timeout_seconds:g} s. If it is only slow, raise its "
             cause += "timeout. Otherwise check that it ends each answer with a newline, and flushes it."
         elif not line:
@@ -113,12 +117,28 @@ class ProcessPlant:
             cause = f"answered `{call}` with {line.decode(errors='replace').strip()[:80]!r}, which is no JSON object. "
             cause += "It must print all else to standard error."
         elif "error" in answer:
-            cause = f"refused `{call}`: {str(answer['error']):.500}"
+            cause = f"refused `{call}`: {answer['error']!s:.500}"
         else:
             return answer
         output = child.last_output()
         self.close()
         raise PlantError(f"{who} {cause}{output}")
+
+
+class _Watchdog(threading.Thread):
+    """A `_Watchdog` kills a program whose answer is overdue, which ends the wait for it."""
+
+    def __init__(self, process: subprocess.Popen[bytes]) -> None:
+        super().__init__(daemon=True)
+        self._process, self.dismissed = process, threading.Event()
+        self.deadline, self.has_killed = math.inf, False
+
+    def run(self) -> None:
+        while not self.dismissed.wait(_WATCH_SECONDS):
+            if time.monotonic() > self.deadline:
+                self.has_killed = True
+                _kill(self._process)
+                return
 
 
 class _Child:
@@ -137,25 +157,22 @@ class _Child:
         except OSError:
             self._errors.close()
             raise
-        self.timed_out = False
-        self.end = weakref.finalize(self, _end, self._process, self._errors)
+        self.watchdog = _Watchdog(self._process)
+        self.end = weakref.finalize(self, _end, self._process, self._errors, self.watchdog)
+        self.watchdog.start()
 
     def exchange(self, request: str, timeout_seconds: float) -> bytes:
         """Send a line and return the answer, which is empty if the program has stopped or was too slow."""
-        process, alarm = self._process, threading.Timer(timeout_seconds, self._give_up)
+        process = self._process
         assert process.stdin and process.stdout
-        alarm.start()
+        self.watchdog.deadline = time.monotonic() + timeout_seconds
         try:
             with contextlib.suppress(OSError):  # A program that has stopped may still have printed why.
                 process.stdin.write(f"{request}\n".encode())
                 process.stdin.flush()
             return process.stdout.readline(_LONGEST_LINE_BYTES)
         finally:
-            alarm.cancel()
-
-    def _give_up(self) -> None:
-        self.timed_out = True
-        _kill(self._process)
+            self.watchdog.deadline = math.inf
 
     def exit_text(self) -> str:
         try:
@@ -179,9 +196,10 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
             os.killpg(process.pid, signal.SIGKILL)
 
 
-def _end(process: subprocess.Popen[bytes], errors: IO[bytes]) -> None:
+def _end(process: subprocess.Popen[bytes], errors: IO[bytes], watchdog: _Watchdog) -> None:
     """Let a program stop by itself at the end of its input, and then kill what is left of it."""
     assert process.stdin and process.stdout
+    watchdog.dismissed.set()
     try:
         with contextlib.suppress(OSError):
             process.stdin.close()

@@ -1,11 +1,13 @@
 """This module holds `compare`, which goes from a study and some controllers to a stored `Comparison`."""
 
 import os
-from typing import Any
+from typing import Any, overload
 
 from ...codesign.evaluation.stages import Stages
+from ...envs.clock import Instant
 from ...envs.data import DataLike
 from ...envs.errors import InputError
+from ...envs.outside import Plant
 from ...envs.scenarios import find_scenario
 from ..report.render import Reported
 from ..results.workspace import Workspace
@@ -16,6 +18,7 @@ from .entries import all_entries, from_python
 from .page import comparison_page
 from .result import ComparisonRecord
 from .standard import learned_rows, standard_rows
+from .trials.running import Schedule, Trial, run_trial
 from .words import comparison_text
 
 EPISODE_DAYS = 28
@@ -47,13 +50,21 @@ class Comparison(ComparisonRecord, Reported):
     _page, __str__ = comparison_page, comparison_text
 
 
+@overload
+def compare(
+    controllers: Any = (), study: Study | None = None, *, plant: None = None, **keys: Any
+) -> Comparison: ...
+@overload
+def compare(
+    controllers: Any = (), study: Study | None = None, *, plant: Plant | str, **keys: Any
+) -> Trial: ...
 def compare(
     controllers: Any = (),
     study: Study | None = None,
     *,
     battery_kwh: float | None = None,
     pv_panels: int | None = None,
-    days: int = EPISODE_DAYS,
+    days: int | None = None,
     baselines: bool = True,
     scenario: str | None = None,
     learn: int | None = None,
@@ -61,9 +72,15 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
+    plant: Plant | str | None = None,
+    start: Instant | None = None,
+    log_days: int | None = None,
+    episodes: int | None = None,
     **further: float,
-) -> Comparison:
+) -> Comparison | Trial:
     """Compare controllers with the baselines and the perfect-foresight bound, on the study's test years.
+
+    With `plant` it returns a `Trial`: it logs that plant, fits a model, and runs each controller on both.
 
     Args:
         controllers: A list. Each is written as for `codwell compare -c`, as in "empc,forecast=realistic",
@@ -72,7 +89,7 @@ def compare(
         study: The home and every other setting. The default is `Study()`, the paper's home on synthetic years.
         battery_kwh: The battery's capacity. The default is 16 in the paper's home.
         pv_panels: The number of panels. The default is 53 in the paper's home.
-        days: About how long each episode is.
+        days: About how long each episode is. The default is 28, or 14 on a plant.
         baselines: Whether the rules and the EMPC run too.
         scenario: A named scenario, such as "wrong-model". It sets the home, the sizes and the baselines.
         learn: Also train the scenario's learners, each from this many seeds.
@@ -80,6 +97,11 @@ def compare(
         out: The folder for the result and its report. The same call resumes there. Without it, nothing is stored.
         workers: The number of parallel workers. The default is one for each core, and 1 runs without Ray.
         ray_address: The `HOST:PORT` of a Ray cluster to join.
+        plant: An outside plant: "ochre", "ochre:beopt", a command that serves one, or a `Plant`. Its sizes default to
+            what the home owns.
+        start: With a plant, the date on which its log starts. The default is the plant's choice.
+        log_days: With a plant, the length of its log. The default is 28.
+        episodes: With a plant, how many episodes follow the log. The default is 2.
         **further: Other sizes by name. They default to their largest.
 
     Example:
@@ -91,10 +113,27 @@ def compare(
     """
     sizes = {"battery_kwh": battery_kwh, "pv_panels": pv_panels, **further}
     space = Workspace(out, workers, ray_address)
+    times = {"start": start, "log_days": log_days, "episodes": episodes}
+    check_mode(plant is not None, times, {"scenario": scenario, "learn": learn})
+    if plant is not None:
+        schedule = Schedule.of(days=days, **times)
+        return run_trial(plant, controllers, study or Study(), data, sizes, baselines, schedule, space)
     benchmark = make_benchmark(
         controllers, study or Study(), data, sizes, days, baselines, scenario, learn, space
     )
     return run_benchmark(benchmark, space)
+
+
+def check_mode(has_plant: bool, for_plant: dict[str, Any], for_model: dict[str, Any]) -> None:
+    """Refuse an option that is given, and belongs to the other kind of comparison."""
+    for name, value in (for_model if has_plant else for_plant).items():
+        if value is not None:
+            fix = (
+                "does not apply to a plant. Remove it, or --plant"
+                if has_plant
+                else "needs a --plant. Name one"
+            )
+            raise InputError(f"--{name.replace('_', '-')} {fix}.")
 
 
 def make_benchmark(
@@ -102,7 +141,7 @@ def make_benchmark(
     study: Study,
     data: DataLike | None,
     sizes: dict[str, Any],
-    days: int,
+    days: int | None,
     baselines: bool,
     scenario: str | None,
     learn: int | None,
@@ -110,6 +149,7 @@ def make_benchmark(
 ) -> Benchmark:
     """Check the arguments of `compare`, train any learners, and return the benchmark to run."""
     notices, standard = [], []
+    days = EPISODE_DAYS if days is None else days
     if scenario is not None:
         given = {name: size for name, size in sizes.items() if size is not None}
         study, sizes = in_scenario(scenario, study), find_scenario(scenario).sizes | given

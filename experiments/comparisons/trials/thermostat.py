@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...controllers.base import Controller
-from ...envs.gym.view import View
-from ...envs.model.actions import entry_delivering, most_delivered_kw
-from ...envs.model.indices import HEAT, LOWER
-from ...envs.model.physics import coasting_c
-from ...envs.model.tables import unpacked
+from ....controllers.base import Controller
+from ....envs.gym.view import View
+from ....envs.model.actions import entry_delivering, most_delivered_kw
+from ....envs.model.indices import HEAT, LOWER
+from ....envs.model.physics import coasting_c
+from ....envs.model.tables import unpacked
 
 _HOURS = (0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _ROUNDING_K = 1e-9
@@ -32,7 +32,11 @@ class Ramp(NamedTuple):
         floors_c = view.table[: round(self.hours / view.step_hours) + 1, LOWER]
         setpoint_c = float(max(floors_c.mean() if self.is_even else floors_c.max(), floors_c[0]))
         is_early = bool(setpoint_c > floors_c[0] + _ROUNDING_K)
-        return {"setpoint_c": setpoint_c, "backup_allowed": not (self.locks_backup and is_early), "battery_kw": 0}
+        return {
+            "setpoint_c": setpoint_c,
+            "backup_allowed": not (self.locks_backup and is_early),
+            "battery_kw": 0,
+        }
 
     def __str__(self) -> str:
         if not self.hours:
