@@ -29,11 +29,12 @@ def misses(case: str, trial: Trial) -> Iterator[str]:
             yield f"{start}: it saves {saving:.1%}, and should save more than {least:.1%}"
         if empc.cold_kh > MOST_COLD_KH:
             yield f"{start}: it is {empc.cold_kh:.2f} K·h too cold"
-        if empc.obtained_gbp < LEAST_SHARE * empc.promised_gbp:
-            yield f"{start}: it obtains {empc.obtained_gbp / empc.promised_gbp:.0%} of the promised saving"
+        promised = empc.promised_gbp / baseline.predicted_bill_gbp
+        if saving < LEAST_SHARE * promised:
+            yield f"{start}: it obtains {saving / promised:.0%} of the promised saving"
         for row in (baseline, empc):
             error = row.predicted_bill_gbp / row.bill_gbp - 1
-            if abs(error) > MOST_ERROR and not trial.summary.battery_kwh:
+            if abs(error) > MOST_ERROR:
                 yield f"{start}: the bill under {row.controller} is predicted {error:+.1%} off"
 
 

@@ -13,7 +13,11 @@ def trial_page(result: TrialRecord) -> Page:
     """Return the report's page: the answer, the savings, some days of each controller, the fit and the settings."""
     summary, steps = result.summary, result.tables["steps"]
     days: list[Block] = [_days_chart(str(name), own) for name, own in steps.groupby("controller", sort=False)]
-    fitted = keys_as_text({name: summary.fit[name] for name in ("dwelling", "household", "heat_pump")})
+    keys = {name: list(summary.fit[name]) for name in ("dwelling", "household", "heat_pump")}
+    keys["dwelling"].append("steady_loss_kw")
+    fitted = keys_as_text(
+        {name: {key: summary.study[name][key] for key in own} for name, own in keys.items()}
+    )
     sections: Sections = {
         "The savings": [savings(result), _savings_chart(summary)],
         "The first days": days,

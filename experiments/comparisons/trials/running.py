@@ -19,9 +19,7 @@ from ....controllers.simulator import Simulator
 from ....envs.clock import DAY, HOUR, Instant, to_index, to_seconds, to_text, to_timestamp
 from ....envs.data import DataLike
 from ....envs.errors import InputError
-from ....envs.gym.view import View
 from ....envs.model.episodes import Episode
-from ....envs.model.indices import LOWER, UPPER
 from ....envs.model.world import World
 from ....envs.notices import Notice
 from ....envs.outside import Plant, PlantEnv, ProcessPlant, ochre_plant
@@ -40,7 +38,7 @@ from .words import trial_text
 
 LOG_DAYS, EPISODE_DAYS, EPISODES = 28, 14, 2
 _LEAST_LOG_DAYS, _TUNING_DAYS, _SHOWN_DAYS = 3, 14, 3
-_SWING_K, _SWING_HOURS, _SWING_SHIFT_HOURS = 2, 3, 7
+_RECENT_DAYS, _NUDGE_KW, _LEAST_SLOPE = 7, 0.1, 0.1
 _LOGGED = ("heat_kw", "heat_pump_kw", "backup_heater_kw")
 
 
@@ -207,7 +205,7 @@ class _Runner:
         with stages("Logging and fitting the plant", None):
             log = self._logged()
             house = _fitted(log, self.study)
-        study = house.apply(self.study)
+        study = self._up_to_date(house.apply(self.study), log)
         model = dataclasses.replace(self.unfitted, home=study.home)
         with stages("Tuning the thermostat", None):
             ramp = best_ramp(self._ramp_cost_gbp)
@@ -272,17 +270,42 @@ class _Runner:
             yield info | before | {"readings": env.readings}
 
     def _logged(self) -> pd.DataFrame:
-        """Return the log that a householder's thermostat and meters would give."""
+        """Return the log that a householder's thermostat and meters would give, under a night setback."""
         world = self.unfitted.world()
-        ceiling_c = self.study.comfort.ceiling_c
-        steps = list(
-            self._steps(world, self.log, lambda env: env.send(_logging_commands(env.view(), ceiling_c)))
-        )
+        steps = list(self._steps(world, self.log, lambda env: env.send(Ramp().commands(env.view()))))
         times = to_index(np.arange(self.log.start, self.log.end, world.step_seconds))
         log = pd.DataFrame([step["readings"] for step in steps], times).filter([*_LOGGED, "load_kw"])
         log.insert(0, "indoor_c", [step["indoor_c"] for step in steps])
         weather = self.unfitted.signals.table.filter(["temperature_c", "irradiance_w_m2"])
         return log.join(weather.reindex(times, method="ffill"))
+
+    def _up_to_date(self, study: Study, log: pd.DataFrame) -> Study:
+        """Return the study with the steady gain at which its heating draws what the plant's did in the log's last week.
+
+        What a model leaves out, such as the ground's temperature, drifts with the season. So the latest days tell the
+        coming ones better than the mean of the log does.
+        """
+        recent = log.iloc[-_RECENT_DAYS * DAY // self.description.step_seconds :]
+        logged_kw = recent.filter(["heat_pump_kw", "backup_heater_kw"]).sum(axis="columns").mean()
+        period = dataclasses.replace(self.log, temperature_c=log["indoor_c"].iloc[0])
+
+        def with_gain(gain_kw: float) -> Study:
+            keys = {"household.gains_kw": max(gain_kw, 0), "dwelling.steady_loss_kw": max(-gain_kw, 0)}
+            return study.with_keys({key: round(kw, 3) for key, kw in keys.items()})
+
+        def drawn_kw(gain_kw: float) -> float:
+            world = dataclasses.replace(self.unfitted, home=with_gain(gain_kw).home).world()
+            steps = rollout(RampOnModel(Ramp()), world, self.design, period, 1).trajectory.iloc[
+                -len(recent) :
+            ]
+            return steps.filter(["heating_kw", "backup_heater_kw"]).sum(axis="columns").mean()
+
+        fitted_kw = study.household.gains_kw - study.dwelling.steady_loss_kw
+        at_fit_kw = drawn_kw(fitted_kw)
+        slope = (drawn_kw(fitted_kw - _NUDGE_KW) - at_fit_kw) / _NUDGE_KW
+        if slope < _LEAST_SLOPE:  # The heating hardly ran, so that week tells nothing of the gain.
+            return study
+        return with_gain(float(fitted_kw - (logged_kw - at_fit_kw) / slope))
 
     def _ramp_cost_gbp(self, ramp: Ramp) -> float:
         """Return what a ramp costs on the plant, with the penalty for cold, over the last days of the log."""
@@ -331,18 +354,6 @@ class _Runner:
             cold_kh=cold_kh("temperature_c"),
             backup_heater_kwh=steps["backup_heater_kw"].sum() * hours,
         )
-
-
-def _logging_commands(view: View, ceiling_c: float) -> dict[str, float | bool]:
-    """Return a night setback. Every second day also has three warmer hours, each time at another time of day.
-
-    Days that are all alike would not tell how the house answers preheating.
-    """
-    day, hour = divmod((view.episode_step or 0) * view.step_hours, 24)
-    if day % 2 and (hour - _SWING_SHIFT_HOURS * (day // 2)) % 24 < _SWING_HOURS:
-        warm_c = min(view.table[:, LOWER].max() + _SWING_K, view.table[0, UPPER], ceiling_c)
-        return {"setpoint_c": float(warm_c), "backup_allowed": False, "battery_kw": 0}
-    return Ramp().commands(view)
 
 
 def _fitted(log: pd.DataFrame, study: Study) -> HouseFit:

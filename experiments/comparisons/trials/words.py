@@ -9,12 +9,12 @@ from ...results.wording import counted
 from .result import BASELINE, TrialRecord
 from .thermostat import Ramp
 
-_LEAST_GBP = 0.005
+_LEAST_WHOLE = 0.005
 
 
-def share(part_gbp: float, whole_gbp: float) -> float:
+def share(part: float, whole: float) -> float:
     """Return one amount over another, or NaN unless the other is positive."""
-    return part_gbp / whole_gbp if whole_gbp > _LEAST_GBP else math.nan
+    return part / whole if whole > _LEAST_WHOLE else math.nan
 
 
 def answer(result: TrialRecord) -> list[str]:
@@ -43,18 +43,16 @@ def savings(result: TrialRecord) -> Listing:
     header += ["Saving obtained", "Share obtained", "Cold (K·h)"]
     caption = (
         "Predicted and promised are on the fitted model, and obtained is on the plant. Savings are against the "
-        "thermostat on each. The share is of the promised pounds. Bills leave out the standing charge."
+        "thermostat on each. The share is the one percentage over the other. Bills leave out the standing charge."
     )
     rows = [_row(score, baselines[score.start]) for score in scores]
     return Listing("Each saving, as promised and as obtained", header, rows, caption, text_columns=2)
 
 
 def _row(score: Any, baseline: Any) -> list[str]:
-    saving = [
-        number(share(score.promised_gbp, baseline.predicted_bill_gbp), ".1%"),
-        number(share(score.obtained_gbp, baseline.bill_gbp), ".1%"),
-        number(share(score.obtained_gbp, score.promised_gbp), ".0%"),
-    ]
+    promised = share(score.promised_gbp, baseline.predicted_bill_gbp)
+    obtained = share(score.obtained_gbp, baseline.bill_gbp)
+    saving = [number(promised, ".1%"), number(obtained, ".1%"), number(share(obtained, promised), ".0%")]
     if score.controller == BASELINE:
         saving = ["", "", ""]
     error = share(score.predicted_bill_gbp - score.bill_gbp, abs(score.bill_gbp))
