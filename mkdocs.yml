@@ -34,6 +34,7 @@ nav:
       - environment.md
       - learning.md
       - wrong-model.md
+      - outside-plants.md
       - model.md
       - synthetic-data.md
   - For cluster users:

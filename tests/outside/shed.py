@@ -1,4 +1,4 @@
-"""A small plant for the tests, with equations of its own. An argument names a way to go wrong at its third step."""
+"""A small plant for the tests, with equations of its own. An argument names a way to go wrong."""
 
 import json
 import math
@@ -35,6 +35,8 @@ class Shed:
         outdoor_c, sun_w_m2 = OUTDOOR_C[int(self.hour)], SUN_W_M2[int(self.hour)]
         cop, to_wall_kw = 3 + 0.05 * (outdoor_c - 7), 0.6 * (self.air_c - self.wall_c)
         free_kw = 0.3 + 0.002 * sun_w_m2 - 0.07 * (self.air_c - outdoor_c) - to_wall_kw
+        if FAULT == "cools" and self.hour > 24 * 9:
+            free_kw -= 0.5
         wanted_kw = max((commands["setpoint_c"] - self.air_c) / HOURS - free_kw, 0)
         pump_kw = min(wanted_kw, 2 * cop)
         backup_kw = min(wanted_kw - pump_kw, 9) if commands["backup_allowed"] else 0
@@ -52,7 +54,7 @@ class Shed:
             "backup_heater_kw": backup_kw,
             "heat_kw": pump_kw + backup_kw,
         }
-        return go_wrong(readings) if FAULT and self.steps == 3 else readings
+        return go_wrong(readings) if FAULT not in ("", "cools") and self.steps == 3 else readings
 
 
 def go_wrong(readings):

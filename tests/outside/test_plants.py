@@ -5,6 +5,7 @@ import copy
 import math
 import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -12,7 +13,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 
-from codwell.controllers import EMPC
+from codwell.controllers import EMPC, Policy
 from codwell.envs import DwellingEnv, InputError
 from codwell.envs.outside import PlantEnv, PlantError, ProcessPlant, ochre_plant
 from codwell.envs.outside.ochre import VARIABLE
@@ -201,3 +202,15 @@ def test_the_empc_with_a_wrong_model_keeps_the_plant_warm_and_coasts_on_the_floo
     assert sum(info["discomfort_kh"] for info in infos) < 0.01
     assert max(info["temperature_c"] for info in infos) > 21 and max(info["charge_kwh"] for info in infos) > 3
     assert {each["setpoint_c"] for each in sent if each["heat_pump_kw"] == 0} == {17, 20}
+
+
+def test_a_saved_policy_acts_as_it_does_on_the_dwelling():
+    policy = Policy(Path(__file__).parents[1] / "controllers" / "formats" / "policy_1.json")
+    costs_gbp = []
+    for env in (
+        DwellingEnv(4, 8, years=2015, **WHEN, **HOME),
+        PlantEnv(OwnPlant(), 4, 8, years=2015, **WHEN, **HOME),
+    ):
+        env.reset()
+        costs_gbp.append([-env.step(policy.act(env.view()))[1] for _ in range(24)])
+    assert costs_gbp[1] == pytest.approx(costs_gbp[0], abs=1e-4) and sum(costs_gbp[0]) > 0.1

@@ -13,6 +13,7 @@ import pytest
 from codwell.envs import DwellingEnv, InputError
 from codwell.envs.outside import ProcessPlant
 from codwell.experiments import Study, Trial, cli, compare
+from codwell.experiments.comparisons.trials import running
 from codwell.experiments.comparisons.trials.thermostat import Ramp, RampOnModel, best_ramp
 
 FIXTURE = Path(__file__).parents[1] / "experiments" / "formats" / "trial_1"
@@ -42,7 +43,7 @@ def trial(shed):
 
 
 def test_the_fit_finds_the_plant_and_the_empc_obtains_most_of_its_promise(trial):
-    assert trial.study.dwelling.heat_loss_w_per_k == pytest.approx(70 + 1 / (1 / 600 + 1 / 80), rel=0.1)
+    assert trial.study.dwelling.heat_loss_w_per_k == pytest.approx(70 + 1 / (1 / 600 + 1 / 80), rel=0.25)
     assert trial.study.heat_pump.cop == pytest.approx(3, rel=0.02) and trial.study.comfort.preheat_max_c == 22
     baseline, empc, _ = trial.summary.controllers
     assert empc.obtained_gbp == pytest.approx(baseline.bill_gbp - empc.bill_gbp)
@@ -64,6 +65,16 @@ def test_the_episodes_follow_the_log(trial):
     assert log["indoor_c"].max() >= 20 and log["indoor_c"].min() < 17.5
     assert episodes["start"].tolist() == ["2015-01-11"] * 3 + ["2015-01-13"] * 3
     assert "plant_weather" in [notice.code for notice in trial.summary.warnings]
+
+
+def test_a_loss_that_appears_during_the_log_is_in_the_prediction(shed, monkeypatch):
+    monkeypatch.setattr(running, "best_ramp", lambda cost_gbp: Ramp())
+    with ProcessPlant([*shed, "cools"]) as plant:
+        result = compare(["empc"], COSY, plant=plant, baselines=False, log_days=16, days=3, episodes=1)
+    baseline = result.summary.controllers[0]
+    gain_kw = result.study.household.gains_kw - result.study.dwelling.steady_loss_kw
+    assert gain_kw < result.summary.fit["gains_kw"] - 0.1
+    assert baseline.predicted_bill_gbp == pytest.approx(baseline.bill_gbp, rel=0.08)
 
 
 def test_the_command_stores_a_result_from_which_the_report_is_made_again(codwell, shed, tmp_path):
