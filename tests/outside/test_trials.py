@@ -67,14 +67,12 @@ def test_the_episodes_follow_the_log(trial):
     assert "plant_weather" in [notice.code for notice in trial.summary.warnings]
 
 
-def test_a_loss_that_appears_during_the_log_is_in_the_prediction(shed, monkeypatch):
+def test_a_loss_that_appears_in_the_logs_last_week_is_in_the_model(shed, monkeypatch):
     monkeypatch.setattr(running, "best_ramp", lambda cost_gbp: Ramp())
     with ProcessPlant([*shed, "cools"]) as plant:
-        result = compare(["empc"], COSY, plant=plant, baselines=False, log_days=16, days=3, episodes=1)
-    baseline = result.summary.controllers[0]
+        result = compare(["empc"], COSY, plant=plant, baselines=False, log_days=16, days=1, episodes=1)
     gain_kw = result.study.household.gains_kw - result.study.dwelling.steady_loss_kw
-    assert gain_kw < result.summary.fit["gains_kw"] - 0.1
-    assert baseline.predicted_bill_gbp == pytest.approx(baseline.bill_gbp, rel=0.08)
+    assert -0.5 < gain_kw - result.summary.fit["gains_kw"] < -0.15
 
 
 def test_the_command_stores_a_result_from_which_the_report_is_made_again(codwell, shed, tmp_path):

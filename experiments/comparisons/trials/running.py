@@ -280,32 +280,33 @@ class _Runner:
         return log.join(weather.reindex(times, method="ffill"))
 
     def _up_to_date(self, study: Study, log: pd.DataFrame) -> Study:
-        """Return the study with the steady gain at which its heating draws what the plant's did in the log's last week.
+        """Return the study with the steady gain at which its house needs the heat of the log's last week.
 
         What a model leaves out, such as the ground's temperature, drifts with the season. So the latest days tell the
-        coming ones better than the mean of the log does.
+        coming ones better than the mean of the log does. Where heat is not known, electricity stands in for it.
         """
         recent = log.iloc[-_RECENT_DAYS * DAY // self.description.step_seconds :]
-        logged_kw = recent.filter(["heat_pump_kw", "backup_heater_kw"]).sum(axis="columns").mean()
         period = dataclasses.replace(self.log, temperature_c=log["indoor_c"].iloc[0])
 
         def with_gain(gain_kw: float) -> Study:
             keys = {"household.gains_kw": max(gain_kw, 0), "dwelling.steady_loss_kw": max(-gain_kw, 0)}
             return study.with_keys({key: round(kw, 3) for key, kw in keys.items()})
 
-        def drawn_kw(gain_kw: float) -> float:
+        def excess_kw(gain_kw: float) -> float:
             world = dataclasses.replace(self.unfitted, home=with_gain(gain_kw).home).world()
-            steps = rollout(RampOnModel(Ramp()), world, self.design, period, 1).trajectory.iloc[
-                -len(recent) :
-            ]
-            return steps.filter(["heating_kw", "backup_heater_kw"]).sum(axis="columns").mean()
+            steps = rollout(RampOnModel(Ramp()), world, self.design, period, 1).trajectory
+            steps = steps.iloc[-len(recent) :].rename(columns={"heating_kw": "heat_pump_kw"})
+            names = ["heat_pump_kw", "backup_heater_kw"]
+            if "heat_kw" in recent and "heat_kw" in steps:
+                names = ["heat_kw"]
+            return float(steps.filter(names).mean().sum() - recent.filter(names).mean().sum())
 
         fitted_kw = study.household.gains_kw - study.dwelling.steady_loss_kw
-        at_fit_kw = drawn_kw(fitted_kw)
-        slope = (drawn_kw(fitted_kw - _NUDGE_KW) - at_fit_kw) / _NUDGE_KW
+        at_fit_kw = excess_kw(fitted_kw)
+        slope = (excess_kw(fitted_kw - _NUDGE_KW) - at_fit_kw) / _NUDGE_KW
         if slope < _LEAST_SLOPE:  # The heating hardly ran, so that week tells nothing of the gain.
             return study
-        return with_gain(float(fitted_kw - (logged_kw - at_fit_kw) / slope))
+        return with_gain(fitted_kw + at_fit_kw / slope)
 
     def _ramp_cost_gbp(self, ramp: Ramp) -> float:
         """Return what a ramp costs on the plant, with the penalty for cold, over the last days of the log."""

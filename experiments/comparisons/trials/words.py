@@ -3,13 +3,14 @@
 import math
 from typing import Any
 
-from ...report.blocks import Listing, money, number
+from ...report.blocks import Listing, money, number, shown_in
 from ...results.tables import records
-from ...results.wording import counted
+from ...results.wording import counted, currency_of
 from .result import BASELINE, TrialRecord
 from .thermostat import Ramp
 
 _LEAST_WHOLE = 0.005
+_MASSES = {None: "no mass, so the study's is kept", 1: "one mass", 2: "two masses"}
 
 
 def share(part: float, whole: float) -> float:
@@ -30,7 +31,7 @@ def answer(result: TrialRecord) -> list[str]:
         f"The plant is {summary.plant}, with a battery of {summary.battery_kwh:g} kWh and "
         f"{counted(summary.pv_panels, 'panel')}. The tariff is {summary.tariff}.",
         f"It was logged for {counted(summary.log_days, 'day')} from {summary.log_start}, and the fit gave a heat loss "
-        f"of {fit['heat_loss_w_per_k']:,.0f} W/K and {'two masses' if fit['masses'] == 2 else 'one mass'}.",
+        f"of {fit['heat_loss_w_per_k']:,.0f} W/K and {_MASSES[fit['masses']]}.",
         f"The baseline is its own thermostat, tuned on the log's days: the setpoint {Ramp(**summary.ramp)}.",
     ]
 
@@ -62,4 +63,5 @@ def _row(score: Any, baseline: Any) -> list[str]:
 
 def trial_text(result: TrialRecord) -> str:
     """Return what the terminal shows."""
-    return "\n".join([*answer(result), "", str(savings(result))])
+    shown = shown_in(currency_of(result.summary), [*answer(result), "", savings(result)])
+    return "\n".join(map(str, shown))
