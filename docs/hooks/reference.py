@@ -9,7 +9,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, Protocol, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -78,7 +78,7 @@ def parameters_of(thing: Any) -> list[inspect.Parameter]:
     """Return the public parameters of a function or class."""
     if not (inspect.isfunction(thing) or inspect.isclass(thing)):
         return []
-    if inspect.isclass(thing) and issubclass(thing, BaseException):
+    if inspect.isclass(thing) and (issubclass(thing, BaseException) or Protocol in thing.__bases__):
         return []
     found = list(inspect.signature(thing).parameters.values())
     if is_settings(thing):  # A home also takes any registered section, which pydantic lists as **extra_data.
