@@ -79,7 +79,7 @@ class EMPC(Controller):
         """With `adapt`: the factors of [mismatch] as it now estimates them, in a row for each copy."""
         if self._mpc is None or self._mpc.kalman is None:
             raise RuntimeError(
-                "There is no estimate. Make it with adapt=True, and run a home with a heat pump or a boiler."
+                "There is no estimate. It needs adapt=True, and at least one plan for a home that is heated."
             )
         return pd.DataFrame(factors(self._mpc.kalman))
 
