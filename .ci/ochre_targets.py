@@ -13,7 +13,7 @@ PERIODS = [{"start": start, "end": end, "p_per_kwh": 13} for start, end in CHEAP
 PERIODS.append({"start": "16:00", "end": "19:00", "p_per_kwh": 40})
 TARIFFS = {"agile": {"kind": "agile"}, "rates": {"import_p_per_kwh": 26.5, "periods": PERIODS}}
 CASES = ("resstock/agile/0", "resstock/rates/0", "beopt/agile/0", "beopt/rates/0", "resstock/rates/10")
-"""Each is a house, a tariff and the battery's kWh."""
+"""Each is a house, a tariff and the battery's kWh. The targets are the heating's, so a battery is only shown."""
 LEAST_SAVINGS = {"resstock/agile/0": 0.055, "resstock/rates/0": 0.09}
 """These hold for the fortnight from 5 February."""
 MOST_COLD_KH, LEAST_SHARE, MOST_ERROR = 1, 2 / 3, 0.08
@@ -54,7 +54,8 @@ def main(prices: str, *cases: str) -> None:
             data=prices,
         )
         print(f"{case}\n{trial}\n", flush=True)
-        missed += [f"{case}, {text}" for text in misses(case, trial)]
+        if not trial.summary.battery_kwh:
+            missed += [f"{case}, {text}" for text in misses(case, trial)]
     if missed:
         sys.exit("\n".join(["Missed:", *missed]))
     print("Every target is met.")
