@@ -258,14 +258,11 @@ def revise(model: Model, estimate: Table, scratch: Any) -> StructureRow:
 def _revise_store(
     model: Model, index: int, step: Step, from_other: float, gains_k: float, scratch: Any
 ) -> None:
-    """Write a mass's step. Its gains from outdoors are scaled so that a house as warm as the weather stays so."""
-    store, believed_kw_per_k = model.stores[index], 0.0
+    """Write a mass's step. Its gains from outside are scaled so that a house as warm as its surroundings stays so."""
+    store = model.stores[index]
     scratch.stores[index].retention, scratch.stores[index].response = step
-    for gain in model.gains[store.first_gain : store.end_gain]:
-        if gain.kw.column == OUTDOOR:
-            believed_kw_per_k += gain.kw.slope
-    scale = (1.0 - step.retention - from_other) / (step.response * believed_kw_per_k)
+    scale = (1.0 - step.retention - from_other) / (step.response * store.loss_kw_per_unit)
     for place in range(store.first_gain, store.end_gain):
         if model.gains[place].kw.column == OUTDOOR:
             slope = scratch.gains[place].kw.slope = model.gains[place].kw.slope * scale
-            scratch.gains[place].kw.constant = model.gains[place].kw.constant + slope * gains_k
+            scratch.gains[place].kw.constant = model.gains[place].kw.constant * scale + slope * gains_k

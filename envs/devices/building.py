@@ -10,6 +10,10 @@ With two, the air (a) and the structure (s) exchange heat through the coupling K
     Cs dTs/dt = gains to the structure − Hs (Ts − outdoor) + K (Ta − Ts)
 
 Hs is chosen so that the house as a whole still loses H for each kelvin.
+
+A house that also loses G for each kelvin to the ground has H + G in place of H, and in place of the outdoor temperature
+
+    (H outdoor + G ground) / (H + G)
 """
 
 import math
@@ -17,6 +21,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from ..clock import (
@@ -29,6 +34,7 @@ from ..clock import (
     check_periods,
     weekday_and_time,
 )
+from ..data.solar import plane_irradiance_w_m2
 from ..errors import InputError
 from ..settings import Settings, Timezone
 from .heat_pump import HeatPump
@@ -81,9 +87,13 @@ class Dwelling(Device):
     window_m2: float = Field(0, ge=0, le=1e4)
     """Area of the windows, through which the sun warms the house."""
     window_gain: float = Field(0.2, gt=0, le=1)
-    """Heat through a m² of window, as a share of the sun on a m² of level ground."""
-    steady_loss_kw: float = Field(0, ge=0, le=100)
-    """Heat that is lost whatever the weather, as to the ground."""
+    """Heat through a m² of window, as a share of the sun on a m² of level ground, or of wall if they are upright."""
+    upright_windows: bool = False
+    """Whether the windows get the mean sun of walls that face all four ways. That needs the home's place."""
+    ground_loss_w_per_k: float = Field(0, ge=0, le=1e5)
+    """Further heat that is lost for each degree that the house is warmer than `ground_c`, as through a solid floor."""
+    ground_c: float = Field(10, ge=-30, le=40)
+    """The ground's temperature, which is the same all year."""
     timezone: Timezone = "Europe/London"
     """The local time of the comfort band and the tariff."""
 
@@ -92,6 +102,10 @@ class Dwelling(Device):
         air = self.air_density_kg_per_m3 * self.volume_m3 * self.air_heat_kj_per_kgk
         by_parts = self.u_value_w_per_m2k * self.envelope_area_m2 + air * self.air_changes_per_hour / 3.6
         return (self.heat_loss_w_per_k or by_parts) / 1000
+
+    @property
+    def _whole_loss_kw_per_k(self) -> float:
+        return self.loss_kw_per_k + self.ground_loss_w_per_k / 1000
 
     @property
     def time_constant_hours(self) -> float:
@@ -106,7 +120,7 @@ class Dwelling(Device):
             )
         if air and air >= self.thermal_mass_kj_per_k:
             raise InputError("air_mass_kj_per_k is a part of thermal_mass_kj_per_k. Make it the smaller")
-        if coupling and coupling <= (least := 1000 * self.loss_kw_per_k * (1 - self.air_loss_share)):
+        if coupling and coupling <= (least := 1000 * self._whole_loss_kw_per_k * (1 - self.air_loss_share)):
             raise InputError(
                 f"coupling_w_per_k must be above the {least:.4g} W/K that are lost through the structure. "
                 "Raise it, or air_loss_share"
@@ -114,7 +128,7 @@ class Dwelling(Device):
         return self
 
     def parts(self, home: Sections) -> list[Part]:
-        pump, comfort, loss = home.heat_pump, home.comfort, self.loss_kw_per_k
+        pump, comfort, loss = home.heat_pump, home.comfort, self._whole_loss_kw_per_k
         column = Disturbance(
             "outdoor_c", "temperature", (COLDEST_OUTDOOR_C, HOTTEST_OUTDOOR_C), scaling=(10, 10)
         )
@@ -124,8 +138,6 @@ class Dwelling(Device):
             band = Band("discomfort_kh", comfort.day_min_c, HOTTEST_OUTDOOR_C, 0.0)
             return [column, air._replace(band=band), Gain(air.name, Affine(loss * comfort.day_min_c))]
         stores, further = [air], self._sun(home)
-        if self.steady_loss_kw:
-            further += self.warmed_by(home, Affine(-self.steady_loss_kw))
         if self.air_mass_kj_per_k and self.coupling_w_per_k:
             air_kj, coupling = self.air_mass_kj_per_k, self.coupling_w_per_k / 1000
             through_structure = 1 / (1 / (loss * (1 - self.air_loss_share)) - 1 / coupling)
@@ -135,7 +147,9 @@ class Dwelling(Device):
             ]
             further.append(ThermalCoupling("structure_c", coupling))
         stores[0] = stores[0]._replace(band=comfort.band(pump), ceiling=comfort.ceiling_c)
-        outdoors = [Gain(each.name, Affine(0, "outdoor_c", each.loss_kw_per_unit)) for each in stores]
+        to_ground = self.ground_loss_w_per_k / 1000 / loss
+        surroundings_c = Affine(to_ground * self.ground_c, "outdoor_c", 1 - to_ground)
+        outdoors = [Gain(each.name, surroundings_c.times(each.loss_kw_per_unit)) for each in stores]
         return [column, *stores, *outdoors, *further]
 
     def warmed_by(self, home: Sections, kw: Affine, to_structure: float = 0.5) -> list[Part]:
@@ -156,13 +170,13 @@ class Dwelling(Device):
 
     def _store(self, home: Sections, name: str, kj_per_k: float, loss_kw_per_k: float) -> Store:
         """Return a mass as a store, whose hard limits are so wide that no weather takes it beyond them."""
-        pump, household, loss = home.heat_pump, home.household, self.loss_kw_per_k
+        pump, household, loss = home.heat_pump, home.household, self._whole_loss_kw_per_k
         most_heat_kw = pump.most_heat_kw(home) + household.gains_kw
         most_heat_kw += household.load_to_heat * home.grid.import_limit_kw
         most_heat_kw += self.window_m2 * self.window_gain * _BRIGHTEST_W_M2 / 1000
         if self.air_mass_kj_per_k:  # Either mass loses at least its own share.
             loss *= min(self.air_loss_share, 1 - self.air_loss_share)
-        lowest = COLDEST_OUTDOOR_C - (pump.cooling_cop * pump.max_cooling_kw + self.steady_loss_kw) / loss
+        lowest = COLDEST_OUTDOOR_C - pump.cooling_cop * pump.max_cooling_kw / loss
         highest = HOTTEST_OUTDOOR_C + most_heat_kw / loss
         return Store(name, lowest, highest, kj_per_k / 3600, loss_kw_per_k, scaling=(20, 5))
 
@@ -177,8 +191,29 @@ class Dwelling(Device):
         table = data.signals.table  # In a house that is not heated, nothing here reads the temperature.
         columns = {"outdoor_c": data.held(table.get("temperature_c", np.zeros(len(table))))}
         if self.window_m2 and home.is_heated:
-            columns["sun_w_m2"] = data.held(table["irradiance_w_m2"].clip(lower=0))
+            signals, sun_w_m2 = data.signals, table["irradiance_w_m2"].clip(lower=0)
+            if self.upright_windows:
+                sun_w_m2 = sun_on_walls(
+                    sun_w_m2, home.pv.place or signals.location, signals.irradiance_in_plane
+                )
+            columns["sun_w_m2"] = data.held(sun_w_m2)
         return columns
+
+
+def sun_on_walls(level_w_m2: pd.Series, place: tuple[float, float] | None, is_tilted: bool) -> pd.Series:
+    """Return the mean irradiance on four walls, from that on level ground. Gaps stay gaps."""
+    if is_tilted:
+        raise InputError(
+            "dwelling.upright_windows: the data's irradiance is on a tilted plane, so that on the walls cannot be "
+            "worked out. Give irradiance on the horizontal."
+        )
+    if place is None:
+        raise InputError(
+            "dwelling.upright_windows needs the sun's position, and no place is known. Set pv.latitude and "
+            "pv.longitude."
+        )
+    walls = [plane_irradiance_w_m2(level_w_m2, *place, 90, azimuth) for azimuth in (0, 90, 180, 270)]
+    return pd.concat(walls, axis="columns").mean(axis="columns").where(level_w_m2.notna())
 
 
 class ComfortPeriod(Settings):

@@ -61,9 +61,9 @@ class PV(Device):
     azimuth_deg: Azimuth = 180
     """The way the roof faces, clockwise from north: 90 is east and 180 is south."""
     latitude: float | None = Field(None, ge=-90, le=90)
-    """Degrees north, for a tilted roof. Default: the weather file's."""
+    """Degrees north, for a tilted roof or upright windows. Default: the weather file's."""
     longitude: float | None = Field(None, ge=-180, le=180)
-    """Degrees east, for a tilted roof. Default: the weather file's."""
+    """Degrees east, for a tilted roof or upright windows. Default: the weather file's."""
     cost_gbp_per_m2: float = Field(325, ge=0)
     """Price of panels."""
     cost_gbp_per_kwp: float | None = Field(None, ge=0)
@@ -155,6 +155,13 @@ class PV(Device):
             parts += column, Supply("pv_kw", power_kw, solar_bus(home), label="Solar power available")
         return parts
 
+    @property
+    def place(self) -> tuple[float, float] | None:
+        """Return the latitude and the longitude, if they are set."""
+        if self.latitude is None or self.longitude is None:
+            return None
+        return self.latitude, self.longitude
+
     def required_signals(self, home: Sections) -> tuple[tuple[str, ...], ...]:
         weather = (("temperature_c",), ("irradiance_w_m2",)) if self.faces or not self.measured_kwp else ()
         return (*weather, ("pv_kw",)) if self.measured_kwp else weather
@@ -193,10 +200,10 @@ class PV(Device):
         return self.panel_kwp * derating * irradiance / 1000
 
     def _plane_irradiance(self, signals: Signals, plane: Self | Face) -> pd.Series:
-        horizontal, own = signals.table["irradiance_w_m2"], (self.latitude, self.longitude)
+        horizontal = signals.table["irradiance_w_m2"]
         if not plane.tilt_deg or signals.irradiance_in_plane:
             return horizontal
-        place: Any = signals.location if None in own else own
+        place = self.place or signals.location
         if place is None:
             raise InputError(
                 f"pv.{'tilt_deg' if plane is self else 'faces'}: a tilted roof needs the sun's position, and the "

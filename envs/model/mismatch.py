@@ -34,13 +34,14 @@ class Mismatch(Settings):
         air_kj = None if self.one_mass or not true.air_mass_kj_per_k else true.air_mass_kj_per_k
         keys = {
             "heat_loss_w_per_k": 1000 * true.loss_kw_per_k * self.heat_loss,
+            "ground_loss_w_per_k": true.ground_loss_w_per_k * self.heat_loss,
             "thermal_mass_kj_per_k": true.thermal_mass_kj_per_k * self.thermal_mass,
             "air_mass_kj_per_k": air_kj and air_kj * self.thermal_mass,
             "coupling_w_per_k": air_kj and true.coupling_w_per_k,
         }
         # The keys of the envelope are left out, as they would give the true loss away.
         kept = true.model_dump(
-            include={"air_loss_share", "window_m2", "window_gain", "steady_loss_kw", "timezone"}
+            include={"air_loss_share", "window_m2", "window_gain", "upright_windows", "ground_c", "timezone"}
         )
         return Dwelling.parse(kept | keys, "under [mismatch], the believed dwelling")
 

@@ -22,7 +22,9 @@ NEW_YEAR = datetime.datetime(2019, 1, 1)
 """OCHRE refuses leap years, so every year is simulated as this one."""
 LEAST_CHARGE, MOST_CHARGE, BATTERY_HOURS = 0.15, 0.95, 2
 HOME = {
-    "dwelling": {"timezone": "UTC"},
+    "dwelling": {"timezone": "UTC", "upright_windows": True},
+    # Denver lies 0.35° east of its time zone's meridian, and its clock is given as UTC.
+    "pv": {"latitude": 39.83, "longitude": 0.35},
     "comfort": {"preheat_max_c": 22},
     "heat_pump": {"max_cooling_kw": 0},
     "battery": {

@@ -71,8 +71,8 @@ class Known(NamedTuple):
 
     gains_kw: float | None = None
     most_aperture_m2: float = np.inf
-    least_gains_kw: float = 0.0
-    """Below 0, the steady gains may be a loss, as to the ground."""
+    ground_c: float | None = None
+    """If it is given, the house may also lose heat to ground at this temperature."""
 
 
 _ROUTINE = tuple(f"routine_{wave}" for wave in range(4))
@@ -94,6 +94,8 @@ _TWO_MASSES = {
     "log_spare_coupling": Prior(np.log(8), 1.5),
     "logit_air_loss": Prior(0, 1.5),
 }
+_GROUND = {"ground_over_loss": Prior(0.5, 1, lowest=0), "gains_kw": Prior(0.4, 0.2, lowest=0)}
+"""A log can hardly tell more gains from less loss to the ground, so the gains are held near a household's usual."""
 _MOST_SPREADS = 4
 _OF_MASS = ("thermal_mass_kj_per_k", "air_mass_kj_per_k", "coupling_w_per_k")
 _LOGARITHMIC = ("heat_loss_w_per_k", *_OF_MASS)
@@ -139,10 +141,9 @@ class _Search:
     """
 
     def __init__(self, record: Record, masses: int, known: Known, without: Sequence[str] = ()) -> None:
-        self.record = record
-        priors = _PRIORS | (_TWO_MASSES if masses == 2 else {})
+        self.record, self._ground_c = record, known.ground_c or 0.0
+        priors = _PRIORS | (_TWO_MASSES if masses == 2 else {}) | ({} if known.ground_c is None else _GROUND)
         priors["aperture_m2"] = priors["aperture_m2"]._replace(highest=known.most_aperture_m2)
-        priors["gains_kw"] = priors["gains_kw"]._replace(lowest=known.least_gains_kw)
         self.fixed = dict.fromkeys(without, 0.0)
         if known.gains_kw is not None:
             self.fixed["gains_kw"] = known.gains_kw
@@ -161,17 +162,22 @@ class _Search:
         loss = np.exp(at["log_loss"])
         mass = 3.6 * loss * np.exp(at["log_hours"])  # 1 Wh is 3.6 kJ.
         house = RCModel(heat_loss_w_per_k=loss, thermal_mass_kj_per_k=mass)
+        if "ground_over_loss" in at:
+            house = replace(house, ground_loss_w_per_k=loss * at["ground_over_loss"])
         if "logit_air_mass" in at:
             share = expit(at["logit_air_loss"])
             house = replace(
                 house,
                 air_mass_kj_per_k=mass * expit(at["logit_air_mass"]),
-                coupling_w_per_k=(1 - share) * loss * (1 + np.exp(at["log_spare_coupling"])),
+                coupling_w_per_k=(1 - share)
+                * house.whole_loss_w_per_k
+                * (1 + np.exp(at["log_spare_coupling"])),
                 air_loss_share=share,
             )
         jitter_kw, drift_kw, drift_hours = np.exp([at["log_jitter"], at["log_drift"], at["log_drift_hours"]])
         return LogModel(
             house=house,
+            ground_c=self._ground_c,
             aperture_m2=at["aperture_m2"],
             gains_kw=at["gains_kw"],
             load_to_heat=at["load_to_heat"],

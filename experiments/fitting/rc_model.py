@@ -50,6 +50,8 @@ class RCModel:
         C_s dT_s/dt = H_s (T_o - T_s) + K (T - T_s)          + 0.9 Q_sun + 0.5 Q_gains
 
     H_a is `air_loss_share` times H, and H_s makes up the steady loss: H = H_a + 1 / (1 / K + 1 / H_s).
+
+    With a loss G to the ground, H + G stands in place of H, and `surroundings_c` in place of T_o.
     """
 
     heat_loss_w_per_k: float
@@ -57,6 +59,16 @@ class RCModel:
     air_mass_kj_per_k: float | None = None
     coupling_w_per_k: float | None = None
     air_loss_share: float | None = None
+    ground_loss_w_per_k: float | None = None
+
+    @property
+    def whole_loss_w_per_k(self) -> float:
+        return self.heat_loss_w_per_k + (self.ground_loss_w_per_k or 0.0)
+
+    def surroundings_c(self, outdoor_c: Floats, ground_c: float) -> Floats:
+        """Return the mean of the outdoor temperature and the ground's, each weighted by the loss to it."""
+        to_ground = (self.ground_loss_w_per_k or 0.0) / self.whole_loss_w_per_k
+        return outdoor_c + to_ground * (ground_c - outdoor_c)
 
     def response(self, step_hours: float) -> TransferFunction:
         """Discretise the equations. That is exact for inputs, in °C and kW, that are constant through each step."""
@@ -78,7 +90,7 @@ class RCModel:
 
     def _network(self) -> tuple[Floats, Floats, Floats]:
         """Return the masses in kWh/K, the conductances in kW/K, and what each mass gets of each input."""
-        loss, mass = self.heat_loss_w_per_k / 1000, self.thermal_mass_kj_per_k / 3600
+        loss, mass = self.whole_loss_w_per_k / 1000, self.thermal_mass_kj_per_k / 3600
         if self.air_mass_kj_per_k is None or self.coupling_w_per_k is None or self.air_loss_share is None:
             return np.array([mass]), np.array([[loss]]), np.array([[loss], [1], [1], [1]])
         air_mass, coupling = self.air_mass_kj_per_k / 3600, self.coupling_w_per_k / 1000
@@ -100,6 +112,7 @@ class LogModel(NamedTuple):
     """A `LogModel` is a house, with all else that shapes its log: the sun, the gains, the sensor and the noises."""
 
     house: RCModel
+    ground_c: float
     aperture_m2: float
     """The sun's heat over the irradiance."""
     gains_kw: float
@@ -179,7 +192,8 @@ def innovations_of(model: LogModel, record: Record, more_gains_kw: Floats | floa
         for taps in (response.outdoor, response.heat, response.sun, response.gains)
     )
     quick_k = model.quick_k_per_kw * np.diff(record.heat_kw, prepend=record.heat_kw[0])
-    misfit = _filtered(response.own, record.indoor_c - quick_k) - _filtered(outdoor, record.outdoor_c)
+    misfit = _filtered(response.own, record.indoor_c - quick_k)
+    misfit -= _filtered(outdoor, model.house.surroundings_c(record.outdoor_c, model.ground_c))
     misfit -= _filtered(heat, record.heat_kw)
     misfit -= _filtered(gains, model.gains_kw + more_gains_kw + model.routine_kw @ record.daily_waves)
     if record.load_kw is not None:

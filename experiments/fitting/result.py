@@ -1,11 +1,12 @@
 """This module checks a log, fits it in each way, and decides what it tells of the house."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...envs.data.source import Floats
 from ...envs.errors import InputError
 from .balance import LEAST_DAYS, daily_means, fit_balance, regress_days
 from .estimation import (
@@ -26,7 +27,7 @@ _LEAST_LOG_DAYS, _LEAST_LOG_STEPS = 3, 72
 """A log needs so many days, or else so many steps."""
 _FROZEN_HOURS = (6, 24)
 GLASS_GAIN = 0.8
-"""The most heat through a m² of a house's glass, as a share of the sun on a m² of level ground."""
+"""The most heat through a m² of a house's glass, as a share of the sun on a m² of level ground or of wall."""
 _MOST_GLASS_M2_PER_W_K = 0.5
 """Glass loses at least about 1 W/K for each m², and is taken to lose at most half of a house's heat."""
 _NO_GAINS_KW = 0.02
@@ -56,6 +57,7 @@ class Findings:
     candidates: tuple[Dynamics, Dynamics]
     chosen: Dynamics
     days: pd.DataFrame
+    """These are the daily means. Their heat is less any loss to the ground."""
     balance: dict[str, Estimate] | None
     """These estimates are from the daily means, if there are enough."""
     why_no_mass: str
@@ -67,9 +69,7 @@ class Findings:
     @property
     def gains_kw(self) -> float:
         """Return the mean of all gains, with those from the household's electricity."""
-        if self.known.gains_kw is not None:
-            return self.known.gains_kw
-        return self.estimates["gains_kw"].value if "gains_kw" in self.estimates else 0.0
+        return self.estimates["gains_kw"].value if self.known.gains_kw is None else self.known.gains_kw
 
     @property
     def load_to_heat(self) -> float:
@@ -103,8 +103,6 @@ class Findings:
         found = self.balance if self.balance and self.by_daily_means else self.chosen.estimates
         if self.shift and not self.by_daily_means:
             found = {name: figure.spanning(self.shift.figures[name]) for name, figure in found.items()}
-        if self.known.least_gains_kw < 0:
-            found = _with_steady_loss(found, self.record.mean_load_kw)
         limits = {
             "air_loss_share": (0.01, 0.99),
             "load_to_heat": (0.0, 1.0),
@@ -117,28 +115,17 @@ class Findings:
         }
 
 
-def _with_steady_loss(estimates: dict[str, Estimate], mean_load_kw: float) -> dict[str, Estimate]:
-    """Split mean gains whose steady part is below 0 into a steady loss, and the gains from any electricity."""
-    found = dict(estimates)
-    total, from_load_kw = found.pop("gains_kw"), 0.0
-    if share := found.get("load_to_heat"):
-        found["gains_kw"] = Estimate(*(mean_load_kw * each for each in share))
-        from_load_kw = found["gains_kw"].value
-    found["steady_loss_kw"] = Estimate(
-        value=from_load_kw - total.value, low=from_load_kw - total.high, high=from_load_kw - total.low
-    )
-    return found
-
-
 def _steady_gains_kw(record: Record, dynamics: Dynamics) -> float:
     share = dynamics.estimates.get("load_to_heat")
     return dynamics.estimates["gains_kw"].value - (share.value * record.mean_load_kw if share else 0.0)
 
 
-def _best_dynamics(record: Record, known: Known) -> tuple[tuple[Dynamics, Dynamics], Dynamics, Known]:
+def _best_dynamics(
+    record: Record, known: Known, ground_c: float
+) -> tuple[tuple[Dynamics, Dynamics], Dynamics, Known]:
     """Return the houses of one and two masses, the better of them, and the limits within which they were fitted.
 
-    Gains that end at their limit of 0 are freed, and kept so if a steady loss makes the forecasts much better.
+    Gains that end at their limit of 0 point to a loss to the ground. It is kept if it makes the forecasts much better.
     """
 
     def fitted(known: Known) -> tuple[tuple[Dynamics, Dynamics], Dynamics, Known]:
@@ -150,12 +137,14 @@ def _best_dynamics(record: Record, known: Known) -> tuple[tuple[Dynamics, Dynami
         return usual
     if _is_steady(record) or record.scored.sum() < LEAST_DAYS * record.steps_per_day:
         return usual
-    _, lossy, _ = freed = fitted(known._replace(least_gains_kw=-np.inf))
+    _, lossy, _ = with_ground = fitted(known._replace(ground_c=ground_c))
     is_better = lossy.error_k < (1 - LEAST_GAIN) * chosen.error_k and not _why_no_mass(record, lossy)
-    return freed if is_better and _steady_gains_kw(record, lossy) < 0 else usual
+    return with_ground if is_better else usual
 
 
-def identify(table: pd.DataFrame, gains_kw: float | None, glass_m2: float | None) -> Findings:
+def identify(
+    table: pd.DataFrame, gains_kw: float | None, glass_m2: float | None, ground_c: float
+) -> Findings:
     """Fit a `Log`'s table, which must have `heat_kw`."""
     table = table.copy()
     frozen = [stretch for signal in ("indoor_c", "temperature_c") for stretch in _frozen(table[signal])]
@@ -167,8 +156,11 @@ def identify(table: pd.DataFrame, gains_kw: float | None, glass_m2: float | None
         glass_m2 = _MOST_GLASS_M2_PER_W_K * first.house.heat_loss_w_per_k
     known = Known(gains_kw=gains_kw, most_aperture_m2=GLASS_GAIN * glass_m2)
     record = without_outliers(whole, first)
-    candidates, chosen, known = _best_dynamics(record, known)
-    days = daily_means(record)
+    candidates, chosen, known = _best_dynamics(record, known, ground_c)
+    to_ground_kw: Floats | float = 0.0
+    if ground := chosen.estimates.get("ground_loss_w_per_k"):
+        to_ground_kw = ground.value / 1000 * (record.indoor_c - ground_c)
+    days = daily_means(replace(record, heat_kw=record.heat_kw - to_ground_kw))
     balance = fit_balance(days, known) if len(days) >= LEAST_DAYS else None
     outliers = int(whole.has_indoor.sum() - record.has_indoor.sum())
     why_no_mass = _why_no_mass(record, chosen)

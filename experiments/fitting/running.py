@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -10,7 +10,7 @@ from plotly.graph_objects import Figure
 
 from ...envs.data import DataLike
 from ...envs.data.log import Log, LogSettings, read_log
-from ...envs.devices.building import Dwelling
+from ...envs.devices.building import Dwelling, sun_on_walls
 from ...envs.errors import InputError
 from ...envs.notices import Notice
 from ..report.blocks import Listing, Page
@@ -40,14 +40,15 @@ class HouseFit:
 
     _findings: Findings
     _log: Log
-    _window_gain: float
+    _given: Dwelling
+    """The study's dwelling says how the sun reaches the windows, and how warm the ground is."""
     _pump: Pump
 
     @property
     def _estimates(self) -> dict[str, Estimate]:
         estimates = self._findings.estimates
         if aperture := estimates.pop("aperture_m2", None):
-            estimates["window_m2"] = Estimate(*(area / self._window_gain for area in aperture))
+            estimates["window_m2"] = Estimate(*(area / self._given.window_gain for area in aperture))
         return estimates
 
     @property
@@ -57,10 +58,15 @@ class HouseFit:
         keys.pop("gains_kw", None)
         keys.pop("load_to_heat", None)
         if "coupling_w_per_k" in keys:  # Rounding must not take it down to the loss that passes through it.
-            through = (1 - keys["air_loss_share"]) * keys["heat_loss_w_per_k"]
+            whole = keys["heat_loss_w_per_k"] + keys.get("ground_loss_w_per_k", 0)
+            through = (1 - keys["air_loss_share"]) * whole
             keys["coupling_w_per_k"] = max(keys["coupling_w_per_k"], math.floor(through) + 1)
         if "window_m2" in keys:
-            keys["window_gain"] = self._window_gain
+            keys["window_gain"] = self._given.window_gain
+            if self._given.upright_windows:
+                keys["upright_windows"] = True
+        if "ground_loss_w_per_k" in keys:
+            keys["ground_c"] = self._given.ground_c
         return keys
 
     @property
@@ -198,6 +204,7 @@ def fit(
         data: Files, folders or DataFrames with `time`, `indoor_c`, `temperature_c`, `heat_kw` (or `heat_pump_kw`,
             the heat pump's electricity, or `run_time`) and perhaps `irradiance_w_m2`, `backup_heater_kw` and `load_kw`.
         study: Its heat pump turns electricity into heat, and its `window_gain` the sun's heat into window area.
+            Its `upright_windows` and `ground_c` apply too.
         settings: How to read the log, in the keys of a study's [data] section.
         gains_kw: The mean heat from people and appliances, if it is known, as for an empty house.
         glass_m2: The area of all the house's glass, which limits the heat that the sun may be found to give.
@@ -216,7 +223,7 @@ def fit(
         {'heat_loss_w_per_k': 200}
     """
     study = study or Study()
-    window_gain = study.dwelling.window_gain
+    given = study.dwelling
     if gains_kw is not None and not 0 <= gains_kw <= _MOST_GAINS_KW:
         raise InputError(f"gains of {gains_kw:g} kW are not possible. Give 0 to {_MOST_GAINS_KW} kW.")
     if glass_m2 is not None and not 0 <= glass_m2 <= _MOST_GLASS_M2:
@@ -226,9 +233,13 @@ def fit(
             f"a heater of {heater_kw:g} kW is not possible. Give above 0 and up to {_MOST_HEATER_KW} kW."
         )
     log = read_log(data, LogSettings.parse(settings, "data"))
+    if given.upright_windows and "irradiance_w_m2" in log.table:
+        is_tilted = any(notice.code == "tilted_irradiance" for notice in log.warnings)
+        sun_w_m2 = sun_on_walls(log.table["irradiance_w_m2"], study.pv.place, is_tilted)
+        log = replace(log, table=log.table.assign(irradiance_w_m2=sun_w_m2))
     for _ in range(_MOST_ROUNDS):
         heated = with_heat(log, study, heater_kw)
-        findings = identify(heated.table, gains_kw, glass_m2)
+        findings = identify(heated.table, gains_kw, glass_m2, given.ground_c)
         # Radiators are sized for the heat loss, so with them the COP depends on what it helps to find.
         loss = findings.estimates["heat_loss_w_per_k"].value
         settled = math.isclose(loss, 1000 * study.dwelling.loss_kw_per_k, rel_tol=0.01)
@@ -243,4 +254,4 @@ def fit(
     pump = Pump()
     if "heat_kw" in log.table and "heat_pump_kw" in log.table:
         pump = fit_pump(log.table if log.quarters is None else log.quarters, study.heat_pump)
-    return HouseFit(findings, heated, window_gain, pump)
+    return HouseFit(findings, heated, given, pump)

@@ -16,12 +16,12 @@ from .result import GLASS_GAIN, LEAST_GAIN, Findings
 
 _LABELS = {
     "heat_loss_w_per_k": "Heat loss (W/K)",
+    "ground_loss_w_per_k": "Loss to the ground (W/K)",
     "thermal_mass_kj_per_k": "Whole mass (kJ/K)",
     "air_mass_kj_per_k": "Air and furniture (kJ/K)",
     "coupling_w_per_k": "Coupling (W/K)",
     "air_loss_share": "Share lost by the air",
     "window_m2": "Windows (m²)",
-    "steady_loss_kw": "Steady loss (kW)",
     "gains_kw": "Gains from people and appliances (kW)",
     "load_to_heat": "Share of the household's electricity in them",
     "cop": "COP at 7 °C and low load",
@@ -99,14 +99,14 @@ def _faults(findings: Findings) -> list[Notice]:
         if shift.hours > 0:
             text += " Slow heating, as under a floor, has this effect too."
         found.append(Notice("shifted_heat", text))
-    if loss := findings.estimates.get("steady_loss_kw"):
+    if loss := findings.estimates.get("ground_loss_w_per_k"):
         text = (
-            f"The house loses {with_interval(loss, 'kW')} more than its steady gains, whatever the weather. If that "
-            "goes to the ground, it changes with the season: fit again then, or let the controller adapt. It may "
-            "also be heat that the meter counts and the rooms never get, such as hot water, or a COP that follows "
-            "the weather less than was assumed."
+            f"The house also loses {with_interval(loss, 'W/K')} whatever the weather, which is taken to go to ground "
+            f"at {findings.known.ground_c:g} °C. Real ground changes with the season: fit again then, or let the "
+            "controller adapt. It may also be heat that the meter counts and the rooms never get, such as hot water, "
+            "or a COP that follows the weather less than was assumed."
         )
-        found.append(Notice("negative_gains", text))
+        found.append(Notice("ground_loss", text))
     elif findings.wants_negative_gains:
         text = (
             "The log fits best with gains below 0, which no house has. They are held at 0 and the rest is refitted, "

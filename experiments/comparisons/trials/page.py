@@ -14,7 +14,6 @@ def trial_page(result: TrialRecord) -> Page:
     summary, steps = result.summary, result.tables["steps"]
     days: list[Block] = [_days_chart(str(name), own) for name, own in steps.groupby("controller", sort=False)]
     keys = {name: list(summary.fit[name]) for name in ("dwelling", "household", "heat_pump")}
-    keys["dwelling"].append("steady_loss_kw")
     fitted = keys_as_text(
         {name: {key: summary.study[name][key] for key in own} for name, own in keys.items()}
     )

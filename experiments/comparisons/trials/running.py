@@ -39,6 +39,7 @@ from .words import trial_text
 LOG_DAYS, EPISODE_DAYS, EPISODES = 28, 14, 2
 _LEAST_LOG_DAYS, _TUNING_DAYS, _SHOWN_DAYS = 3, 14, 3
 _RECENT_DAYS, _NUDGE_KW, _LEAST_SLOPE = 7, 0.1, 0.1
+_COLDEST_GROUND_C = -10
 _LOGGED = ("heat_kw", "heat_pump_kw", "backup_heater_kw")
 
 
@@ -289,8 +290,12 @@ class _Runner:
         period = dataclasses.replace(self.log, temperature_c=log["indoor_c"].iloc[0])
 
         def with_gain(gain_kw: float) -> Study:
-            keys = {"household.gains_kw": max(gain_kw, 0), "dwelling.steady_loss_kw": max(-gain_kw, 0)}
-            return study.with_keys({key: round(kw, 3) for key, kw in keys.items()})
+            """Gains cannot be negative, so the rest makes the ground colder, if the house loses heat to it."""
+            keys = {"household.gains_kw": max(gain_kw, 0)}
+            if gain_kw < 0 and (ground_w_per_k := study.dwelling.ground_loss_w_per_k):
+                colder_c = study.dwelling.ground_c + 1000 * gain_kw / ground_w_per_k
+                keys["dwelling.ground_c"] = max(colder_c, _COLDEST_GROUND_C)
+            return study.with_keys({key: round(value, 3) for key, value in keys.items()})
 
         def excess_kw(gain_kw: float) -> float:
             world = dataclasses.replace(self.unfitted, home=with_gain(gain_kw).home).world()
@@ -301,9 +306,9 @@ class _Runner:
                 names = ["heat_kw"]
             return float(steps.filter(names).mean().sum() - recent.filter(names).mean().sum())
 
-        fitted_kw = study.household.gains_kw - study.dwelling.steady_loss_kw
+        fitted_kw = study.household.gains_kw
         at_fit_kw = excess_kw(fitted_kw)
-        slope = (excess_kw(fitted_kw - _NUDGE_KW) - at_fit_kw) / _NUDGE_KW
+        slope = (at_fit_kw - excess_kw(fitted_kw + _NUDGE_KW)) / _NUDGE_KW
         if slope < _LEAST_SLOPE:  # The heating hardly ran, so that week tells nothing of the gain.
             return study
         return with_gain(fitted_kw + at_fit_kw / slope)
