@@ -259,9 +259,11 @@ def _revise_store(
     model: Model, index: int, step: Step, from_other: float, gains_k: float, scratch: Any
 ) -> None:
     """Write a mass's step. Its gains from outside are scaled so that a house as warm as its surroundings stays so."""
-    store = model.stores[index]
+    store, believed = model.stores[index], model.structure
+    believed_other = believed.to_air if index == HEAT else believed.from_air_before + believed.from_air_after
+    believed_kw_per_k = (1.0 - store.retention - believed_other) / store.response
     scratch.stores[index].retention, scratch.stores[index].response = step
-    scale = (1.0 - step.retention - from_other) / (step.response * store.loss_kw_per_unit)
+    scale = (1.0 - step.retention - from_other) / (step.response * believed_kw_per_k)
     for place in range(store.first_gain, store.end_gain):
         if model.gains[place].kw.column == OUTDOOR:
             slope = scratch.gains[place].kw.slope = model.gains[place].kw.slope * scale

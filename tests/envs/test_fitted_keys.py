@@ -8,6 +8,7 @@ import pytest
 from codwell.controllers import EMPC
 from codwell.envs import Home
 from codwell.envs.errors import InputError
+from codwell.experiments import Study, simulate
 
 PUMP = {"cop": 3, "cop_per_k": 0.1, "max_heating_kw": 2, "max_heating_kw_per_k": -0.05, "max_heat_kw": 12}
 PUMP |= {"stages": [{"from_kw": 2, "cop_factor": 0.75}], "backup_kw": 2, "backup_efficiency": 0.8}
@@ -38,7 +39,11 @@ def test_a_believed_cop_scales_every_stage():
 
 @pytest.mark.parametrize("adapt", [False, True])
 def test_the_empc_keeps_such_a_house_warm_though_it_overrates_the_cop(adapt):
-    home = {"heat_pump": PUMP, "dwelling": {"steady_loss_kw": 0.5}, "mismatch": {"cop": 1.2 if adapt else 1}}
+    home = {
+        "heat_pump": PUMP,
+        "dwelling": {"ground_loss_w_per_k": 50},
+        "mismatch": {"cop": 1.2 if adapt else 1},
+    }
     env = gymnasium.make("codwell.envs:codwell/Dwelling-v0", data=weather(0.0), days=3, **home)
     env.reset(seed=0)
     empc, infos, is_over = EMPC(adapt=adapt), [], False
@@ -47,6 +52,57 @@ def test_the_empc_keeps_such_a_house_warm_though_it_overrates_the_cop(adapt):
         infos.append(info)
     assert sum(info["discomfort_kh"] for info in infos[len(infos) // 2 :]) < 0.5
     assert max(info["heat_kw"] for info in infos) > 2
+
+
+GROUNDED = {
+    "heat_loss_w_per_k": 150,
+    "ground_loss_w_per_k": 50,
+    "ground_c": 12,
+    "thermal_mass_kj_per_k": 4000,
+}
+TWO_MASSES = {"air_mass_kj_per_k": 1000, "coupling_w_per_k": 800}
+
+
+@pytest.mark.parametrize("masses", [{}, TWO_MASSES])
+def test_an_unheated_house_settles_between_the_weather_and_the_ground(masses):
+    env = gymnasium.make(
+        "codwell.envs:codwell/Dwelling-v0", data=weather(0.0), days=5, dwelling=GROUNDED | masses
+    )
+    env.reset(seed=0)
+    for _ in range(5 * 96):
+        info = env.step(np.zeros(2, np.float32))[-1]
+    assert info["temperature_c"] == pytest.approx(12 * 50 / 200, abs=1e-3)
+
+
+@pytest.mark.parametrize("masses", [{}, TWO_MASSES])
+def test_adapting_leaves_a_right_model_of_the_ground_alone(masses):
+    env = gymnasium.make(
+        "codwell.envs:codwell/Dwelling-v0", data=weather(5.0), days=2, dwelling=GROUNDED | masses
+    )
+    env.reset(seed=0)
+    empc, is_over = EMPC(adapt=True), False
+    while not is_over:
+        *_, is_over, _ = env.step(empc.act(env.unwrapped.view()))
+    assert empc.estimated_mismatch.iloc[0].tolist() == pytest.approx([1, 1, 1], abs=1e-4)
+
+
+def test_upright_windows_get_less_of_the_summers_sun_and_more_of_the_winters():
+    def sun_kwh(start, **keys):
+        dwelling, london = {"window_m2": 10, **keys}, {"latitude": 51.5, "longitude": 0}
+        study = Study(dwelling=dwelling, pv=london, controller={"kind": "thermostat"}, data={"years": 2015})
+        return simulate(study, start=start, days=7).trajectory["sun_w_m2"].sum()
+
+    summer, winter = (
+        sun_kwh(day, upright_windows=True) / sun_kwh(day) for day in ("2015-06-15", "2015-12-15")
+    )
+    assert 0.45 < summer < 0.65
+    assert summer + 0.1 < winter < 1.2
+
+
+def test_upright_windows_need_a_place():
+    with pytest.raises(InputError, match=r"upright_windows.*pv\.latitude"):
+        dwelling = {"window_m2": 10, "upright_windows": True}
+        gymnasium.make("codwell.envs:codwell/Dwelling-v0", data=weather(0.0), days=1, dwelling=dwelling)
 
 
 def test_a_period_changes_the_band_only_on_its_days():

@@ -15,6 +15,7 @@ from codwell.experiments import Study, fit
 from codwell.experiments.fitting.pump import fit_pump
 
 HOUSE = {"heat_loss_w_per_k": 200, "thermal_mass_kj_per_k": 20_000, "window_m2": 15}
+LONDON = {"latitude": 51.5, "longitude": 0}
 PUMP = {
     "cop": 3.4,
     "cop_per_k": 0.08,
@@ -28,8 +29,7 @@ PUMP |= {"stages": [{"from_kw": 3, "cop_factor": 0.7}], "backup_kw": 3, "backup_
 def plant_log(dwelling=HOUSE, heat_pump=PUMP):
     """Two weeks of codwell's own plant, on a thermostat whose setting changes at random."""
     weather = synthetic_table([2015])["2015-02-01":"2015-02-28"]
-    household = {"gains_kw": 0 if "steady_loss_kw" in dwelling else 0.4}
-    home = {"dwelling": dwelling, "heat_pump": heat_pump, "household": household}
+    home = {"dwelling": dwelling, "heat_pump": heat_pump, "household": {"gains_kw": 0.4}, "pv": LONDON}
     env = gymnasium.make("codwell.envs:codwell/Dwelling-v0", data=weather, days=14, step_minutes=30, **home)
     _, info = env.reset(seed=0, options={"start": "2015-02-01"})
     rows = []
@@ -114,10 +114,17 @@ def test_the_households_electricity_is_found_among_the_gains(heat_log):
     assert result.household == pytest.approx({"gains_kw": 0.4, "load_to_heat": 0.6}, abs=0.08)
 
 
-def test_a_loss_that_ignores_the_weather_is_told_from_the_heat_loss():
-    result = fit(plant_log(HOUSE | {"steady_loss_kw": 0.7}).drop(columns="heat_pump_kw"))
-    assert result.dwelling == pytest.approx(HOUSE | {"steady_loss_kw": 0.7, "window_gain": 0.2}, rel=0.06)
-    assert "ground" in notice(result, "negative_gains")
+def test_a_loss_to_the_ground_and_the_sun_on_upright_windows_are_recovered():
+    given = {"ground_c": 8, "upright_windows": True}
+    house = HOUSE | given | {"ground_loss_w_per_k": 100}
+    log = plant_log(house).drop(columns="heat_pump_kw")
+    result = fit(log, Study(dwelling=given, pv=LONDON))
+    assert result.dwelling == pytest.approx(house | {"window_gain": 0.2}, rel=0.06)
+    assert "8 °C" in notice(result, "ground_loss")
+    assert "conflicting_fits" not in [warning.code for warning in result.warnings]
+    assert Study.parse(tomllib.loads(str(result)[str(result).index("[dwelling]") :])).dwelling.upright_windows
+    with pytest.raises(InputError, match=r"upright_windows.*pv\.latitude"):
+        fit(log, Study(dwelling=given))
 
 
 def test_a_steady_house_with_gains_below_zero_still_needs_the_heat_of_its_log():

@@ -71,8 +71,13 @@ def test_a_loss_that_appears_in_the_logs_last_week_is_in_the_model(shed, monkeyp
     monkeypatch.setattr(running, "best_ramp", lambda cost_gbp: Ramp())
     with ProcessPlant([*shed, "cools"]) as plant:
         result = compare(["empc"], COSY, plant=plant, baselines=False, log_days=16, days=1, episodes=1)
-    gain_kw = result.study.household.gains_kw - result.study.dwelling.steady_loss_kw
-    assert -0.5 < gain_kw - result.summary.fit["gains_kw"] < -0.15
+    fitted, study = result.summary.fit, result.study
+
+    def net_gain_kw(gains_kw, dwelling):
+        return gains_kw - dwelling.get("ground_loss_w_per_k", 0) / 1000 * (19 - dwelling.get("ground_c", 10))
+
+    updated_kw = net_gain_kw(study.household.gains_kw, study.dwelling.model_dump())
+    assert -0.5 < updated_kw - net_gain_kw(fitted["gains_kw"], fitted["dwelling"]) < -0.15
 
 
 def test_the_command_stores_a_result_from_which_the_report_is_made_again(codwell, shed, tmp_path):

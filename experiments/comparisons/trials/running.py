@@ -39,7 +39,7 @@ from .words import trial_text
 LOG_DAYS, EPISODE_DAYS, EPISODES = 28, 14, 2
 _LEAST_LOG_DAYS, _TUNING_DAYS, _SHOWN_DAYS = 3, 14, 3
 _RECENT_DAYS, _NUDGE_KW, _LEAST_SLOPE = 7, 0.1, 0.1
-_COLDEST_GROUND_C = -10
+_COLDEST_GROUND_C, _LEAST_ABOVE_GROUND_K = -10, 5
 _LOGGED = ("heat_kw", "heat_pump_kw", "backup_heater_kw")
 
 
@@ -290,11 +290,14 @@ class _Runner:
         period = dataclasses.replace(self.log, temperature_c=log["indoor_c"].iloc[0])
 
         def with_gain(gain_kw: float) -> Study:
-            """Gains cannot be negative, so the rest makes the ground colder, if the house loses heat to it."""
-            keys = {"household.gains_kw": max(gain_kw, 0)}
-            if gain_kw < 0 and (ground_w_per_k := study.dwelling.ground_loss_w_per_k):
-                colder_c = study.dwelling.ground_c + 1000 * gain_kw / ground_w_per_k
+            """Gains cannot be negative, so the rest is a loss to the ground: to a colder one, if it has that loss."""
+            keys, dwelling = {"household.gains_kw": max(gain_kw, 0)}, study.dwelling
+            if gain_kw < 0 and dwelling.ground_loss_w_per_k:
+                colder_c = dwelling.ground_c + 1000 * gain_kw / dwelling.ground_loss_w_per_k
                 keys["dwelling.ground_c"] = max(colder_c, _COLDEST_GROUND_C)
+            elif gain_kw < 0:
+                above_k = max(recent["indoor_c"].mean() - dwelling.ground_c, _LEAST_ABOVE_GROUND_K)
+                keys["dwelling.ground_loss_w_per_k"] = -1000 * gain_kw / above_k
             return study.with_keys({key: round(value, 3) for key, value in keys.items()})
 
         def excess_kw(gain_kw: float) -> float:
