@@ -77,7 +77,8 @@ def _whole_episode(world: World, design: Design, episode: Episode, model: Model)
     if has_structure(model):
         # Its duals settle only if they cannot jump to the comfort penalty. The Lagrangian still has the true one.
         price_gbp = np.abs(import_cost_gbp_per_kwh(unpacked(model), table.T)).mean()
-        stores, most_gbp = model.stores.copy(), _MOST_PENALTY * price_gbp * world.home.dwelling.loss_kw_per_k
+        most_gbp = _MOST_PENALTY * price_gbp * world.home.dwelling.whole_loss_kw_per_k
+        stores = model.stores.copy()
         stores["penalty_gbp"][HEAT] = min(stores["penalty_gbp"][HEAT], most_gbp)
         model = model._replace(stores=stores)
     return Problem(model, Terminal(), table, levels)

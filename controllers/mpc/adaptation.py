@@ -13,9 +13,9 @@ from ...envs._numba.jit import inlined, subroutine
 from ...envs.devices.parts import Table
 from ...envs.model.batched import BatchedModel, model_of, stacked
 from ...envs.model.buses import Balances, new_balances
-from ...envs.model.indices import HEAT, OUTDOOR, PUMP
+from ...envs.model.indices import HEAT, PUMP
 from ...envs.model.integration import Step, step_alone, step_joined
-from ...envs.model.physics import has_structure
+from ...envs.model.physics import follows_outdoors, has_structure, outdoor_share
 from ...envs.model.plant import advance
 from ...envs.model.tables import Model, StructureRow
 
@@ -259,12 +259,14 @@ def _revise_store(
     model: Model, index: int, step: Step, from_other: float, gains_k: float, scratch: Any
 ) -> None:
     """Write a mass's step. Its gains from outside are scaled so that a house as warm as its surroundings stays so."""
-    store, believed = model.stores[index], model.structure
-    believed_other = believed.to_air if index == HEAT else believed.from_air_before + believed.from_air_after
-    believed_kw_per_k = (1.0 - store.retention - believed_other) / store.response
+    store, outdoors_kw_per_k = model.stores[index], 0.0
+    for gain in model.gains[store.first_gain : store.end_gain]:
+        if follows_outdoors(gain):
+            outdoors_kw_per_k += gain.kw.slope
+    believed_kw_per_k = outdoors_kw_per_k / outdoor_share(model)
     scratch.stores[index].retention, scratch.stores[index].response = step
     scale = (1.0 - step.retention - from_other) / (step.response * believed_kw_per_k)
     for place in range(store.first_gain, store.end_gain):
-        if model.gains[place].kw.column == OUTDOOR:
+        if follows_outdoors(model.gains[place]):
             slope = scratch.gains[place].kw.slope = model.gains[place].kw.slope * scale
             scratch.gains[place].kw.constant = model.gains[place].kw.constant * scale + slope * gains_k

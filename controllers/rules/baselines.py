@@ -14,7 +14,7 @@ from ...envs._numba.jit import Record, inlined, subroutine
 from ...envs.devices.parts import Table
 from ...envs.model.guard import resting_c, safe_range_c
 from ...envs.model.indices import LOWER, OUTDOOR
-from ...envs.model.physics import hard_limits, slow_retention, spare_kw, steady_gains_k
+from ...envs.model.physics import hard_limits, outdoor_share, slow_retention, spare_kw, steady_gains_k
 from ...envs.model.tables import STORAGE, Model, StoreRow
 from ...envs.settings import Settings
 from ..feedback import Feedback, kernels_of
@@ -200,7 +200,7 @@ def _preheating(rule: Record, model: Model, forecast: Table) -> tuple[float, flo
     for lead in range(rows):
         price_p += heat_price_p(model, forecast[lead])
         outdoor_c, lower_c = outdoor_c + forecast[lead, OUTDOOR], max(lower_c, forecast[lead, LOWER])
-    loss_k = lower_c - outdoor_c / rows - steady_gains_k(model)
+    loss_k = lower_c - outdoor_share(model) * (outdoor_c / rows) - steady_gains_k(model)
     cheap_p, (buy, sell), level = rule.preheat_ratio * price_p / rows, prices_p(model, now), REST
     if loss_k > 0.0:
         level = _level(heat_cost_p(model, now, buy) < cheap_p, heat_cost_p(model, now, sell) < cheap_p)

@@ -109,6 +109,9 @@ class Log:
     quarters: pd.DataFrame | None = None
     """The same by quarter hours, if heat and electricity are both that fine. Short bursts show a pump's limits."""
 
+    location: tuple[float, float] | None = None
+    """The latitude and the longitude of the weather, if its file gives them."""
+
 
 def read_log(data: DataLike, settings: LogSettings) -> Log:
     """Read files, folders and data frames, which may each hold some of the signals or some of the time."""
@@ -139,7 +142,14 @@ def read_log(data: DataLike, settings: LogSettings) -> Log:
                 "the irradiance is on a tilted plane, so the windows' area does not hold for horizontal data.",
             )
         )
-    return Log(table, any(source.synthetic for source in gathered.sources), tuple(notices), quarters)
+    weather = [*groups.get("irradiance_w_m2", []), *groups.get("temperature_c", [])]
+    return Log(
+        table=table,
+        synthetic=any(source.synthetic for source in gathered.sources),
+        warnings=tuple(notices),
+        quarters=quarters,
+        location=next((reading.location for reading in weather if reading.location), None),
+    )
 
 
 def _table(

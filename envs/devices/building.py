@@ -63,7 +63,7 @@ class Dwelling(Device):
     _keys_for_all_parts: ClassVar[Mapping[str, Any]] = {"air_mass_kj_per_k": 2000, "coupling_w_per_k": 1000}
 
     heat_loss_w_per_k: float | None = Field(None, ge=1, le=1e5)
-    """The whole heat loss, if known. It replaces the next six keys."""
+    """The whole heat loss to outdoors, if known. It replaces the next six keys."""
     u_value_w_per_m2k: float = Field(0.93195, ge=0.01, le=20)
     """Mean U-value of the envelope."""
     envelope_area_m2: float = Field(82.06959707, ge=1, le=1e5)
@@ -104,7 +104,8 @@ class Dwelling(Device):
         return (self.heat_loss_w_per_k or by_parts) / 1000
 
     @property
-    def _whole_loss_kw_per_k(self) -> float:
+    def whole_loss_kw_per_k(self) -> float:
+        """Return the loss for each kelvin, outdoors and to the ground together."""
         return self.loss_kw_per_k + self.ground_loss_w_per_k / 1000
 
     @property
@@ -120,7 +121,7 @@ class Dwelling(Device):
             )
         if air and air >= self.thermal_mass_kj_per_k:
             raise InputError("air_mass_kj_per_k is a part of thermal_mass_kj_per_k. Make it the smaller")
-        if coupling and coupling <= (least := 1000 * self._whole_loss_kw_per_k * (1 - self.air_loss_share)):
+        if coupling and coupling <= (least := 1000 * self.whole_loss_kw_per_k * (1 - self.air_loss_share)):
             raise InputError(
                 f"coupling_w_per_k must be above the {least:.4g} W/K that are lost through the structure. "
                 "Raise it, or air_loss_share"
@@ -128,7 +129,7 @@ class Dwelling(Device):
         return self
 
     def parts(self, home: Sections) -> list[Part]:
-        pump, comfort, loss = home.heat_pump, home.comfort, self._whole_loss_kw_per_k
+        pump, comfort, loss = home.heat_pump, home.comfort, self.whole_loss_kw_per_k
         column = Disturbance(
             "outdoor_c", "temperature", (COLDEST_OUTDOOR_C, HOTTEST_OUTDOOR_C), scaling=(10, 10)
         )
@@ -170,7 +171,7 @@ class Dwelling(Device):
 
     def _store(self, home: Sections, name: str, kj_per_k: float, loss_kw_per_k: float) -> Store:
         """Return a mass as a store, whose hard limits are so wide that no weather takes it beyond them."""
-        pump, household, loss = home.heat_pump, home.household, self._whole_loss_kw_per_k
+        pump, household, loss = home.heat_pump, home.household, self.whole_loss_kw_per_k
         most_heat_kw = pump.most_heat_kw(home) + household.gains_kw
         most_heat_kw += household.load_to_heat * home.grid.import_limit_kw
         most_heat_kw += self.window_m2 * self.window_gain * _BRIGHTEST_W_M2 / 1000

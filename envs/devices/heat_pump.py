@@ -167,9 +167,10 @@ class HeatPump(Device):
                 f"comfort.day_min_c = {indoor_c:g}: with heat_pump.design_flow_c it must be from "
                 f"{DESIGN_OUTDOOR_C + 5:g} to {self.design_flow_c - 5:g}. Change either."
             )
-        return Radiators(
-            home.dwelling.loss_kw_per_k * (indoor_c - DESIGN_OUTDOOR_C), self.design_flow_c, indoor_c
-        )
+        dwelling = home.dwelling
+        to_ground_kw = dwelling.ground_loss_w_per_k / 1000 * max(indoor_c - dwelling.ground_c, 0)
+        design_heat_kw = dwelling.loss_kw_per_k * (indoor_c - DESIGN_OUTDOOR_C) + to_ground_kw
+        return Radiators(design_heat_kw=design_heat_kw, design_flow_c=self.design_flow_c, indoor_c=indoor_c)
 
     def own_heat(self, home: Sections, flows: Any, unit: str) -> Any:
         """Return its heat into the house, with its backup's, from steps in "kw" or from totals in "kwh".

@@ -9,7 +9,7 @@ from typing import Any
 
 from .._numba.jit import inlined, larger, smaller
 from ..devices.parts import Affine, Table
-from .indices import CARBON, GRID, HEAT, IMPORT
+from .indices import CARBON, GRID, HEAT, IMPORT, OUTDOOR
 from .tables import FixedRow, LinkRow, Model, Records, StoreRow
 
 
@@ -126,8 +126,24 @@ def slow_retention(model: Model) -> float:
 
 
 @inlined
+def outdoor_share(model: Model) -> float:
+    """Return the share of the house's loss for each kelvin that goes outdoors. The rest goes to the ground."""
+    air = model.stores[HEAT]
+    for gain in model.gains[air.first_gain : air.end_gain]:
+        if follows_outdoors(gain):  # The first is the dwelling's own.
+            return gain.kw.slope / air.loss_kw_per_unit
+    return 1.0
+
+
+@inlined
+def follows_outdoors(gain: FixedRow) -> bool:
+    """Say whether a gain varies with the outdoor temperature. A constant one has that column too, with no slope."""
+    return gain.kw.column == OUTDOOR and gain.kw.slope != 0.0
+
+
+@inlined
 def steady_gains_k(model: Model) -> float:
-    """Return how far above the outdoor temperature the gains that never vary would hold the house."""
+    """Return how warm the ground and the gains that never vary would hold the house, at 0 °C outdoors."""
     index, to_air, before, after = model.structure
     through_structure = to_air / (1.0 - model.stores[index].retention)
     drift_k = _steady_drift_k(model, HEAT) + through_structure * _steady_drift_k(model, index)

@@ -71,4 +71,6 @@ def balance_chart(findings: Findings) -> Chart | None:
     caption = (
         "The line's slope is the heat loss. Days stray from it as the house stores heat or gives it back."
     )
+    if "ground_loss_w_per_k" in estimates:
+        caption += " The loss to the ground is taken off each day's heat."
     return Chart("balance", "Each day's heat against the cold", drawn, caption)

@@ -26,6 +26,7 @@ from .result import Findings, identify
 _MOST_GAINS_KW = 100
 _MOST_HEATER_KW, _MOST_GLASS_M2 = 500, 10_000
 _MOST_ROUNDS = 6
+_LOSSES = ("heat_loss_w_per_k", "ground_loss_w_per_k")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +98,7 @@ class HouseFit:
             study: It gives all that the log does not tell, such as the tariff. Default: the default study.
         """
         study = study or Study()
-        kept = {"timezone", "thermal_mass_kj_per_k"}
+        kept = {"timezone", "thermal_mass_kj_per_k", "ground_c"}
         sections = {
             "dwelling": study.dwelling.model_dump(include=kept, exclude_unset=True) | self.dwelling,
             "household": study.household.model_dump(exclude_unset=True) | self.household,
@@ -167,7 +168,7 @@ class HouseFit:
 
     def _page(self) -> Page:
         findings, summary = self._findings, self.summary
-        keys: dict[str, Any] = {f"dwelling.{name}": value for name, value in self.dwelling.items()}
+        keys: dict[str, Any] = {f"dwelling.{name}": words.as_toml(x) for name, x in self.dwelling.items()}
         keys |= {f"household.{name}": value for name, value in self.household.items()}
         keys |= {f"heat_pump.{name}": words.as_toml(value) for name, value in self.heat_pump.items()}
         wanted = [[text] for text in self._better_log()]
@@ -234,15 +235,25 @@ def fit(
         )
     log = read_log(data, LogSettings.parse(settings, "data"))
     if given.upright_windows and "irradiance_w_m2" in log.table:
-        is_tilted = any(notice.code == "tilted_irradiance" for notice in log.warnings)
-        sun_w_m2 = sun_on_walls(log.table["irradiance_w_m2"], study.pv.place, is_tilted)
+        codes = {notice.code for notice in log.warnings}
+        if "relative_times" in codes:
+            raise InputError(
+                "dwelling.upright_windows needs the sun's position, and the log's times only count seconds. Give "
+                "it dates, or leave that key out."
+            )
+        is_tilted = "tilted_irradiance" in codes
+        sun_w_m2 = sun_on_walls(log.table["irradiance_w_m2"], study.pv.place or log.location, is_tilted)
         log = replace(log, table=log.table.assign(irradiance_w_m2=sun_w_m2))
     for _ in range(_MOST_ROUNDS):
         heated = with_heat(log, study, heater_kw)
         findings = identify(heated.table, gains_kw, glass_m2, given.ground_c)
         # Radiators are sized for the heat loss, so with them the COP depends on what it helps to find.
-        loss = findings.estimates["heat_loss_w_per_k"].value
-        settled = math.isclose(loss, 1000 * study.dwelling.loss_kw_per_k, rel_tol=0.01)
+        losses = {name: findings.estimates[name].value for name in _LOSSES if name in findings.estimates}
+        found = Dwelling(ground_c=given.ground_c).model_copy(update=losses)
+        settled = all(
+            math.isclose(getattr(found, name), getattr(study.dwelling, name), rel_tol=0.01)
+            for name in ("loss_kw_per_k", "whole_loss_kw_per_k")
+        )
         if (
             settled
             or "heat_kw" in log.table
@@ -250,7 +261,7 @@ def fit(
             or study.heat_pump.design_flow_c is None
         ):
             break
-        study = study.model_copy(update={"dwelling": Dwelling(heat_loss_w_per_k=loss)})
+        study = study.model_copy(update={"dwelling": found})
     pump = Pump()
     if "heat_kw" in log.table and "heat_pump_kw" in log.table:
         pump = fit_pump(log.table if log.quarters is None else log.quarters, study.heat_pump)

@@ -208,7 +208,9 @@ def better_log(findings: Findings, pump: Pump, notices: Sequence[Notice]) -> lis
 
 
 def as_toml(value: Any) -> str:
-    """Return a number, or a list of tables of numbers, as TOML on one line."""
+    """Return a number, a boolean or a list of tables of numbers as TOML on one line."""
+    if isinstance(value, bool):
+        return str(value).lower()
     if not isinstance(value, list):
         return str(value)
     tables = (", ".join(f"{key} = {number}" for key, number in table.items()) for table in value)

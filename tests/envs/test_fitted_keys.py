@@ -86,6 +86,36 @@ def test_adapting_leaves_a_right_model_of_the_ground_alone(masses):
     assert empc.estimated_mismatch.iloc[0].tolist() == pytest.approx([1, 1, 1], abs=1e-4)
 
 
+def test_adapting_finds_the_heat_loss_of_a_house_with_large_gains():
+    """The revision scales what comes from outside with the loss, and leaves the household's gains alone."""
+    home = {"dwelling": GROUNDED, "household": {"gains_kw": 2}, "mismatch": {"heat_loss": 0.6}}
+    env = gymnasium.make("codwell.envs:codwell/Dwelling-v0", data=weather(0.0), days=2, **home)
+    env.reset(seed=0)
+    empc, is_over = EMPC(adapt=True), False
+    while not is_over:
+        *_, is_over, _ = env.step(empc.act(env.unwrapped.view()))
+    assert empc.estimated_mismatch.iloc[0].tolist() == pytest.approx([0.6, 1, 1], rel=0.1)
+
+
+def test_the_price_rule_preheats_for_the_ground_when_it_is_warm_outdoors():
+    dwelling = GROUNDED | {"heat_loss_w_per_k": 50, "ground_loss_w_per_k": 150, "ground_c": 10}
+    dwelling["thermal_mass_kj_per_k"] = 20_000
+
+    def indoor_c(outdoor_c, **keys):
+        pump = {"cop_per_k": 0}
+        study = Study(dwelling=dwelling | keys, heat_pump=pump, controller={"kind": "price_rule"})
+        return simulate(study, data=weather(outdoor_c), days=2).trajectory["temperature_c"].to_numpy()
+
+    same_surroundings = indoor_c(12.0, heat_loss_w_per_k=200, ground_loss_w_per_k=0)
+    assert same_surroundings.max() > 20.2
+    np.testing.assert_allclose(indoor_c(18.0), same_surroundings, atol=1e-6)
+
+
+def test_radiators_are_sized_for_the_loss_to_the_ground_too():
+    home = Home(dwelling=GROUNDED, heat_pump={"design_flow_c": 45})
+    assert home.heat_pump.radiators(home).design_heat_kw == pytest.approx(0.15 * 23 + 0.05 * 8)
+
+
 def test_upright_windows_get_less_of_the_summers_sun_and_more_of_the_winters():
     def sun_kwh(start, **keys):
         dwelling, london = {"window_m2": 10, **keys}, {"latitude": 51.5, "longitude": 0}

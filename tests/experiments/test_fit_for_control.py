@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from codwell.envs.data import DataSettings, load_signals
 from codwell.envs.data.synthetic import synthetic_table
 from codwell.envs.devices.heat_pump import HeatPump
 from codwell.envs.errors import InputError
@@ -125,6 +126,23 @@ def test_a_loss_to_the_ground_and_the_sun_on_upright_windows_are_recovered():
     assert Study.parse(tomllib.loads(str(result)[str(result).index("[dwelling]") :])).dwelling.upright_windows
     with pytest.raises(InputError, match=r"upright_windows.*pv\.latitude"):
         fit(log, Study(dwelling=given))
+
+
+def test_upright_windows_take_their_place_from_the_weather_file():
+    weather = load_signals(None, DataSettings(years=2015))
+    log = weather.table.loc["2015-02", ["temperature_c"]].resample("2h").mean()
+    log = log.assign(indoor_c=20.0, heat_kw=0.2 * (20 - log["temperature_c"])).drop(columns="temperature_c")
+    study = Study(dwelling={"upright_windows": True, "ground_c": 6})
+    result = fit([log, weather], study, gains_kw=0)
+    assert result.dwelling["heat_loss_w_per_k"] == pytest.approx(200, rel=0.02)
+    assert result.apply(study).dwelling.ground_c == 6
+
+
+def test_upright_windows_need_a_log_with_dates(log, tmp_path):
+    undated = log.set_axis(1800 * np.arange(len(log))).rename_axis("time")
+    undated.to_csv(tmp_path / "log.csv")
+    with pytest.raises(InputError, match=r"upright_windows.*only count seconds"):
+        fit(tmp_path / "log.csv", Study(dwelling={"upright_windows": True}, pv=LONDON))
 
 
 def test_a_steady_house_with_gains_below_zero_still_needs_the_heat_of_its_log():

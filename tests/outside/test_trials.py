@@ -80,6 +80,14 @@ def test_a_loss_that_appears_in_the_logs_last_week_is_in_the_model(shed, monkeyp
     assert -0.5 < updated_kw - net_gain_kw(fitted["gains_kw"], fitted["dwelling"]) < -0.15
 
 
+def test_a_further_loss_leaves_a_weakly_coupled_house_valid_and_never_warms_the_ground():
+    weak = {"heat_loss_w_per_k": 200, "air_mass_kj_per_k": 2000, "coupling_w_per_k": 105}
+    dwelling = running._with_steady_gain(Study(dwelling=weak), -0.5, 20).dwelling
+    assert (dwelling.ground_loss_w_per_k, dwelling.coupling_w_per_k) == (50, 126)
+    frozen = Study(dwelling={"ground_loss_w_per_k": 50, "ground_c": -20})
+    assert running._with_steady_gain(frozen, -0.5, 20).dwelling.ground_c == -20
+
+
 def test_the_command_stores_a_result_from_which_the_report_is_made_again(codwell, shed, tmp_path):
     before = set(psutil.Process().children())
     words = ["--plant", shlex.join(shed), "--set", "tariff.preset=cosy", "--battery", 4, *SHORT]

@@ -14,6 +14,8 @@ def trial_page(result: TrialRecord) -> Page:
     summary, steps = result.summary, result.tables["steps"]
     days: list[Block] = [_days_chart(str(name), own) for name, own in steps.groupby("controller", sort=False)]
     keys = {name: list(summary.fit[name]) for name in ("dwelling", "household", "heat_pump")}
+    if summary.study["dwelling"]["ground_loss_w_per_k"]:  # The log's last week may have added this loss.
+        keys["dwelling"] += ["ground_loss_w_per_k", "ground_c"]
     fitted = keys_as_text(
         {name: {key: summary.study[name][key] for key in own} for name, own in keys.items()}
     )

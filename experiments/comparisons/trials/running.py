@@ -290,15 +290,7 @@ class _Runner:
         period = dataclasses.replace(self.log, temperature_c=log["indoor_c"].iloc[0])
 
         def with_gain(gain_kw: float) -> Study:
-            """Gains cannot be negative, so the rest is a loss to the ground: to a colder one, if it has that loss."""
-            keys, dwelling = {"household.gains_kw": max(gain_kw, 0)}, study.dwelling
-            if gain_kw < 0 and dwelling.ground_loss_w_per_k:
-                colder_c = dwelling.ground_c + 1000 * gain_kw / dwelling.ground_loss_w_per_k
-                keys["dwelling.ground_c"] = max(colder_c, _COLDEST_GROUND_C)
-            elif gain_kw < 0:
-                above_k = max(recent["indoor_c"].mean() - dwelling.ground_c, _LEAST_ABOVE_GROUND_K)
-                keys["dwelling.ground_loss_w_per_k"] = -1000 * gain_kw / above_k
-            return study.with_keys({key: round(value, 3) for key, value in keys.items()})
+            return _with_steady_gain(study, gain_kw, recent["indoor_c"].mean())
 
         def excess_kw(gain_kw: float) -> float:
             world = dataclasses.replace(self.unfitted, home=with_gain(gain_kw).home).world()
@@ -363,6 +355,24 @@ class _Runner:
             cold_kh=cold_kh("temperature_c"),
             backup_heater_kwh=steps["backup_heater_kw"].sum() * hours,
         )
+
+
+def _with_steady_gain(study: Study, gain_kw: float, indoor_c: float) -> Study:
+    """Return the study with this steady gain, in a house that is about as warm as `indoor_c`.
+
+    Gains cannot be negative, so the rest is a loss to the ground: to a colder one, if the house has that loss.
+    """
+    keys, dwelling = {"household.gains_kw": max(gain_kw, 0)}, study.dwelling
+    if gain_kw < 0 and dwelling.ground_loss_w_per_k:
+        colder_c = dwelling.ground_c + 1000 * gain_kw / dwelling.ground_loss_w_per_k
+        keys["dwelling.ground_c"] = max(colder_c, min(dwelling.ground_c, _COLDEST_GROUND_C))
+    elif gain_kw < 0:
+        ground_w_per_k = -1000 * gain_kw / max(indoor_c - dwelling.ground_c, _LEAST_ABOVE_GROUND_K)
+        keys["dwelling.ground_loss_w_per_k"] = ground_w_per_k
+        through = (1 - dwelling.air_loss_share) * (1000 * dwelling.loss_kw_per_k + ground_w_per_k)
+        if dwelling.coupling_w_per_k:  # It must stay above the loss that passes through it.
+            keys["dwelling.coupling_w_per_k"] = max(dwelling.coupling_w_per_k, through + 1)
+    return study.with_keys({key: round(value, 3) for key, value in keys.items()})
 
 
 def _fitted(log: pd.DataFrame, study: Study) -> HouseFit:
